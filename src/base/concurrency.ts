@@ -1,0 +1,33 @@
+/**
+ * Maps with at most `limit` calls under way. After a failure no further call starts, and the
+ * earliest item's error is thrown once the running ones have ended, so nothing is left behind.
+ */
+export async function mapConcurrently<T, R>(
+  items: readonly T[],
+  limit: number,
+  work: (item: T, index: number) => Promise<R>,
+): Promise<R[]> {
+  const results = new Array<R>(items.length);
+  const failures: { index: number; error: unknown }[] = [];
+  const queue = items.entries();
+  const drain = async () => {
+    for (const [index, item] of queue) {
+      if (failures.length > 0) return;
+      try {
+        results[index] = await work(item, index);
+      } catch (error) {
+        failures.push({ index, error });
+      }
+    }
+  };
+  await Promise.all(Array.from({ length: Math.max(1, Math.min(limit, items.length)) }, drain));
+  const [first] = failures.sort((a, b) => a.index - b.index);
+  if (first) throw first.error;
+  return results;
+}
+
+/** Calls `make` on first use and keeps its result. */
+export function once<T>(make: () => T): () => T {
+  let made: { value: T } | undefined;
+  return () => (made ??= { value: make() }).value;
+}

@@ -1,0 +1,93 @@
+/** JSON in which an integer beyond 2^53 is a bigint, so that int64 fields stay exact. */
+export type Json = null | boolean | number | bigint | string | Json[] | JsonObject;
+
+export interface JsonObject {
+  [key: string]: Json | undefined;
+}
+
+export function isObject(value: unknown): value is JsonObject {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+/** Follows own keys only, so `constructor` and `__proto__` are plain data. */
+export function dig(value: Json | undefined, ...path: readonly string[]): Json | undefined {
+  for (const key of path) {
+    if (!isObject(value) || !Object.hasOwn(value, key)) return undefined;
+    value = value[key];
+  }
+  return value;
+}
+
+/** Assigns a key that came from outside; plain assignment would treat `__proto__` specially. */
+export function setKey<T>(target: Record<string, T>, key: string, value: T): void {
+  Object.defineProperty(target, key, {
+    value,
+    enumerable: true,
+    writable: true,
+    configurable: true,
+  });
+}
+
+/** An integer's exact value: a bigint only between 2^53 and the int64 limit, as in Kubernetes. */
+export function exactInteger(value: bigint): number | bigint {
+  const rounded = Number(value);
+  return Number.isSafeInteger(rounded) || BigInt.asIntN(64, value) !== value ? rounded : value;
+}
+
+const longInteger = /(?:^|[:,[\s])-?\d{16,}(?:[,\]}\s]|$)/;
+
+/** `JSON.parse`, with long integers kept exact. Throws `SyntaxError`. */
+export function parseJson(text: string): Json {
+  const parsed = JSON.parse(text) as Json;
+  if (!longInteger.test(text)) return parsed;
+  const marker = uniqueMarker();
+  return JSON.parse(markIntegers(text, marker), (_key, value: unknown) =>
+    typeof value === "string" && value.startsWith(marker)
+      ? exactInteger(BigInt(value.slice(marker.length)))
+      : value,
+  ) as Json;
+}
+
+/** Turns the long integers of valid JSON into marked strings. */
+function markIntegers(text: string, marker: string): string {
+  let inString = false;
+  return text.replace(/\\.|"|-?\d[\d.eE+-]*/g, (token) => {
+    if (token === '"') inString = !inString;
+    return !inString && /^-?\d{16,}$/.test(token) ? `"${marker}${token}"` : token;
+  });
+}
+
+/** `JSON.stringify`, with bigints written as numbers. */
+export function stringifyJson(value: unknown, indent?: number): string {
+  try {
+    return JSON.stringify(value, undefined, indent);
+  } catch (error) {
+    if (!(error instanceof TypeError)) throw error;
+  }
+  const marker = uniqueMarker();
+  const mark = (_key: string, item: unknown) => (typeof item === "bigint" ? marker + item : item);
+  return JSON.stringify(value, mark, indent).replace(new RegExp(`"${marker}(-?\\d+)"`, "g"), "$1");
+}
+
+function uniqueMarker(): string {
+  return `int-${crypto.randomUUID()}:`;
+}
+
+/** Deep equality in which key order does not count. */
+export function equalJson(a: Json | undefined, b: Json | undefined): boolean {
+  if (a === b) return true;
+  if (Array.isArray(a) && Array.isArray(b)) {
+    return a.length === b.length && a.every((item, index) => equalJson(item, b[index]));
+  }
+  if (!isObject(a) || !isObject(b)) return false;
+  const keys = new Set([...Object.keys(a), ...Object.keys(b)]);
+  return [...keys].every((key) => equalJson(dig(a, key), dig(b, key)));
+}
+
+/** Orders strings as Go does, by their UTF-8 bytes. */
+export function compareText(a: string, b: string): number {
+  if (a === b) return 0;
+  let index = 0;
+  while (index < a.length && a[index] === b[index]) index++;
+  return (a.codePointAt(index) ?? -1) < (b.codePointAt(index) ?? -1) ? -1 : 1;
+}

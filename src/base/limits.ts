@@ -1,0 +1,26 @@
+import { UserError } from "./errors.js";
+
+const MiB = 1024 * 1024;
+
+/** Every bound on input. `docs/limits.md` explains them. */
+export const limits = {
+  fileBytes: 64 * MiB,
+  nesting: 256,
+  yamlAliasNodes: 1_000_000,
+  archiveBytes: 1024 * MiB,
+  archiveEntries: 100_000,
+  replyBytes: 256 * MiB,
+  objects: 50_000,
+  engineBytes: 3072 * MiB,
+} as const;
+
+export function formatBytes(bytes: number): string {
+  if (bytes < 1024) return `${bytes} B`;
+  const [unit, size] = bytes < MiB ? ["KiB", 1024] : ["MiB", MiB];
+  return `${Number((bytes / size).toFixed(1))} ${unit}`;
+}
+
+/** `what` went past `limit`, as in `prod.yaml is larger than the limit of 64 MiB`. */
+export function limitError(what: string, limit: string, fix?: string): UserError {
+  return new UserError({ code: "LIMIT", message: `${what} the limit of ${limit}`, fix });
+}

@@ -1,0 +1,59 @@
+import { createReadStream } from "node:fs";
+import { resolve } from "node:path";
+import { UserError } from "./errors.js";
+import { fileError } from "./file-errors.js";
+import { formatBytes, limitError, limits } from "./limits.js";
+
+/** Collects a stream, which may be endless, up to a size. */
+export async function readBounded(
+  stream: AsyncIterable<Uint8Array>,
+  name: string,
+  limit: number = limits.fileBytes,
+): Promise<Buffer> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of stream) {
+    size += chunk.length;
+    if (size > limit) throw limitError(`${name} is larger than`, formatBytes(limit));
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
+/** Reads a file or a pipe that the user named. Errors show `path` as it was typed. */
+export async function readUserFile(path: string, cwd: string): Promise<Buffer> {
+  try {
+    return await readBounded(createReadStream(resolve(cwd, path)), path);
+  } catch (error) {
+    throw fileError("read", path, error);
+  }
+}
+
+/** Text as editors and shells save it: UTF-8 or UTF-16, any byte-order mark dropped, CRLF as LF. */
+export function decodeText(bytes: Uint8Array, name: string): string {
+  const encoding = detectEncoding(bytes);
+  let text: string;
+  try {
+    text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch (cause) {
+    const [before = ""] = new TextDecoder(encoding).decode(bytes).split("\ufffd", 1);
+    throw new UserError({
+      code: "ENCODING",
+      at: { file: name, line: before.split("\n").length },
+      message: `the text is not valid ${encoding.toUpperCase()}`,
+      fix: "save it as UTF-8",
+      cause,
+    });
+  }
+  return text.replaceAll("\r\n", "\n");
+}
+
+export async function readTextFile(path: string, cwd: string): Promise<string> {
+  return decodeText(await readUserFile(path, cwd), path);
+}
+
+function detectEncoding([first, second]: Uint8Array): string {
+  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return "utf-16le";
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return "utf-16be";
+  return "utf-8";
+}

@@ -1,0 +1,60 @@
+import {
+  boolFlag,
+  durationFlag,
+  type Flag,
+  type FlagValues,
+  multiFlag,
+  optionalFlag,
+  parseBool,
+  stringFlag,
+} from "./flags.js";
+
+const logColor: Flag<boolean | undefined> = {
+  name: "log-color",
+  help: "Colour log lines.",
+  shownDefault: "on a terminal",
+  initial: undefined,
+  read: parseBool,
+};
+
+const file = { placeholder: "file" };
+
+export const globalFlags = {
+  namespace: stringFlag("namespace", "The instance's namespace.", {
+    short: "n",
+    shownDefault: "the kubeconfig context's",
+  }),
+  timeout: durationFlag("timeout", "How long to allow for each part of the work.", "5m"),
+  logPretty: boolFlag("log-pretty", "Put the time and level on log lines.", { initial: true }),
+  logColor,
+  cacheDir: optionalFlag("cache-dir", "Where modules and renders are cached; empty for none.", {
+    placeholder: "dir",
+    shownDefault: "~/.timoni/cache",
+  }),
+  registryInsecure: boolFlag(
+    "registry-insecure",
+    "Allow plain HTTP and unverified certificates for registries.",
+  ),
+  kubeconfig: stringFlag("kubeconfig", "The kubeconfig file.", file),
+  kubeContext: stringFlag("kube-context", "The kubeconfig context."),
+  kubeAs: stringFlag("kube-as", "A user to impersonate."),
+  kubeAsUid: stringFlag("kube-as-uid", "A UID to impersonate."),
+  kubeAsGroup: multiFlag("kube-as-group", "A group to impersonate; repeatable."),
+  kubeToken: stringFlag("kube-token", "A bearer token for the API server.", { secret: true }),
+  kubeServer: stringFlag("kube-server", "The API server's address."),
+  kubeTlsServerName: stringFlag("kube-tls-server-name", "The name on the server's certificate."),
+  kubeClientCertificate: stringFlag("kube-client-certificate", "A client certificate.", file),
+  kubeClientKey: stringFlag("kube-client-key", "The client certificate's key.", file),
+  kubeCertificateAuthority: stringFlag(
+    "kube-certificate-authority",
+    "The authority that signed the server's certificate.",
+    file,
+  ),
+  kubeInsecureSkipTlsVerify: boolFlag(
+    "kube-insecure-skip-tls-verify",
+    "Do not check the server's certificate.",
+  ),
+  help: boolFlag("help", "Show help.", { short: "h" }),
+};
+
+export type GlobalFlags = FlagValues<typeof globalFlags>;

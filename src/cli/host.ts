@@ -1,0 +1,74 @@
+import { join, resolve } from "node:path";
+import { once } from "../base/concurrency.js";
+import type { Environment, Notice } from "../base/context.js";
+import { homeDirectory } from "../base/home.js";
+import type { Engine } from "../cue/engine.js";
+import type { ModuleContext } from "../module/context.js";
+import type { GlobalFlags } from "./global-flags.js";
+import { createLogger, type Logger, type Output } from "./logger.js";
+
+/** The process, as a command sees it. Tests supply their own. */
+export interface System {
+  cwd: string;
+  env: Environment;
+  stdin: () => AsyncIterable<Uint8Array>;
+  stdout: Output;
+  stderr: Output;
+  /** Aborts at the first Ctrl-C. */
+  signal: AbortSignal;
+  /** Starts no thread until it is first used. */
+  engine: Engine;
+}
+
+/** What a command works with. It is also a context for the core, with notices going to the log. */
+export interface Host extends ModuleContext {
+  readonly globals: GlobalFlags;
+  readonly log: Logger;
+  /** Whether stdout may be coloured. */
+  readonly color: boolean;
+  /** Writes data to stdout, exactly as given. */
+  readonly print: (text: string) => void;
+  /** All of stdin. Later calls give the same bytes. */
+  readonly readStdin: () => Promise<Buffer>;
+  /** Runs `cleanup` when the command has ended, however it ended. Last in, first out. */
+  readonly defer: (cleanup: () => Promise<void> | void) => void;
+}
+
+export function createHost(system: System, globals: GlobalFlags) {
+  const { cwd, env, signal, engine, stdout } = system;
+  const terminal = stdout.isTTY === true && !env.NO_COLOR && env.TERM !== "dumb";
+  const color = globals.logColor ?? terminal;
+  const log = createLogger(system.stderr, { pretty: globals.logPretty, color });
+  const cleanups: (() => Promise<void> | void)[] = [];
+  const host: Host = {
+    cwd,
+    env,
+    signal,
+    engine,
+    globals,
+    log,
+    color: color && terminal,
+    timeout: globals.timeout,
+    cacheDir: cacheDirectory(globals.cacheDir, system),
+    registryInsecure: globals.registryInsecure,
+    emit: (notice: Notice) => log.notice(notice),
+    print: (text) => void stdout.write(text),
+    readStdin: once(async () => {
+      const { readBounded } = await import("../base/text-file.js");
+      return readBounded(system.stdin(), "stdin");
+    }),
+    defer: (cleanup) => void cleanups.unshift(cleanup),
+  };
+  const close = async () => {
+    for (const cleanup of cleanups) await cleanup();
+  };
+  return { host, close };
+}
+
+function cacheDirectory(flag: string | undefined, { cwd, env }: System): string | undefined {
+  if (flag !== undefined) return flag ? resolve(cwd, flag) : undefined;
+  if (env.TIMONI_CACHING === "false" || env.TIMONI_CACHING === "0") return undefined;
+  if (env.TIMONI_CACHE_DIR) return resolve(cwd, env.TIMONI_CACHE_DIR);
+  const home = homeDirectory(env);
+  return home && join(home, ".timoni", "cache");
+}

@@ -1,0 +1,58 @@
+import { errorMessage, formatError, UserError } from "../base/errors.js";
+import { fileError, isFileError } from "../base/file-errors.js";
+import { packageVersion } from "../base/package.js";
+import { commands } from "./commands/all.js";
+import type { Flag } from "./flags.js";
+import { globalFlags } from "./global-flags.js";
+import { commandHelp, groupHelp } from "./help.js";
+import { createHost, type System } from "./host.js";
+import { checkPositionals, flagValues, parseLine, type Route, route } from "./parse.js";
+
+/** Runs one command line and resolves to its exit code. The only place that renders an error. */
+export async function main(argv: readonly string[], system: System): Promise<number> {
+  const bare = argv.filter((word) => !word.startsWith("--log-"));
+  if (bare.length === 1 && (bare[0] === "--version" || bare[0] === "-v")) {
+    system.stdout.write(`timoni version ${packageVersion}\n`);
+    return 0;
+  }
+  const { command, words, rest, error } = tryRoute(
+    bare[0] === "help" ? argv.with(argv.indexOf("help"), "--help") : argv,
+  );
+  const known: Flag<unknown>[] = Object.values({ ...command?.flags });
+  const line = parseLine(rest, [...known, ...Object.values(globalFlags)]);
+  const flags = flagValues(command?.flags ?? {}, line);
+  const { host, close } = createHost(system, flagValues(globalFlags, line));
+  try {
+    const fault = error ?? line.error;
+    if (fault) throw fault;
+    if (!command || host.globals.help) {
+      host.print(command ? commandHelp(command) : groupHelp(words, commands));
+      return 0;
+    }
+    checkPositionals(command, line.args);
+    try {
+      return (await command.run({ args: line.args, flags }, host)) ?? 0;
+    } finally {
+      await close();
+    }
+  } catch (thrown) {
+    host.log.error(describeFailure(thrown, system));
+    return command?.failureCode?.(flags) ?? 1;
+  }
+}
+
+function tryRoute(argv: readonly string[]): Route & { error?: unknown } {
+  try {
+    return route(argv, commands);
+  } catch (error) {
+    return { words: [], rest: [...argv], error };
+  }
+}
+
+export function describeFailure(error: unknown, { env }: Pick<System, "env">): string {
+  if (error instanceof UserError) return formatError(error);
+  if (isFileError(error)) return formatError(fileError("use", error.path ?? "a file", error));
+  if (env.TIMONI_DEBUG && error instanceof Error && error.stack) return error.stack;
+  const fix = "this is a bug in timoni-ts: run again with TIMONI_DEBUG=1 and report the output";
+  return `internal error: ${errorMessage(error)}\n  fix: ${fix}`;
+}

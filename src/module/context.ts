@@ -1,0 +1,12 @@
+import type { Context } from "../base/context.js";
+import type { Engine } from "../cue/engine.js";
+
+/** What fetching and rendering a module needs. */
+export interface ModuleContext<Event = never> extends Context<Event> {
+  readonly engine: Engine;
+  /** Milliseconds allowed for each pull and each evaluation. */
+  readonly timeout: number;
+  /** Undefined when caching is off. It may be missing or read-only, which is never an error. */
+  readonly cacheDir: string | undefined;
+  readonly registryInsecure: boolean;
+}
