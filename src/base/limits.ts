@@ -10,6 +10,8 @@ export const limits = {
   archiveBytes: 1024 * MiB,
   archiveEntries: 100_000,
   replyBytes: 256 * MiB,
+  manifestBytes: 4 * MiB,
+  cacheBytes: 1024 * MiB,
   objects: 50_000,
   engineBytes: 3072 * MiB,
 } as const;

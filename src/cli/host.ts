@@ -6,6 +6,7 @@ import type { Engine } from "../cue/engine.js";
 import type { ModuleContext } from "../module/context.js";
 import type { GlobalFlags } from "./global-flags.js";
 import { createLogger, type Logger, type Output } from "./logger.js";
+import { progressBars } from "./progress-bar.js";
 
 /** The process, as a command sees it. Tests supply their own. */
 export interface System {
@@ -30,8 +31,6 @@ export interface Host extends ModuleContext {
   readonly print: (text: string) => void;
   /** All of stdin. Later calls give the same bytes. */
   readonly readStdin: () => Promise<Buffer>;
-  /** Runs `cleanup` when the command has ended, however it ended. Last in, first out. */
-  readonly defer: (cleanup: () => Promise<void> | void) => void;
 }
 
 export function createHost(system: System, globals: GlobalFlags) {
@@ -58,6 +57,7 @@ export function createHost(system: System, globals: GlobalFlags) {
       return readBounded(system.stdin(), "stdin");
     }),
     defer: (cleanup) => void cleanups.unshift(cleanup),
+    onTransfer: progressBars(log),
   };
   const close = async () => {
     for (const cleanup of cleanups) await cleanup();

@@ -1,4 +1,5 @@
 import type { Context } from "../base/context.js";
+import type { Transfer } from "../base/transfer.js";
 import type { Engine } from "../cue/engine.js";
 
 /** What fetching and rendering a module needs. */
@@ -9,4 +10,7 @@ export interface ModuleContext<Event = never> extends Context<Event> {
   /** Undefined when caching is off. It may be missing or read-only, which is never an error. */
   readonly cacheDir: string | undefined;
   readonly registryInsecure: boolean;
+  /** Runs `cleanup` when the run has ended, however it ended. Last in, first out. */
+  readonly defer: (cleanup: () => Promise<void> | void) => void;
+  readonly onTransfer?: (transfer: Transfer) => void;
 }

@@ -1,3 +1,4 @@
+import type { VerifyOptions } from "../oci/signature-options.js";
 import type { ModuleContext } from "./context.js";
 import { openLocalModule } from "./local.js";
 import type { ModuleSource } from "./types.js";
@@ -5,8 +6,15 @@ import type { ModuleSource } from "./types.js";
 /** Where a module is: a path, `file://PATH` or `oci://HOST/REPO`. */
 export interface ModuleLocation {
   url: string;
+  /** A tag; `latest` by default. Text such as `^1.2` or `1.x` that is no tag is read as a range. */
   version?: string;
+  /** Chooses the highest version that fits. */
+  range?: string;
+  /** Alone, it chooses the module. Beside a version or a range, the module must have it. */
   digest?: string;
+  /** `user:password` or a bearer token, in place of Docker's logins. */
+  creds?: string;
+  verify?: VerifyOptions;
 }
 
 export async function openModule(

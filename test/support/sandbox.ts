@@ -117,6 +117,7 @@ export function testContext(overrides = {}) {
     timeout: 120_000,
     cacheDir: undefined,
     registryInsecure: false,
+    defer: (cleanup: () => void) => onTestFinished(() => cleanup()),
     events,
     ...overrides,
   };
