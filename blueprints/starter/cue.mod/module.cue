@@ -1,0 +1,2 @@
+module: "timoni.sh/starter"
+language: version: "v0.17.1"
