@@ -5,7 +5,7 @@ import type { ModuleSource } from "./types.js";
 
 export const localVersion = "0.0.0-devel";
 
-const requiredFiles = [join("cue.mod", "module.cue"), "timoni.cue", "values.cue"];
+export const requiredFiles = ["cue.mod/module.cue", "timoni.cue", "values.cue"];
 
 /** Checks that a path, or a `file://` URL, holds a module. */
 export function openLocalModule(url: string, cwd: string): ModuleSource {

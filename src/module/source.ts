@@ -1,3 +1,4 @@
+import { UserError } from "../base/errors.js";
 import type { VerifyOptions } from "../oci/signature-options.js";
 import type { ModuleContext } from "./context.js";
 import { openLocalModule } from "./local.js";
@@ -21,5 +22,23 @@ export async function openModule(
   location: ModuleLocation,
   context: ModuleContext,
 ): Promise<ModuleSource> {
-  return openLocalModule(location.url, context.cwd);
+  if (location.url.startsWith("oci://")) {
+    const { openRemoteModule } = await import("./remote.js");
+    return openRemoteModule(location, context);
+  }
+  // A check that was asked for must never pass by being skipped.
+  if (location.verify) {
+    throw new UserError({
+      code: "VERIFY",
+      message: `cannot verify ${location.url}: a local module has no signature`,
+      fix: "name a module in a registry, or leave out --verify",
+    });
+  }
+  const source = openLocalModule(location.url, context.cwd);
+  if (!location.digest) return source;
+  throw new UserError({
+    code: "DIGEST_MISMATCH",
+    message: `digest mismatch, expected ${location.digest} got ${source.digest}`,
+    fix: "a local module has no digest: leave it out",
+  });
 }

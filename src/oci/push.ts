@@ -1,0 +1,42 @@
+import type { Artifact } from "./artifact.js";
+import { putBlobs } from "./blobs.js";
+import type { Client } from "./client.js";
+import { requireCosign, signDigest } from "./cosign.js";
+import { putManifest, resolveDigest } from "./manifest-requests.js";
+import { hasStatus } from "./registry-error.js";
+import type { SignOptions } from "./signature-options.js";
+
+/** Undefined for a tag that is absent, or that an account which may only write cannot see. */
+export async function unlessAbsent<T>(lookup: Promise<T>): Promise<T | undefined> {
+  try {
+    return await lookup;
+  } catch (error) {
+    if (hasStatus(error, 403, 404)) return undefined;
+    throw error;
+  }
+}
+
+/**
+ * Uploads an artifact and points `tags` at it, in order. It is signed before any tag moves, so a
+ * tag never names an unsigned artifact. Resolves to the digests that the moved tags had before.
+ */
+export async function pushArtifact(
+  client: Client,
+  { manifest, blobs }: Artifact,
+  { tags, sign }: { tags: readonly string[]; sign?: SignOptions },
+): Promise<Map<string, string>> {
+  if (sign) await requireCosign(client.context);
+  const before = new Map<string, string | undefined>();
+  for (const tag of tags) {
+    before.set(tag, await unlessAbsent(resolveDigest(client, tag)));
+  }
+  // A registry with immutable tags refuses even the same content, so those are left alone.
+  const moving = [...before].filter(([, digest]) => digest !== manifest.digest);
+  if (moving.length === before.size) await putBlobs(client, blobs);
+  if (sign) {
+    if (moving.length === before.size) await putManifest(client, manifest, manifest.digest);
+    await signDigest(client, manifest.digest, sign);
+  }
+  for (const [tag] of moving) await putManifest(client, manifest, tag);
+  return new Map(moving.flatMap(([tag, digest]) => (digest ? [[tag, digest] as const] : [])));
+}
