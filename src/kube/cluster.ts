@@ -23,6 +23,14 @@ export interface Selection extends RequestOptions {
   namespace?: string;
   labelSelector?: string;
   fieldSelector?: string;
+  /** Asks for nothing of each object but its `metadata`. */
+  metadataOnly?: boolean;
+}
+
+export interface WatchEvent {
+  /** A bookmark's object holds only a `resourceVersion`. */
+  type: "ADDED" | "MODIFIED" | "DELETED" | "BOOKMARK";
+  object: KubeObject;
 }
 
 export interface DeleteOptions extends WriteOptions {
@@ -73,5 +81,17 @@ export interface Cluster {
   ): Promise<KubeObject>;
   /** `absent`: it did not exist. `gone`: it is removed. `terminating`: finalizers still hold it. */
   delete(ref: ObjectRef, options: DeleteOptions): Promise<"absent" | "gone" | "terminating">;
+  /** Changes after `resourceVersion`. It ends when the connection does; too old a version throws 410. */
+  watch(
+    kind: KindRef,
+    selection: Selection & { resourceVersion: string },
+  ): AsyncIterable<WatchEvent>;
+  /** The end of a container's log. */
+  logs(
+    pod: ObjectRef,
+    options: RequestOptions & { container: string; lines: number; previous?: boolean },
+  ): Promise<string>;
+  /** The server's time, to about a second, as of its last reply. */
+  now(): number;
   close(): void;
 }

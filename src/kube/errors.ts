@@ -14,6 +14,12 @@ export class ApiError extends UserError {
   /** The Status's `reason`, such as `Invalid`, `AlreadyExists`, `Conflict` or `Forbidden`. */
   readonly reason: string;
   readonly causes: readonly StatusCause[];
+  /** The name of the object that the refusal is about, if the server gave one. */
+  readonly subject: string;
+  /** Milliseconds, from the Retry-After header. */
+  readonly retryAfter?: number;
+  /** Whether a proxy answered because it could not reach the API server. */
+  readonly fromGateway: boolean;
 
   constructor(options: {
     message: string;
@@ -21,11 +27,17 @@ export class ApiError extends UserError {
     status: number;
     reason: string;
     causes?: readonly StatusCause[];
+    subject?: string;
+    retryAfter?: number;
+    fromGateway?: boolean;
   }) {
     super({ code: "KUBE_REFUSED", message: options.message, fix: options.fix });
     this.status = options.status;
     this.reason = options.reason;
     this.causes = options.causes ?? [];
+    this.subject = options.subject ?? "";
+    this.retryAfter = options.retryAfter;
+    this.fromGateway = options.fromGateway ?? false;
   }
 }
 

@@ -1,4 +1,4 @@
-import { dig, isObject, type Json, type JsonObject } from "../base/json.js";
+import { dig, isObject, type Json, type JsonObject, parseJson } from "../base/json.js";
 
 // Lenient readers for what a server or a controller wrote: a wrong type counts as absent.
 
@@ -55,4 +55,13 @@ export function findCondition(
 /** `Reason: message`, or whichever of the two there is. */
 export function explain({ reason, message }: { reason: string; message: string }): string {
   return [reason, message].filter(Boolean).join(": ");
+}
+
+/** Undefined for what is not JSON. */
+export function parseReply(text: string): Json | undefined {
+  try {
+    return parseJson(text);
+  } catch {
+    return undefined;
+  }
 }
