@@ -11,7 +11,7 @@ export interface CallOptions {
 export interface Engine {
   call(operation: string, request: unknown, options: CallOptions): Promise<unknown>;
   /** Starts a worker ahead of the first call. */
-  warm(): void;
+  warm(): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -31,7 +31,7 @@ export function createEngine(options: EngineOptions = {}): Engine {
   });
   return {
     call: async (operation, request, call) => (await pool()).call(operation, request, call),
-    warm: () => void pool().then((workers) => workers.warm()),
+    warm: async () => (await pool()).warm(),
     close: async () => (used ? (await pool()).close() : undefined),
   };
 }

@@ -2,7 +2,7 @@ import type { Place } from "../base/errors.js";
 
 /** Data in field order, where each node may know where it was written. */
 export type ValueNode = { at?: Place } & (
-  | { kind: "struct"; fields: [string, ValueNode][] }
+  | { kind: "struct"; fields: { name: string; value: ValueNode }[] }
   | { kind: "list"; items: ValueNode[] }
   | { kind: "string"; text: string }
   /** A CUE literal that is no string: `3`, `1.5`, `true`, `null`. */

@@ -12,3 +12,14 @@ export interface Workspace {
   /** By POSIX path. These hide mounted files of the same path. */
   files?: Readonly<Record<string, string>>;
 }
+
+/** What the user calls the file at a workspace path. Any other text is returned as it is. */
+export function displayPath(path: string, { mounts }: Workspace = { mounts: [] }): string {
+  const [mount] = mounts
+    .filter(({ at }) => path === at || path.startsWith(`${at}/`))
+    .sort((a, b) => b.at.length - a.at.length);
+  if (!mount) return path;
+  const label = mount.label.replace(/(?<=.)[\\/]+$/, "").replace(/^\.[\\/]/, "");
+  const inside = path.slice(mount.at.length + 1);
+  return label === "." || label === "" ? inside || "." : inside ? `${label}/${inside}` : label;
+}

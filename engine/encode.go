@@ -1,0 +1,71 @@
+package main
+
+import (
+	"strconv"
+	"unicode/utf8"
+
+	"cuelang.org/go/cue"
+)
+
+// appendJSON encodes a concrete value in field order. Unlike in CUE's own encoding, bytes become
+// their text and not base64, which is what modules rely on.
+func appendJSON(out []byte, v cue.Value) ([]byte, error) {
+	v, _ = v.Default()
+	switch v.Kind() {
+	case cue.StringKind:
+		text, err := v.String()
+		return appendString(out, text), err
+	case cue.BytesKind:
+		data, err := v.Bytes()
+		return appendString(out, string(data)), err
+	case cue.BoolKind:
+		truth, err := v.Bool()
+		return strconv.AppendBool(out, truth), err
+	case cue.StructKind:
+		fields, err := v.Fields()
+		out = append(out, '{')
+		for first := true; err == nil && fields.Next(); first = false {
+			if !first {
+				out = append(out, ',')
+			}
+			out = append(appendString(out, fields.Selector().Unquoted()), ':')
+			out, err = appendJSON(out, fields.Value())
+		}
+		return append(out, '}'), err
+	case cue.ListKind:
+		items, err := v.List()
+		out = append(out, '[')
+		for first := true; err == nil && items.Next(); first = false {
+			if !first {
+				out = append(out, ',')
+			}
+			out, err = appendJSON(out, items.Value())
+		}
+		return append(out, ']'), err
+	}
+	data, err := v.MarshalJSON()
+	return append(out, data...), err
+}
+
+func appendString(out []byte, text string) []byte {
+	const hex = "0123456789abcdef"
+	out = append(out, '"')
+	done := 0
+	for i := 0; i < len(text); i++ {
+		c := text[i]
+		if c >= ' ' && c != '"' && c != '\\' && c < utf8.RuneSelf {
+			continue
+		}
+		if c >= utf8.RuneSelf {
+			if _, size := utf8.DecodeRuneInString(text[i:]); size > 1 {
+				i += size - 1
+				continue
+			}
+			out = append(append(out, text[done:i]...), `\ufffd`...)
+		} else {
+			out = append(append(out, text[done:i]...), '\\', 'u', '0', '0', hex[c>>4], hex[c&15])
+		}
+		done = i + 1
+	}
+	return append(append(out, text[done:]...), '"')
+}

@@ -1,0 +1,49 @@
+package main
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"cuelang.org/go/cue"
+)
+
+// addKnownFields lists, for each field that is not allowed, the fields that are.
+func addKnownFields(f *failure, root cue.Value) {
+	for i, d := range f.Diagnostics {
+		if !strings.HasSuffix(d.Message, "field not allowed") || len(d.Path) == 0 {
+			continue
+		}
+		parent := root
+		for _, label := range d.Path[:len(d.Path)-1] {
+			step := cue.ParsePath(label)
+			if index, err := strconv.Atoi(label); err == nil {
+				step = cue.MakePath(cue.Index(index))
+			}
+			parent = parent.LookupPath(step)
+		}
+		f.Diagnostics[i].Known = fieldNames(parent)
+	}
+}
+
+// fieldNames names the fields of a struct. One that has failed cannot be walked, so the values it
+// was made from are asked.
+func fieldNames(v cue.Value) []string {
+	var names []string
+	var collect func(v cue.Value, depth int)
+	collect = func(v cue.Value, depth int) {
+		for fields, _ := v.Fields(cue.Optional(true)); fields != nil && fields.Next(); {
+			names = append(names, fields.Selector().Unquoted())
+		}
+		if op, parts := v.Expr(); depth < 4 && (op == cue.AndOp || op == cue.OrOp) {
+			for _, part := range parts {
+				collect(part, depth+1)
+			}
+		} else if target := cue.Dereference(v); depth < 4 && op == cue.SelectorOp {
+			collect(target, depth+1)
+		}
+	}
+	collect(v, 0)
+	slices.Sort(names)
+	return slices.Compact(names)
+}

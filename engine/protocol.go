@@ -1,0 +1,82 @@
+// The bridge between timoni-ts and the CUE evaluator. It holds only what needs CUE's evaluator or
+// syntax tree: a request is JSON that names an operation, and a reply is data or diagnostics.
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"runtime/debug"
+	"strconv"
+)
+
+var operations = map[string]func(request []byte) (any, error){}
+
+// register adds an operation. Call it from an init function in the operation's own file.
+func register[Request, Response any](name string, run func(Request) (Response, error)) {
+	operations[name] = func(data []byte) (any, error) {
+		var request Request
+		if err := json.Unmarshal(data, &request); err != nil {
+			panic(fmt.Sprintf("bad request for %s: %v", name, err))
+		}
+		return run(request)
+	}
+}
+
+type reply struct {
+	Result  any      `json:"result"`
+	Failure *failure `json:"failure,omitempty"`
+	// After a panic the evaluator's state is unknown, and the host replaces it.
+	Panic string `json:"panic,omitempty"`
+	Stack string `json:"stack,omitempty"`
+}
+
+// serve answers a message: the operation's name, a line feed, and the request.
+func serve(message []byte) (answer []byte) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			answer = encodeReply(reply{Panic: fmt.Sprint(cause), Stack: string(debug.Stack())})
+		}
+	}()
+	name, request, _ := bytes.Cut(message, []byte("\n"))
+	run, known := operations[string(name)]
+	if !known {
+		panic(fmt.Sprintf("unknown operation %q", name))
+	}
+	result, err := run(request)
+	if err != nil {
+		return encodeReply(reply{Failure: asFailure(err)})
+	}
+	return encodeReply(reply{Result: result})
+}
+
+// rawJSON is spliced into the reply unread. json.RawMessage would be scanned once more, which
+// is slow for megabytes of objects.
+type rawJSON []byte
+
+var splices []rawJSON
+
+// The encoder escapes the control character in lower case, so no string can forge this marker.
+const spliceMarker = `"\u001Fsplice`
+
+func (r rawJSON) MarshalJSON() ([]byte, error) {
+	if len(r) == 0 {
+		return []byte("null"), nil
+	}
+	splices = append(splices, r)
+	return []byte(spliceMarker + strconv.Itoa(len(splices)-1) + `"`), nil
+}
+
+func encodeReply(r reply) []byte {
+	defer func() { splices = nil }()
+	rest, err := json.Marshal(r)
+	if err != nil {
+		panic(err)
+	}
+	var out []byte
+	for index, splice := range splices {
+		before, after, _ := bytes.Cut(rest, []byte(spliceMarker+strconv.Itoa(index)+`"`))
+		out, rest = append(append(out, before...), splice...), after
+	}
+	return append(out, rest...)
+}

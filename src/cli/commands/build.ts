@@ -1,0 +1,56 @@
+import { defineCommand } from "../command.js";
+import { boolFlag, choiceFlag, stringFlag } from "../flags.js";
+import { moduleFlags, openInput } from "../module-input.js";
+import { usageError } from "../parse.js";
+
+export const maskSecretsFlag = boolFlag("mask-secrets", "Print *** for the data of Secrets.");
+
+export const buildCommand = defineCommand({
+  usage: "build NAME MODULE",
+  aliases: ["template"],
+  summary: "Print the objects of an instance, without a cluster",
+  missing: "name and module are required",
+  examples: [
+    { about: "Render a local module with its default values", run: "timoni build app ./module" },
+    {
+      about: "Render a published module with your own values",
+      run: "timoni -n apps build app oci://registry.example/modules/app -v 1.0.0 -f prod.yaml",
+    },
+    {
+      about: "Print a part of the module",
+      run: "timoni build app ./module --expression timoni.instance.config",
+    },
+  ],
+  flags: {
+    ...moduleFlags,
+    output: choiceFlag("output", "The output format.", {
+      short: "o",
+      choices: ["yaml", "json"],
+      initial: "yaml",
+    }),
+    maskSecrets: maskSecretsFlag,
+    expression: stringFlag(
+      "expression",
+      "Print this CUE expression over the module's package, in place of the objects.",
+    ),
+  },
+  async run({ args: [name = "", url = ""], flags }, host) {
+    if (flags.expression && flags.maskSecrets) {
+      throw usageError("--mask-secrets cannot tell what is secret in an --expression", "drop one");
+    }
+    const { defaultNamespace } = await import("../connect.js");
+    const { renderExpression } = await import("../../module/render.js");
+    const { maskSecret, objectsToJson, objectsToYaml } = await import("../../module/output.js");
+    const input = await openInput({ name, url, flags }, host);
+    const target = { namespace: await defaultNamespace(host), objectsOnly: true };
+    if (flags.expression) {
+      const options = { ...(await input.options(target)), expression: flags.expression };
+      const { json, documents } = await renderExpression(input.module, options, host);
+      return host.print(flags.output === "json" ? `${json}\n` : documents.join("---\n"));
+    }
+    const { sets } = await input.render(target);
+    const objects = sets.flatMap((set) => set.objects);
+    const shown = flags.maskSecrets ? objects.map(maskSecret) : objects;
+    host.print(flags.output === "json" ? objectsToJson(shown) : objectsToYaml(shown));
+  },
+});

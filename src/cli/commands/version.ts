@@ -1,0 +1,22 @@
+import { packageVersion } from "../../base/package.js";
+import { cueVersion } from "../../cue/version.js";
+import { defineCommand } from "../command.js";
+import { choiceFlag } from "../flags.js";
+
+export const versionCommand = defineCommand({
+  usage: "version",
+  summary: "Print the versions of this program, its API and CUE",
+  examples: [{ about: "For a script", run: "timoni version -o json" }],
+  flags: {
+    output: choiceFlag("output", "The output format.", {
+      short: "o",
+      choices: ["yaml", "json"],
+      initial: "yaml",
+    }),
+  },
+  async run({ flags }, host) {
+    const versions = { api: "timoni.sh/v1alpha1", client: packageVersion, cue: cueVersion };
+    const lines = Object.entries(versions).map(([name, version]) => `${name}: ${version}\n`);
+    host.print(flags.output === "json" ? `${JSON.stringify(versions, null, 2)}\n` : lines.join(""));
+  },
+});

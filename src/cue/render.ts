@@ -1,0 +1,61 @@
+import type { Json } from "../base/json.js";
+import type { RawPlace } from "./diagnostics.js";
+import { defineOperation } from "./engine.js";
+import type { ValuesLayer } from "./layer.js";
+
+export interface Dependency {
+  module: string;
+  version: string;
+}
+
+/** What `cue.mod/module.cue` says. */
+export interface Manifest {
+  name: string;
+  /** Absent in a module from before language versions. */
+  language?: string;
+  deps: Dependency[];
+}
+
+/** A package of a module in the workspace: `packageSpec` in engine/load.go. */
+export interface PackageSpec {
+  root: string;
+  dir: string;
+  package: string;
+  /** `name=value`, or a bare name for `@if`. */
+  tags: string[];
+  variables: Record<string, string>;
+  deps: (Dependency & { at: string })[];
+  /** Changes whenever a file does. With it, imported packages are parsed once in each worker. */
+  fingerprint?: string;
+}
+
+/** The same with values laid over its `values.cue`: `moduleSpec` in engine/render.go. */
+export interface ModuleSpec extends PackageSpec {
+  layers: readonly ValuesLayer[];
+}
+
+export interface RenderRequest extends ModuleSpec {
+  /** Also give what only an installation needs: values, images and health checks. */
+  detail: boolean;
+  /** Give this part of the package in place of its objects. */
+  expression?: string;
+}
+
+export interface RenderResponse {
+  manifest: Manifest;
+  apiVersion: string;
+  sets: { name: string; items: Json[]; places: (RawPlace | null)[] }[];
+  values: string;
+  images: string[];
+  healthChecks: { name: string; group: string; kind?: string; source: string }[];
+  /** In field order. A list is one YAML document for each item. */
+  expression?: { json: string; documents: string[] };
+  /** Where syntax that CUE has dropped was brought up to date. */
+  outdated?: RawPlace[];
+  /** The CUE files that were loaded. */
+  files: string[];
+}
+
+export const renderPackage = defineOperation<RenderRequest, RenderResponse>("render");
+
+export const readModuleFile = defineOperation<{ root: string }, Manifest>("readManifest");

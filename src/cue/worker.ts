@@ -1,0 +1,48 @@
+import { closeSync, fstatSync, openSync, readFileSync, readSync } from "node:fs";
+import { join } from "node:path";
+import { parentPort, workerData } from "node:worker_threads";
+import { errorMessage } from "../base/errors.js";
+import { FileView } from "./file-view.js";
+import { MemoryExhausted, Runtime } from "./runtime.js";
+import type { Workspace } from "./workspace.js";
+
+export interface WorkerSetup {
+  /** Holds `bridge.wasm` and `bridge.heap`, its memory after start-up. */
+  dir: string;
+  memoryLimit: number;
+  /** Another worker's compiled code, to be shared. */
+  module?: WebAssembly.Module;
+}
+
+export interface WorkerRequest {
+  message: string;
+  workspace?: Workspace;
+}
+
+export type WorkerReply =
+  | { type: "compiled"; module: WebAssembly.Module }
+  | { type: "reply"; text: string }
+  | { type: "exhausted" }
+  | { type: "crashed"; reason: string };
+
+const setup = workerData as WorkerSetup;
+const send = (reply: WorkerReply) => parentPort?.postMessage(reply);
+
+const module = setup.module ?? new WebAssembly.Module(readFileSync(join(setup.dir, "bridge.wasm")));
+if (!setup.module) send({ type: "compiled", module });
+const runtime = new Runtime(module, setup.memoryLimit);
+const heap = openSync(join(setup.dir, "bridge.heap"), "r");
+for (let done = 0, { size } = fstatSync(heap); done < size;) {
+  done += readSync(heap, runtime.memory, done, size - done, done) || size;
+}
+closeSync(heap);
+
+parentPort?.on("message", ({ message, workspace }: WorkerRequest) => {
+  try {
+    send({ type: "reply", text: runtime.call(message, new FileView(workspace)) });
+  } catch (error) {
+    const tooDeep = error instanceof RangeError && error.message.includes("call stack");
+    if (tooDeep || error instanceof MemoryExhausted) send({ type: "exhausted" });
+    else send({ type: "crashed", reason: errorMessage(error) });
+  }
+});

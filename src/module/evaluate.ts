@@ -1,0 +1,91 @@
+import { withTimeout } from "../base/time.js";
+import { CueError } from "../cue/diagnostics.js";
+import type { EngineContext } from "../cue/engine.js";
+import type { ValuesLayer } from "../cue/layer.js";
+import type { PackageSpec } from "../cue/render.js";
+import type { Workspace } from "../cue/workspace.js";
+import type { ModuleContext } from "./context.js";
+import type { PreparedModule } from "./prepare.js";
+import { renderCacheEntry } from "./render-cache.js";
+import { moduleRoot } from "./sources.js";
+
+export const defaultKubeVersion = "1.37.1";
+
+/** What is injected into a module's package. */
+export interface InstanceInputs {
+  name: string;
+  namespace: string;
+  /** By default `TIMONI_KUBE_VERSION`, else `defaultKubeVersion`. */
+  kubeVersion?: string;
+  /** Further tags, such as `debug`. */
+  tags?: readonly string[];
+}
+
+export function packageSpec(
+  { spec, source }: PreparedModule,
+  { name, namespace, kubeVersion, tags = [] }: InstanceInputs,
+  { env }: Pick<ModuleContext, "env">,
+): PackageSpec {
+  return {
+    ...spec,
+    tags: [`name=${name}`, `namespace=${namespace}`, ...tags],
+    variables: {
+      moduleVersion: source.version,
+      kubeVersion: kubeVersion || env.TIMONI_KUBE_VERSION || defaultKubeVersion,
+    },
+  };
+}
+
+type Operation<Request, Response> = (
+  request: Request,
+  context: EngineContext,
+  workspace: Workspace,
+) => Promise<Response>;
+
+/**
+ * Runs a bridge operation on a module, within the timeout and through the render cache. `name`
+ * keeps operations apart there. A response that lists the `files` it loaded is checked against
+ * those that the cache key covers.
+ */
+export async function evaluateModule<
+  Request extends PackageSpec & { layers?: readonly ValuesLayer[] },
+  Response extends object,
+>(
+  module: PreparedModule,
+  { name, run, request }: { name: string; run: Operation<Request, Response>; request: Request },
+  context: ModuleContext,
+): Promise<Response> {
+  const cacheable = !request.layers?.some(({ secret, transient }) => secret || transient);
+  const entry = cacheable ? renderCacheEntry([name, request], context) : undefined;
+  const cached = entry?.read();
+  if (cached) return cached as Response;
+
+  const { engine } = context;
+  const limit = { ...context, ms: context.timeout, doing: `evaluating ${module.source.label}` };
+  await engine.warm();
+  const response = await withTimeout(limit, async (signal) => {
+    try {
+      return await run(request, { engine, signal }, module.trimmed());
+    } catch (error) {
+      if (!mayComeFromTrimming(error) || module.trimmed() === module.whole()) throw error;
+      return run({ ...request, fingerprint: undefined }, { engine, signal }, module.whole());
+    }
+  });
+  if (isCovered(response, module)) entry?.write(response);
+  return response;
+}
+
+function mayComeFromTrimming(error: unknown): boolean {
+  if (!(error instanceof CueError)) return false;
+  const missing = /undefined field: _?#|reference "_?#.*" not found|imported and not used/;
+  return error.stage === "load" || error.diagnostics.some(({ message }) => missing.test(message));
+}
+
+function isCovered(response: { files?: string[] }, { sources, spec }: PreparedModule): boolean {
+  return (response.files ?? []).every(
+    (path) =>
+      sources.files.has(path) ||
+      path === `${spec.dir}/timoni.schema.cue` ||
+      !path.startsWith(`${moduleRoot}/`),
+  );
+}

@@ -1,0 +1,98 @@
+import { formatPlace, type Problem, UserError } from "../base/errors.js";
+import { nearest } from "../base/suggest.js";
+import type { CueError, Diagnostic, RawPlace } from "../cue/diagnostics.js";
+import type { ValuesLayer } from "../cue/layer.js";
+import { firstCauses } from "./first-causes.js";
+import type { PreparedModule } from "./prepare.js";
+
+const mostProblems = 20;
+
+interface Setting {
+  layers: readonly ValuesLayer[];
+  module: PreparedModule;
+}
+
+/** Turns CUE's error list into its first causes, each at the line that the user can change. */
+export function explainFailure(error: CueError, setting: Setting): UserError {
+  const causes = firstCauses(error.diagnostics);
+  const problems = causes.slice(0, mostProblems).map((cause) => toProblem(cause, setting));
+  if (causes.length > mostProblems) {
+    problems.push({ message: `and ${causes.length - mostProblems} more` });
+  }
+  const inValues = error.stage === "values" || causes.every(({ path }) => path[0] === "values");
+  const code = inValues ? "INVALID_VALUES" : "INVALID_MODULE";
+  return new UserError({ code, message: "build failed", problems });
+}
+
+function toProblem(diagnostic: Diagnostic, setting: Setting): Problem {
+  const places = diagnostic.places
+    .filter(({ file }) => !file.endsWith("timoni.schema.cue"))
+    .sort((a, b) => placeRank(a) - placeRank(b));
+  const [at, ...related] = places.map(({ file, line, column }) => ({ file, line, column }));
+  const text = conceal(diagnostic, setting.layers);
+  const others = [...new Set(related.map(formatPlace))].slice(0, 3);
+  return {
+    at,
+    message: diagnostic.path.length > 0 ? `${diagnostic.path.join(".")}: ${text}` : text,
+    notes: others.length > 0 ? [`see ${others.join(", ")}`] : undefined,
+    fix: suggestFix(diagnostic),
+  };
+}
+
+/** The user's values first, then the module's values, its own files, and what it has vendored. */
+function placeRank({ file, given }: RawPlace): number {
+  if (given) return 0;
+  if (/(^|\/)cue\.mod\/(gen|pkg|usr)\/|^(k8s\.io|timoni\.sh)\//.test(file)) return 4;
+  if (/(^|\/)(debug_)?values\.cue$/.test(file)) return 1;
+  return /(^|\/)timoni\.cue$/.test(file) ? 3 : 2;
+}
+
+const secretName =
+  /pass(word|wd|phrase)|secret$|token$|credentials?$|(api|access|private|secret)[-_]?key$/i;
+const literal = /"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|(?<![\w.>=<])-?\d[\d._]*\b(?! errors)/g;
+
+/** Keeps the literals out of a message that may quote a secret. */
+function conceal({ message, path, places }: Diagnostic, layers: readonly ValuesLayer[]): string {
+  const secrets = layers.filter(({ secret }) => secret);
+  const plain = (file: string) => layers.some((layer) => layer.origin === file && !layer.secret);
+  const given = places.filter((place) => place.given);
+  // A secret can reach any field through the module's templates.
+  const tainted =
+    secrets.length > 0 && (given.length === 0 || given.some(({ file }) => !plain(file)));
+  const named =
+    path.some((label) => /^(stringData|password)$/.test(label)) ||
+    secretName.test(path.at(-1)?.replaceAll('"', "") ?? "");
+  if (!tainted && !named) return message;
+  return message.replace(literal, (text, offset: number) =>
+    /([=!]~|\w\()$/.test(message.slice(0, offset)) && !tainted ? text : "***",
+  );
+}
+
+function suggestFix({ message, path, known, places }: Diagnostic): string | undefined {
+  const field = path.at(-1)?.replaceAll('"', "") ?? "";
+  const isValue = path[0] === "values";
+  if (message.endsWith("field not allowed")) {
+    const guess = nearest(field, known ?? []);
+    if (guess) return `did you mean ${guess}?`;
+    const listed =
+      known?.length && known.length <= 25 ? `; the fields here are ${known.join(", ")}` : "";
+    return `remove it${listed}`;
+  }
+  if (isValue && /^(incomplete value|field is required)/.test(message)) {
+    return `give ${path.slice(1).join(".")} a value, in a file named with -f`;
+  }
+  if (message === "field not found: values") return 'put the values under a top-level "values" key';
+  if (/^no tag for "(name|namespace)"/.test(message)) {
+    return "a module takes its instance's name and namespace with @tag(name) and @tag(namespace)";
+  }
+  if (message.includes("cannot find package") || message.includes("cannot find module providing")) {
+    return 'check the import path, or vendor the package with "timoni mod vendor"';
+  }
+  if (!places.some(({ given }) => given)) return undefined;
+  const types = /mismatched types (\w+) and (\w+)/.exec(message)?.slice(1) ?? [];
+  if (!types.includes("string") || !types.some((type) => /int|float|number|bool/.test(type))) {
+    return undefined;
+  }
+  if (/"(-?[\d.]+|true|false)"/.test(message)) return "remove the quotes";
+  return /\bstring\b.*\(mismatched/.test(message) ? "put the value in quotes" : undefined;
+}
