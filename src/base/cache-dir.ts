@@ -21,7 +21,6 @@ import { limits } from "./limits.js";
 const sections = {
   layers: { folder: "", extension: ".tgz" },
   manifests: { folder: "manifests", extension: ".manifest" },
-  packages: { folder: "packages", extension: ".package" },
   renders: { folder: "renders", extension: ".render" },
   discovery: { folder: "discovery", extension: ".discovery" },
 } as const;

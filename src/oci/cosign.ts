@@ -57,9 +57,11 @@ export async function verifyArguments(options: VerifyOptions): Promise<string[]>
     const given = exact ? flag : `${flag}-regexp`;
     const value = exact || pattern;
     if (exact && pattern) throw refuse(`${flag} and ${flag}-regexp are mutually exclusive`);
-    if (value && options.key) throw refuse(`--cosign-key and ${given} are mutually exclusive`);
+    if (value && options.key) {
+      throw refuse("--cosign-key cannot be combined with certificate verification flags");
+    }
     if (!value && !options.key) {
-      const message = `${flag} or ${flag}-regexp is required for keyless verification`;
+      const message = `${flag} or ${flag}-regexp is required for Cosign verification in keyless mode`;
       throw refuse(message, "add it, or pass --cosign-key");
     }
     if (pattern) await compileRegexp(pattern, given);

@@ -46,7 +46,7 @@ export function checkLayoutOutput({ path, names }: LayoutOutput, cwd: string): v
   }
 }
 
-/** Writes an OCI image layout, as a directory or a tar file: all of it or nothing. */
+/** Writes an OCI image layout, as a directory or a tar file: all of it or nothing. Gives the digest. */
 export async function writeLayout(artifact: Artifact, output: LayoutOutput, context: Context) {
   const entries = layoutEntries(artifact, output.names);
   await installFiles({ target: dirname(output.path) }, context, (dir) => {
@@ -58,6 +58,7 @@ export async function writeLayout(artifact: Artifact, output: LayoutOutput, cont
       else mkdirSync(join(root, name), { recursive: true });
     }
   });
+  return artifact.manifest.digest;
 }
 
 function layoutEntries({ manifest, blobs }: Artifact, names: readonly string[]): TarEntry[] {

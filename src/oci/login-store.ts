@@ -1,10 +1,10 @@
-import { randomUUID } from "node:crypto";
-import { existsSync, mkdirSync, realpathSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { type Context, notice } from "../base/context.js";
 import { UserError } from "../base/errors.js";
 import { fileError } from "../base/file-errors.js";
 import { dig, isObject, type JsonObject, stringifyJson } from "../base/json.js";
+import { replaceFile } from "../base/replace-file.js";
 import { withRegistry } from "./client.js";
 import type { RegistryContext } from "./context.js";
 import { eraseFromHelper, storeInHelper } from "./credential-helper.js";
@@ -26,7 +26,8 @@ export async function logIn(
   const host = serverHost(server);
   const file = configFile(context);
   await readLoginFile(file);
-  const login = { source: "the command line", username, password };
+  const renew = "check the user name and the password";
+  const login = { source: "the command line", renew, username, password };
   const checked = await withRegistry(
     { repository: { host, path: "" }, login: async () => login, doing: `logging in to ${host}` },
     context,
@@ -39,7 +40,7 @@ export async function logIn(
   const helper = helperFor(config, key);
   if (helper) await storeInHelper(helper, key, login, context);
   const entry = helper ? {} : { auth: encodePair(login) };
-  writeConfig(file, { ...config, auths: { ...authsWithout(config, [key]), [key]: entry } });
+  await writeConfig(file, { ...config, auths: { ...authsWithout(config, [key]), [key]: entry } });
   return file;
 }
 
@@ -51,7 +52,7 @@ export async function logOut(server: string, context: Context): Promise<string> 
   const helper = helperFor(config, key);
   if (helper) await eraseFromHelper(helper, key, context);
   const keys = matchingKeys(config, key);
-  if (keys.length > 0) writeConfig(file, { ...config, auths: authsWithout(config, keys) });
+  if (keys.length > 0) await writeConfig(file, { ...config, auths: authsWithout(config, keys) });
   return file;
 }
 
@@ -74,17 +75,15 @@ function authsWithout(config: JsonObject, keys: readonly string[]): JsonObject {
   return Object.fromEntries(entries.filter(([key]) => !keys.includes(key)));
 }
 
-function writeConfig(file: string, config: JsonObject): void {
-  // Dotfile managers make the file a link, which a rename would replace.
-  const real = existsSync(file) ? realpathSync(file) : file;
-  const draft = `${real}.${randomUUID()}`;
+async function writeConfig(file: string, config: JsonObject): Promise<void> {
   try {
-    mkdirSync(dirname(real), { recursive: true, mode: 0o700 });
-    const text = stringifyJson(config, 1).replace(/^ +/gm, (indent) => "\t".repeat(indent.length));
-    writeFileSync(draft, `${text}\n`, { mode: 0o600 });
-    renameSync(draft, real);
+    mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
+    // The file is private before it holds a password.
+    if (existsSync(file)) chmodSync(file, 0o600);
+    else writeFileSync(file, "{}", { mode: 0o600 });
   } catch (error) {
-    if (existsSync(draft)) rmSync(draft);
     throw fileError("write", file, error);
   }
+  const text = stringifyJson(config, 1).replace(/^ +/gm, (indent) => "\t".repeat(indent.length));
+  await replaceFile(file, ".", `${text}\n`);
 }

@@ -2,6 +2,8 @@
 export interface Login {
   /** Where they came from, for messages: a flag, a file or a helper. */
   source: string;
+  /** What to do if they are refused, where that is not to log in again. */
+  renew?: string;
   username?: string;
   password?: string;
   /** Exchanged for a token at the registry's token service. */
@@ -12,8 +14,8 @@ export interface Login {
 
 /** Reads `--creds`: `user:password`, or without a colon a bearer token. */
 export function parseCreds(creds: string): Login {
-  const source = "--creds";
-  return creds.includes(":") ? { source, ...splitPair(creds) } : { source, registryToken: creds };
+  const secret = creds.includes(":") ? splitPair(creds) : { registryToken: creds };
+  return { source: "--creds", renew: "check the password or token", ...secret };
 }
 
 export function splitPair(pair: string): { username: string; password: string } {

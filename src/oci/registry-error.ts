@@ -53,8 +53,7 @@ export async function registryError(
       return fail("OCI_AUTH", "it needs a login, which is not sent over plain HTTP", fix);
     }
     if (!login) return fail("OCI_AUTH", "it needs a login", `check the name, then ${logIn}`);
-    const typed = login.source === "--creds" || login.source === "the command line";
-    const renew = typed ? "check the user name and the password or token" : logIn;
+    const { renew = logIn } = login;
     return status === 401
       ? fail("OCI_AUTH", `the login from ${login.source} is wrong or has expired`, renew)
       : fail(
