@@ -2,6 +2,7 @@ package main
 
 import (
 	"regexp"
+	"strconv"
 
 	"cuelang.org/go/cue"
 	"cuelang.org/go/cue/ast"
@@ -38,37 +39,38 @@ func (l layer) read(ctx *cue.Context, language string) (*valueTree, error) {
 	if l.Content.Format == "tree" {
 		return l.Content.Root.values(place{File: l.Origin})
 	}
+	at := place{File: l.Origin, Given: true}
 	root, err := l.compile(ctx, language)
 	if err != nil {
-		return nil, layerFailure(err)
+		return nil, textFailure(err, at)
 	}
 	values := root.LookupPath(cue.MakePath(cue.Str("values")))
 	if !values.Exists() {
-		return nil, layerFailure(failAt("", &place{File: l.Origin}, "field not found: values"))
+		return nil, failAt("values", &at, "field not found: values")
 	}
 	if err := values.Validate(); err != nil {
-		return nil, layerFailure(err)
+		return nil, textFailure(err, at)
 	}
-	return treeOf(values, place{File: l.Origin, Given: true}), nil
+	return rootOf(values, at), nil
 }
 
 func (l layer) compile(ctx *cue.Context, language string) (cue.Value, error) {
 	var v cue.Value
 	switch text := []byte(l.Content.Text); l.Content.Format {
 	case "json":
-		expr, err := json.Extract(l.Origin, text)
+		expr, err := json.Extract("", text)
 		if err != nil {
 			return v, err
 		}
 		v = ctx.BuildExpr(expr)
 	case "yaml":
-		file, err := yaml.Extract(l.Origin, text)
+		file, err := yaml.Extract("", text)
 		if err != nil {
 			return v, err
 		}
 		v = ctx.BuildFile(file)
 	default:
-		file, err := parseAlone(l.Origin, text, language)
+		file, err := parseAlone("", text, language)
 		if err != nil {
 			return v, err
 		}
@@ -98,17 +100,26 @@ func parseAlone(name string, text []byte, language string) (file *ast.File, firs
 	return nil, first
 }
 
+var yamlLine = regexp.MustCompile(`^:(\d*):? `)
+
 var quotedSource = regexp.MustCompile(`(?s)(found '?[A-Z]+'?) .*|(invalid JSON) for file .*?(:|$)`)
 
-// layerFailure keeps a values file's text out of its syntax errors.
-func layerFailure(err error) *failure {
+// textFailure places the errors of a nameless text in file, and keeps the text out of them.
+func textFailure(err error, file place) *failure {
 	f := fail("values", err)
 	f.Stage = "values"
 	for i := range f.Diagnostics {
 		d := &f.Diagnostics[i]
 		d.Message = quotedSource.ReplaceAllString(d.Message, "$1$2$3")
+		if found := yamlLine.FindStringSubmatch(d.Message); found != nil {
+			line, _ := strconv.Atoi(found[1])
+			d.Message, d.Places = d.Message[len(found[0]):], []place{{Line: line}}
+		}
+		if len(d.Places) == 0 {
+			d.Places = []place{{}}
+		}
 		for j := range d.Places {
-			d.Places[j].Given = true
+			d.Places[j].File, d.Places[j].Given = file.File, file.Given
 		}
 	}
 	return f

@@ -18,11 +18,20 @@ type merger struct {
 	clashes      []diagnostic
 }
 
-// merge gives later's fields first, then those that only earlier has. The order shows in hashes
-// that modules take of their values, so it must stay that of Go Timoni.
+// mergeLayer merges two roots. As long as both come from text, fields get Go Timoni's order.
+func (m *merger) mergeLayer(earlier, later *valueTree) *valueTree {
+	merged := m.merge(earlier, later, []string{"values"})
+	if earlier.source.Exists() && later.source.Exists() && len(m.clashes) == 0 {
+		merged.source = unifyForOrder(earlier.source, later.source)
+		merged.sortLike(merged.source)
+	}
+	return merged
+}
+
+// merge gives later's fields first, then those that only earlier has.
 func (m *merger) merge(earlier, later *valueTree, path []string) *valueTree {
 	switch {
-	case len(earlier.fields) > 0 && later.kind&cue.StructKind != 0:
+	case earlier.kind == cue.StructKind && len(earlier.fields) > 0 && later.kind&cue.StructKind != 0:
 		return m.mergeFields(earlier, later, path)
 	case earlier.kind == cue.ListKind && later.kind == cue.ListKind && !m.replaceLists && len(later.items) > 0:
 		merged := &valueTree{kind: cue.ListKind, at: later.at, items: slices.Clone(later.items)}
@@ -30,7 +39,7 @@ func (m *merger) merge(earlier, later *valueTree, path []string) *valueTree {
 			merged.items[i] = m.merge(earlier.items[i], later.items[i], append(path, strconv.Itoa(i)))
 		}
 		return merged
-	case later.kind&earlier.kind == 0 && (earlier.kind == cue.ListKind || len(earlier.fields) > 0):
+	case later.kind&earlier.kind == 0 && (earlier.kind == cue.ListKind || earlier.kind == cue.StructKind && len(earlier.fields) > 0):
 		m.clashes = append(m.clashes, diagnostic{
 			Message: fmt.Sprintf("conflicting values: an earlier %v cannot be replaced by %s", earlier.kind, later.describe()),
 			Path:    slices.Clone(path),
@@ -88,7 +97,7 @@ func mergeValues(file, pkg, language string, layers []layer) (*mergedValues, err
 			continue
 		}
 		m := merger{replaceLists: l.Lists == "replace"}
-		tree = m.merge(tree, later, []string{"values"})
+		tree = m.mergeLayer(tree, later)
 		faults = append(faults, m.clashes...)
 	}
 	if len(faults) > 0 {
@@ -107,19 +116,19 @@ func readModuleValues(ctx *cue.Context, file, language string) (*valueTree, erro
 	if err != nil {
 		return nil, fail("values", err)
 	}
-	values, err := compileValues(ctx, file, text, language)
+	values, err := compileValues(ctx, text, language)
 	if err != nil {
-		return nil, fail("values", err)
+		return nil, textFailure(err, place{File: file})
 	}
 	if !values.Exists() {
 		return &valueTree{kind: cue.StructKind, at: place{File: file}}, nil
 	}
-	return treeOf(values, place{File: file}), nil
+	return rootOf(values, place{File: file}), nil
 }
 
 // compileValues compiles a values.cue alone, and returns its field `values`.
-func compileValues(ctx *cue.Context, file string, text []byte, language string) (cue.Value, error) {
-	syntax, err := parseAlone(file, text, language)
+func compileValues(ctx *cue.Context, text []byte, language string) (cue.Value, error) {
+	syntax, err := parseAlone("", text, language)
 	if err != nil {
 		return cue.Value{}, err
 	}

@@ -153,7 +153,7 @@ func objectPlace(object cue.Value) *place {
 // that file cannot stand alone, the package's own view of it has to serve.
 func valuesText(files workspace, file string, p loadedPackage) string {
 	text, _ := files.ReadFile(file)
-	values, err := compileValues(cuecontext.New(), file, text, p.manifest.Language)
+	values, err := compileValues(cuecontext.New(), text, p.manifest.Language)
 	if err != nil {
 		values = p.value.LookupPath(cue.ParsePath("values"))
 	}

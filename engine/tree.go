@@ -17,6 +17,8 @@ type valueTree struct {
 	// leaf is set for all but plain structs and closed lists: scalars, types, disjunctions. Where
 	// such a value defaults to a struct or list, fields or items hold that default.
 	leaf ast.Expr
+	// source is the value that a layer's root was read from, if it was read from text.
+	source cue.Value
 }
 
 type treeField struct {
@@ -25,23 +27,30 @@ type treeField struct {
 	value    *valueTree
 }
 
+// rootOf is treeOf for all of a layer, which is compiled without a file name (see order.go).
+func rootOf(v cue.Value, at place) *valueTree {
+	tree := treeOf(v, at)
+	tree.source = v
+	return tree
+}
+
 // treeOf takes the regular fields of v. A value without a position of its own gets its parent's.
 func treeOf(v cue.Value, at place) *valueTree {
-	if own := placeOf(v.Pos()); own != nil && own.File == at.File {
+	if own := placeOf(v.Pos()); own != nil {
 		at.Line, at.Column = own.Line, own.Column
 	}
 	tree := &valueTree{kind: v.IncompleteKind(), at: at}
 	chosen, hasDefault := v.Default()
 	plain := !hasDefault && v.Kind() == tree.kind
 	switch {
-	case tree.kind == cue.StructKind && chosen.Kind() == cue.StructKind:
+	case chosen.Kind() == cue.StructKind:
 		for fields, _ := chosen.Fields(cue.Optional(true)); fields != nil && fields.Next(); {
 			if label := fields.Selector(); label.ConstraintType() != cue.OptionalConstraint {
 				required := label.ConstraintType() == cue.RequiredConstraint
 				tree.fields = append(tree.fields, treeField{label.Unquoted(), required, treeOf(fields.Value(), at)})
 			}
 		}
-	case tree.kind == cue.ListKind && chosen.Kind() == cue.ListKind:
+	case chosen.Kind() == cue.ListKind:
 		for items, _ := chosen.List(); items.Next(); {
 			tree.items = append(tree.items, treeOf(items.Value(), at))
 		}
