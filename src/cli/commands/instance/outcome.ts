@@ -1,0 +1,51 @@
+import { UserError } from "../../../base/errors.js";
+import { RunError } from "../../../instance/errors.js";
+import type { Change, DeleteResult, RunResult } from "../../../instance/types.js";
+import type { Host } from "../../host.js";
+import type { Logger } from "../../logger.js";
+import { formatDiff } from "../../report/diff.js";
+import { formatOutput, resultJson } from "../../report/instance-json.js";
+
+interface Shown {
+  output?: "json" | "yaml";
+  diff?: boolean;
+}
+
+/** Prints diffs as they come, unless stdout is taken by `-o`, which then holds them. */
+export function diffPrinter({ output }: Shown, host: Host) {
+  return output ? undefined : (change: Change) => host.print(formatDiff(change, host.color));
+}
+
+/** Under `-o`, prints the result of a run, also of one that fails. */
+export async function printResult<R extends RunResult | DeleteResult>(
+  run: Promise<R>,
+  { output }: Shown,
+  host: Host,
+): Promise<R> {
+  const print = (result: R, error?: unknown) => {
+    if (output) host.print(formatOutput(resultJson(result, error), output));
+  };
+  const result = await run.catch((error: unknown) => {
+    if (error instanceof RunError) print(error.result, error);
+    throw error;
+  });
+  print(result);
+  return result;
+}
+
+/** Under `--diff` an immutable field is drift. In a plain dry run it is a refusal like any other. */
+export function refusedIn({ changes }: RunResult, diff = false): Change[] {
+  return changes.filter(({ action }) => action === "refused" || (action === "immutable" && !diff));
+}
+
+/** Closes a preview's log, and gives the exit code of any run. */
+export function concludeRun(result: RunResult, { diff }: Shown, log: Logger): number {
+  if (!result.dryRun) return 0;
+  const refused = refusedIn(result, diff).length;
+  if (refused > 0) {
+    const message = `the server refused ${refused} object(s) in the dry run`;
+    throw new UserError({ code: "DRY_RUN_REFUSED", message });
+  }
+  if (result.outcome === "succeeded") log.info("applied successfully (server dry run)");
+  return diff && result.drift ? 1 : 0;
+}

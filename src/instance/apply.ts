@@ -1,0 +1,116 @@
+import { UserError } from "../base/errors.js";
+import type { Render } from "../module/types.js";
+import { hasCode, RunError } from "./errors.js";
+import { checkInstanceKey } from "./markers.js";
+import { bundleConflict, bundleConflictError } from "./plan/ownership.js";
+import { survey } from "./plan/survey.js";
+import { Upcoming } from "./plan/upcoming.js";
+import { withLock } from "./run/locking.js";
+import {
+  createNamespace,
+  namespaceExists,
+  type NamespaceMetadata,
+  namespaceObject,
+  updateNamespace,
+} from "./run/namespace.js";
+import { preview } from "./run/preview.js";
+import { rollOut, startResult, type Target } from "./run/rollout.js";
+import { phase, type Run } from "./run/session.js";
+import { readStored } from "./store/history.js";
+import type { Change, InstanceContext, InstanceKey, RunOptions, RunResult } from "./types.js";
+import { undoLocked } from "./undo.js";
+
+export interface ApplyOptions extends InstanceKey, RunOptions {
+  render: Render;
+  /** The bundle that the instance belongs to. */
+  bundle?: string;
+  namespaceMetadata?: NamespaceMetadata;
+  rollbackOnFailure?: boolean;
+  /** For previews that follow each other, as a bundle's do: give all of them the same one. */
+  upcoming?: Upcoming;
+}
+
+/**
+ * Installs or upgrades an instance, or previews that. A failure after the first write is a
+ * `RunError`, with the result so far; any other error has left the instance as it was.
+ */
+export async function applyInstance(
+  options: ApplyOptions,
+  context: InstanceContext,
+): Promise<RunResult> {
+  const instance = { name: options.name, namespace: options.namespace };
+  checkInstanceKey(instance);
+  if (options.dryRun || options.diff) return previewApply(options, { ...context, instance });
+
+  let creation: Change | undefined;
+  const makeNamespace = async (run: Run) => {
+    // A run that is refused should not leave a namespace behind.
+    await survey({ sets: options.render.sets, emptyNamespace: instance.namespace }, options, run);
+    creation = await createNamespace(options.namespaceMetadata, { dryRun: false }, run);
+  };
+  const locking = { ...instance, operation: "apply", createNamespace: makeNamespace } as const;
+  return withLock(locking, context, async (run) => {
+    const { target, stored, result } = await start(options, run);
+    const change =
+      creation ??
+      (await phase(run, "updating the namespace", (run) =>
+        updateNamespace(options.namespaceMetadata, { dryRun: false }, run),
+      ));
+    reportNamespace(change, result, run);
+    try {
+      const newNamespace = creation !== undefined && !stored.record;
+      return await rollOut({ ...target, newNamespace }, { stored, result }, run);
+    } catch (error) {
+      const recoverable = !run.signal.aborted && !hasCode(error, "RECORD_CHANGED", "LOCK_LOST");
+      if (!options.rollbackOnFailure || !recoverable || !(error instanceof RunError)) throw error;
+      throw new RunError(error, result, [await recover(result, options, run)]);
+    }
+  });
+}
+
+async function start(options: ApplyOptions, run: Run) {
+  const stored = await phase(run, "reading the record", (run) => readStored(run.instance, run));
+  const conflict = !options.overwriteOwnership && bundleConflict(stored.record, options.bundle);
+  if (conflict) throw bundleConflictError([conflict]);
+  const target: Target = { ...options, bundle: options.bundle };
+  const result = startResult(target, stored, run);
+  const exists = stored.record !== undefined;
+  run.emit({ type: "run-started", instance: run.instance, exists, dryRun: result.dryRun });
+  return { target, stored, result };
+}
+
+function reportNamespace(change: Change | undefined, result: RunResult, { emit }: Run): void {
+  if (!change) return;
+  result.changes.push(change);
+  result.drift = true;
+  emit({ type: "change", change, dryRun: result.dryRun ? "server" : undefined });
+}
+
+async function previewApply(options: ApplyOptions, run: Run): Promise<RunResult> {
+  const { namespace, namespaceMetadata, diff, upcoming = new Upcoming() } = options;
+  const { target, stored, result } = await start(options, run);
+  const change = await phase(run, "checking the namespace", async (run) => {
+    if (upcoming.hasNamespace(namespace)) return undefined;
+    const exists = stored.record !== undefined || (await namespaceExists(run));
+    const check = exists ? updateNamespace : createNamespace;
+    return check(namespaceMetadata, { dryRun: true, diff }, run);
+  });
+  if (change?.action === "created") upcoming.add(namespaceObject(namespace));
+  reportNamespace(change, result, run);
+  const newNamespace = upcoming.hasNamespace(namespace);
+  return preview({ ...target, newNamespace }, { stored, result, upcoming }, run);
+}
+
+/** Undoes a failed run, and resolves to a line that says how that went. */
+async function recover(result: RunResult, options: ApplyOptions, run: Run): Promise<string> {
+  try {
+    const undone = await undoLocked(result, options, run);
+    result.rolledBack = undone;
+    if (!undone) return "there was nothing to roll back";
+    if (undone.restored) return `rolled back to revision ${undone.restored}`;
+    return "rolled back: the objects that this run created were deleted";
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    return `the rollback failed too: ${error.message}`;
+  }
+}

@@ -1,0 +1,148 @@
+import { UserError } from "../base/errors.js";
+import type { ObjectRef } from "../base/object.js";
+import { notFoundError, RunError } from "./errors.js";
+import { checkInstanceKey } from "./markers.js";
+import { inServedScope, isNamespace } from "./plan/desired.js";
+import {
+  orderRemoval,
+  type Removal,
+  removalChange,
+  type RemovalRules,
+  surveyRemoval,
+} from "./plan/removal.js";
+import { summarise } from "./run/journal.js";
+import { withLock } from "./run/locking.js";
+import { removeObjects, throwFailures } from "./run/remove.js";
+import { cleanUp, phase, type Run } from "./run/session.js";
+import { awaitDeletion } from "./run/waiting.js";
+import { liveRenders, readStored, removeHistory, type Stored } from "./store/history.js";
+import { inventoryId } from "./store/inventory.js";
+import { listedObjects, type UnfinishedRun } from "./store/record.js";
+import {
+  readRecord,
+  recordChangedError,
+  removeRecord,
+  sameData,
+  writeRecord,
+} from "./store/records.js";
+import { openRevision } from "./store/revision.js";
+import { timestamp } from "./store/secret.js";
+import type { Change, DeleteResult, InstanceContext, InstanceKey } from "./types.js";
+
+export interface DeleteOptions extends InstanceKey {
+  dryRun?: boolean;
+  /** Default true. */
+  wait?: boolean;
+  /** Give back the objects that a kept revision took over, instead of deleting them. */
+  spareTakenOver?: boolean;
+}
+
+/** Deletes an instance's objects, then its history and its record. A failed delete can be repeated. */
+export async function deleteInstance(
+  { name, namespace, dryRun = false, wait = true, spareTakenOver }: DeleteOptions,
+  context: InstanceContext,
+): Promise<DeleteResult> {
+  const instance = { name, namespace };
+  checkInstanceKey(instance);
+  const result: DeleteResult = {
+    ...instance,
+    operation: "delete",
+    dryRun,
+    outcome: "succeeded",
+    changes: [],
+  };
+  const report = (change: Change) => {
+    result.changes.push(change);
+    context.emit({ type: "change", change, dryRun: dryRun ? "client" : undefined });
+  };
+
+  const remove = async (run: Run) => {
+    const { stored, refs } = await phase(run, "reading the record", async (run) => {
+      const stored = await readStored(instance, run);
+      if (!stored.record) throw notFoundError(instance);
+      return { stored, refs: await inServedScope(listedObjects(stored.record), run) };
+    });
+    const taken = spareTakenOver
+      ? stored.revisions.flatMap((it) => openRevision(it).takenOver)
+      : [];
+    const borrowed = new Map(taken.map(({ ref, owner }) => [inventoryId(ref), owner]));
+    const job = { stored, refs, rules: { instance, staying: [], borrowed }, wait, report };
+    run.emit({ type: "delete-started", instance, count: refs.length, dryRun });
+    if (dryRun) {
+      const { steps, failures } = await planDelete(job, run);
+      for (const step of orderRemoval(steps, liveRenders(stored)).flat())
+        report(removalChange(step));
+      throwFailures(failures);
+      return result;
+    }
+    try {
+      await dismantle(job, run);
+    } catch (error) {
+      result.outcome = context.signal.aborted ? "interrupted" : "failed";
+      throw error instanceof UserError ? new RunError(error, result) : error;
+    }
+    if (wait) run.emit({ type: "all-deleted" });
+    return result;
+  };
+  if (dryRun) return remove({ ...context, instance });
+  return withLock({ ...instance, operation: "delete" }, context, remove);
+}
+
+interface Job {
+  stored: Stored;
+  refs: readonly ObjectRef[];
+  rules: RemovalRules;
+  wait: boolean;
+  report: (change: Change) => void;
+}
+
+function planDelete({ refs, rules }: Job, run: Run) {
+  return phase(run, "reading the objects to delete", (run) => surveyRemoval(refs, rules, run));
+}
+
+/** Removes `refs`, and then all that is stored of the instance. */
+export async function dismantle(job: Job, run: Run): Promise<void> {
+  const { stored, wait } = job;
+  const mark = async (ending: Pick<UnfinishedRun, "outcome" | "reason">, run: Run) => {
+    const { record } = stored;
+    const id = run.lock?.holder.id ?? "";
+    const status = { operation: "delete", time: timestamp(run), id, ...ending } as const;
+    if (record) stored.record = await writeRecord({ ...record, run: status }, record, run);
+  };
+  // The instance's own namespace takes the record and the lock with it, so it goes last.
+  const isHome = ({ op, ref }: Removal) =>
+    op === "delete" && isNamespace(ref) && ref.name === run.instance.namespace;
+  let home: Removal[];
+  try {
+    await phase(run, "writing the record", (run) => mark({ outcome: "running" }, run));
+    const { steps, failures } = await planDelete(job, run);
+    home = steps.filter(isHome);
+    const rest = steps.filter((step) => !isHome(step));
+    const terminating = await removeObjects(orderRemoval(rest, liveRenders(stored)), job, run);
+    throwFailures(failures);
+    if (wait) await awaitDeletion(terminating, run);
+    await phase(run, "removing the record", async (run) => {
+      const record = await readRecord(run.instance, run);
+      if (record && !sameData(record, stored.record)) throw recordChangedError(run.instance);
+      await removeHistory(stored, run);
+      if (record && home.length === 0) await removeRecord(record, run);
+    });
+  } catch (error) {
+    const stopped = run.signal.aborted && !run.lock?.lost.aborted;
+    const ending = {
+      outcome: stopped ? "interrupted" : "failed",
+      reason: summarise(error),
+    } as const;
+    await cleanUp(run, (run) => mark(ending, run)).catch((failure: unknown) => {
+      if (!(failure instanceof UserError)) throw failure;
+    });
+    throw error;
+  }
+  const terminating = await removeObjects([home], job, run);
+  if (home.length === 0 || !stored.record) return;
+  const { record } = stored;
+  await run.lock?.release();
+  const unlocked = { ...run, lock: undefined };
+  await phase(unlocked, "removing the record", (run) => removeRecord(record, run));
+  if (wait) await awaitDeletion(terminating, unlocked);
+}

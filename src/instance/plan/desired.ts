@@ -1,0 +1,156 @@
+import { X509Certificate } from "node:crypto";
+import { UserError } from "../../base/errors.js";
+import { dig, isObject } from "../../base/json.js";
+import {
+  compareRefs,
+  formatRef,
+  type KubeObject,
+  type ObjectRef,
+  refOf,
+} from "../../base/object.js";
+import type { ApplySet } from "../../module/types.js";
+import { withOwner } from "../markers.js";
+import type { Run } from "../run/session.js";
+import { inventoryId, isRbac, unite } from "../store/inventory.js";
+import { lockRef } from "../store/lock-secret.js";
+import { recordRef } from "../store/record.js";
+import { textOf } from "../store/secret.js";
+import type { ReadContext } from "../types.js";
+
+export function isCrd({ group, kind }: ObjectRef): boolean {
+  return group === "apiextensions.k8s.io" && kind === "CustomResourceDefinition";
+}
+
+export function isNamespace({ group, kind }: ObjectRef): boolean {
+  return group === "" && kind === "Namespace";
+}
+
+export function kindKey({ group, kind }: Pick<ObjectRef, "group" | "kind">): string {
+  return `${group}/${kind}`;
+}
+
+/** The `kindKey` of what a CRD defines; undefined for any other object. */
+export function definedKind(object: KubeObject): string | undefined {
+  if (!isCrd(refOf(object))) return undefined;
+  const group = textOf(dig(object, "spec", "group"));
+  return kindKey({ group, kind: textOf(dig(object, "spec", "names", "kind")) });
+}
+
+export function refsOf(sets: readonly ApplySet[]): ObjectRef[] {
+  return unite(sets.flatMap(({ objects }) => objects.map(refOf)));
+}
+
+/** The rendered sets as they are sent: with owner labels, and no namespace where none belongs. */
+export async function prepareSets(sets: readonly ApplySet[], run: Run): Promise<ApplySet[]> {
+  const defined = new Map<string | undefined, boolean>();
+  for (const object of sets.flatMap(({ objects }) => objects)) {
+    defined.set(definedKind(object), dig(object, "spec", "scope") !== "Cluster");
+  }
+  const reserved = [recordRef(run.instance), lockRef(run.instance)].map(inventoryId);
+  const prepare = async (rendered: KubeObject) => {
+    const ref = refOf(rendered);
+    if (reserved.includes(inventoryId(ref))) {
+      throw new UserError({
+        code: "OBJECT_RESERVED",
+        message: `${formatRef(ref)} has a name that Timoni uses for the instance's own storage`,
+        fix: "give the Secret another name",
+      });
+    }
+    const object = withOwner(withoutPlaceholderCa(rendered), run.instance);
+    return inScope(object, defined.get(kindKey(ref)) ?? (await isNamespaced(ref, run)));
+  };
+  return Promise.all(
+    sets.map(async ({ name, objects }) => ({
+      name,
+      objects: await Promise.all(objects.map(prepare)),
+    })),
+  );
+}
+
+/** Undefined while the kind is not served, or its API is down; the first request for it will say. */
+export async function isNamespaced(ref: ObjectRef, { cluster, signal }: ReadContext) {
+  try {
+    const resource =
+      (await cluster.resource(ref, { signal })) ??
+      (await cluster.preferredResource(ref, { signal }));
+    return resource?.namespaced;
+  } catch (error) {
+    if (signal.aborted || !(error instanceof UserError)) throw error;
+    return undefined;
+  }
+}
+
+export function inScope(object: KubeObject, namespaced: boolean | undefined): KubeObject {
+  const { namespace, ...metadata } = object.metadata;
+  if (namespaced === false && namespace !== undefined) return { ...object, metadata };
+  if (!namespaced || namespace) return object;
+  throw new UserError({
+    code: "OBJECT_NAMESPACE",
+    message: `${formatRef(refOf(object))} namespace not specified`,
+    fix: "set metadata.namespace in the module",
+  });
+}
+
+/** Stored entries without the stray namespace that Go Timoni may have recorded. */
+export async function inServedScope(refs: readonly ObjectRef[], context: ReadContext) {
+  const scoped = refs.map(async (ref) =>
+    ref.namespace && (await isNamespaced(ref, context)) === false ? { ...ref, namespace: "" } : ref,
+  );
+  return unite(await Promise.all(scoped));
+}
+
+/** A placeholder would overwrite the authority that cert-manager injects, or be refused. */
+function withoutPlaceholderCa(object: KubeObject): KubeObject {
+  const path = ["spec", "conversion", "webhook", "clientConfig"];
+  const bundle = dig(object, ...path, "caBundle");
+  if (bundle === undefined || !isCrd(refOf(object)) || holdsCertificate(textOf(bundle))) {
+    return object;
+  }
+  const copy = structuredClone(object);
+  const config = dig(copy, ...path);
+  if (isObject(config)) delete config.caBundle;
+  return copy;
+}
+
+function holdsCertificate(encoded: string): boolean {
+  const pem = Buffer.from(encoded, "base64").toString();
+  try {
+    return pem.includes("-----BEGIN CERTIFICATE-----") && new X509Certificate(pem).raw.length > 0;
+  } catch {
+    return false;
+  }
+}
+
+export interface Stage {
+  objects: KubeObject[];
+  /** Whether the next stage needs these objects to have settled. */
+  awaited: boolean;
+}
+
+/** Splits a set into what must exist first and what builds on it. Of twins, the last counts. */
+export function stagesOf(objects: readonly KubeObject[]): Stage[] {
+  const stages = [true, true, false, false].map((awaited): Stage => ({ objects: [], awaited }));
+  const distinct = new Map(objects.map((object) => [inventoryId(refOf(object)), object]));
+  for (const object of [...distinct.values()].sort((a, b) => compareRefs(refOf(a), refOf(b)))) {
+    stages[stageIndex(refOf(object))]?.objects.push(object);
+  }
+  return stages.filter((stage) => stage.objects.length > 0);
+}
+
+function stageIndex(ref: ObjectRef): number {
+  if (isCrd(ref) || isNamespace(ref) || (isRbac(ref) && ref.kind === "ClusterRole")) return 0;
+  if (ref.kind.endsWith("Class")) return 1;
+  return isRbac(ref) && ref.kind === "Role" ? 2 : 3;
+}
+
+/** Groups by key, in the order of first appearance. */
+export function groupBy<T>(items: readonly T[], keyOf: (item: T) => string | number): T[][] {
+  const groups = new Map<string | number, T[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    const group = groups.get(key) ?? [];
+    group.push(item);
+    groups.set(key, group);
+  }
+  return [...groups.values()];
+}

@@ -1,0 +1,94 @@
+import { warning } from "../../base/context.js";
+import { UserError } from "../../base/errors.js";
+import { formatRef, type KubeObject, type ObjectRef } from "../../base/object.js";
+import { hasCode, isRefusal } from "../errors.js";
+import { formatInstance, ownerOf, sameInstance } from "../markers.js";
+import type { Run } from "../run/session.js";
+import { idsOf, inventoryId } from "../store/inventory.js";
+import { type InstanceRecord, listedObjects } from "../store/record.js";
+import { readRecord } from "../store/records.js";
+import type { InstanceKey } from "../types.js";
+
+/** Why a run for `bundle`, or for none, may not touch the instance. Undefined if it may. */
+export function bundleConflict(record: InstanceRecord | undefined, bundle: string | undefined) {
+  if (!record || record.bundle === bundle) return undefined;
+  return record.bundle
+    ? `instance "${record.name}" exists and is managed by another bundle "${record.bundle}"`
+    : `instance "${record.name}" exists and is not managed by any bundle`;
+}
+
+export function bundleConflictError(conflicts: readonly string[]): UserError {
+  const listed = conflicts.map((conflict) => (conflicts.length > 1 ? `${conflict}; ` : conflict));
+  return new UserError({
+    code: "INSTANCE_OWNED",
+    message: `instance ownership conflict encountered. Conflict: ${listed.join("")}`,
+    fix: "apply with --overwrite-ownership to take it over",
+  });
+}
+
+/** The ids under which a record may mean its objects: one of them may have a stray namespace. */
+export function listedIds(record: InstanceRecord | undefined): Set<string> {
+  return idsOf(listedObjects(record).flatMap((ref) => [ref, { ...ref, namespace: "" }]));
+}
+
+export type Claim = { kind: "free" } | { kind: "shared" | "taken" | "refused"; owner: InstanceKey };
+
+/** Decides what to do about objects that carry another instance's labels. */
+export class Ownership {
+  readonly #settled: ReadonlySet<string>;
+  readonly #overwrite: boolean;
+  readonly #inventories = new Map<string, Promise<ReadonlySet<string> | "unreadable">>();
+  readonly #warned = new Set<string>();
+
+  /** `settled`: what the instance's last completed run listed. Only those can be shared. */
+  constructor(settled: readonly ObjectRef[], overwrite: boolean) {
+    this.#settled = idsOf(settled);
+    this.#overwrite = overwrite;
+  }
+
+  async claim(ref: ObjectRef, live: KubeObject | undefined, run: Run): Promise<Claim> {
+    const owner = ownerOf(live);
+    if (!owner || sameInstance(owner, run.instance)) return { kind: "free" };
+    const id = inventoryId(ref);
+    const theirs = await this.#inventory(owner, run);
+    if (this.#overwrite || (theirs !== "unreadable" && !theirs.has(id))) {
+      return { kind: "taken", owner };
+    }
+    if (!this.#settled.has(id)) return { kind: "refused", owner };
+    if (!this.#warned.has(id)) {
+      this.#warned.add(id);
+      run.emit(warning(`${formatRef(ref)} is shared with ${formatInstance(owner)}`));
+    }
+    return { kind: "shared", owner };
+  }
+
+  #inventory(owner: InstanceKey, run: Run) {
+    const key = `${owner.namespace}/${owner.name}`;
+    const inventory =
+      this.#inventories.get(key) ??
+      readRecord(owner, run).then(listedIds, (error: unknown) => {
+        if (hasCode(error, "INSTANCE_NAME")) return new Set<string>();
+        if (isRefusal(error, 403) || hasCode(error, "RECORD_UNREADABLE")) return "unreadable";
+        throw error;
+      });
+    this.#inventories.set(key, inventory);
+    return inventory;
+  }
+}
+
+export function objectsOwnedError(owned: readonly { ref: ObjectRef; owner: InstanceKey }[]) {
+  const [message = "", ...others] = owned.map(
+    ({ ref, owner }) => `${formatRef(ref)} belongs to ${formatInstance(owner)}`,
+  );
+  return new UserError({
+    code: "OBJECT_OWNED",
+    message: `ownership conflict: ${message}`,
+    notes: abridged(others),
+    fix: "rename the object, or take it over with --overwrite-ownership",
+  });
+}
+
+export function abridged(lines: readonly string[], most = 10): string[] {
+  const more = lines.length - most;
+  return more > 0 ? [...lines.slice(0, most), `and ${more} more`] : [...lines];
+}

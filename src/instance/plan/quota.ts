@@ -1,0 +1,62 @@
+import { dig, type Json } from "../../base/json.js";
+import type { KubeObject } from "../../base/object.js";
+import { listOf, textOf } from "../store/secret.js";
+
+const decimal = { n: 1e-9, u: 1e-6, m: 1e-3, k: 1e3, M: 1e6, G: 1e9, T: 1e12, P: 1e15, E: 1e18 };
+const factors = new Map<string, number>([
+  ["", 1],
+  ...Object.entries(decimal),
+  ...["Ki", "Mi", "Gi", "Ti", "Pi", "Ei"].map((unit, at) => [unit, 1024 ** (at + 1)] as const),
+]);
+
+/** A Kubernetes quantity such as `500m` or `2Gi`; NaN for anything else. */
+export function parseQuantity(text: string): number {
+  const [, number, unit = ""] = /^([-+]?[\d.]+(?:[eE][-+]?\d+)?)([a-zA-Z]*)$/.exec(text) ?? [];
+  return Number(number) * (factors.get(unit) ?? NaN);
+}
+
+export function exceedsQuota({ message }: Error): boolean {
+  return message.includes("exceeded quota");
+}
+
+/** Whether a creation that a quota refused would fit once `old` has given back what it holds. */
+export function fitsWithout(refusal: string, old: KubeObject): boolean {
+  const amounts = (name: string) => {
+    const pairs = new RegExp(`${name}: (\\S+?),?(?:\\s|$)`).exec(refusal)?.[1]?.split(",") ?? [];
+    const entries = pairs.map((pair) => pair.split("="));
+    return new Map(entries.map(([key = "", amount = ""]) => [key, parseQuantity(amount)]));
+  };
+  const [requested, used, limited] = [amounts("requested"), amounts("used"), amounts("limited")];
+  const fits = ([key, wanted]: [string, number]) =>
+    (used.get(key) ?? NaN) - held(key, old) + wanted <= (limited.get(key) ?? NaN) + 1e-9;
+  return requested.size > 0 && [...requested].every(fits);
+}
+
+/** How much of a quota's resource an object takes. When in doubt, none. */
+function held(key: string, old: KubeObject): number {
+  const quantity = (value: Json | undefined) => parseQuantity(String(value ?? 0)) || 0;
+  const [, storageClass, name = key] =
+    /^(.+)\.storageclass\.storage\.k8s\.io\/(.+)$/.exec(key) ?? [];
+  if (storageClass && storageClass !== dig(old, "spec", "storageClassName")) return 0;
+  if (name.startsWith("count/") || name === `${old.kind.toLowerCase()}s`) {
+    const ended = name === "pods" && isFinished(old);
+    return ended ? 0 : 1;
+  }
+  if (name === "services.loadbalancers") return Number(dig(old, "spec", "type") === "LoadBalancer");
+  if (name === "services.nodeports") {
+    return listOf(dig(old, "spec", "ports")).filter((port) => dig(port, "nodePort")).length;
+  }
+  if (name === "requests.storage") {
+    return quantity(dig(old, "spec", "resources", "requests", "storage"));
+  }
+  if (old.kind !== "Pod" || isFinished(old)) return 0;
+  const [, side = "requests", resource = name] = /^(requests|limits)\.(.+)$/.exec(name) ?? [];
+  return listOf(dig(old, "spec", "containers")).reduce<number>(
+    (sum, container) => sum + quantity(dig(container, "resources", side, resource)),
+    0,
+  );
+}
+
+function isFinished(pod: KubeObject): boolean {
+  return ["Succeeded", "Failed"].includes(textOf(dig(pod, "status", "phase")));
+}

@@ -1,0 +1,164 @@
+import { UserError } from "../../base/errors.js";
+import { formatRef, type KubeObject, type ObjectRef, refOf } from "../../base/object.js";
+import { ApiError, UnknownKindError } from "../../kube/errors.js";
+import { isRefusal } from "../errors.js";
+import { formatInstance, isMarked, ownerOf, sameInstance, withOwner } from "../markers.js";
+import type { Run } from "../run/session.js";
+import type { Action, Change } from "../types.js";
+import { declaredPart, differs, isContained } from "./compare.js";
+import { inScope, isNamespaced } from "./desired.js";
+import { appliedForm } from "./field-set.js";
+import type { LiveObjects } from "./live.js";
+import { maskedDiff, redact } from "./mask.js";
+import { objectsOwnedError, type Ownership } from "./ownership.js";
+import { checkReplacement, refusesChange } from "./replacement.js";
+import { afterTakeOver, estimateTakeOver, planTakeOver, type TakeOver } from "./take-over.js";
+import type { Upcoming } from "./upcoming.js";
+
+/** What is to be done about one object. A preview shows it; a real run carries it out. */
+export interface Step extends Pick<Change, "reason" | "takenFrom" | "unchecked"> {
+  ref: ObjectRef;
+  action: Exclude<Action, "deleted">;
+  desired: KubeObject;
+  live?: KubeObject;
+  /** The object as the server would store it, where the server could say. */
+  result?: KubeObject;
+  takeOver?: TakeOver;
+  /** What a real run fails with. */
+  error?: UserError;
+}
+
+export interface Planner {
+  objects: LiveObjects;
+  ownership: Ownership;
+  upcoming: Upcoming;
+  force: boolean;
+}
+
+type Verdict = { result: KubeObject; refusal?: never } | { refusal: UserError; result?: never };
+type Subject = Pick<Step, "ref" | "desired" | "live" | "takenFrom" | "takeOver">;
+
+/** Asks the server what an apply would do, and writes nothing. */
+export async function planStep(rendered: KubeObject, planner: Planner, run: Run): Promise<Step> {
+  const { objects, ownership, upcoming } = planner;
+  const hidden = upcoming.hides(refOf(rendered));
+  let desired = hidden ? rendered : inScope(rendered, await isNamespaced(refOf(rendered), run));
+  const ref = refOf(desired);
+  if (hidden) return { ref, desired, action: "created", unchecked: hidden };
+
+  const oneOff = isMarked(desired, "one-off");
+  const seen = await (oneOff ? objects.refresh(ref, run) : objects.get(ref, run));
+  if (oneOff && seen && !seen.metadata.deletionTimestamp) {
+    return { ref, desired, live: seen, action: "skipped" };
+  }
+  const claim = await ownership.claim(ref, seen, run);
+  if (claim.kind === "refused") throw objectsOwnedError([{ ref, owner: claim.owner }]);
+  if (claim.kind === "shared") desired = withOwner(desired, claim.owner);
+
+  const verdict = await ask(run.cluster.apply(desired, { signal: run.signal, dryRun: true }));
+  // A dry run keeps the stored resourceVersion, which tells whether what we saw is still so.
+  const current = verdict.result?.metadata.resourceVersion === seen?.metadata.resourceVersion;
+  const live = verdict.result && current ? seen : await objects.refresh(ref, run);
+  if (!sameInstance(ownerOf(live), ownerOf(seen))) return planStep(rendered, planner, run);
+
+  const takeOver = live && planTakeOver(live, desired);
+  const from = [...(claim.kind === "taken" ? [formatInstance(claim.owner)] : [])];
+  from.push(...(takeOver?.from ?? []));
+  const subject = { ref, desired, live, takeOver, takenFrom: from.length > 0 ? from : undefined };
+  return decide(subject, await withTakeOver(verdict, subject, run), planner, run);
+}
+
+async function ask(request: Promise<{ object: KubeObject }>): Promise<Verdict> {
+  try {
+    return { result: (await request).object };
+  } catch (error) {
+    if (error instanceof UnknownKindError) return { refusal: error };
+    if (error instanceof ApiError && error.status !== 401) return { refusal: error };
+    throw error;
+  }
+}
+
+/** A dry run cannot follow a take-over, so the object that both would give is put to the server. */
+async function withTakeOver(verdict: Verdict, subject: Subject, run: Run): Promise<Verdict> {
+  const { live, desired, takeOver } = subject;
+  if (!live || !takeOver || (verdict.refusal && !isRefusal(verdict.refusal, 422))) return verdict;
+  const expected = verdict.result
+    ? afterTakeOver(verdict.result, takeOver)
+    : estimateTakeOver(live, desired, takeOver);
+  if (verdict.result && !differs(expected, verdict.result)) return verdict;
+  const { managedFields: _, resourceVersion: __, ...metadata } = expected.metadata;
+  const { resourceVersion } = live.metadata;
+  const update = { ...expected, metadata: { ...metadata, resourceVersion } };
+  const checked = await ask(
+    run.cluster
+      .replace(update, { signal: run.signal, dryRun: true })
+      .then((object) => ({ object })),
+  );
+  if (checked.result) return checked;
+  if (verdict.refusal) return verdict;
+  return isRefusal(checked.refusal, 422) ? checked : { result: expected };
+}
+
+async function decide(subject: Subject, verdict: Verdict, planner: Planner, run: Run) {
+  const { ref, desired, live, takeOver } = subject;
+  const { result, refusal } = verdict;
+  const step = (action: Step["action"], more?: Partial<Step>): Step => {
+    return { ...subject, action, result, ...more };
+  };
+  const leaving = { reason: "it was being deleted", takeOver: undefined, result: undefined };
+  if (result) {
+    if (!live) return step("created");
+    if (live.metadata.deletionTimestamp) return step("recreated", leaving);
+    return step(takeOver || differs(live, result) ? "configured" : "unchanged");
+  }
+  const unchecked = planner.upcoming.excuses(ref, refusal);
+  if (unchecked) {
+    const same = live && !takeOver && isContained(declaredPart(desired), declaredPart(live));
+    return step(!live ? "created" : same ? "unchanged" : "configured", { unchecked });
+  }
+  const refuse = (action: Step["action"], cause: UserError, fix = cause.fix) => {
+    const error = requestError(desired, "dry-run", cause, fix);
+    return step(action, {
+      error,
+      reason: action === "refused" ? error.message : refusalText(desired, cause),
+    });
+  };
+  if (!live || !refusesChange(refusal)) return refuse("refused", refusal);
+  const obstacle = await checkReplacement(desired, live, run);
+  if (obstacle) return refuse("refused", isRefusal(obstacle, 403) ? refusal : obstacle);
+  if (live.metadata.deletionTimestamp) return step("recreated", leaving);
+  if (planner.force || isMarked(desired, "force") || isMarked(live, "force")) {
+    return step("recreated", { reason: "it cannot be changed in place" });
+  }
+  const fix = "pass --force to delete it and create it anew, or leave that field as it was";
+  return refuse("immutable", refusal, fix);
+}
+
+/** A refusal of a pod template quotes the whole of it, with whatever its variables hold. */
+const quotedObject = /(Invalid value): (?:[\w.]*\{.*\}|\[.*\])(?=: field is immutable)/gs;
+
+function refusalText(object: KubeObject, cause: UserError): string {
+  return redact(cause.message, object).replace(quotedObject, "$1");
+}
+
+export function requestError(
+  object: KubeObject,
+  request: "dry-run" | "apply",
+  cause: UserError,
+  fix = cause.fix,
+): UserError {
+  const reason = cause instanceof ApiError && cause.reason ? ` (${cause.reason})` : "";
+  const message = `${formatRef(refOf(object))} ${request} failed${reason}: ${refusalText(object, cause)}`;
+  // The cause is left out, since its text may quote a Secret.
+  return new UserError({ code: cause.code, message, fix });
+}
+
+export function changeOf(step: Step, diff = false): Change {
+  const { ref, action, reason, takenFrom, unchecked, desired, live, result } = step;
+  const change: Change = { ref, action, reason, takenFrom, unchecked };
+  if (!diff || action === "unchanged" || action === "skipped" || action === "refused")
+    return change;
+  // Without the server's answer, like is compared with like: what was applied, and what will be.
+  if (live && result) return { ...change, diff: maskedDiff(live, result) };
+  return { ...change, diff: maskedDiff(live && (appliedForm(live) ?? live), desired) };
+}

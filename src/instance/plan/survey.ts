@@ -1,0 +1,71 @@
+import { type ObjectRef, refOf } from "../../base/object.js";
+import type { ApplySet } from "../../module/types.js";
+import { isRefusal } from "../errors.js";
+import { isMarked, ownerOf, sameInstance } from "../markers.js";
+import type { Run } from "../run/session.js";
+import { idsOf, inventoryId } from "../store/inventory.js";
+import { type InstanceRecord, listedObjects, neverInstalled } from "../store/record.js";
+import type { Footprint, RunOptions } from "../types.js";
+import { inServedScope, prepareSets, refsOf } from "./desired.js";
+import { LiveObjects } from "./live.js";
+import { objectsOwnedError, Ownership } from "./ownership.js";
+
+/** What is known before the first write. */
+export interface Survey {
+  sets: ApplySet[];
+  /** Every object that the record lists. */
+  listed: ObjectRef[];
+  objects: LiveObjects;
+  ownership: Ownership;
+  takenOver: Footprint["takenOver"];
+}
+
+/**
+ * Reads the objects that a run is about to apply, and refuses the run if one is another instance's
+ * or out of the user's reach. Once the record listed such an object, it would count as shared, or
+ * could never be deleted. `emptyNamespace` is known to hold nothing.
+ */
+export async function survey(
+  input: { sets: readonly ApplySet[]; record?: InstanceRecord; emptyNamespace?: string },
+  { overwriteOwnership = false }: RunOptions,
+  run: Run,
+): Promise<Survey> {
+  const { record, emptyNamespace } = input;
+  const sets = await prepareSets(input.sets, run);
+  const listed = await inServedScope(listedObjects(record), run);
+  const settled = record && !neverInstalled(record) ? record.inventory : [];
+  const ownership = new Ownership(await inServedScope(settled, run), overwriteOwnership);
+
+  const objects = new LiveObjects();
+  const known = idsOf(listed);
+  const wanted = refsOf(sets);
+  for (const ref of wanted) if (ref.namespace === emptyNamespace) objects.set(ref, undefined);
+  const failures = await objects.load(
+    wanted.filter((ref) => !objects.has(ref)),
+    run,
+    known,
+  );
+
+  const owned = [];
+  const takenOver: Footprint["takenOver"] = [];
+  let rightsMayGrow = false;
+  for (const set of sets) {
+    for (const object of set.objects) {
+      const ref = refOf(object);
+      const failure = failures.get(inventoryId(ref));
+      // Any other failure may be one that an earlier set mends, such as a webhook that is down.
+      if (isRefusal(failure, 401, 403) && !rightsMayGrow) throw failure;
+      const live = objects.peek(ref);
+      if (!live || isMarked(object, "one-off")) continue;
+      const claim = await ownership.claim(ref, live, run);
+      if (claim.kind === "refused") owned.push({ ref, owner: claim.owner });
+      const owner = ownerOf(live);
+      if (claim.kind !== "shared" && !sameInstance(owner, run.instance)) {
+        takenOver.push({ ref, owner });
+      }
+    }
+    rightsMayGrow ||= set.objects.some(({ kind }) => kind.endsWith("RoleBinding"));
+  }
+  if (owned.length > 0) throw objectsOwnedError(owned);
+  return { sets, listed, objects, ownership, takenOver };
+}

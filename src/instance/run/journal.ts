@@ -1,0 +1,268 @@
+import { once } from "../../base/concurrency.js";
+import { warning } from "../../base/context.js";
+import { errorMessage, UserError } from "../../base/errors.js";
+import type { ObjectRef } from "../../base/object.js";
+import type { Render } from "../../module/types.js";
+import { noteRecord } from "../plan/neighbours.js";
+import {
+  addRevision,
+  currentRevision,
+  defaultHistoryMax,
+  evictRevisions,
+  lastGood,
+  nextRevision,
+  setOutcome,
+  type Stored,
+} from "../store/history.js";
+import { sameInventory, unite, without } from "../store/inventory.js";
+import {
+  checkRecordSize,
+  encodeState,
+  fitsRecord,
+  type InstanceState,
+  listedObjects,
+  neverInstalled,
+  type RecordContent,
+  recordType,
+  stateDigest,
+  type UnfinishedRun,
+} from "../store/record.js";
+import {
+  migrateRecord,
+  readRecord,
+  recordChangedError,
+  sameData,
+  writeRecord,
+} from "../store/records.js";
+import { type Revision, type RevisionBody, renderDigest } from "../store/revision.js";
+import { timestamp } from "../store/secret.js";
+import type { RunResult } from "../types.js";
+import { recoverRender } from "./baseline.js";
+import { phase, type Run } from "./session.js";
+
+/** What a run sets out to do. */
+export interface Intent extends RevisionBody {
+  operation: RunResult["operation"];
+  inventory: readonly ObjectRef[];
+  bundle: string | undefined;
+  annotations: Readonly<Record<string, string>>;
+  restored?: number;
+  historyMax?: number;
+}
+
+/**
+ * Keeps the record and the history a step ahead of the objects: whenever the run dies, the record
+ * lists all that it may have created. A run that changes nothing writes the record once.
+ */
+export class Journal {
+  /** The revision that this run added. */
+  revision: number | undefined;
+  readonly #stored: Stored;
+  readonly #intent: Intent;
+  readonly #run: Run;
+  readonly #installing: boolean;
+  /** The revision that the stored `instance` key stands for. */
+  #current: number | undefined;
+  #begun = false;
+  /** A write whose answer may have been lost. */
+  #attempted: RecordContent | undefined;
+  readonly #digest = once(() => renderDigest(this.#intent.render));
+
+  constructor(stored: Stored, intent: Intent, run: Run) {
+    [this.#stored, this.#intent, this.#run] = [stored, intent, run];
+    this.#installing = neverInstalled(stored.record);
+    this.#current = currentRevision(stored)?.revision;
+    checkRecordSize(run.instance, { instance: this.#encode(intent.inventory) });
+  }
+
+  /** Whether the run is a change even if every object turns out to be as it should. */
+  get #isNews(): boolean {
+    const { record, revisions } = this.#stored;
+    const { inventory } = this.#intent;
+    if (!record || without(inventory, listedObjects(record)).length > 0) return true;
+    if (this.#installing || this.#current) return revisions.at(-1)?.renderDigest !== this.#digest();
+    return record.pending !== undefined || stateDigest(record) !== stateDigest(this.#state());
+  }
+
+  async open(): Promise<void> {
+    const { record } = this.#stored;
+    if (record && record.secret.type !== recordType && this.#stored.secrets.size === 0) {
+      this.#stored.record = await migrateRecord(record, this.#run);
+    }
+    if (this.#isNews) await this.begin();
+  }
+
+  /** Must have resolved before any object is written. */
+  readonly begin = once(() =>
+    phase(this.#run, "writing the record", async (run) => {
+      await this.#saveBaseline(run);
+      const revision = nextRevision(this.#stored);
+      const content = this.#declared(revision);
+      checkRecordSize(run.instance, content.data);
+      this.#begun = true;
+      await this.#write({ ...content, run: this.#status("running", revision) }, run);
+      this.revision = revision;
+      await this.#addRevision({ revision, outcome: "running" }, run);
+    }),
+  );
+
+  /** Go Timoni takes no lock, so what was stale when the run began may be its by now. */
+  async checkUnchanged(run: Run): Promise<void> {
+    const record = await readRecord(run.instance, run);
+    if (!sameData(record, this.#stored.record)) throw recordChangedError(run.instance);
+  }
+
+  /** `remaining`: objects of earlier runs that are still to be pruned. */
+  async finish(inventory: readonly ObjectRef[], remaining: readonly ObjectRef[], run: Run) {
+    const { bundle, annotations } = this.#intent;
+    const latest = this.#stored.revisions.at(-1);
+    if (this.revision) {
+      await setOutcome(this.#stored, { revision: this.revision, outcome: "succeeded" }, run);
+      this.#current = this.revision;
+    } else if (!latest || latest.revision !== this.#current || latest.outcome !== "succeeded") {
+      // The cluster is as the render says, but no good revision says so.
+      const revision = nextRevision(this.#stored);
+      const imported = !this.#installing && !this.#current;
+      if (!imported) this.revision = revision;
+      const operation = imported ? "import" : this.#intent.operation;
+      await this.#addRevision({ revision, outcome: "succeeded", operation }, run);
+      this.#current = revision;
+    }
+    const instance = this.#encode(inventory);
+    const data = remaining.length > 0 ? this.#withPending(instance, remaining) : { instance };
+    await this.#write({ data, bundle, annotations, revision: this.#current }, run);
+    await this.#evict(run);
+  }
+
+  /** Records how the run ended. If that fails too, what `begin` wrote still holds. */
+  async fail(outcome: "failed" | "interrupted", error: unknown, run: Run): Promise<void> {
+    if (!this.#begun && outcome === "interrupted") return;
+    const reason = summarise(error);
+    const found = await readRecord(run.instance, run);
+    const ours = sameData(found, this.#stored.record) || sameData(found, this.#attempted);
+    if (!this.#begun && (!found || !ours)) return;
+    if (this.revision) {
+      await setOutcome(this.#stored, { revision: this.revision, outcome, reason }, run);
+    }
+    // Another tool's write has dropped the list of what this run may have created.
+    const all = unite(listedObjects(this.#stored.record), this.#intent.inventory);
+    const unlisted = ours ? [] : without(all, listedObjects(found));
+    const base = found ?? this.#declared(undefined, true);
+    const data =
+      found && unlisted.length > 0
+        ? this.#withPending(found.data.instance, unite(found.pending, unlisted))
+        : base.data;
+    const status = { ...this.#status(outcome, this.revision), reason };
+    if (!found) status.operation = "install";
+    this.#stored.record = found;
+    await this.#write({ ...base, data, run: status }, run);
+    await this.#evict(run);
+  }
+
+  #state(inventory = this.#intent.inventory): InstanceState {
+    const { module, values, images } = this.#intent.render;
+    return { module, values, images, inventory: [...inventory], lastApplied: timestamp(this.#run) };
+  }
+
+  #encode(inventory: readonly ObjectRef[], more?: Partial<InstanceState>): string {
+    const state = { ...this.#state(inventory), ...more };
+    return encodeState(this.#run.instance, state, this.#intent.bundle);
+  }
+
+  /** Only the inventory of `pending` is ever read, so its values may make way for the old record's. */
+  #withPending(instance: string, inventory: readonly ObjectRef[]): RecordContent["data"] {
+    const whole = { instance, pending: this.#encode(inventory, { images: [] }) };
+    if (fitsRecord(whole)) return whole;
+    return { instance, pending: this.#encode(inventory, { images: [], values: "" }) };
+  }
+
+  /** The record that announces the run. `pending` grows with each attempt, and loses nothing. */
+  #declared(revision: number | undefined, installing = this.#installing): RecordContent {
+    const { record } = this.#stored;
+    const { inventory, bundle, annotations } = this.#intent;
+    if (!record || installing) {
+      const instance = this.#encode(inventory, { images: [] });
+      const earlier = without(listedObjects(record), inventory);
+      const data = earlier.length > 0 ? this.#withPending(instance, earlier) : { instance };
+      return { data, bundle, annotations, revision };
+    }
+    const settled = !record.pending && sameInventory(record.inventory, inventory);
+    const all = unite(record.pending, inventory);
+    const data = settled ? record.data : this.#withPending(record.data.instance, all);
+    return {
+      data,
+      bundle: record.bundle,
+      annotations: record.annotations,
+      revision: this.#current,
+    };
+  }
+
+  #status(outcome: UnfinishedRun["outcome"], revision: number | undefined): UnfinishedRun {
+    const operation = this.#installing ? "install" : this.#intent.operation;
+    const id = this.#run.lock?.holder.id ?? "";
+    return { operation, outcome, time: timestamp(this.#run), id, revision };
+  }
+
+  async #write(content: RecordContent, run: Run): Promise<void> {
+    this.#attempted = content;
+    this.#stored.record = await writeRecord(content, this.#stored.record, run);
+    noteRecord(run.cluster, this.#stored.record);
+  }
+
+  /** Saves the state that another tool left, so that there is something to roll back to. */
+  async #saveBaseline(run: Run): Promise<void> {
+    const { record } = this.#stored;
+    if (!record || this.#installing || this.#current) return;
+    const render = await recoverRender(record, run);
+    const revision = nextRevision(this.#stored);
+    const head = {
+      revision,
+      time: record.lastApplied,
+      operation: "import",
+      // With an upgrade under way, the live objects are a mixture of two states.
+      outcome: record.pending ? "interrupted" : "succeeded",
+      module: record.module,
+      annotations: {},
+      recordDigest: stateDigest(record),
+      renderDigest: renderDigest(render),
+    } as const;
+    await addRevision(this.#stored, { record, head, body: { render, takenOver: [] } }, run);
+    this.#current = revision;
+  }
+
+  async #addRevision(
+    given: Pick<Revision, "revision" | "outcome"> & Partial<Revision>,
+    run: Run,
+  ): Promise<void> {
+    const { record, revisions } = this.#stored;
+    if (!record) throw recordChangedError(run.instance);
+    const { render, takenOver, operation, annotations, restored } = this.#intent;
+    const head = {
+      time: timestamp(run),
+      operation,
+      module: render.module,
+      previous: lastGood(revisions)?.revision,
+      restored,
+      annotations,
+      recordDigest: stateDigest(this.#state()),
+      renderDigest: this.#digest(),
+      ...given,
+    };
+    await addRevision(this.#stored, { record, head, body: { render, takenOver } }, run);
+  }
+
+  async #evict(run: Run): Promise<void> {
+    try {
+      await evictRevisions(this.#stored, this.#intent.historyMax ?? defaultHistoryMax, run);
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      run.emit(warning(`old revisions were not removed: ${error.message}`));
+    }
+  }
+}
+
+/** One short line, for an annotation and a table cell. */
+export function summarise(error: unknown): string {
+  const [line = ""] = errorMessage(error).split("\n", 1);
+  return line.length > 300 ? `${[...line].slice(0, 299).join("")}…` : line;
+}

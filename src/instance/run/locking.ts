@@ -1,0 +1,72 @@
+import { setMaxListeners } from "node:events";
+import { notice, warning } from "../../base/context.js";
+import { sleep } from "../../base/time.js";
+import { isRefusal, notFoundError } from "../errors.js";
+import { checkInstanceKey } from "../markers.js";
+import { Lock } from "../store/lock.js";
+import { lockRef, newHolder } from "../store/lock-secret.js";
+import { timestamp } from "../store/secret.js";
+import type { InstanceContext, InstanceKey } from "../types.js";
+import { phase, type Run } from "./session.js";
+
+export interface Locking {
+  operation: "apply" | "rollback" | "delete";
+  /** Without it, a missing namespace means that there is no such instance. */
+  createNamespace?: (run: Run) => Promise<void>;
+}
+
+/** Runs `work` while no other run of this tool can work on the instance. */
+export async function withLock<T>(
+  { name, namespace, ...locking }: InstanceKey & Locking,
+  context: InstanceContext,
+  work: (run: Run) => Promise<T>,
+): Promise<T> {
+  const instance = { name, namespace };
+  checkInstanceKey(instance);
+  const holder = newHolder(locking.operation, context.env, timestamp(context));
+  const lock = new Lock(instance, holder, context);
+  try {
+    const held = await acquire(lock, locking, { ...context, instance });
+    const signal = AbortSignal.any([context.signal, lock.lost]);
+    setMaxListeners(0, signal);
+    return await work({ ...context, instance, signal, lock: held ? lock : undefined });
+  } finally {
+    if (lock.attempted) await lock.release();
+  }
+}
+
+async function acquire(lock: Lock, { operation, createNamespace }: Locking, run: Run) {
+  const { instance, cluster, signal, emit } = run;
+  const deadline = performance.now() + run.timeout;
+  for (let created = false, waited = false; ;) {
+    try {
+      await lock.acquire(run);
+      return true;
+    } catch (error) {
+      if (isRefusal(error, 404) && !createNamespace) throw notFoundError(instance);
+      if (isRefusal(error, 404) && createNamespace && !created) {
+        await phase(run, "creating the namespace", createNamespace);
+        created = true;
+        continue;
+      }
+      if (!isRefusal(error, 403, 404) || performance.now() > deadline) throw error;
+      const terminating = error.causes.some(({ reason }) => reason === "NamespaceTerminating");
+      const full = error.message.includes("exceeded quota");
+      // The quota is checked before the name, so its refusal may hide another run's lock.
+      const taken = (terminating || full) && (await cluster.get(lockRef(instance), { signal }));
+      if (operation === "delete" && (terminating || full) && (!taken || terminating)) {
+        const why = terminating ? "is being deleted" : "has no quota left for Secrets";
+        emit(warning(`going on without a lock, since namespace ${instance.namespace} ${why}`));
+        return false;
+      }
+      if (taken && full) {
+        await lock.acquire(run, taken);
+        return true;
+      }
+      if (error.status === 403 && !(terminating && createNamespace)) throw error;
+      if (terminating && !waited) emit(notice(`waiting for Namespace/${instance.namespace} to go`));
+      waited = true;
+      await sleep(250, signal);
+    }
+  }
+}

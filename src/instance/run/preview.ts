@@ -1,0 +1,62 @@
+import { refOf } from "../../base/object.js";
+import { refsOf, stagesOf } from "../plan/desired.js";
+import { orderRemoval, removalChange } from "../plan/removal.js";
+import { changeOf, type Step } from "../plan/step.js";
+import type { Upcoming } from "../plan/upcoming.js";
+import { liveRenders, type Stored } from "../store/history.js";
+import { checkRecordSize, encodeState } from "../store/record.js";
+import { timestamp } from "../store/secret.js";
+import type { Change, RunResult } from "../types.js";
+import { throwFailures } from "./remove.js";
+import { isDrift, surveyStale, surveyTarget, type Target } from "./rollout.js";
+import { phase, type Run } from "./session.js";
+import { planStage } from "./stage.js";
+
+/**
+ * Goes through the stages of a real run with the same planner, and writes nothing. Unlike a real
+ * run it goes on after a refusal, so that all of them are seen.
+ */
+export async function preview(
+  target: Target,
+  { stored, result, upcoming }: { stored: Stored; result: RunResult; upcoming: Upcoming },
+  run: Run,
+): Promise<RunResult> {
+  const found = await surveyTarget(target, stored, run);
+  const state = { ...target.render, inventory: refsOf(found.sets), lastApplied: timestamp(run) };
+  checkRecordSize(run.instance, { instance: encodeState(run.instance, state, target.bundle) });
+  const report = (change: Change) => {
+    result.changes.push(change);
+    result.drift ||= isDrift(change);
+    if (change.action === "refused" || change.action === "immutable") result.outcome = "failed";
+    run.emit({ type: "change", change, dryRun: "server" });
+  };
+
+  const planner = { ...found, upcoming, force: !!target.force };
+  const applied = [];
+  for (const set of found.sets) {
+    if (found.sets.length > 1) run.emit({ type: "set-started", name: set.name });
+    for (const stage of stagesOf(set.objects)) {
+      const steps = await phase(run, `checking ${set.name}`, (run) =>
+        planStage(stage.objects, planner, run),
+      );
+      for (const step of steps) {
+        report(changeOf(afterNamespace(step, upcoming), target.diff));
+        if (!step.error && step.action !== "skipped") upcoming.add(step.desired, step.live);
+        applied.push(refOf(step.desired));
+      }
+    }
+  }
+
+  const { steps, failures } = await surveyStale(found, { applied }, run);
+  const batches = steps.length > 0 ? orderRemoval(steps, liveRenders(stored)) : [];
+  for (const step of batches.flat()) report(removalChange(step, target.diff));
+  throwFailures(failures);
+  return result;
+}
+
+/** A module may render the namespace that the run has by then created for the record. */
+function afterNamespace(step: Step, upcoming: Upcoming): Step {
+  const { ref, action } = step;
+  const made = action === "created" && ref.kind === "Namespace" && upcoming.hasNamespace(ref.name);
+  return made ? { ...step, action: "configured" } : step;
+}

@@ -1,0 +1,126 @@
+import { mapConcurrently } from "../../base/concurrency.js";
+import { notice } from "../../base/context.js";
+import { UserError } from "../../base/errors.js";
+import { formatRef, type KubeObject, refOf } from "../../base/object.js";
+import { sleep } from "../../base/time.js";
+import { ApiError } from "../../kube/errors.js";
+import { isRefusal, tolerate } from "../errors.js";
+import { groupBy, kindKey } from "../plan/desired.js";
+import { appliedForm } from "../plan/field-set.js";
+import { exceedsQuota } from "../plan/quota.js";
+import { type Planner, planStep, requestError, type Step } from "../plan/step.js";
+import { throwFailures } from "./remove.js";
+import { cleanUp, parallelRequests, type Run, write } from "./session.js";
+import { awaitDeletion } from "./waiting.js";
+
+/** How long the quota controller may take to notice that the old object has gone. */
+const quotaLag = 30_000;
+
+export async function planStage(objects: readonly KubeObject[], planner: Planner, run: Run) {
+  // A Pod may need a ServiceAccount of its own stage, which is written before it but checked with it.
+  for (const object of objects) {
+    const ref = refOf(object);
+    const missing = planner.objects.has(ref) && !planner.objects.peek(ref);
+    if (missing && ref.kind === "ServiceAccount") planner.upcoming.add(object);
+  }
+  return mapConcurrently(objects, parallelRequests, (object) => planStep(object, planner, run));
+}
+
+export interface StageHooks {
+  /** Called ahead of every write. */
+  beforeWrite: (step: Step) => Promise<void>;
+  /** Called in the stage's order, also when a later object fails. */
+  done: (step: Step) => void;
+}
+
+/** Writes nothing unless the whole stage has planned cleanly. */
+export async function executeStage(
+  planned: readonly Step[],
+  { planner, beforeWrite, done }: StageHooks & { planner: Planner },
+  run: Run,
+): Promise<void> {
+  const errorsOf = (steps: readonly Step[]) => steps.flatMap(({ error }) => error ?? []);
+  // What follows a take-over was only estimated, so it is planned again before anything rests on it.
+  throwFailures(errorsOf(planned.filter(({ takeOver }) => !takeOver)));
+  const steps = await mapConcurrently(planned, parallelRequests, async (step) => {
+    if (!step.takeOver) return step;
+    await beforeWrite(step);
+    return takeOver(step, planner, run);
+  });
+  throwFailures(errorsOf(steps));
+
+  for (const wave of groupBy(steps, ({ ref }) => kindKey(ref))) {
+    const finished = new Set<Step>();
+    try {
+      await mapConcurrently(wave, parallelRequests, async (step) => {
+        if (step.action !== "unchanged" && step.action !== "skipped") {
+          await beforeWrite(step);
+          const send = step.action === "recreated" ? recreate : apply;
+          planner.objects.set(step.ref, await send(step, run).catch(named(step)));
+        }
+        finished.add(step);
+      });
+    } finally {
+      wave.filter((step) => finished.has(step)).forEach(done);
+    }
+  }
+}
+
+async function takeOver(first: Step, planner: Planner, run: Run): Promise<Step> {
+  const { ref, desired, takenFrom } = first;
+  let step = first;
+  for (let attempts = 8; step.takeOver; attempts--) {
+    const patch = { type: "json", body: step.takeOver.patch } as const;
+    const patched = await write(run, (to) => run.cluster.patch(ref, patch, to))
+      // A stale patch fails on its resourceVersion, or on an annotation that is no longer there.
+      .catch(attempts > 1 ? tolerate(404, 409, 422) : undefined)
+      .catch(named(step));
+    if (patched) planner.objects.set(ref, patched);
+    else await planner.objects.refresh(ref, run);
+    step = await planStep(desired, planner, run);
+    if (patched) break;
+  }
+  return { ...step, takenFrom, action: step.action === "unchanged" ? "configured" : step.action };
+}
+
+function named({ desired }: Step) {
+  return (error: unknown): never => {
+    throw error instanceof ApiError ? requestError(desired, "apply", error) : error;
+  };
+}
+
+async function apply({ desired }: Pick<Step, "desired">, run: Run): Promise<KubeObject> {
+  return (await write(run, (to) => run.cluster.apply(desired, to))).object;
+}
+
+async function recreate(step: Step, run: Run): Promise<KubeObject> {
+  const { ref, live } = step;
+  const uid = live?.metadata.uid;
+  const ours = !live?.metadata.deletionTimestamp;
+  const state = ours
+    ? await write(run, (to) => run.cluster.delete(ref, { ...to, uid, propagation: "Background" }))
+    : "terminating";
+  if (state === "terminating") await awaitDeletion([{ ref, uid }], run);
+  for (const deadline = performance.now() + quotaLag; ; await sleep(100, run.signal)) {
+    try {
+      return await apply(step, run);
+    } catch (error) {
+      if (isRefusal(error, 403) && exceedsQuota(error) && performance.now() < deadline) continue;
+      if (ours && live && isRefusal(error, 400, 403, 409, 422)) await restore(live, run);
+      throw error;
+    }
+  }
+}
+
+/** A dry run cannot foresee all, such as an address that another Service holds. */
+async function restore(live: KubeObject, run: Run): Promise<void> {
+  const desired = appliedForm(live);
+  // These would run again.
+  if (!desired || live.kind === "Job" || live.kind === "Pod") return;
+  try {
+    await cleanUp(run, (run) => apply({ desired }, run));
+    run.emit(notice(`${formatRef(refOf(live))} was put back, since its replacement was refused`));
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+  }
+}

@@ -1,0 +1,48 @@
+import type { ObjectRef } from "../../base/object.js";
+import type { CustomCheck } from "../../kube/readiness.js";
+import {
+  type ObjectState,
+  type ReadyTarget,
+  waitForDeletion,
+  waitForReady,
+} from "../../kube/wait.js";
+import type { InstanceContext } from "../types.js";
+
+export function awaitReady(
+  targets: readonly ReadyTarget[],
+  options: { custom?: CustomCheck; until: "ready" | "settled" },
+  context: InstanceContext,
+): Promise<void> {
+  const { cluster, signal, timeout } = context;
+  return reporting("ready", context, (onPending) =>
+    waitForReady(cluster, targets, { ...options, signal, timeout, onPending }),
+  );
+}
+
+export async function awaitDeletion(
+  targets: readonly { ref: ObjectRef; uid?: string }[],
+  context: InstanceContext,
+): Promise<void> {
+  const { cluster, signal, timeout } = context;
+  if (targets.length === 0) return;
+  await reporting("deleted", context, (onPending) =>
+    waitForDeletion(cluster, targets, { signal, timeout, onPending }),
+  );
+}
+
+/** Emits what is pending, and that nothing is once the wait has ended, however it ended. */
+async function reporting(
+  until: "ready" | "deleted",
+  { emit }: InstanceContext,
+  wait: (onPending: (pending: readonly ObjectState[]) => void) => Promise<void>,
+): Promise<void> {
+  let shown = false;
+  try {
+    await wait((pending) => {
+      shown = pending.length > 0;
+      emit({ type: "waiting", until, pending });
+    });
+  } finally {
+    if (shown) emit({ type: "waiting", until, pending: [] });
+  }
+}

@@ -1,0 +1,77 @@
+import { refOf } from "../base/object.js";
+import { checkReady, type ObjectState } from "../kube/wait.js";
+import { healthChecker } from "../module/health.js";
+import { notFoundError } from "./errors.js";
+import { type InstanceSummary, summariseRecord } from "./list.js";
+import { checkInstanceKey, isMarked } from "./markers.js";
+import { inServedScope } from "./plan/desired.js";
+import { LiveObjects } from "./plan/live.js";
+import { phase } from "./run/session.js";
+import { liveRenders, readStored } from "./store/history.js";
+import { inventoryId } from "./store/inventory.js";
+import { type InstanceRecord, listedObjects } from "./store/record.js";
+import { requireRecord } from "./store/records.js";
+import type { InstanceContext, InstanceKey } from "./types.js";
+
+export interface ObjectStatus extends ObjectState {
+  /** False if the module leaves it out of the wait. It then does not count for `ready`. */
+  awaited: boolean;
+}
+
+export interface InstanceStatus extends InstanceSummary {
+  images: string[];
+  objects: ObjectStatus[];
+  /** Whether a wait would end at once. */
+  ready: boolean;
+}
+
+/** Judges the objects by the rules of the wait, with the health checks stored in the history. */
+export function instanceStatus(
+  { name, namespace }: InstanceKey,
+  context: InstanceContext,
+): Promise<InstanceStatus> {
+  const instance = { name, namespace };
+  return phase({ ...context, instance }, "reading the status", async (run) => {
+    checkInstanceKey(instance);
+    const stored = await readStored(instance, run);
+    const { record } = stored;
+    if (!record) throw notFoundError(instance);
+    const summary = await summariseRecord(record, run);
+    const listed = summary.status === "deployed" ? record.inventory : listedObjects(record);
+    const refs = await inServedScope(listed, run);
+
+    const renders = liveRenders(stored);
+    const rendered = renders.flatMap(({ sets }) => sets.flatMap(({ objects }) => objects));
+    const desired = new Map(rendered.map((object) => [inventoryId(refOf(object)), object]));
+    const live = new LiveObjects();
+    const failures = await live.load(refs, run);
+    const targets = refs
+      .filter((ref) => live.has(ref))
+      .map((ref) => ({ ref, object: live.peek(ref), desired: desired.get(inventoryId(ref)) }));
+    const custom = healthChecker(renders.at(-1)?.healthChecks ?? [], run);
+    const checked = await checkReady(run.cluster, targets, { signal: run.signal, custom });
+    const states = new Map(checked.map((state) => [inventoryId(state.ref), state]));
+
+    const objects = refs.map((ref): ObjectStatus => {
+      const id = inventoryId(ref);
+      const unread = { status: "Unknown", message: failures.get(id)?.message ?? "" } as const;
+      const { status, message } = states.get(id) ?? unread;
+      return {
+        ref,
+        status,
+        message,
+        awaited: !isMarked(live.peek(ref) ?? desired.get(id), "wait"),
+      };
+    });
+    const ready = objects.every(({ status, awaited }) => status === "Current" || !awaited);
+    return { ...summary, images: record.images, objects, ready };
+  });
+}
+
+/** The instance's record, which must exist. */
+export function inspectInstance(
+  key: InstanceKey,
+  context: InstanceContext,
+): Promise<InstanceRecord> {
+  return phase(context, "reading the record", (context) => requireRecord(key, context));
+}

@@ -1,0 +1,204 @@
+import { setMaxListeners } from "node:events";
+import { errorMessage, UserError } from "../../base/errors.js";
+import type { KubeObject } from "../../base/object.js";
+import { formatDuration, sleep, withTimeout } from "../../base/time.js";
+import type { Cluster } from "../../kube/cluster.js";
+import { isRefusal, tolerate } from "../errors.js";
+import { formatInstance } from "../markers.js";
+import type { InstanceContext, InstanceKey, LockTimings } from "../types.js";
+import {
+  describeHolder,
+  encodeLock,
+  type Holder,
+  holderOf,
+  lockAnnotations,
+  lockRef,
+  pulseOf,
+} from "./lock-secret.js";
+
+export const defaultLockTimings: LockTimings = {
+  renew: 4000,
+  hold: 14_000,
+  expire: 20_000,
+  poll: 250,
+};
+
+const never = new AbortController().signal;
+
+/**
+ * A lease on one instance, kept in a Secret. No two clocks are ever compared: a contender times how
+ * long it sees no renewal, and the holder stops writing sooner than that after its last one.
+ */
+export class Lock {
+  readonly #loss = new AbortController();
+  readonly #released = new AbortController();
+  readonly #cluster: Cluster;
+  readonly #timings: LockTimings;
+  #secret: KubeObject | undefined;
+  #renewals = 0;
+  #renewing: Promise<void> | undefined;
+  /** When the last renewal that succeeded was sent. */
+  #renewed = { steady: -Infinity, wall: -Infinity };
+  /** Aborts the writes under way when the lease runs out. */
+  #term = new AbortController();
+  #termTimer: NodeJS.Timeout | undefined;
+
+  constructor(
+    readonly instance: InstanceKey,
+    readonly holder: Holder,
+    { cluster, lockTimings = defaultLockTimings }: InstanceContext,
+  ) {
+    this.#cluster = cluster;
+    this.#timings = lockTimings;
+  }
+
+  /** Aborts once another run is known to have the lock. */
+  get lost(): AbortSignal {
+    return this.#loss.signal;
+  }
+
+  /** Waits for the lock. A refusal to create the Secret, as in a missing namespace, is thrown. */
+  async acquire({ signal, timeout, emit }: InstanceContext, found?: KubeObject): Promise<void> {
+    const started = performance.now();
+    let seen: { pulse: string; holder: string; at: number } | undefined;
+    for (let other = found; ;) {
+      const expired = seen && performance.now() - seen.at >= this.#timings.expire;
+      const doing = `locking ${formatInstance(this.instance)}`;
+      other = await withTimeout({ signal, ms: timeout, doing }, async (signal) => {
+        if ((!other || expired) && (await this.#claim(other, signal))) return undefined;
+        return this.#cluster.get(lockRef(this.instance), { signal });
+      });
+      // Our own claim may have landed although its answer was lost.
+      if (other && this.#isOurs(other)) this.#secret = other;
+      if (this.#secret) return void this.#keepRenewing();
+      if (!other) continue;
+      const [pulse, holder] = [pulseOf(other), describeHolder(holderOf(other))];
+      if (holder !== seen?.holder) emit({ type: "lock-waiting", holder });
+      if (pulse !== seen?.pulse) seen = { pulse, holder, at: performance.now() };
+      if (performance.now() - started >= timeout) throw this.#busyError(holder);
+      await sleep(this.#timings.poll, signal);
+    }
+  }
+
+  /** Makes a write that starts and ends within the lease, renewing first if that has run out. */
+  async guard<T>(signal: AbortSignal, request: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    signal.throwIfAborted();
+    this.lost.throwIfAborted();
+    // The steady clock stands still while a machine sleeps.
+    const { steady, wall } = this.#renewed;
+    const age = Math.max(performance.now() - steady, Date.now() - wall);
+    if (age >= this.#timings.hold - this.#timings.renew || this.#term.signal.aborted) {
+      await this.#renew().catch((error: unknown) => {
+        this.#lose(`it could not be renewed: ${errorMessage(error)}`);
+      });
+      this.lost.throwIfAborted();
+    }
+    return request(AbortSignal.any([signal, this.#term.signal, this.lost]));
+  }
+
+  /** Never throws: a lock that stays behind frees itself. */
+  async release(): Promise<void> {
+    if (this.#released.signal.aborted) return;
+    this.#released.abort();
+    clearTimeout(this.#termTimer);
+    const ref = lockRef(this.instance);
+    for (let attempts = 2, secret = this.#secret; attempts > 0; attempts--, secret = undefined) {
+      try {
+        return await withTimeout(
+          { signal: never, ms: 3000, doing: "unlocking" },
+          async (signal) => {
+            secret ??= await this.#cluster.get(ref, { signal });
+            if (!secret || !this.#isOurs(secret)) return;
+            const { uid, resourceVersion } = secret.metadata;
+            await this.#cluster.delete(ref, { signal, uid, resourceVersion });
+          },
+        );
+      } catch {
+        // The second attempt starts from what is stored.
+      }
+    }
+  }
+
+  /** Whether a claim of ours may be stored, so that there is something to release. */
+  get attempted(): boolean {
+    return this.#renewals > 0;
+  }
+
+  #isOurs(secret: KubeObject): boolean {
+    return holderOf(secret).id === this.holder.id;
+  }
+
+  /** Creates the Secret, or writes ourselves into `stored` if it is still as we saw it. */
+  async #claim(stored: KubeObject | undefined, signal: AbortSignal): Promise<boolean> {
+    const sent = { steady: performance.now(), wall: Date.now() };
+    const annotations = lockAnnotations(this.holder, ++this.#renewals);
+    const body = { metadata: { resourceVersion: stored?.metadata.resourceVersion, annotations } };
+    const ref = lockRef(this.instance);
+    const secret = await (stored
+      ? this.#cluster.patch(ref, { type: "merge", body }, { signal }).catch(tolerate(404, 409))
+      : this.#cluster.create(encodeLock(this.instance, this.holder), { signal }).catch((error) => {
+          if (isRefusal(error, 401, 403, 404)) this.#renewals--;
+          return tolerate(409)(error);
+        }));
+    if (!secret) return false;
+    this.#secret = secret;
+    this.#renewed = sent;
+    this.#extendTerm(sent.steady + this.#timings.hold - performance.now());
+    return true;
+  }
+
+  #extendTerm(ms: number): void {
+    clearTimeout(this.#termTimer);
+    if (this.#term.signal.aborted) this.#term = new AbortController();
+    setMaxListeners(0, this.#term.signal);
+    const end = () => this.#term.abort(this.#lostError("it could not be renewed in time"));
+    this.#termTimer = setTimeout(end, ms).unref();
+  }
+
+  #renew(): Promise<void> {
+    const limit = { signal: this.#released.signal, ms: this.#timings.hold / 2, doing: "renewing" };
+    return (this.#renewing ??= withTimeout(limit, async (signal) => {
+      for (let stored = this.#secret; !(await this.#claim(stored, signal));) {
+        stored = await this.#cluster.get(lockRef(this.instance), { signal });
+        if (!stored) return this.#lose("it was removed");
+        if (this.#isOurs(stored)) continue;
+        return this.#lose(`it was taken by ${describeHolder(holderOf(stored))}`);
+      }
+    }).finally(() => (this.#renewing = undefined)));
+  }
+
+  async #keepRenewing(): Promise<void> {
+    const { signal } = this.#released;
+    for (let pause = this.#timings.renew; !signal.aborted && !this.lost.aborted;) {
+      try {
+        await sleep(pause, signal);
+        await this.#renew();
+        pause = this.#timings.renew;
+      } catch {
+        // The server may come back, and `guard` holds the writes until it has.
+        pause = this.#timings.renew / 4;
+      }
+    }
+  }
+
+  #lose(why: string): void {
+    this.#loss.abort(this.#lostError(why));
+  }
+
+  #lostError(why: string): UserError {
+    return new UserError({
+      code: "LOCK_LOST",
+      message: `stopped, having lost the lock on ${formatInstance(this.instance)}: ${why}`,
+      fix: "run the command again",
+    });
+  }
+
+  #busyError(holder: string): UserError {
+    const expiry = formatDuration(this.#timings.expire);
+    return new UserError({
+      code: "LOCKED",
+      message: `${formatInstance(this.instance)} is locked by ${holder}`,
+      fix: `try again, or raise --timeout; the lock of a run that has died is taken over after ${expiry}`,
+    });
+  }
+}

@@ -1,0 +1,218 @@
+import { createHash } from "node:crypto";
+import { UserError } from "../../base/errors.js";
+import { dig } from "../../base/json.js";
+import { formatBytes } from "../../base/limits.js";
+import { formatRef, type KubeObject, type ObjectRef, refOf } from "../../base/object.js";
+import type { ModuleReference } from "../../module/types.js";
+import type { InstanceKey, Operation } from "../types.js";
+import { inventoryId, parseInventoryId, unite } from "./inventory.js";
+import {
+  base64,
+  countOf,
+  listOf,
+  moduleOf,
+  parseObject,
+  secretBytes,
+  secretData,
+  secretRef,
+  textOf,
+} from "./secret.js";
+
+export const recordType = "timoni.sh/instance";
+export const bundleLabel = "bundle.timoni.sh/name";
+export const recordSelector =
+  "app.kubernetes.io/component=instance,app.kubernetes.io/created-by=timoni";
+
+const apiVersion = "timoni.sh/v1alpha1";
+const revisionAnnotation = "history.timoni.sh/revision";
+const runAnnotation = "status.timoni.sh/run";
+const deletingAnnotation = "status.timoni.sh/deleting";
+const bundlePrefix = "bundle.timoni.sh/";
+
+/** What one of a record's two data keys holds. */
+export interface InstanceState {
+  module: ModuleReference;
+  values: string;
+  lastApplied: string;
+  inventory: ObjectRef[];
+  images: string[];
+}
+
+/** The last run, for as long as it has not succeeded. */
+export interface UnfinishedRun {
+  operation: Operation;
+  outcome: "running" | "failed" | "interrupted";
+  time: string;
+  /** The id under which it held the lock. */
+  id: string;
+  revision?: number;
+  reason?: string;
+}
+
+/** A record's Secret in the parts that a write sets. */
+export interface RecordContent {
+  /** The JSON texts. They are passed on untouched, since they may hold keys unknown to us. */
+  data: { instance: string; pending?: string };
+  bundle?: string;
+  /** Those under `bundle.timoni.sh/`. */
+  annotations: Readonly<Record<string, string>>;
+  /** The revision that `data.instance` stands for. */
+  revision?: number;
+  run?: UnfinishedRun;
+}
+
+export interface InstanceRecord extends InstanceKey, InstanceState, RecordContent {
+  /** What an unfinished upgrade may have created. */
+  pending?: ObjectRef[];
+  createdAt: string;
+  secret: { type: string; uid: string; resourceVersion: string };
+}
+
+export function recordRef({ name, namespace }: InstanceKey): ObjectRef {
+  return secretRef(namespace, `timoni.${name}`);
+}
+
+/** Every object that the instance may have on the cluster. */
+export function listedObjects(record: InstanceRecord | undefined): ObjectRef[] {
+  return unite(record?.inventory, record?.pending);
+}
+
+/** Whether the record was written ahead of an install that never completed. */
+export function neverInstalled(record: InstanceRecord | undefined): boolean {
+  return !record || record.run?.operation === "install";
+}
+
+export function encodeState(key: InstanceKey, state: InstanceState, bundle?: string): string {
+  const entries = unite(state.inventory).map((ref) => ({ id: inventoryId(ref), v: ref.version }));
+  const labels = bundle ? { [bundleLabel]: bundle } : undefined;
+  return JSON.stringify({
+    kind: "Instance",
+    apiVersion,
+    metadata: { name: key.name, namespace: key.namespace, labels },
+    module: moduleOf(state.module),
+    values: state.values,
+    lastTransitionTime: state.lastApplied,
+    inventory: { entries: entries.length > 0 ? entries : null },
+    images: state.images.length > 0 ? state.images : undefined,
+  });
+}
+
+/** Tells two states apart by what was applied, whenever that was. */
+export function stateDigest({ module, values, inventory }: InstanceState): string {
+  const objects = unite(inventory).map((ref) => [inventoryId(ref), ref.version]);
+  return createHash("sha256")
+    .update(JSON.stringify([moduleOf(module), values, objects]))
+    .digest("hex");
+}
+
+export function fitsRecord({ instance, pending = "" }: RecordContent["data"]): boolean {
+  return Buffer.byteLength(instance) + Buffer.byteLength(pending) <= secretBytes;
+}
+
+export function checkRecordSize(key: InstanceKey, data: RecordContent["data"]): void {
+  if (fitsRecord(data)) return;
+  const size = formatBytes(Buffer.byteLength(data.instance + (data.pending ?? "")));
+  throw new UserError({
+    code: "RECORD_TOO_LARGE",
+    message: `the record of "${key.name}" would take ${size}, and a Secret holds at most 1 MiB`,
+    fix: "move large data out of the values, or split the instance in two",
+  });
+}
+
+export function encodeRecord(key: InstanceKey, content: RecordContent): KubeObject {
+  const { data, bundle, revision, run } = content;
+  const annotations = {
+    ...bundleAnnotations(content.annotations),
+    ...(revision && { [revisionAnnotation]: String(revision) }),
+    ...(run && { [runAnnotation]: JSON.stringify(run) }),
+    ...(run?.operation === "delete" && { [deletingAnnotation]: run.time }),
+  };
+  return {
+    apiVersion: "v1",
+    kind: "Secret",
+    type: recordType,
+    metadata: {
+      name: recordRef(key).name,
+      namespace: key.namespace,
+      labels: {
+        "app.kubernetes.io/name": key.name,
+        "app.kubernetes.io/component": "instance",
+        "app.kubernetes.io/created-by": "timoni",
+        ...(bundle && { [bundleLabel]: bundle }),
+      },
+      ...(Object.keys(annotations).length > 0 && { annotations }),
+    },
+    data: { instance: base64(data.instance), pending: data.pending && base64(data.pending) },
+  };
+}
+
+export function decodeRecord(secret: KubeObject): InstanceRecord {
+  const { name, namespace = "", labels = {}, annotations = {}, ...metadata } = secret.metadata;
+  const instance = secretData(secret, "instance")?.toString() ?? "";
+  const pending = secretData(secret, "pending")?.toString() || undefined;
+  return {
+    name: name.replace(/^timoni\./, ""),
+    namespace,
+    ...decodeState(secret, "instance", instance),
+    pending: pending ? decodeState(secret, "pending", pending).inventory : undefined,
+    data: { instance, pending },
+    bundle: labels[bundleLabel] || undefined,
+    annotations: bundleAnnotations(annotations),
+    revision: countOf(annotations[revisionAnnotation]),
+    run: decodeRun(annotations[runAnnotation]),
+    createdAt: metadata.creationTimestamp ?? "",
+    secret: {
+      type: textOf(secret.type),
+      uid: metadata.uid ?? "",
+      resourceVersion: metadata.resourceVersion ?? "",
+    },
+  };
+}
+
+function decodeState(secret: KubeObject, key: string, text: string): InstanceState {
+  const unreadable = (why: string, fix = "restore it from a backup, or remove it with kubectl") =>
+    new UserError({
+      code: "RECORD_UNREADABLE",
+      message: `${formatRef(refOf(secret))} is not a readable instance record: ${why}`,
+      fix,
+    });
+  const json = parseObject(text);
+  if (!json) throw unreadable(`its key "${key}" is ${text ? "not a JSON object" : "missing"}`);
+  const version = textOf(json.apiVersion);
+  if (version && version !== apiVersion) {
+    throw unreadable(`its format is ${version}`, "use a newer release of timoni");
+  }
+  const inventory = listOf(dig(json, "inventory", "entries")).map((entry) => {
+    const id = textOf(dig(entry, "id"));
+    const ref = parseInventoryId(id, textOf(dig(entry, "v")));
+    if (!ref) throw unreadable(`its inventory has the malformed id ${JSON.stringify(id)}`);
+    return ref;
+  });
+  return {
+    module: moduleOf(json.module),
+    values: textOf(json.values),
+    lastApplied: textOf(json.lastTransitionTime),
+    inventory,
+    images: listOf(json.images).map(textOf),
+  };
+}
+
+function decodeRun(text: string | undefined): UnfinishedRun | undefined {
+  const json = parseObject(text);
+  if (!json) return undefined;
+  const operations = ["install", "upgrade", "rollback", "delete"] as const;
+  const outcomes = ["running", "failed", "interrupted"] as const;
+  return {
+    operation: operations.find((known) => known === json.operation) ?? "upgrade",
+    outcome: outcomes.find((known) => known === json.outcome) ?? "failed",
+    time: textOf(json.time),
+    id: textOf(json.id),
+    revision: countOf(json.revision),
+    reason: textOf(json.reason) || undefined,
+  };
+}
+
+export function bundleAnnotations(annotations: Readonly<Record<string, string>>) {
+  const entries = Object.entries(annotations).filter(([key]) => key.startsWith(bundlePrefix));
+  return Object.fromEntries(entries);
+}

@@ -1,0 +1,69 @@
+import { dig, isObject, type Json, type JsonObject, parseJson } from "../../base/json.js";
+import type { KubeObject, ObjectRef } from "../../base/object.js";
+import type { ModuleReference } from "../../module/types.js";
+
+export const secretKind = { group: "", version: "v1", kind: "Secret" };
+
+/** The most that the API server lets one Secret's values add up to. */
+export const secretBytes = 1024 * 1024;
+
+export function secretRef(namespace: string, name: string): ObjectRef {
+  return { ...secretKind, namespace, name };
+}
+
+export function secretData(secret: KubeObject, key: string): Buffer | undefined {
+  const encoded = dig(secret, "data", key);
+  return typeof encoded === "string" ? Buffer.from(encoded, "base64") : undefined;
+}
+
+export function base64(text: string | Buffer): string {
+  return Buffer.from(text).toString("base64");
+}
+
+/** Undefined for anything but a JSON object. The parser's own error would quote secret text. */
+export function parseObject(text: string | undefined): JsonObject | undefined {
+  try {
+    const value = parseJson(text ?? "");
+    return isObject(value) ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function textOf(value: Json | undefined): string {
+  return typeof value === "string" ? value : "";
+}
+
+export function listOf(value: Json | undefined): Json[] {
+  return Array.isArray(value) ? value : [];
+}
+
+/** A revision number, from JSON or from a label. */
+export function countOf(value: Json | undefined): number | undefined {
+  const count = typeof value === "string" || typeof value === "number" ? Number(value) : NaN;
+  return Number.isSafeInteger(count) && count > 0 ? count : undefined;
+}
+
+export function textMapOf(value: Json | undefined): Record<string, string> {
+  const entries = Object.entries(isObject(value) ? value : {});
+  return Object.fromEntries(entries.map(([key, text]) => [key, textOf(text)]));
+}
+
+/** With its keys in the stored order, and no empty `annotations`. */
+export function moduleOf(value: Json | ModuleReference | undefined): ModuleReference {
+  const field = (key: string) => dig(value as Json, key);
+  const annotations = Object.entries(textMapOf(field("annotations")));
+  annotations.sort(([a], [b]) => (a < b ? -1 : 1));
+  return {
+    name: textOf(field("name")),
+    repository: textOf(field("repository")),
+    version: textOf(field("version")),
+    digest: textOf(field("digest")),
+    ...(annotations.length > 0 && { annotations: Object.fromEntries(annotations) }),
+  };
+}
+
+/** RFC 3339 in UTC, to the second. */
+export function timestamp({ now }: { now?: () => Date }): string {
+  return (now?.() ?? new Date()).toISOString().replace(/\.\d+Z$/, "Z");
+}

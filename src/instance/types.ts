@@ -1,0 +1,142 @@
+import type { Context } from "../base/context.js";
+import type { JsonObject } from "../base/json.js";
+import type { ObjectRef } from "../base/object.js";
+import type { Engine } from "../cue/engine.js";
+import type { Cluster } from "../kube/cluster.js";
+import type { ObjectState } from "../kube/wait.js";
+import type { ModuleReference } from "../module/types.js";
+
+export interface InstanceKey {
+  name: string;
+  namespace: string;
+}
+
+export type Operation = "install" | "upgrade" | "rollback" | "delete";
+
+/** `immutable` and `refused` appear only in previews; a real run fails on them. */
+export type Action =
+  | "created"
+  | "configured"
+  | "recreated"
+  | "unchanged"
+  | "skipped"
+  | "deleted"
+  | "immutable"
+  | "refused";
+
+/** What a run did to one object, or would do. */
+export interface Change {
+  ref: ObjectRef;
+  action: Action;
+  /** Why it was skipped, recreated or refused. */
+  reason?: string;
+  /** The field managers and the instance that it was taken over from. */
+  takenFrom?: string[];
+  /** Why the server could not check it. */
+  unchecked?: string;
+  /** It was to be deleted, but was gone already. */
+  absent?: true;
+  /** Given when a diff was asked for. Secret data is masked. */
+  diff?: { before?: JsonObject; after?: JsonObject };
+}
+
+export type InstanceEvent =
+  | { type: "lock-waiting"; holder: string }
+  | { type: "run-started"; instance: InstanceKey; exists: boolean; dryRun: boolean }
+  | { type: "rollback-started"; instance: InstanceKey; revision: number; dryRun: boolean }
+  | { type: "undo-started"; instance: InstanceKey }
+  | { type: "delete-started"; instance: InstanceKey; count: number; dryRun: boolean }
+  | { type: "set-started"; name: string }
+  | { type: "change"; change: Change; dryRun?: "server" | "client" }
+  | { type: "waiting"; until: "ready" | "deleted"; pending: readonly ObjectState[] }
+  | { type: "set-ready"; name: string }
+  | { type: "all-deleted" };
+
+/** In milliseconds. `renew` < `hold` < `expire`. */
+export interface LockTimings {
+  /** How often the holder renews. */
+  renew: number;
+  /** For how long after a renewal the holder may write. */
+  hold: number;
+  /** For how long a contender must see no renewal before it takes the lock. */
+  expire: number;
+  /** How often a contender looks. */
+  poll: number;
+}
+
+export interface ReadContext {
+  readonly cluster: Cluster;
+  readonly signal: AbortSignal;
+}
+
+export interface InstanceContext extends Context<InstanceEvent>, ReadContext {
+  /** Evaluates the module's health checks. */
+  readonly engine: Engine;
+  /** Milliseconds allowed for each stage and each wait. */
+  readonly timeout: number;
+  /** The time to record. Nothing is decided by it. */
+  readonly now?: () => Date;
+  readonly lockTimings?: LockTimings;
+}
+
+/** What apply and rollback have in common. */
+export interface RunOptions {
+  /** Recreate an object whose update is refused, if its replacement is valid. */
+  force?: boolean;
+  /** Default true. */
+  wait?: boolean;
+  dryRun?: boolean;
+  /** A dry run whose changes carry the objects before and after. */
+  diff?: boolean;
+  overwriteOwnership?: boolean;
+  /** Default 10; 0 keeps every revision. */
+  historyMax?: number;
+  /** Keys under `bundle.timoni.sh/`, kept on the record's Secret and with the revision. */
+  annotations?: Readonly<Record<string, string>>;
+}
+
+/** What `undoRun` needs to know of a run. */
+export interface Footprint {
+  /** The last good revision before the run. */
+  lastGood?: number;
+  hadRecord: boolean;
+  /** Objects that did not exist until the run asked for them. */
+  created: ObjectRef[];
+  /** Objects that were not the instance's before the run, each with its owner then. */
+  takenOver: { ref: ObjectRef; owner?: InstanceKey }[];
+}
+
+export interface RunResult extends InstanceKey {
+  operation: Exclude<Operation, "delete">;
+  module: ModuleReference;
+  dryRun: boolean;
+  /** A preview has `failed` if any object is `refused` or `immutable`. */
+  outcome: "succeeded" | "failed" | "interrupted";
+  changes: Change[];
+  /** Whether any object was, or would be, created, changed or deleted. */
+  drift: boolean;
+  /** Whether the run added a revision: it changed an object, the values or the module. */
+  changed: boolean;
+  /** The revision that the record stood at before the run. */
+  previousRevision?: number;
+  /** The revision that the run added, else the one that it left in place. */
+  revision?: number;
+  /** For a rollback, the revision that it restored. */
+  restored?: number;
+  /** Set once a failed run has been undone. Without a revision, its objects were removed. */
+  rolledBack?: UndoResult;
+  footprint: Footprint;
+}
+
+export interface UndoResult {
+  restored?: number;
+  revision?: number;
+  changes: Change[];
+}
+
+export interface DeleteResult extends InstanceKey {
+  operation: "delete";
+  dryRun: boolean;
+  outcome: "succeeded" | "failed" | "interrupted";
+  changes: Change[];
+}

@@ -1,0 +1,105 @@
+import { UserError } from "../base/errors.js";
+import { dismantle } from "./delete.js";
+import { orderRemoval, surveyRemoval } from "./plan/removal.js";
+import { withLock } from "./run/locking.js";
+import { removeObjects, throwFailures } from "./run/remove.js";
+import { rollOut, startResult } from "./run/rollout.js";
+import { phase, type Run } from "./run/session.js";
+import { awaitDeletion } from "./run/waiting.js";
+import { liveRenders, readStored, type Stored } from "./store/history.js";
+import { inventoryId, unite, without } from "./store/inventory.js";
+import { listedObjects, recordRef } from "./store/record.js";
+import { openRevision } from "./store/revision.js";
+import type { Change, InstanceContext, RunOptions, RunResult, UndoResult } from "./types.js";
+
+export type UndoOptions = Pick<RunOptions, "force" | "wait" | "historyMax" | "annotations">;
+
+/**
+ * Takes an instance back to where it was before a run, failed or not. It deletes only what that run
+ * created, and gives back what it took over. Undefined if there is nothing to undo.
+ */
+export function undoRun(
+  result: RunResult,
+  options: UndoOptions,
+  context: InstanceContext,
+): Promise<UndoResult | undefined> {
+  const { name, namespace } = result;
+  return withLock({ name, namespace, operation: "rollback" }, context, (run) =>
+    undoLocked(result, options, run),
+  );
+}
+
+export async function undoLocked(
+  { footprint, changed, revision }: RunResult,
+  { force, wait, historyMax, annotations }: UndoOptions,
+  run: Run,
+): Promise<UndoResult | undefined> {
+  const stored = await phase(run, "reading the record", (run) => readStored(run.instance, run));
+  const { record, revisions } = stored;
+  const latest = revisions.at(-1);
+  if (!record || (!changed && (!latest || latest.outcome === "succeeded"))) return undefined;
+  if (changed && latest && revision && latest.revision > revision) {
+    throw new UserError({
+      code: "RECORD_CHANGED",
+      message: `"${record.name}" has been changed since: it is at revision ${latest.revision}`,
+      fix: `see "timoni history ${record.name}", and roll back to the revision that you want`,
+    });
+  }
+  const good = revisions.find((known) => known.revision === footprint.lastGood);
+  if (!good && footprint.hadRecord && record.run?.operation !== "install") {
+    throw new UserError({
+      code: "NO_REVISION",
+      message: `"${record.name}" has no good revision from before the run`,
+      fix: "apply the module and values that you want",
+    });
+  }
+  if (!good) return changed ? withdraw({ stored, footprint, wait }, run) : undefined;
+
+  const { render } = openRevision(good);
+  const restored = good.revision;
+  const target = {
+    ...{ render, restored, force, wait, historyMax },
+    bundle: record.bundle,
+    annotations: { ...record.annotations, ...good.annotations, ...annotations },
+    undoes: footprint,
+  };
+  run.emit({ type: "rollback-started", instance: run.instance, revision: restored, dryRun: false });
+  const result = await rollOut(target, { stored, result: startResult(target, stored, run) }, run);
+  return { restored, revision: result.revision, changes: result.changes };
+}
+
+/** Undoes an install. The record goes too, unless an earlier attempt has left objects in it. */
+async function withdraw(
+  input: Pick<RunResult, "footprint"> & { stored: Stored; wait?: boolean },
+  run: Run,
+): Promise<UndoResult> {
+  const { stored, footprint, wait = true } = input;
+  const { created, takenOver, hadRecord } = footprint;
+  const changes: Change[] = [];
+  const report = (change: Change) => {
+    changes.push(change);
+    run.emit({ type: "change", change });
+  };
+  const touched = unite(
+    created,
+    takenOver.map(({ ref }) => ref),
+  );
+  const others = [recordRef(run.instance), ...without(listedObjects(stored.record), touched)];
+  const rules = {
+    instance: run.instance,
+    staying: hadRecord ? others : [],
+    borrowed: new Map(takenOver.map(({ ref, owner }) => [inventoryId(ref), owner])),
+  };
+  run.emit({ type: "undo-started", instance: run.instance });
+  if (!hadRecord) {
+    await dismantle({ stored, refs: touched, rules, wait, report }, run);
+    return { changes };
+  }
+  const { steps, failures } = await phase(run, "reading the objects to delete", (run) =>
+    surveyRemoval(touched, rules, run),
+  );
+  const left = await removeObjects(orderRemoval(steps, liveRenders(stored)), { wait, report }, run);
+  throwFailures(failures);
+  if (wait) await awaitDeletion(left, run);
+  return { changes };
+}
