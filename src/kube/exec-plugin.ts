@@ -1,5 +1,5 @@
-import { spawn } from "node:child_process";
 import { createInterface } from "node:readline";
+import spawn from "cross-spawn";
 import { type Context, notice } from "../base/context.js";
 import { errorCode, errorMessage, UserError } from "../base/errors.js";
 import { dig, type Json, stringifyJson } from "../base/json.js";
@@ -80,6 +80,10 @@ function clusterInfo(target: Target): Json {
   };
 }
 
+/**
+ * Unlike other programs that are run, a plugin may prompt on the terminal, and may leave a browser
+ * behind that holds its stderr open. So only its exit and its stdout are waited for.
+ */
 async function run(
   exec: Section,
   info: string,

@@ -74,6 +74,8 @@ export class RetryPolicy {
       error instanceof ApiError &&
       (error.status === 429 || (error.status >= 500 && error.retryAfter !== undefined))
     ) {
+      // The cache of a new kind fills in far less than the second that the server asks for.
+      if (error.message === "storage is (re)initializing" && count("cache") < 8) return 50;
       const tries = count("throttled");
       if (tries >= mostThrottledTries || (isAmbiguous(error) && !attempts.repeatable))
         return undefined;

@@ -1,95 +1,137 @@
 import { UserError } from "../base/errors.js";
-import { formatRef, type KubeObject, type ObjectRef } from "../base/object.js";
-import { sleep } from "../base/time.js";
+import { formatRef, type KubeObject, type ObjectRef, refKey } from "../base/object.js";
 import type { Cluster } from "./cluster.js";
-import { assess, type CustomCheck, type Readiness } from "./readiness.js";
+import { diagnose } from "./diagnose.js";
+import { conditionsOf, textsAt } from "./fields.js";
+import { byWatch, follow } from "./follow.js";
+import type { JudgeOptions, ReadyTarget } from "./judge.js";
+import { isDeadline, type ObjectState, Pending, type WaitOptions } from "./pending.js";
+import { ReadyTracker } from "./ready-tracker.js";
+import type { Readiness } from "./status.js";
 
-export interface ObjectState extends Readiness {
-  ref: ObjectRef;
-}
+export { checkReady } from "./check.js";
+export type { ReadyTarget } from "./judge.js";
+export type { ObjectState, WaitOptions } from "./pending.js";
 
-export interface WaitOptions {
-  signal: AbortSignal;
-  /** Milliseconds. */
-  timeout: number;
-  /** Called with what is still awaited, whenever that changes. Not called if nothing is. */
-  onPending?: (pending: readonly ObjectState[]) => void;
-}
-
-export interface ReadyTarget {
-  ref: ObjectRef;
-  /** The live state as last seen. If it is ready, the wait costs no request. */
-  object?: KubeObject;
-}
-
-export interface ReadyOptions extends WaitOptions {
-  custom?: CustomCheck;
+export interface ReadyOptions extends WaitOptions, JudgeOptions {
   /** `settled` also ends, without an error, on objects that have failed. Default `ready`. */
   until?: "ready" | "settled";
 }
+
+const mostListed = 20;
 
 /** Throws `WAIT_FAILED` or `WAIT_TIMEOUT`, with the causes in the error's notes. */
 export async function waitForReady(
   cluster: Cluster,
   targets: readonly ReadyTarget[],
-  { signal, timeout, custom, onPending, until = "ready" }: ReadyOptions,
+  options: ReadyOptions,
 ): Promise<void> {
-  for (const deadline = Date.now() + timeout; ; await sleep(100, signal)) {
-    const states = await checkReady(cluster, targets, { signal, custom });
-    const stalled = states.filter(({ status }) => status === "Failed");
-    if (until === "ready" && stalled.length > 0) {
-      const message = `failed early due to stalled resources: ${listed(stalled)}`;
-      throw new UserError({ code: "WAIT_FAILED", message });
-    }
-    const pending = states.filter(({ status }) => status !== "Current" && status !== "Failed");
-    if (pending.length === 0) return;
-    onPending?.(pending);
-    if (Date.now() < deadline) continue;
-    throw new UserError({
-      code: "WAIT_TIMEOUT",
-      message: `timeout waiting for: ${listed(pending)}`,
-    });
-  }
+  const pending = new Pending(options);
+  const tracker = new ReadyTracker(cluster, targets, pending, {
+    ...options,
+    failFast: options.until !== "settled",
+  });
+  await tracker.prepare();
+  const outcome = await pending.outcome(() => tracker.start());
+  if (outcome === "done") return;
+
+  const objects = new Map(tracker.entries.map(({ ref, object }) => [refKey(ref), object]));
+  const suspects = pending
+    .list()
+    .filter(({ status }) => outcome === "timeout" || status === "Failed")
+    .map((state) => ({ ...state, object: objects.get(refKey(state.ref)) }));
+  // The cause is worth a few seconds past the run's deadline, but not past Ctrl-C.
+  const interrupt = new AbortController();
+  const relay = () => isDeadline(options.signal.reason) || interrupt.abort(options.signal.reason);
+  options.signal.addEventListener("abort", relay);
+  const notes = await diagnose(cluster, suspects, interrupt.signal).finally(() =>
+    options.signal.removeEventListener("abort", relay),
+  );
+  throw new UserError(
+    outcome === "failed"
+      ? {
+          code: "WAIT_FAILED",
+          message: `failed early due to stalled resources: ${listed(suspects)}`,
+          notes,
+          fix: "mend the cause and apply again",
+        }
+      : {
+          code: "WAIT_TIMEOUT",
+          message: `timeout waiting for: ${listed(suspects)}`,
+          notes,
+          fix: "mend the cause and apply again, or raise --timeout",
+        },
+  );
 }
 
-/**
- * One look by the rules of the wait, in the order of `targets`. `desired` is the object as it was
- * rendered: a missing Job that has a TTL in it has finished.
- */
-export async function checkReady(
-  cluster: Cluster,
-  targets: readonly (ReadyTarget & { desired?: KubeObject })[],
-  { signal, custom }: { signal: AbortSignal; custom?: CustomCheck },
-): Promise<ObjectState[]> {
-  return Promise.all(
-    targets.map(async ({ ref }) => ({
-      ref,
-      ...(await assess(await cluster.get(ref, { signal }), { custom })),
-    })),
-  );
+function listed(states: readonly ObjectState[]): string {
+  const items = states
+    .slice(0, mostListed)
+    .map(({ ref, status }) => `${formatRef(ref)} status: '${status}'`);
+  if (states.length > mostListed) items.push(`and ${states.length - mostListed} more`);
+  return `[${items.join(", ")}]`;
 }
 
 /** Ends when each object is gone or has another UID. Throws `WAIT_TIMEOUT`. */
 export async function waitForDeletion(
   cluster: Cluster,
   targets: readonly { ref: ObjectRef; uid?: string }[],
-  { signal, timeout, onPending }: WaitOptions,
+  options: WaitOptions,
 ): Promise<void> {
-  const deadline = Date.now() + timeout;
-  for (const { ref, uid } of targets) {
-    for (; ; await sleep(100, signal)) {
-      const live = await cluster.get(ref, { signal });
-      if (!live || (uid && live.metadata.uid !== uid)) break;
-      onPending?.([{ ref, ...(await assess(live)) }]);
-      if (Date.now() < deadline) continue;
-      throw new UserError({
-        code: "WAIT_TIMEOUT",
-        message: `${formatRef(ref)} termination timeout`,
-      });
+  const pending = new Pending(options);
+  for (const { ref } of targets) pending.set(ref, lingering(undefined));
+  const outcome = await pending.outcome(() => {
+    for (const { subject, members } of byWatch(targets)) {
+      const see = (name: string, live: KubeObject | undefined) => {
+        const target = members.get(name);
+        if (!target || !pending.has(target.ref)) return;
+        if (!live || (target.uid && live.metadata.uid !== target.uid)) pending.delete(target.ref);
+        else pending.set(target.ref, lingering(live));
+      };
+      const observer = {
+        snapshot(objects: readonly KubeObject[]) {
+          const byName = new Map(objects.map((object) => [object.metadata.name, object]));
+          for (const name of members.keys()) see(name, byName.get(name));
+        },
+        change: (object: KubeObject, deleted: boolean) =>
+          see(object.metadata.name, deleted ? undefined : object),
+        trouble({ message }: UserError) {
+          for (const { ref } of members.values())
+            if (pending.has(ref)) pending.set(ref, { status: "Unknown", message });
+        },
+      };
+      // Several objects are found among all of their kind, which would be heavy in full.
+      pending.run(
+        follow(cluster, { ...subject, metadataOnly: members.size > 1 }, observer, pending.signal),
+      );
     }
-  }
+  });
+  const [first, ...others] = pending.list();
+  if (outcome === "done" || !first) return;
+  const notes = others
+    .slice(0, mostListed)
+    .map(({ ref, message }) => `${formatRef(ref)}: ${message}`);
+  if (others.length > mostListed) notes.push(`and ${others.length - mostListed} more`);
+  throw new UserError({
+    code: "WAIT_TIMEOUT",
+    message: `${formatRef(first.ref)} termination timeout: ${first.message}`,
+    notes,
+    fix: "check that the controllers behind the finalizers are running, then run again",
+  });
 }
 
-function listed(states: readonly ObjectState[]): string {
-  return `[${states.map(({ ref, status }) => `${formatRef(ref)} status: '${status}'`).join(", ")}]`;
+function lingering(live: KubeObject | undefined): Readiness {
+  const finalizers = [
+    ...textsAt(live, "metadata", "finalizers"),
+    ...textsAt(live, "spec", "finalizers"),
+  ];
+  const held =
+    finalizers.length > 0 ? `Held by the finalizers ${finalizers.join(", ")}` : "Being deleted";
+  // A Namespace says in its conditions what is left in it.
+  const remains =
+    live?.kind === "Namespace" ? conditionsOf(live).filter(({ status }) => status === "True") : [];
+  return {
+    status: "Terminating",
+    message: [held, ...remains.map(({ message }) => message)].join("; "),
+  };
 }

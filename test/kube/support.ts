@@ -1,5 +1,9 @@
 import { onTestFinished } from "vitest";
+import { refOf } from "../../src/base/object.js";
 import { connectCluster } from "../../src/kube/connect.js";
+import { waitForReady } from "../../src/kube/wait.js";
+import { outcomeAnnotation, until } from "../support/bed/index.js";
+import { widgetDefinition } from "../support/bed/manifests.js";
 import { testContext } from "../support/sandbox.js";
 
 export const go = { signal: new AbortController().signal };
@@ -28,4 +32,35 @@ export function widget(definition, namespace: string, name = "w") {
     kind: "Widget",
     metadata: { name, namespace },
   };
+}
+
+export const long = { ...go, timeout: 100_000 };
+
+/** Applies objects in order and gives them as the targets of a wait. */
+export async function applied(cluster, ...objects) {
+  const targets = [];
+  for (const sent of objects)
+    targets.push({ ref: refOf(sent), object: (await cluster.apply(sent, go)).object });
+  return targets;
+}
+
+/** Installs a CRD through the client, for this test only. */
+export async function installWidgets(bed, cluster, options = {}) {
+  const definition = widgetDefinition(options);
+  await waitForReady(cluster, await applied(cluster, definition), long);
+  onTestFinished(() => bed.remove(definition));
+  return definition;
+}
+
+/** Lets the namespace's only Pod become ready. */
+export async function release(bed) {
+  const pod = await until(async () => (await bed.list("v1", "Pod"))[0]);
+  await bed.patch(
+    { ...pod, apiVersion: "v1", kind: "Pod" },
+    { metadata: { annotations: { [outcomeAnnotation]: "ready" } } },
+  );
+}
+
+export function watching(proxy) {
+  return until(() => proxy.requests.some(({ watch, status }) => watch && status === 200));
 }
