@@ -16,6 +16,8 @@ export interface Logger {
   warn(message: string): void;
   error(message: string): void;
   notice(notice: Notice): void;
+  /** The one exception: a line meant for the CI runner, which the caller has escaped. */
+  runnerCommand(line: string): void;
   /** A logger whose lines start with further scopes, such as `i:app`. */
   scope(...scopes: string[]): Logger;
   /** On a terminal, keeps this scope's `lines` below the log until replaced; `[]` clears them. */
@@ -55,6 +57,7 @@ export function createLogger(stderr: Output, style: { pretty: boolean; color: bo
       warn: log("WRN"),
       error: log("ERR"),
       notice: (notice) => log(notice.level === "warning" ? "WRN" : "INF")(formatProblem(notice)),
+      runnerCommand: (line) => write(`${line}\n`),
       scope: (...more) => scoped([...scopes, ...more]),
       status(lines) {
         if (!stderr.isTTY) return;

@@ -15,9 +15,7 @@ export async function main(argv: readonly string[], system: System): Promise<num
     system.stdout.write(`timoni version ${packageVersion}\n`);
     return 0;
   }
-  const { command, words, rest, error } = tryRoute(
-    bare[0] === "help" ? argv.with(argv.indexOf("help"), "--help") : argv,
-  );
+  const { command, words, rest, error } = tryRoute(respell(argv, bare[0]));
   const known: Flag<unknown>[] = Object.values({ ...command?.flags });
   const line = parseLine(rest, [...known, ...Object.values(globalFlags)]);
   const flags = flagValues(command?.flags ?? {}, line);
@@ -39,6 +37,12 @@ export async function main(argv: readonly string[], system: System): Promise<num
     host.log.error(describeFailure(thrown, system));
     return command?.failureCode?.(flags) ?? 1;
   }
+}
+
+/** `help X` is `X --help`, and what follows `__complete` is a half-typed line, not its flags. */
+function respell(argv: readonly string[], first: string | undefined): readonly string[] {
+  if (first === "help") return argv.with(argv.indexOf(first), "--help");
+  return first === "__complete" ? argv.toSpliced(argv.indexOf(first) + 1, 0, "--") : argv;
 }
 
 function tryRoute(argv: readonly string[]): Route & { error?: unknown } {

@@ -2,6 +2,7 @@ package templates
 
 import (
 	"encoding/json"
+	"list"
 	"uuid"
 
 	batchv1 "k8s.io/api/batch/v1"
@@ -13,10 +14,11 @@ import (
 #TestJob: batchv1.#Job & {
 	#config: #Config
 
-	// An upgrade of the cluster is no change of config.
-	let settings = {
-		for key, value in #config if key != "kubeVersion" && key != "clusterVersion" {(key): value}
-	}
+	// Sorted, so the order of values does not count. Nor does an upgrade of the cluster.
+	let settings = [
+		for key in list.SortStrings([for key, _ in #config {key}])
+		if key != "kubeVersion" && key != "clusterVersion" {(key): #config[key]},
+	]
 
 	apiVersion: "batch/v1"
 	kind:       "Job"

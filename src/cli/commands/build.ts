@@ -1,7 +1,9 @@
 import { defineCommand } from "../command.js";
 import { boolFlag, choiceFlag, stringFlag } from "../flags.js";
+import type { Host } from "../host.js";
 import { moduleFlags, openInput } from "../module-input.js";
 import { usageError } from "../parse.js";
+import { runOrWatch, watchFlag } from "./author/watch-flag.js";
 
 export const maskSecretsFlag = boolFlag("mask-secrets", "Print *** for the data of Secrets.");
 
@@ -33,24 +35,31 @@ export const buildCommand = defineCommand({
       "expression",
       "Print this CUE expression over the module's package, in place of the objects.",
     ),
+    watch: watchFlag,
   },
-  async run({ args: [name = "", url = ""], flags }, host) {
+  async run({ args: [name = "", url = ""], flags }, outer) {
     if (flags.expression && flags.maskSecrets) {
       throw usageError("--mask-secrets cannot tell what is secret in an --expression", "drop one");
     }
     const { defaultNamespace } = await import("../connect.js");
     const { renderExpression } = await import("../../module/render.js");
     const { maskSecret, objectsToJson, objectsToYaml } = await import("../../module/output.js");
-    const input = await openInput({ name, url, flags }, host);
-    const target = { namespace: await defaultNamespace(host), objectsOnly: true };
-    if (flags.expression) {
-      const options = { ...(await input.options(target)), expression: flags.expression };
-      const { json, documents } = await renderExpression(input.module, options, host);
-      return host.print(flags.output === "json" ? `${json}\n` : documents.join("---\n"));
-    }
-    const { sets } = await input.render(target);
-    const objects = sets.flatMap((set) => set.objects);
-    const shown = flags.maskSecrets ? objects.map(maskSecret) : objects;
-    host.print(flags.output === "json" ? objectsToJson(shown) : objectsToYaml(shown));
+    const build = async (host: Host): Promise<string> => {
+      const input = await openInput({ name, url, flags }, host);
+      const target = { namespace: await defaultNamespace(host), objectsOnly: true };
+      if (flags.expression) {
+        const options = { ...(await input.options(target)), expression: flags.expression };
+        const { json, documents } = await renderExpression(input.module, options, host);
+        return flags.output === "json" ? `${json}\n` : documents.join("---\n");
+      }
+      const { sets } = await input.render(target);
+      const objects = sets.flatMap((set) => set.objects);
+      const shown = flags.maskSecrets ? objects.map(maskSecret) : objects;
+      return flags.output === "json" ? objectsToJson(shown) : objectsToYaml(shown);
+    };
+    // It keeps one run's output apart from the next one's.
+    const end = !flags.watch ? "" : flags.output === "json" ? "\n" : "---\n";
+    const watched = { watch: flags.watch, modules: [url], files: flags.values };
+    await runOrWatch(watched, outer, async (host) => host.print((await build(host)) + end));
   },
 });

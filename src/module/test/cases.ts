@@ -41,9 +41,12 @@ export function findTestCases(dir: string): TestCase[] {
 export function testCasePaths(dir: string): string[] {
   return findTestCases(dir)
     .filter(({ expectations }) => expectations.length > 0)
-    .flatMap(({ name, values, expectations }) =>
-      [...values, ...expectations].map((file) => `${casesFolder}/${name}/${file}`),
-    );
+    .flatMap(filesOf);
+}
+
+/** As POSIX paths relative to the module. */
+export function filesOf({ name, values, expectations }: TestCase): string[] {
+  return [...values, ...expectations].map((file) => `${casesFolder}/${name}/${file}`);
 }
 
 function listFolder(path: string): string[] {

@@ -1,0 +1,59 @@
+import { defineCommand } from "../../command.js";
+import { stringFlag } from "../../flags.js";
+import { usageError } from "../../parse.js";
+import { safeText } from "../../safe-text.js";
+import { moduleLocation, sourceFlags } from "../../source-flags.js";
+
+export const showConfigCommand = defineCommand({
+  usage: "mod show config [MODULE]",
+  summary: "Print the values that a module takes",
+  description:
+    "Prints each value's type, default and comment as CUE. With -o it writes them as a Markdown " +
+    'table, in place of the one under "## Configuration". A comment that ends in +nodoc hides a row.',
+  examples: [
+    {
+      about: "See what a published module takes",
+      run: "timoni mod show config oci://registry.example.com/modules/app -v 1.0.0",
+    },
+    { about: "Bring the README's table up to date", run: "timoni mod show config -o README.md" },
+  ],
+  flags: {
+    ...sourceFlags,
+    output: stringFlag("output", "A Markdown file to put the table in.", {
+      short: "o",
+      placeholder: "file",
+    }),
+  },
+  async run({ args: [url = "."], flags }, host) {
+    if (flags.output && url.startsWith("oci://")) {
+      throw usageError("--output is only for local modules", "pull the module first");
+    }
+    const { openModule } = await import("../../../module/source.js");
+    const { configAsCue, readConfig, writeConfigTable } =
+      await import("../../../module/show/config.js");
+    const { defaultNamespace } = await import("../../connect.js");
+    const source = await openModule(moduleLocation(url, flags), host);
+    const fields = await readConfig(source, await defaultNamespace(host), host);
+    if (flags.output) await writeConfigTable(fields, flags.output, host);
+    else host.print(safeText(await configAsCue(fields, host)));
+  },
+});
+
+export const showReadmeCommand = defineCommand({
+  usage: "mod show readme [MODULE]",
+  summary: "Print a module's README",
+  examples: [
+    {
+      about: "Read about a published module",
+      run: "timoni mod show readme oci://registry.example.com/modules/app",
+    },
+  ],
+  flags: sourceFlags,
+  async run({ args: [url = "."], flags }, host) {
+    const { openModule } = await import("../../../module/source.js");
+    const { readReadme } = await import("../../../module/show/readme.js");
+    const text = await readReadme(await openModule(moduleLocation(url, flags), host));
+    // Someone else wrote it, and escape sequences would act on a terminal.
+    host.print(host.log.interactive ? safeText(text.replaceAll("\r\n", "\n")) : text);
+  },
+});
