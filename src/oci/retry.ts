@@ -1,19 +1,12 @@
 import { ConnectionError } from "../base/connection-error.js";
 import { notice } from "../base/context.js";
 import { UserError } from "../base/errors.js";
-import { formatDuration, sleep } from "../base/time.js";
+import { formatDuration, parseRetryAfter, sleep } from "../base/time.js";
 import type { RegistryContext } from "./context.js";
 import { RegistryError } from "./registry-error.js";
 
 /** The first is short, because a kept connection that the server has closed fails once. */
 const pausesMs = [100, 1000, 3000];
-
-/** Milliseconds that a `Retry-After` asks for. It is a count of seconds or a date. */
-export function parseRetryAfter(text: string | undefined, now: number): number | undefined {
-  if (!text) return undefined;
-  const ms = /^\d+$/.test(text) ? Number(text) * 1000 : Date.parse(text) - now;
-  return Number.isNaN(ms) ? undefined : Math.max(ms, 0);
-}
 
 /** Repeats `attempt` after faults that may pass. The count restarts whenever `progress` grows. */
 export async function retrying<T>(
