@@ -1,11 +1,4 @@
-import {
-  dig,
-  equalJson,
-  isObject,
-  type Json,
-  type JsonObject,
-  stringifyJson,
-} from "../base/json.js";
+import { dig, isObject, type JsonObject, stringifyJson } from "../base/json.js";
 import { apiVersionOf, type KubeObject, type ObjectRef, refOf } from "../base/object.js";
 import { sleep } from "../base/time.js";
 import { unlessAborted } from "./abort.js";
@@ -14,6 +7,7 @@ import type { Cluster, KindRef, Resource, Selection, WatchEvent, WriteOptions } 
 import type { Discovery } from "./discovery.js";
 import { ApiError, UnknownKindError } from "./errors.js";
 import { numberAt, objectsAt, parseReply, textAt } from "./fields.js";
+import { showsWrite } from "./own-write.js";
 import { collectionPath, homePath, objectPath } from "./paths.js";
 import { statusError } from "./refusal.js";
 import { readLines } from "./watch-stream.js";
@@ -66,7 +60,7 @@ export function createCluster(
     request: Omit<ApiRequest, "path" | "signal"> & {
       type?: string;
       subresource?: string;
-      sent?: KubeObject;
+      sent?: JsonObject;
     },
     { signal, dryRun }: WriteOptions,
   ): Promise<{ object: KubeObject; created: boolean }> {
@@ -92,7 +86,7 @@ export function createCluster(
       // When the answer to a first try was lost, the second may conflict with the first.
       if (!doubted || !sent || !(error instanceof ApiError) || error.status !== 409) throw error;
       const live = await get(ref, { signal });
-      if (!live || !holds(live, asStored(sent))) throw error;
+      if (!live || !showsWrite(live, sent)) throw error;
       return { object: live, created: method === "POST" };
     }
   }
@@ -187,6 +181,7 @@ export function createCluster(
         type: `application/${type}-patch+json`,
         body: stringifyJson(body),
         subresource,
+        sent: isObject(body) && !subresource ? body : undefined,
       };
       return (await write(ref, { ...request, repeatable: type === "merge" || guarded }, options))
         .object;
@@ -265,30 +260,4 @@ function asYaml(object: KubeObject): string {
     /[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]/g,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );
-}
-
-/** An object without what the server changes as it stores it. */
-function asStored({ metadata, status: _status, ...rest }: KubeObject): JsonObject {
-  const {
-    resourceVersion: _version,
-    generation: _generation,
-    managedFields: _fields,
-    ...kept
-  } = metadata;
-  if (rest.kind !== "Secret" || !isObject(rest.stringData)) return { ...rest, metadata: kept };
-  const encoded = Object.entries(rest.stringData).map(([key, text]) => [
-    key,
-    Buffer.from(String(text)).toString("base64"),
-  ]);
-  const data = { ...(isObject(rest.data) && rest.data), ...Object.fromEntries(encoded) };
-  return { ...rest, metadata: kept, stringData: undefined, data };
-}
-
-/** Whether `live` has every field of `sent`. */
-function holds(live: Json | undefined, sent: Json | undefined): boolean {
-  if (sent === undefined || sent === null) return true;
-  if (isObject(sent))
-    return Object.entries(sent).every(([key, value]) => holds(dig(live, key), value));
-  if (!Array.isArray(sent) || !Array.isArray(live)) return equalJson(live, sent);
-  return live.length === sent.length && sent.every((item, index) => holds(live[index], item));
 }

@@ -1,8 +1,7 @@
-import { randomUUID } from "node:crypto";
-import { realpath, rename, rm, stat, writeFile } from "node:fs/promises";
 import { type Context, warning } from "../base/context.js";
 import { errorMessage, UserError } from "../base/errors.js";
 import { type HttpRequest, httpRequest } from "../base/http.js";
+import { replaceFile } from "../base/replace-file.js";
 import { readTextFile } from "../base/text-file.js";
 import { numberAt, parseReply, textAt } from "./fields.js";
 import { parseKubeconfig, type Section } from "./kubeconfig-file.js";
@@ -123,21 +122,11 @@ async function save(config: Section, previous: Tokens, tokens: Tokens, context: 
     const json = text.trimStart().startsWith("{");
     await replaceFile(
       path,
+      context.cwd,
       json ? `${JSON.stringify(document, undefined, 2)}\n` : document.toString({ lineWidth: 0 }),
     );
   } catch (error) {
     const message = `cannot save the renewed tokens in ${path}: ${errorMessage(error)}`;
     context.emit(warning(message, { fix: "you may have to sign in again for the next run" }));
-  }
-}
-
-async function replaceFile(link: string, text: string): Promise<void> {
-  const path = await realpath(link);
-  const unfinished = `${path}.${randomUUID()}`;
-  try {
-    await writeFile(unfinished, text, { mode: (await stat(path)).mode & 0o777, flag: "wx" });
-    await rename(unfinished, path);
-  } finally {
-    await rm(unfinished, { force: true });
   }
 }

@@ -56,6 +56,13 @@ function chooseSource(target: Target, options: ConnectOptions, context: Context)
 
   const token = user?.text("token") ?? "";
   const tokenFile = user?.file("tokenFile") || target.serviceAccount?.tokenFile;
+  if (user?.text("username") && (token || tokenFile)) {
+    throw user.error(
+      "username",
+      "the user has both a token and a password",
+      "remove one of the two",
+    );
+  }
   if (tokenFile) {
     let last = token;
     return async () => {

@@ -97,7 +97,8 @@ export class Discovery {
     if (listed) return listed;
     for (;;) {
       const resource = await this.fromVersion(kind);
-      if (resource || performance.now() > (this.expected.get(keyOf(kind)) ?? 0)) return resource;
+      if (resource) this.expected.delete(keyOf(kind));
+      if (performance.now() > (this.expected.get(keyOf(kind)) ?? 0)) return resource;
       await sleep(20);
       this.looks.delete(versionPath(kind));
     }

@@ -1,8 +1,8 @@
-import type { IncomingHttpHeaders } from "node:http";
-import { STATUS_CODES } from "node:http";
+import { type IncomingHttpHeaders, STATUS_CODES } from "node:http";
 import { ConnectionError } from "../base/connection-error.js";
 import { UserError } from "../base/errors.js";
 import type { Json } from "../base/json.js";
+import { parseRetryAfter } from "../base/time.js";
 import { ApiError } from "./errors.js";
 import { objectsAt, parseReply, textAt } from "./fields.js";
 import { BrokenError } from "./transport.js";
@@ -15,9 +15,7 @@ export function refusalOf(
   server: string,
 ): ApiError {
   const body = parseReply(text);
-  const header = headers["retry-after"] ?? "";
-  const wait = /^\d+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now();
-  const retryAfter = Number.isNaN(wait) ? undefined : Math.max(wait, 0);
+  const retryAfter = parseRetryAfter(headers["retry-after"], Date.now());
   if (textAt(body, "kind") === "Status") return statusError(status, body, server, retryAfter);
   const said = text.trimStart().startsWith("<") ? "" : text.trim().split("\n", 1)[0]?.slice(0, 200);
   const message =

@@ -1,5 +1,6 @@
 import { ConnectionError } from "../base/connection-error.js";
 import { type Context, notice } from "../base/context.js";
+import { errorCode } from "../base/errors.js";
 import { formatDuration } from "../base/time.js";
 import { ApiError } from "./errors.js";
 import { BrokenError } from "./transport.js";
@@ -68,7 +69,8 @@ export class RetryPolicy {
     if (error instanceof ConnectionError) {
       if (error.fault !== "unreachable" && error.fault !== "broken") return undefined;
       // A server that has never answered is more likely a wrong address than a restart.
-      return this.answered ? throughOutage() : undefined;
+      if (this.answered) return throughOutage();
+      return errorCode(error.cause) === "ECONNRESET" ? quickly() : undefined;
     }
     if (
       error instanceof ApiError &&

@@ -162,7 +162,8 @@ test("a server's warning is passed on once", async () => {
   const cluster = await open(bed);
   const sent = configMap(bed.namespace, "a");
   const stored = await cluster.create(sent, go);
-  for (const _ of [1, 2]) await cluster.replace({ ...stored, été: 1 }, { ...go, dryRun: true });
+  for (let run = 0; run < 2; run++)
+    await cluster.replace({ ...stored, été: 1 }, { ...go, dryRun: true });
   expect(cluster.events).toEqual([
     { type: "notice", level: "warning", message: 'unknown field "été"' },
   ]);

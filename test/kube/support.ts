@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { onTestFinished } from "vitest";
 import { refOf } from "../../src/base/object.js";
 import { connectCluster } from "../../src/kube/connect.js";
@@ -63,4 +64,21 @@ export async function release(bed) {
 
 export function watching(proxy) {
   return until(() => proxy.requests.some(({ watch, status }) => watch && status === 200));
+}
+
+/** Serves on loopback for this test, and gives `HOST:PORT`. */
+export async function listen(server): Promise<string> {
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => void server.close());
+  return `127.0.0.1:${server.address().port}`;
+}
+
+/** Who the server takes the client for. */
+export async function whoAmI(cluster) {
+  const review = {
+    apiVersion: "authentication.k8s.io/v1",
+    kind: "SelfSubjectReview",
+    metadata: { name: "" },
+  };
+  return (await cluster.create(review, go)).status.userInfo;
 }

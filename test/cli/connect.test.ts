@@ -1,0 +1,67 @@
+import { expect, test } from "vitest";
+import { connect, defaultNamespace, legacyDefaultNamespace } from "../../src/cli/connect.js";
+import { globalFlags } from "../../src/cli/global-flags.js";
+import { createHost } from "../../src/cli/host.js";
+import { flagValues, parseLine } from "../../src/cli/parse.js";
+import { go, whoAmI } from "../kube/support.js";
+import { sharedCluster } from "../support/bed/index.js";
+import { sandbox } from "../support/sandbox.js";
+
+const contexts = (current: string, other: string) =>
+  `current-context: a\ncontexts: [{name: a, context: {namespace: ${current}}}, {name: b, context: {namespace: ${other}}}, {name: c}]`;
+
+async function hostFor(line: string, files = {}) {
+  const { dir, env } = await sandbox({ files, env: { KUBECONFIG: "ambient" } });
+  const output = { write() {} };
+  const flags = flagValues(
+    globalFlags,
+    parseLine(line.split(" ").filter(Boolean), Object.values(globalFlags)),
+  );
+  return createHost({ cwd: dir, env, stdout: output, stderr: output, ...go }, flags);
+}
+
+test.each([
+  { line: "", here: "ambient-a", legacy: "ambient-a" },
+  { line: "-n mine --kube-context b", here: "mine", legacy: "mine" },
+  { line: "--kube-context b", here: "ambient-b", legacy: "ambient-a" },
+  { line: "--kube-context c", here: "default", legacy: "ambient-a" },
+  { line: "--kubeconfig other", here: "other-a", legacy: "ambient-a" },
+  { line: "--kubeconfig broken", here: "default", legacy: "ambient-a" },
+  { line: "--kubeconfig absent", here: "default", legacy: "ambient-a" },
+  { line: "--kube-context absent", here: "default", legacy: "ambient-a" },
+])("the namespace for $line is $here, and was $legacy", async ({ line, here, legacy }) => {
+  const files = {
+    ambient: contexts("ambient-a", "ambient-b"),
+    other: contexts("other-a", "other-b"),
+    broken: "{",
+  };
+  const { host } = await hostFor(line, files);
+  expect([await defaultNamespace(host), await legacyDefaultNamespace(host)]).toEqual([
+    here,
+    legacy,
+  ]);
+});
+
+test("flags alone reach a cluster, which is closed with the command", async () => {
+  const { server, token, ca } = await sharedCluster();
+  const access = `--kube-server ${server} --kube-token ${token} --kube-certificate-authority ca.pem`;
+  const { host, close } = await hostFor(
+    `${access} --kube-as me --kube-as-uid 1 --kube-as-group team`,
+    { "ca.pem": ca },
+  );
+  const cluster = await connect(host);
+  expect(await whoAmI(cluster)).toMatchObject({
+    username: "me",
+    uid: "1",
+    groups: ["team", "system:authenticated"],
+  });
+  await close();
+  await expect(cluster.version(go)).rejects.toThrow("is closed");
+});
+
+test("a runtime cluster's context replaces --kube-context", async () => {
+  const { host } = await hostFor("--kube-context a --kube-server 127.0.0.1:1", {
+    ambient: contexts("one", "two"),
+  });
+  expect((await connect(host, { context: "b" })).defaultNamespace).toBe("two");
+});
