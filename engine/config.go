@@ -194,9 +194,9 @@ func valueText(v cue.Value) string {
 }
 
 func oneLine(node ast.Node) string {
-	text, err := format.Node(node, format.Compact())
+	text, err := format.Node(node)
 	if err != nil {
 		return fmt.Sprint(node)
 	}
-	return strings.TrimSpace(string(text))
+	return joinLines(string(text))
 }

@@ -42,6 +42,10 @@ func appendJSON(out []byte, v cue.Value) ([]byte, error) {
 			out, err = appendJSON(out, items.Value())
 		}
 		return append(out, ']'), err
+	case cue.BottomKind:
+		if data, ok := onlyResult(v); ok {
+			return append(out, data...), nil
+		}
 	}
 	data, err := v.MarshalJSON()
 	return append(out, data...), err

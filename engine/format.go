@@ -1,9 +1,9 @@
 package main
 
 import (
-	_ "unsafe" // for go:linkname
+	"cmp"
 
-	"cuelang.org/go/cue/ast"
+	"cuelang.org/go/cue"
 	"cuelang.org/go/cue/format"
 	"cuelang.org/go/cue/parser"
 )
@@ -22,7 +22,14 @@ func init() { register("format", formatFile) }
 
 // formatFile rewrites a file in one of CUE's standard layouts, comments and attributes kept.
 func formatFile(request formatRequest) (string, error) {
-	file, err := parser.ParseFile(request.File, request.Text, parser.ParseComments, parser.Version(request.Language))
+	requireLanguage(request.Language)
+	if request.Layout == "current" {
+		requireLanguage(firstCurrentLanguage)
+	}
+	file, err := parser.ParseFile(request.File, request.Text, parser.ParseComments, parser.Version(cmp.Or(request.Language, cue.LanguageVersion())))
+	if err != nil && request.Language == "" {
+		requireLanguage(firstCurrentLanguage)
+	}
 	if err != nil {
 		return "", fail("parse", err)
 	}
@@ -30,23 +37,6 @@ func formatFile(request formatRequest) (string, error) {
 	if request.Simplify {
 		options = append(options, format.Simplify())
 	}
-	layout := format.Node
-	if request.Layout == "classic" {
-		layout = formatClassic
-	}
-	text, err := layout(file, options...)
+	text, err := format.Node(file, options...)
 	return string(text), err
-}
-
-// CUE v0.18 still has the classic formatter, but selects it only by CUE_EXPERIMENT, once for the
-// whole process. This is the first field of that setting; test/cue/format.test.ts fails if it moves.
-//
-//go:linkname experiments cuelang.org/go/internal/cueexperiment.Flags
-var experiments struct{ formatV2 bool }
-
-// formatClassic is format.Node as it was up to CUE v0.17.
-func formatClassic(node ast.Node, options ...format.Option) ([]byte, error) {
-	defer func(was bool) { experiments.formatV2 = was }(experiments.formatV2)
-	experiments.formatV2 = false
-	return format.Node(node, options...)
 }

@@ -14,16 +14,20 @@ func addKnownFields(f *failure, root cue.Value) {
 		if !strings.HasSuffix(d.Message, "field not allowed") || len(d.Path) == 0 {
 			continue
 		}
-		parent := root
-		for _, label := range d.Path[:len(d.Path)-1] {
-			step := cue.ParsePath(label)
-			if index, err := strconv.Atoi(label); err == nil {
-				step = cue.MakePath(cue.Index(index))
-			}
-			parent = parent.LookupPath(step)
-		}
-		f.Diagnostics[i].Known = fieldNames(parent)
+		f.Diagnostics[i].Known = fieldNames(lookupLabels(root, d.Path[:len(d.Path)-1]))
 	}
+}
+
+// lookupLabels follows the path of an error.
+func lookupLabels(v cue.Value, labels []string) cue.Value {
+	for _, label := range labels {
+		step := cue.ParsePath(label)
+		if index, err := strconv.Atoi(label); err == nil {
+			step = cue.MakePath(cue.Index(index))
+		}
+		v = v.LookupPath(step)
+	}
+	return v
 }
 
 // fieldNames names the fields of a struct. One that has failed cannot be walked, so the values it

@@ -85,6 +85,7 @@ const lastClassicLanguage = "v0.17.0"
 // parseAlone parses a file that belongs to no module, and so declares no language version. It
 // tries the given version, if any, then the classic language, then the newest.
 func parseAlone(name string, text []byte, language string) (file *ast.File, first error) {
+	requireLanguage(language)
 	for _, version := range []string{language, lastClassicLanguage, cue.LanguageVersion()} {
 		if version == "" {
 			continue

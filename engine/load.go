@@ -129,11 +129,24 @@ func (c *syntaxCache) parse(name string, source any, config parser.Config, share
 	if err != nil {
 		return nil, err
 	}
-	file, err := c.legacy.parse(name, data, config)
+	var file *ast.File
+	if !isClassic() && isClassicSchema(name) {
+		file, err = c.legacy.parse(name, data, config.Apply(parser.Version(lastClassicLanguage)))
+	}
+	if file == nil || err != nil {
+		file, err = c.legacy.parse(name, data, config)
+	}
 	if err == nil && shared {
 		c.files[key] = file
 	}
 	return file, err
+}
+
+// isClassicSchema tells generated and core schemas, which serve modules of every language version.
+// They embed definitions in the sense that this had before v0.18, unless their syntax is newer.
+func isClassicSchema(name string) bool {
+	return strings.Contains(name, "/cue.mod/gen/") || strings.Contains(name, "/cue.mod/pkg/timoni.sh/") ||
+		path.Base(name) == "timoni.schema.cue"
 }
 
 func sourceBytes(source any) ([]byte, error) {

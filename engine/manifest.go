@@ -52,6 +52,7 @@ func readManifest(files workspace, root string) (manifest, error) {
 		}
 	}
 	m.Language, _ = v.LookupPath(cue.ParsePath("language.version")).String()
+	requireLanguage(m.Language)
 	if m.Language == "" {
 		if v.LookupPath(cue.ParsePath("deps")).Exists() {
 			data = append(data, '\n')

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"runtime/debug"
 	"strconv"
+	"strings"
 )
 
 var operations = map[string]func(request []byte) (any, error){}
@@ -29,12 +30,16 @@ type reply struct {
 	// After a panic the evaluator's state is unknown, and the host replaces it.
 	Panic string `json:"panic,omitempty"`
 	Stack string `json:"stack,omitempty"`
+	// NeedsCurrent asks for the call to be repeated with the current edition.
+	NeedsCurrent bool `json:"needsCurrent,omitempty"`
 }
 
 // serve answers a message: the operation's name, a line feed, and the request.
 func serve(message []byte) (answer []byte) {
 	defer func() {
-		if cause := recover(); cause != nil {
+		if cause := recover(); cause == (needsCurrent{}) {
+			answer = encodeReply(reply{NeedsCurrent: true})
+		} else if cause != nil {
 			answer = encodeReply(reply{Panic: fmt.Sprint(cause), Stack: string(debug.Stack())})
 		}
 	}()
@@ -45,7 +50,12 @@ func serve(message []byte) (answer []byte) {
 	}
 	result, err := run(request)
 	if err != nil {
-		return encodeReply(reply{Failure: asFailure(err)})
+		f := asFailure(err)
+		// The loader says so of a module or a dependency that declares a later language.
+		if isClassic() && strings.Contains(f.Error(), "is too new for current language version") {
+			panic(needsCurrent{})
+		}
+		return encodeReply(reply{Failure: f})
 	}
 	return encodeReply(reply{Result: result})
 }

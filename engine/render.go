@@ -113,7 +113,7 @@ func lookupConcrete(root cue.Value, at string) (cue.Value, error) {
 	if !v.Exists() {
 		return v, failAt("evaluate", nil, "field not found: %s", at)
 	}
-	return v, v.Validate(cue.Concrete(true), cue.Final())
+	return v, validateConcrete(root, v)
 }
 
 func applySets(root cue.Value) ([]renderedSet, error) {

@@ -8,6 +8,7 @@ import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
+const editions = ["classic", "current"];
 const dist = join(root, "dist");
 const common = { absWorkingDir: root, bundle: true, platform: "node", target: "node20" };
 
@@ -36,7 +37,11 @@ async function bundleScript(entry, outfile, options = {}) {
 async function buildEngine() {
   const dir = join(dist, "engine");
   await bundleScript("src/cue/worker.ts", join(dir, "worker.cjs"));
-  const inputs = ["engine/bridge.wasm.br", "scripts/snapshot.mjs", "src/cue/runtime.ts"];
+  const inputs = [
+    ...editions.map((name) => `engine/${name}.wasm.br`),
+    "scripts/snapshot.mjs",
+    "src/cue/runtime.ts",
+  ];
   const hash = createHash("sha256");
   for (const input of inputs) hash.update(fs.readFileSync(join(root, input)));
   const id = hash.digest("hex");
@@ -49,9 +54,11 @@ async function buildEngine() {
     const contents = 'export * from "./runtime.ts"; export * from "./file-view.ts";';
     const stdin = { contents, resolveDir: join(root, "src", "cue") };
     await build({ ...common, stdin, format: "esm", outfile: host });
-    const snapshot = [join(root, "scripts", "snapshot.mjs"), host, staging];
-    execFileSync(process.execPath, ["--liftoff-only", ...snapshot], { stdio: "inherit" });
-    for (const name of ["bridge.wasm", "bridge.heap"]) {
+    for (const edition of editions) {
+      const snapshot = [join(root, "scripts", "snapshot.mjs"), edition, host, staging];
+      execFileSync(process.execPath, ["--liftoff-only", ...snapshot], { stdio: "inherit" });
+    }
+    for (const name of editions.flatMap((edition) => [`${edition}.wasm`, `${edition}.heap`])) {
       fs.renameSync(join(staging, name), join(dir, name));
     }
     replaceFile(idFile, id);

@@ -1,46 +1,32 @@
-// Compiles engine/*.go to engine/bridge.wasm.br. With --check, only compares the two. Needs Go.
-import { execFileSync } from "node:child_process";
-import { existsSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+// Compiles engine/*.go to engine/EDITION.wasm.br. With --check, only compares them. Needs Go.
+import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { brotliCompressSync, brotliDecompressSync, constants } from "node:zlib";
+import { buildBridge, editions, engineDir } from "./bridge-source.mjs";
 
-// The bytes depend on the compiler. Go fetches this one if it is not the installed one.
-const toolchain = "go1.26.8";
+function fail(message) {
+  console.error(message);
+  process.exit(1);
+}
 
-const engine = fileURLToPath(new URL("../engine", import.meta.url));
-const packed = join(engine, "bridge.wasm.br");
-
-function compile() {
-  const dir = mkdtempSync(join(tmpdir(), "timoni-bridge-"));
-  const output = join(dir, "bridge.wasm");
-  const target = { GOOS: "js", GOARCH: "wasm", GOWASM: "", GOEXPERIMENT: "", GOFLAGS: "" };
+function compile(edition) {
   try {
-    const flags = ["-trimpath", "-buildvcs=false", "-ldflags=-s -w -buildid="];
-    execFileSync("go", ["build", ...flags, "-o", output, "."], {
-      cwd: engine,
-      env: { ...process.env, ...target, GOTOOLCHAIN: toolchain },
-      stdio: "inherit",
-    });
-    return readFileSync(output);
+    return buildBridge(edition, { GOOS: "js", GOARCH: "wasm" });
   } catch (error) {
-    console.error(error.code === "ENOENT" ? "compiling the bridge needs Go" : "go build failed");
-    process.exit(1);
-  } finally {
-    rmSync(dir, { recursive: true, force: true });
+    fail(error.code === "ENOENT" ? "compiling the bridge needs Go" : error.message);
   }
 }
 
-const wasm = compile();
-const current = existsSync(packed) && brotliDecompressSync(readFileSync(packed)).equals(wasm);
-if (!current && process.argv.includes("--check")) {
-  console.error('engine/bridge.wasm.br does not match its source: run "npm run bridge"');
-  process.exit(1);
-}
-if (!current) {
-  const quality = process.argv.includes("--quick") ? 1 : 9;
-  const params = { [constants.BROTLI_PARAM_QUALITY]: quality, [constants.BROTLI_PARAM_LGWIN]: 24 };
+const quality = process.argv.includes("--quick") ? 1 : 10;
+const params = { [constants.BROTLI_PARAM_QUALITY]: quality, [constants.BROTLI_PARAM_LGWIN]: 24 };
+
+for (const edition of Object.keys(editions)) {
+  const packed = join(engineDir, `${edition}.wasm.br`);
+  const wasm = compile(edition);
+  if (existsSync(packed) && brotliDecompressSync(readFileSync(packed)).equals(wasm)) continue;
+  if (process.argv.includes("--check")) {
+    fail(`engine/${edition}.wasm.br does not match its source: run "npm run bridge"`);
+  }
   writeFileSync(`${packed}.${process.pid}`, brotliCompressSync(wasm, { params }));
   renameSync(`${packed}.${process.pid}`, packed);
 }

@@ -1,13 +1,13 @@
-// Starts the bridge, warms it with one render, and saves it in that state: bridge.heap is its
-// memory, and bridge.wasm its code with the globals' values baked in and no data.
-// Usage: node scripts/snapshot.mjs HOST_MODULE OUT_DIR
+// Starts the bridge, warms it with one render, and saves it in that state: EDITION.heap is its
+// memory, and EDITION.wasm its code with the globals' values baked in and no data.
+// Usage: node scripts/snapshot.mjs EDITION HOST_MODULE OUT_DIR
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { brotliDecompressSync } from "node:zlib";
 import { readUnsigned, rewriteSections, sectionIds, signed, unsigned } from "./wasm-sections.mjs";
 
-const [hostModule, outDir] = process.argv.slice(2);
+const [edition, hostModule, outDir] = process.argv.slice(2);
 const { Runtime, FileView } = await import(pathToFileURL(hostModule).href);
 
 // Go keeps its stack pointer and registers in eight globals.
@@ -15,7 +15,7 @@ const globalNames = Array.from({ length: 8 }, (_, index) => `global${index}`);
 // Reserved at once, since each memory.grow sets off a V8 collection. Untouched pages cost nothing.
 const initialPages = (512 << 20) >> 16;
 
-const packed = readFileSync(new URL("../engine/bridge.wasm.br", import.meta.url));
+const packed = readFileSync(new URL(`../engine/${edition}.wasm.br`, import.meta.url));
 const wasm = rewriteSections(brotliDecompressSync(packed), (id, body) => {
   if (id === sectionIds.memory) return [1, 0, ...unsigned(initialPages)];
   if (id !== sectionIds.export) return body;
@@ -57,7 +57,7 @@ const { memory, instance } = runtime;
 let end = memory.length;
 const page = Buffer.alloc(1 << 16);
 while (end > 0 && memory.subarray(end - page.length, end).equals(page)) end -= page.length;
-writeFileSync(join(outDir, "bridge.heap"), memory.subarray(0, end));
+writeFileSync(join(outDir, `${edition}.heap`), memory.subarray(0, end));
 
 const baked = rewriteSections(wasm, (id, body) => {
   if ([sectionIds.data, sectionIds.dataCount].includes(id)) return undefined;
@@ -70,4 +70,4 @@ const baked = rewriteSections(wasm, (id, body) => {
   });
   return [globalNames.length, ...globals];
 });
-writeFileSync(join(outDir, "bridge.wasm"), baked);
+writeFileSync(join(outDir, `${edition}.wasm`), baked);

@@ -1,4 +1,5 @@
-import { once } from "../base/concurrency.js";
+import type { WorkerPool } from "./pool.js";
+import type { Edition } from "./version.js";
 import type { Workspace } from "./workspace.js";
 
 export interface CallOptions {
@@ -11,7 +12,7 @@ export interface CallOptions {
 export interface Engine {
   call(operation: string, request: unknown, options: CallOptions): Promise<unknown>;
   /** Starts a worker ahead of the first call. */
-  warm(): Promise<void>;
+  warm(edition?: Edition): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -23,16 +24,21 @@ export interface EngineOptions {
 }
 
 export function createEngine(options: EngineOptions = {}): Engine {
-  let used = false;
-  const pool = once(async () => {
-    used = true;
+  const pools = new Map<Edition, WorkerPool>();
+  const pool = async (edition: Edition = "classic") => {
     const { WorkerPool } = await import("./pool.js");
-    return new WorkerPool(options);
-  });
+    const workers = pools.get(edition) ?? new WorkerPool(edition, options);
+    pools.set(edition, workers);
+    return workers;
+  };
   return {
-    call: async (operation, request, call) => (await pool()).call(operation, request, call),
-    warm: async () => (await pool()).warm(),
-    close: async () => (used ? (await pool()).close() : undefined),
+    async call(operation, request, call) {
+      const result = await (await pool(call.workspace?.edition)).call(operation, request, call);
+      // JSON has no undefined, so it can stand for "ask the current edition".
+      return result === undefined ? (await pool("current")).call(operation, request, call) : result;
+    },
+    warm: async (edition) => (await pool(edition)).warm(),
+    close: async () => void (await Promise.all([...pools.values()].map((all) => all.close()))),
   };
 }
 

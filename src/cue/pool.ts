@@ -7,6 +7,7 @@ import { formatBytes, limitError, limits } from "../base/limits.js";
 import { shippedPath } from "../base/package.js";
 import { CueError, type Failure } from "./diagnostics.js";
 import type { CallOptions, EngineOptions } from "./engine.js";
+import type { Edition } from "./version.js";
 import type { WorkerReply, WorkerRequest, WorkerSetup } from "./worker.js";
 
 interface BridgeReply {
@@ -14,6 +15,7 @@ interface BridgeReply {
   failure?: Failure;
   panic?: string;
   stack?: string;
+  needsCurrent?: boolean;
 }
 
 interface Job extends WorkerRequest {
@@ -38,7 +40,10 @@ export class WorkerPool {
   private module: WebAssembly.Module | undefined;
   private growing: NodeJS.Timeout | undefined;
 
-  constructor({ tuneProcess, memoryLimit, workers }: EngineOptions) {
+  constructor(
+    private readonly edition: Edition,
+    { tuneProcess, memoryLimit, workers }: EngineOptions,
+  ) {
     this.size = workers ?? Math.min(availableParallelism(), 8);
     this.memoryLimit = memoryLimit ?? limits.engineBytes;
     if (tuneProcess) tuneV8();
@@ -48,6 +53,7 @@ export class WorkerPool {
     if (this.slots.size === 0) this.start();
   }
 
+  /** Resolves to undefined if the call needs the current edition and this is the classic one. */
   async call(operation: string, request: unknown, { signal, workspace }: CallOptions) {
     signal.throwIfAborted();
     const message = `${operation}\n${stringifyJson(request)}`;
@@ -95,8 +101,8 @@ export class WorkerPool {
   }
 
   private start(): void {
-    const dir = shippedPath("dist", "engine");
-    const workerData: WorkerSetup = { dir, memoryLimit: this.memoryLimit, module: this.module };
+    const base = shippedPath("dist", "engine", this.edition);
+    const workerData: WorkerSetup = { base, memoryLimit: this.memoryLimit, module: this.module };
     const worker = new Worker(shippedPath("dist", "engine", "worker.cjs"), {
       workerData,
       env: {},
@@ -121,10 +127,11 @@ export class WorkerPool {
       case "crashed":
         return void this.discard(slot, crashError(reply.reason));
       case "reply": {
-        const { result, failure, panic, stack } = parseJson(reply.text) as unknown as BridgeReply;
+        const answer = parseJson(reply.text) as unknown as BridgeReply;
+        const { result, failure, panic, stack, needsCurrent } = answer;
         if (panic !== undefined) return void this.discard(slot, crashError(panic, stack));
         if (failure) slot.job?.reject(new CueError(failure, slot.job.workspace));
-        else slot.job?.resolve(result);
+        else slot.job?.resolve(needsCurrent ? undefined : result);
         slot.job = undefined;
         return this.dispatch();
       }

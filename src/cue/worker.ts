@@ -1,5 +1,4 @@
 import { closeSync, fstatSync, openSync, readFileSync, readSync } from "node:fs";
-import { join } from "node:path";
 import { parentPort, workerData } from "node:worker_threads";
 import { errorMessage } from "../base/errors.js";
 import { FileView } from "./file-view.js";
@@ -7,8 +6,8 @@ import { MemoryExhausted, Runtime } from "./runtime.js";
 import type { Workspace } from "./workspace.js";
 
 export interface WorkerSetup {
-  /** Holds `bridge.wasm` and `bridge.heap`, its memory after start-up. */
-  dir: string;
+  /** With `.wasm` it names the bridge's code, with `.heap` its memory after start-up. */
+  base: string;
   memoryLimit: number;
   /** Another worker's compiled code, to be shared. */
   module?: WebAssembly.Module;
@@ -28,10 +27,10 @@ export type WorkerReply =
 const setup = workerData as WorkerSetup;
 const send = (reply: WorkerReply) => parentPort?.postMessage(reply);
 
-const module = setup.module ?? new WebAssembly.Module(readFileSync(join(setup.dir, "bridge.wasm")));
+const module = setup.module ?? new WebAssembly.Module(readFileSync(`${setup.base}.wasm`));
 if (!setup.module) send({ type: "compiled", module });
 const runtime = new Runtime(module, setup.memoryLimit);
-const heap = openSync(join(setup.dir, "bridge.heap"), "r");
+const heap = openSync(`${setup.base}.heap`, "r");
 for (let done = 0, { size } = fstatSync(heap); done < size;) {
   done += readSync(heap, runtime.memory, done, size - done, done) || size;
 }

@@ -1,3 +1,5 @@
+import type { Edition } from "./version.js";
+
 /** A real directory, shown to the engine at a POSIX path. */
 export interface Mount {
   at: string;
@@ -11,6 +13,8 @@ export interface Workspace {
   mounts: readonly Mount[];
   /** By POSIX path. These hide mounted files of the same path. */
   files?: Readonly<Record<string, string>>;
+  /** Where it is known, this spares a call that the classic edition would only hand on. */
+  edition?: Edition;
 }
 
 /** What the user calls the file at a workspace path. Any other text is returned as it is. */

@@ -9,7 +9,7 @@ import type { PreparedModule } from "./prepare.js";
 import { renderCacheEntry } from "./render-cache.js";
 import { moduleRoot } from "./sources.js";
 
-export const defaultKubeVersion = "1.37.1";
+export const defaultKubeVersion = "1.36.3";
 
 /** What is injected into a module's package. */
 export interface InstanceInputs {
@@ -62,7 +62,7 @@ export async function evaluateModule<
 
   const { engine } = context;
   const limit = { ...context, ms: context.timeout, doing: `evaluating ${module.source.label}` };
-  await engine.warm();
+  await engine.warm(module.whole().edition);
   const response = await withTimeout(limit, async (signal) => {
     try {
       return await run(request, { engine, signal }, module.trimmed());

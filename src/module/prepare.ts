@@ -6,6 +6,7 @@ import { UserError } from "../base/errors.js";
 import { shippedPath } from "../base/package.js";
 import { kindOnDisk } from "../cue/file-view.js";
 import type { PackageSpec } from "../cue/render.js";
+import { editionFor } from "../cue/version.js";
 import type { Workspace } from "../cue/workspace.js";
 import type { ModuleContext } from "./context.js";
 import { readManifest } from "./manifest.js";
@@ -42,7 +43,9 @@ export async function prepareModule(
   const sources = readSources(source, folder);
   const deps = await fetchDeps(source, sources, context);
   const dir = posix.join(moduleRoot, folder);
+  const edition = editionFor(/\bversion"?:\s*"(v[^"]*)"/.exec(sources.manifest)?.[1]);
   const whole = once(() => ({
+    edition,
     mounts: [...sources.mounts, ...deps],
     files: {
       ...Object.fromEntries([...sources.files].filter(isValidText).map(([at, f]) => [at, f.text])),
