@@ -30,14 +30,15 @@ const longestPause = 1000;
 
 /**
  * Reports on `subject` until the signal aborts, and then rejects. It watches; where it may not, it
- * lists again and again, and where it may not list either, it reads each object.
+ * lists again and again, and where it may not list either, it reads each named object
+ * or, having no names, returns.
  */
 export async function follow(
   cluster: Cluster,
   subject: Subject,
   observer: Observer,
   signal: AbortSignal,
-): Promise<never> {
+): Promise<void> {
   const { namespace, names, labelSelector, metadataOnly } = subject;
   const [only] = names?.length === 1 ? names : [];
   const fieldSelector = only && `metadata.name=${only.replace(/[\\,=]/g, "\\$&")}`;
@@ -100,12 +101,15 @@ export async function follow(
   };
 
   for (;;) {
-    await round().catch((error: unknown) => {
+    try {
+      await round();
+    } catch (error) {
       signal.throwIfAborted();
       if (!(error instanceof UserError)) throw error;
       version = "";
       observer.trouble(error);
-    });
+      if (!names && isDenial(error)) return;
+    }
     await sleep(pause, signal);
     pause = Math.min(Math.max(pause * 1.1, 100), longestPause);
   }

@@ -95,7 +95,7 @@ export function parseKubeconfig(text: string, path: string): Section {
       fix: "correct it, or name another with --kubeconfig",
     });
   };
-  const document = parseDocument(text, {
+  const document = parseDocument(text.replace(/\r\n?/g, "\n"), {
     lineCounter: lines,
     merge: true,
     uniqueKeys: false,

@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { delimiter, join, resolve } from "node:path";
 import type { Context } from "../base/context.js";
 import { UserError } from "../base/errors.js";
@@ -29,9 +29,23 @@ export async function readKubeconfigs(
   if (paths.length === 0) return [];
   const { parseKubeconfig } = await import("./kubeconfig-file.js");
   const files = [];
-  for (const path of paths)
-    files.push(parseKubeconfig(await readTextFile(path, cwd), resolve(cwd, path)));
+  for (const path of paths) {
+    files.push(parseKubeconfig(await readText(path, surroundings), resolve(cwd, path)));
+  }
   return files;
+}
+
+const pipes = new WeakMap<Surroundings, Map<string, Promise<string>>>();
+
+/** A pipe, as in `--kubeconfig <(…)`, can be read only once, so its text is kept for the run. */
+function readText(path: string, surroundings: Surroundings): Promise<string> {
+  const { cwd } = surroundings;
+  if (!existsSync(resolve(cwd, path)) || statSync(resolve(cwd, path)).isFile())
+    return readTextFile(path, cwd);
+  const texts = pipes.get(surroundings) ?? new Map<string, Promise<string>>();
+  const text = texts.get(path) ?? readTextFile(path, cwd);
+  pipes.set(surroundings, texts.set(path, text));
+  return text;
 }
 
 export function ambientPaths({ env }: Surroundings): string[] {

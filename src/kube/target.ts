@@ -164,7 +164,8 @@ export function checkCertificate(cert = "", key = "", at?: Place): ClientCertifi
   if (!cert) throw refuse("the client key comes without a certificate");
   if (!key) throw refuse("the client certificate comes without a key");
   try {
-    createSecureContext({ cert, key });
+    // Naming an authority spares the time that Node takes to load its own.
+    createSecureContext({ cert, key, ca: cert });
   } catch {
     throw refuse("the client certificate and key cannot be read, or do not belong together");
   }

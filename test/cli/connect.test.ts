@@ -1,3 +1,6 @@
+import { execFileSync } from "node:child_process";
+import { writeFile } from "node:fs/promises";
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { connect, defaultNamespace, legacyDefaultNamespace } from "../../src/cli/connect.js";
 import { globalFlags } from "../../src/cli/global-flags.js";
@@ -40,6 +43,15 @@ test.each([
     here,
     legacy,
   ]);
+});
+
+test("a kubeconfig in a pipe serves both the namespace and the connection", async () => {
+  const { host } = await hostFor("--kubeconfig pipe --kube-server 127.0.0.1:1");
+  execFileSync("mkfifo", ["pipe"], { cwd: host.cwd });
+  const written = writeFile(join(host.cwd, "pipe"), contexts("one", "two"));
+  expect(await defaultNamespace(host)).toBe("one");
+  await written;
+  expect((await connect(host)).defaultNamespace).toBe("one");
 });
 
 test("flags alone reach a cluster, which is closed with the command", async () => {

@@ -62,6 +62,10 @@ test("the flag beats KUBECONFIG, which beats the home directory", async () => {
   expect((await resolve(files, { kubeconfig: "flag" })).namespace).toBe("flag");
 });
 
+test.each(["\r\n", "\r"])("lines may end in %j", async (ending) => {
+  expect((await resolve({ config: config().replaceAll("\n", ending) })).namespace).toBe("apps");
+});
+
 test("flags replace the settings that would contradict them", async () => {
   const files = {
     config: config("insecure-skip-tls-verify: yes\n    tls-server-name: inner"),
