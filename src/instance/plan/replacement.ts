@@ -1,9 +1,10 @@
-import type { UserError } from "../../base/errors.js";
+import { BlockList, isIP } from "node:net";
+import { UserError } from "../../base/errors.js";
 import { dig, isObject, type Json } from "../../base/json.js";
-import type { KubeObject } from "../../base/object.js";
+import { formatRef, type KubeObject, refOf } from "../../base/object.js";
 import { ApiError } from "../../kube/errors.js";
-import { isRefusal } from "../errors.js";
-import { listOf } from "../store/secret.js";
+import { isRefusal, tolerate } from "../errors.js";
+import { listOf, textOf } from "../store/secret.js";
 import type { ReadContext } from "../types.js";
 import { exceedsQuota, fitsWithout } from "./quota.js";
 
@@ -21,23 +22,53 @@ export function refusesChange(error: UserError): boolean {
 export async function checkReplacement(
   desired: KubeObject,
   live: KubeObject,
-  { cluster, signal }: ReadContext,
-): Promise<ApiError | undefined> {
+  context: ReadContext,
+): Promise<UserError | undefined> {
+  const { cluster, signal } = context;
+  const isService = desired.apiVersion === "v1" && desired.kind === "Service";
+  const probe = isService ? withoutHeld(desired, live) : desired;
   try {
-    await cluster.create(withoutHeld(desired, live), { signal, dryRun: true });
-    return undefined;
+    await cluster.create(probe, { signal, dryRun: true });
   } catch (error) {
     if (!(error instanceof ApiError)) throw error;
     // The name is checked last, and quota just before it: both come after validation.
     const valid =
       error.reason === "AlreadyExists" || (exceedsQuota(error) && fitsWithout(error.message, live));
-    return valid ? undefined : error;
+    if (!valid) return error;
   }
+  return isService ? checkAddress(probe, context) : undefined;
+}
+
+/** A dry run grants any cluster IP, so it is checked here, as far as the user's rights allow. */
+async function checkAddress(service: KubeObject, { cluster, signal }: ReadContext) {
+  const [first] = listOf(dig(service, "spec", "clusterIPs"));
+  const address = textOf(dig(service, "spec", "clusterIP") ?? first);
+  if (!isIP(address)) return undefined;
+  const family = isIP(address) === 6 ? "ipv6" : "ipv4";
+  const unusable = (why: string) =>
+    new UserError({ code: "KUBE_REFUSED", message: `spec.clusterIP ${address} ${why}` });
+
+  const ref = refOf(service);
+  const list = (namespace: string) => cluster.list(ref, { namespace, signal }).catch(tolerate(403));
+  const holder = ((await list("")) ?? (await list(ref.namespace)))?.items.find((other) =>
+    listOf(dig(other, "spec", "clusterIPs")).includes(address),
+  );
+  if (holder) return unusable(`is held by ${formatRef(refOf(holder))}`);
+
+  const rangeKind = { group: "networking.k8s.io", kind: "ServiceCIDR" };
+  const served = await cluster.preferredResource(rangeKind, { signal });
+  const ranges = served && (await cluster.list(served, { signal }).catch(tolerate(403)));
+  const cidrs = (ranges?.items ?? []).flatMap((it) => listOf(dig(it, "spec", "cidrs")).map(textOf));
+  const allowed = new BlockList();
+  for (const [network = "", bits] of cidrs.map((cidr) => cidr.split("/"))) {
+    if (isIP(network) === isIP(address)) allowed.addSubnet(network, Number(bits), family);
+  }
+  if (cidrs.length === 0 || allowed.check(address, family)) return undefined;
+  return unusable(`is outside the cluster's range ${cidrs.join(", ")}`);
 }
 
 /** Leaves out the ports and addresses that the old Service holds, which would hide other faults. */
 function withoutHeld(desired: KubeObject, live: KubeObject): KubeObject {
-  if (desired.apiVersion !== "v1" || desired.kind !== "Service") return desired;
   const copy = structuredClone(desired);
   const { spec } = copy;
   if (!isObject(spec)) return desired;
@@ -47,7 +78,8 @@ function withoutHeld(desired: KubeObject, live: KubeObject): KubeObject {
     dig(live, "spec", "healthCheckNodePort"),
   ]);
   const nodePorts = spec.type === "NodePort" || spec.type === "LoadBalancer";
-  if (held.has(spec.clusterIP) && spec.type !== "ExternalName") {
+  const address = spec.clusterIP ?? listOf(spec.clusterIPs)[0];
+  if (held.has(address) && spec.type !== "ExternalName") {
     delete spec.clusterIP;
     delete spec.clusterIPs;
   }

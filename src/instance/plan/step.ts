@@ -86,17 +86,23 @@ async function withTakeOver(verdict: Verdict, subject: Subject, run: Run): Promi
     ? afterTakeOver(verdict.result, takeOver)
     : estimateTakeOver(live, desired, takeOver);
   if (verdict.result && !differs(expected, verdict.result)) return verdict;
-  const { managedFields: _, resourceVersion: __, ...metadata } = expected.metadata;
-  const { resourceVersion } = live.metadata;
-  const update = { ...expected, metadata: { ...metadata, resourceVersion } };
-  const checked = await ask(
-    run.cluster
-      .replace(update, { signal: run.signal, dryRun: true })
-      .then((object) => ({ object })),
-  );
+  const checked = await askUpdate(expected, live, run);
   if (checked.result) return checked;
   if (verdict.refusal) return verdict;
   return isRefusal(checked.refusal, 422) ? checked : { result: expected };
+}
+
+/** An update needs the present resourceVersion, which a controller's every status write moves on. */
+async function askUpdate(expected: KubeObject, live: KubeObject, { cluster, signal }: Run) {
+  const { managedFields: _, ...metadata } = expected.metadata;
+  for (let stored: KubeObject | undefined = live, attempts = 8; ;) {
+    const resourceVersion = stored?.metadata.resourceVersion;
+    const update = { ...expected, metadata: { ...metadata, resourceVersion } };
+    const request = cluster.replace(update, { signal, dryRun: true });
+    const verdict = await ask(request.then((object) => ({ object })));
+    if (!isRefusal(verdict.refusal, 409) || --attempts === 0) return verdict;
+    stored = await cluster.get(refOf(live), { signal });
+  }
 }
 
 async function decide(subject: Subject, verdict: Verdict, planner: Planner, run: Run) {
@@ -125,7 +131,7 @@ async function decide(subject: Subject, verdict: Verdict, planner: Planner, run:
   };
   if (!live || !refusesChange(refusal)) return refuse("refused", refusal);
   const obstacle = await checkReplacement(desired, live, run);
-  if (obstacle) return refuse("refused", isRefusal(obstacle, 403) ? refusal : obstacle);
+  if (obstacle) return refuse("refused", obstacle);
   if (live.metadata.deletionTimestamp) return step("recreated", leaving);
   if (planner.force || isMarked(desired, "force") || isMarked(live, "force")) {
     return step("recreated", { reason: "it cannot be changed in place" });

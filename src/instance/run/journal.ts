@@ -2,7 +2,6 @@ import { once } from "../../base/concurrency.js";
 import { warning } from "../../base/context.js";
 import { errorMessage, UserError } from "../../base/errors.js";
 import type { ObjectRef } from "../../base/object.js";
-import type { Render } from "../../module/types.js";
 import { noteRecord } from "../plan/neighbours.js";
 import {
   addRevision,

@@ -41,7 +41,8 @@ export async function preview(
       );
       for (const step of steps) {
         report(changeOf(afterNamespace(step, upcoming), target.diff));
-        if (!step.error && step.action !== "skipped") upcoming.add(step.desired, step.live);
+        if (!step.error && step.action !== "skipped")
+          upcoming.add(step.result ?? step.desired, step.live);
         applied.push(refOf(step.desired));
       }
     }
