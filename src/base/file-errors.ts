@@ -11,6 +11,9 @@ const causes = new Map<string | undefined, { reason: string; fix: string }>([
   ["ENAMETOOLONG", { reason: "the name is too long", fix: "use a shorter path" }],
   ["ENOSPC", { reason: "no space left on the device", fix: "free some space and run again" }],
   ["EDQUOT", { reason: "the disk quota is used up", fix: "free some space and run again" }],
+  ["EFBIG", { reason: "the file is too large", fix: "lift the limit on file size" }],
+  ["EBUSY", { reason: "it is in use or a mount point", fix: "choose another path" }],
+  ["EXDEV", { reason: "part of it is on another file system", fix: "choose another path" }],
   ["EROFS", { reason: "the file system is read-only", fix: "choose a writable place" }],
 ]);
 

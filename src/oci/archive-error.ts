@@ -13,14 +13,17 @@ export class ArchiveBudget {
   private entries = 0;
   private bytes = 0;
 
-  constructor(readonly archive: string) {}
+  constructor(
+    readonly archive: string,
+    private readonly maxBytes: number = limits.archiveBytes,
+  ) {}
 
   spend(entries: number, bytes: number): void {
     this.entries += entries;
     this.bytes += bytes;
-    if (this.bytes > limits.archiveBytes) {
+    if (this.bytes > this.maxBytes) {
       const what = `${this.archive} unpacks to more than`;
-      throw limitError(what, formatBytes(limits.archiveBytes), `${fix}, without its large files`);
+      throw limitError(what, formatBytes(this.maxBytes), `${fix}, without its large files`);
     }
     if (this.entries > limits.archiveEntries) {
       const what = `${this.archive} has more entries than`;

@@ -4,7 +4,7 @@ import { type Challenge, parseChallenge } from "./challenge.js";
 import type { RegistryContext } from "./context.js";
 import { keepsSecrets } from "./destination.js";
 import { encodePair, type Login, loginSecrets } from "./login.js";
-import type { Repository } from "./reference.js";
+import { type Repository, repositoryName } from "./reference.js";
 import { protocolError, registryError } from "./registry-error.js";
 import { retrying } from "./retry.js";
 import { parseLoosely } from "./server-text.js";
@@ -12,7 +12,7 @@ import { type Message, Transport } from "./transport.js";
 
 export interface Access {
   repository: Repository;
-  /** Called at most once, and only if the registry asks. */
+  /** Called only if the registry asks, and again only after it has refused the login. */
   login: (context: RegistryContext) => Promise<Login | undefined>;
   push?: boolean;
   scheme?: "http" | "https";
@@ -37,9 +37,10 @@ export class Session {
   private renewal: Promise<void> | undefined;
   private challenged = false;
   private lookup: Promise<Login | undefined> | undefined;
+  private found: Login | undefined;
   private withheld = false;
   private readonly scopes = new Set<string>();
-  private readonly tokens = new Set<string>();
+  private readonly secrets = new Set<string>();
 
   constructor(private readonly access: Access) {
     const { repository, push, scheme } = access;
@@ -87,7 +88,15 @@ export class Session {
   }
 
   private login(context: RegistryContext): Promise<Login | undefined> {
-    return (this.lookup ??= this.access.login(context));
+    const lookUp = async () => {
+      this.found = await this.access.login(context);
+      for (const secret of loginSecrets(this.found)) this.secrets.add(secret);
+      return this.found;
+    };
+    return (this.lookup ??= lookUp().catch((error: unknown) => {
+      this.lookup = undefined;
+      throw error;
+    }));
   }
 
   /** Requests that are challenged together share one renewal. */
@@ -119,7 +128,7 @@ export class Session {
     if (login?.registryToken) return `Bearer ${login.registryToken}`;
     if (challenge.scheme === "basic") return basicAuthorization(login);
     const token = await this.fetchToken(challenge, login, action, context);
-    this.tokens.add(token);
+    this.secrets.add(token);
     return `Bearer ${token}`;
   }
 
@@ -163,10 +172,15 @@ export class Session {
     throw protocolError(url.host, "answered a request for a token without one");
   }
 
-  private async failure(response: HttpResponse, action: string) {
-    const login = await this.lookup;
-    const secrets = [...loginSecrets(login), ...this.tokens];
-    const { withheld } = this;
+  private failure(response: HttpResponse, action: string) {
+    const { found: login, secrets } = this;
+    const { withheld, access } = this;
+    if (response.status === 401) {
+      // A long-lived caller may log in anew before it tries again.
+      this.lookup = undefined;
+      // A push starts by reading, but it is the push that the user needs a login for.
+      if (access.push) action = `push to oci://${repositoryName(access.repository)}`;
+    }
     return registryError(response, { host: this.transport.host, action, login, withheld, secrets });
   }
 }

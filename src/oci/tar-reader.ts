@@ -58,7 +58,7 @@ export async function readTar(
 
   let extension = new Map<string, string>();
   for (;;) {
-    const header = decodeHeader(await read(blockSize));
+    const header = decodeHeader(await read(blockSize), extension.get("path"));
     if (header?.nullBlock) break;
     if (!header?.cksumValid || header.size === undefined) throw damaged("it is not a tar archive");
     const kind = kinds.get(header.type);
@@ -85,9 +85,10 @@ export async function readTar(
   for (; !(await atEnd()); rest = Buffer.of()) budget.spend(0, rest.length);
 }
 
-function decodeHeader(block: Buffer): Header | undefined {
+/** A file whose name ends in a slash is a directory, so the header must know the full name. */
+function decodeHeader(block: Buffer, path: string | undefined): Header | undefined {
   try {
-    return new Header(block);
+    return new Header(block, 0, { path });
   } catch {
     return undefined;
   }

@@ -21,9 +21,17 @@ export function writeTar(entries: readonly TarEntry[]): Buffer {
     const split = splitName(name);
     const own = (path: Path) => member(path, type, mode, content ?? Buffer.of());
     if (split) return own(split);
-    const stand = { prefix: "", base: name.replace(/[^ -~]/g, "").slice(0, 100) || "_" };
     const extended = member({ prefix: "", base: "PaxHeader" }, "x", 0, paxRecord("path", name));
-    return [...extended, ...own({ ...stand, base: stand.base.replace(/\/$/, "") })];
+    return [
+      ...extended,
+      ...own({
+        prefix: "",
+        base: name
+          .replace(/[^ -~]/g, "_")
+          .slice(-100)
+          .replace(/^\//, ""),
+      }),
+    ];
   });
   return Buffer.concat([...blocks, Buffer.alloc(2 * blockSize)]);
 }

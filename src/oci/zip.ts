@@ -3,6 +3,7 @@ import { dirname, join } from "node:path";
 import { unzipSync } from "fflate";
 import { errorMessage, UserError } from "../base/errors.js";
 import { fileError } from "../base/file-errors.js";
+import { limits } from "../base/limits.js";
 import { ArchiveBudget, damagedArchive, entrySegments } from "./archive-error.js";
 
 /**
@@ -10,7 +11,8 @@ import { ArchiveBudget, damagedArchive, entrySegments } from "./archive-error.js
  * and all names and sizes are checked before the first is inflated.
  */
 export function unpackZip(zip: Uint8Array, { dir, archive }: { dir: string; archive: string }) {
-  const budget = new ArchiveBudget(archive);
+  // It is inflated in memory, so the lower of the two limits holds.
+  const budget = new ArchiveBudget(archive, limits.artifactBytes);
   let files: Record<string, Uint8Array>;
   try {
     unzipSync(zip, {

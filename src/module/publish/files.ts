@@ -64,7 +64,7 @@ export function collectFiles(selection: Selection, context: Context): TarEntry[]
       if (own.isSymbolicLink() && !(resolveSymlinks && target)) {
         if (choice === "skip") continue;
         if (resolveSymlinks) throw unpackable(join(path, name), "the link leads nowhere");
-        const fix = "pass --resolve-symlinks to pack its target, or list it in timoni.ignore";
+        const fix = "pass --resolve-symlinks to pack its target";
         context.emit(warning(`skipped the symbolic link ${join(path, name)}`, { fix }));
       } else if (target?.isDirectory()) {
         if (choice === "pack") entries.push({ name: checkName(name, path) });

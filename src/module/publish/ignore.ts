@@ -21,7 +21,9 @@ export function parseIgnoreRules(text: string): IgnoreRules {
     .map((line) => {
       const negated = line.startsWith("!");
       const pattern = negated ? line.slice(1).replace(/^[!#]/, "\\$&") : line;
-      const matcher = ignore({ ignorecase: false, allowRelativePaths: true }).add(pattern);
+      // Go Timoni takes `dir/**` and `dir/**/` for the directory itself.
+      const whole = pattern.replace(/^\/?(.+?)\/\*\*\/? *$/, "/$1/");
+      const matcher = ignore({ ignorecase: false, allowRelativePaths: true }).add(whole);
       return { negated, matcher };
     });
   return {

@@ -6,6 +6,7 @@ import type { RegistryContext } from "../../oci/context.js";
 import { resolveDigest } from "../../oci/manifest-requests.js";
 import { parseReference } from "../../oci/reference.js";
 import { compileRegexp } from "../../oci/regexp.js";
+import { hasStatus } from "../../oci/registry-error.js";
 import { listTags } from "../../oci/tags.js";
 import { parseRange, sortVersions } from "../../oci/versions.js";
 
@@ -65,10 +66,20 @@ function list(
   select: (tags: string[]) => string[],
 ): Promise<Listed[]> {
   const repository = parseReference(url);
-  return withRegistry({ repository, creds, doing: `listing ${url}` }, context, async (client) =>
-    mapConcurrently(select(await listTags(client)), parallelLookups, async (tag) => ({
-      tag,
-      digest: withDigest ? await resolveDigest(client, tag) : "",
-    })),
-  );
+  return withRegistry({ repository, creds, doing: `listing ${url}` }, context, async (client) => {
+    const rows = await mapConcurrently(
+      select(await listTags(client)),
+      parallelLookups,
+      async (tag) => {
+        try {
+          return { tag, digest: withDigest ? await resolveDigest(client, tag) : "" };
+        } catch (error) {
+          // Deleting a version can leave `latest` listed, but pointing at nothing.
+          if (tag === "latest" && hasStatus(error, 403, 404)) return [];
+          throw error;
+        }
+      },
+    );
+    return rows.flat();
+  });
 }

@@ -9,6 +9,7 @@ import { type TarEntry, writeTarGzip } from "../../oci/tar-writer.js";
 import { isStrictVersion } from "../../oci/version-choice.js";
 import type { ModuleContext } from "../context.js";
 import { openLocalModule, requiredFiles } from "../local.js";
+import { readManifest } from "../manifest.js";
 import { testCasePaths } from "../test/cases.js";
 import { collectFiles, compareEntries, type Selection } from "./files.js";
 import { type IgnoreRules, readIgnoreRules } from "./ignore.js";
@@ -53,6 +54,7 @@ export async function packModule(
 ): Promise<Artifact> {
   const version = checkVersion(options.version);
   const { dir, label: path } = openLocalModule(options.path, context.cwd);
+  await checkManifest({ dir, label: path }, context);
   const ignoring = chooser(await readIgnoreRules(path, context.cwd), options);
   const choose: Selection["choose"] = (name, directory) => {
     // Go Timoni applies timoni.ignore to cue.mod only while it resolves links.
@@ -93,6 +95,13 @@ export function checkVersion(version: string): string {
     throw refuse("version build metadata is not supported", "leave out the + and what follows");
   }
   return version;
+}
+
+async function checkManifest(source: { dir: string; label: string }, context: ModuleContext) {
+  if ((await readManifest(source, context)).language) return;
+  const at = { file: join(source.label, "cue.mod", "module.cue") };
+  const fix = 'add language: version: "v0.9.0"';
+  context.emit(warning("Go Timoni may not build a module with no language version", { at, fix }));
 }
 
 function inCueMod(name: string): boolean {

@@ -33,10 +33,12 @@ export async function provenance(
 
 /** Over HTTP the user name goes too, because forges take a token in its place. */
 export function withoutPassword(url: string): string {
-  return url
-    .replace(/^([\w+]*https?:\/\/)[^/]*@/i, "$1")
-    .replace(/^([\w+]*https?:\/\/)[^/@:]*:(?!\d+\/).*@/i, "$1")
-    .replace(/^([\w+.-]+:\/\/[^/:@]*):[^/]*@/, "$1@");
+  return (
+    url
+      // A password may hold an unescaped / or @, so it runs to the last @.
+      .replace(/^([\w+.-]+:\/\/[^/@:]*):(?!\d+\/).*@/, "$1@")
+      .replace(/^([\w+]*https?:\/\/)[^/]*@/i, "$1")
+  );
 }
 
 function timestamp(seconds: string | undefined): string | undefined {
