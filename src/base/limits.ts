@@ -11,6 +11,7 @@ export const limits = {
   archiveEntries: 100_000,
   replyBytes: 256 * MiB,
   artifactBytes: 256 * MiB,
+  downloadBytes: 16 * MiB,
   manifestBytes: 4 * MiB,
   tags: 1_000_000,
   cacheBytes: 1024 * MiB,

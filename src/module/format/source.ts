@@ -19,9 +19,18 @@ export async function formatSource(text: string, path: string, context: FormatCo
   const language = await languageAround(path, context);
   const request = { file: path, text, language };
   const current = () => formatCue({ ...request, layout: "current" }, context);
-  if (language && semver.gte(language, "v0.18.0-0")) return current();
+  if (layoutOf(language) === "current") return current();
   const classic = await formatCue({ ...request, layout: "classic" }, context);
   return classic === text || (await current()) === text ? text : classic;
+}
+
+/** The layout that a new file at `path` takes. */
+export async function layoutFor(path: string, context: FormatContext) {
+  return layoutOf(await languageAround(path, context));
+}
+
+function layoutOf(language: string | undefined): "classic" | "current" {
+  return language && semver.gte(language, "v0.18.0-0") ? "current" : "classic";
 }
 
 async function languageAround(path: string, context: FormatContext): Promise<string | undefined> {
