@@ -5,7 +5,7 @@ import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { build } from "esbuild";
+import { build, transform } from "esbuild";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const editions = ["classic", "current"];
@@ -19,24 +19,10 @@ function replaceFile(path, content, mode) {
   fs.renameSync(`${path}.${process.pid}`, path);
 }
 
-async function bundleScript(entry, outfile, options = {}) {
-  const { outputFiles } = await build({
-    ...common,
-    entryPoints: [entry],
-    format: "cjs",
-    write: false,
-    define: { "import.meta.url": "__moduleUrl" },
-    ...options,
-    banner: {
-      js: `#!/usr/bin/env node\nconst __moduleUrl = require("node:url").pathToFileURL(__filename).href;`,
-    },
-  });
-  replaceFile(outfile, outputFiles[0].contents, 0o755);
-}
-
 async function buildEngine() {
   const dir = join(dist, "engine");
-  await bundleScript("src/cue/worker.ts", join(dir, "worker.cjs"));
+  const worker = { ...common, format: "cjs", entryPoints: ["src/cue/worker.ts"], write: false };
+  replaceFile(join(dir, "worker.cjs"), (await build(worker)).outputFiles[0].text);
   const inputs = [
     ...editions.map((name) => `engine/${name}.wasm.br`),
     "scripts/snapshot.mjs",
@@ -67,5 +53,46 @@ async function buildEngine() {
   }
 }
 
+/**
+ * One chunk for each lazily imported part, so that a command loads only its own code. esbuild
+ * splits only ES modules, so the chunks are then turned into CommonJS, which Node loads faster.
+ */
+async function buildProgram() {
+  const { outputFiles } = await build({
+    ...common,
+    entryPoints: { timoni: "src/cli/entry.ts" },
+    outdir: dist,
+    outExtension: { ".js": ".cjs" },
+    chunkNames: "chunks/[name]-[hash]",
+    format: "esm",
+    splitting: true,
+    write: false,
+  });
+  // Entry points go last, so that none is ever there without its chunks.
+  for (const { path, text } of outputFiles.toReversed()) {
+    const isCommand = path === join(dist, "timoni.cjs");
+    const code = await toCommonJs(text);
+    replaceFile(path, isCommand ? `#!/usr/bin/env node\n${code}` : code, isCommand ? 0o755 : 0o644);
+  }
+  // A command that is still running may yet load a chunk of the build before.
+  for (const name of fs.readdirSync(join(dist, "chunks"))) {
+    const path = join(dist, "chunks", name);
+    const { mtimeMs = 0 } = fs.statSync(path, { throwIfNoEntry: false }) ?? {};
+    if (Date.now() - mtimeMs > 300_000) fs.rmSync(path, { force: true });
+  }
+}
+
+async function toCommonJs(text) {
+  const { code } = await transform(text, {
+    format: "cjs",
+    platform: "node",
+    target: "node20",
+    supported: { "dynamic-import": false },
+    define: { "import.meta.url": "__moduleUrl" },
+  });
+  const url = 'const __moduleUrl = require("node:url").pathToFileURL(__filename).href;\n';
+  return `"use strict";\n${code.includes("__moduleUrl") ? url : ""}${code}`;
+}
+
 await buildEngine();
-if (process.argv[2] !== "engine") await bundleScript("src/cli/entry.ts", join(dist, "timoni.cjs"));
+if (process.argv[2] !== "engine") await buildProgram();

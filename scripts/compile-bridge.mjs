@@ -3,6 +3,7 @@ import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { brotliCompressSync, brotliDecompressSync, constants } from "node:zlib";
 import { buildBridge, editions, engineDir } from "./bridge-source.mjs";
+import { withDirectJumps } from "./direct-jumps.mjs";
 
 function fail(message) {
   console.error(message);
@@ -22,7 +23,7 @@ const params = { [constants.BROTLI_PARAM_QUALITY]: quality, [constants.BROTLI_PA
 
 for (const edition of Object.keys(editions)) {
   const packed = join(engineDir, `${edition}.wasm.br`);
-  const wasm = compile(edition);
+  const wasm = withDirectJumps(compile(edition));
   if (existsSync(packed) && brotliDecompressSync(readFileSync(packed)).equals(wasm)) continue;
   if (process.argv.includes("--check")) {
     fail(`engine/${edition}.wasm.br does not match its source: run "npm run bridge"`);

@@ -1,6 +1,14 @@
 // Just enough of the WebAssembly binary format to rewrite a module's memory, globals and data.
 
-export const sectionIds = { custom: 0, memory: 5, global: 6, export: 7, data: 11, dataCount: 12 };
+export const sectionIds = {
+  custom: 0,
+  memory: 5,
+  global: 6,
+  export: 7,
+  code: 10,
+  data: 11,
+  dataCount: 12,
+};
 
 /** Reads an unsigned LEB128 number: [value, offset after it]. */
 export function readUnsigned(bytes, offset) {

@@ -74,15 +74,19 @@ export interface Declaration {
   shared: boolean;
 }
 
-const landmark = /\/\/.*|#*(?:"""|'''|"|')|[{}[\](),\n]/g;
+const nestedLandmark = /\/\/.*|#*(?:"""|'''|"|')|[{}[\]()]/g;
+const topLandmark = new RegExp(`${nestedLandmark.source}|,|\\n+`, "g");
 
 /** Splits what follows the preamble. Undefined if its brackets or strings do not close. */
-export function scanDeclarations(text: string, from: number): Declaration[] | undefined {
+export function scanDeclarations(source: string, from: number): Declaration[] | undefined {
+  const body = source.slice(from);
+  // Most of a generated file is comment lines. Only a multi-line string can hold a look-alike.
+  const text = /"""|'''/.test(body) ? body : body.replace(/^[ \t]*\/\/.*/gm, "");
   const declarations: Declaration[] = [];
   let current: Declaration = { text: "", code: "", shared: false };
   /** For each open bracket, the quote of the string that it interrupts, if any. */
   const open: (string | undefined)[] = [];
-  let at = from;
+  let at = 0;
 
   const readString = (quote: string): boolean => {
     const hashes = /^#*/.exec(quote)?.[0] ?? "";
@@ -105,7 +109,11 @@ export function scanDeclarations(text: string, from: number): Declaration[] | un
     }
   };
 
-  for (let match; (landmark.lastIndex = at), (match = landmark.exec(text));) {
+  for (;;) {
+    const landmark = open.length > 0 ? nestedLandmark : topLandmark;
+    landmark.lastIndex = at;
+    const match = landmark.exec(text);
+    if (!match) break;
     const [token] = match;
     const comment = token.startsWith("//");
     const quote = !comment && /["']$/.test(token);
@@ -120,8 +128,8 @@ export function scanDeclarations(text: string, from: number): Declaration[] | un
       if (open.length === 0) return undefined;
       const resumed = open.pop();
       if (resumed && !readString(resumed)) return undefined;
-    } else if (open.length === 0 && token === ",") current.shared = true;
-    else if (open.length === 0 && token === "\n" && !awaitsOperand(current.code)) {
+    } else if (token === ",") current.shared = true;
+    else if (token.startsWith("\n") && !awaitsOperand(current.code)) {
       declarations.push(current);
       current = { text: "", code: "", shared: false };
     }

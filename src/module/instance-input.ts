@@ -23,6 +23,8 @@ export async function openInstanceInput(
   context: ModuleContext,
 ): Promise<InstanceInput> {
   const { name, values } = input;
+  // With no cache to look in, the engine is sure to be needed.
+  if (context.cacheDir === undefined) await context.engine.warm();
   const source = await openModule(input.location, context);
   const module = await prepareModule(source, input.package ?? "main", context);
   const options = async (target: Target) => ({
