@@ -27,16 +27,8 @@ const ignoreFile = "timoni.ignore";
 
 /** Makes a module from a blueprint, wholly or not at all. Resolves to its path. */
 export async function initModule(options: InitOptions, context: ModuleContext): Promise<string> {
-  const { name, path } = options;
-  checkName(name);
-  if (kindOnDisk(resolve(context.cwd, path)) !== "d") {
-    const fix = "create that directory first";
-    throw new UserError({ code: "FILE", message: `path not found: ${path}`, fix });
-  }
-  const label = join(path, name);
-  const dir = resolve(context.cwd, label);
-  if (lstatSync(dir, { throwIfNoEntry: false })) throw existsError(label);
-
+  const { name } = options;
+  const { dir, label } = placeModule(options, context.cwd);
   const { files, placeholder } = await readBlueprint(options, context);
   const manifest = files.get("cue.mod/module.cue")?.content.toString() ?? "";
   const renaming = { placeholder, name, modulePath: modulePathIn(manifest) };
@@ -46,6 +38,19 @@ export async function initModule(options: InitOptions, context: ModuleContext): 
   context.signal.throwIfAborted();
   writeModule(files, dir, label);
   return label;
+}
+
+/** Where a new module goes. Throws if the name is bad or the place is taken. */
+export function placeModule({ name, path }: { name: string; path: string }, cwd: string) {
+  checkName(name);
+  if (kindOnDisk(resolve(cwd, path)) !== "d") {
+    const fix = "create that directory first";
+    throw new UserError({ code: "FILE", message: `path not found: ${path}`, fix });
+  }
+  const label = join(path, name);
+  const dir = resolve(cwd, label);
+  if (lstatSync(dir, { throwIfNoEntry: false })) throw existsError(label);
+  return { dir, label };
 }
 
 function checkName(name: string): void {
@@ -69,7 +74,7 @@ function addIgnorePatterns(files: Files): void {
 }
 
 /** Adds the shipped schemas of each root that the module imports and has no other source for. */
-function vendorSchemas(files: Files, manifest: string): void {
+export function vendorSchemas(files: Files, manifest: string): void {
   const imports = [...files]
     .filter(([path]) => path.endsWith(".cue"))
     .flatMap(([, { content }]) => scanPreamble(content.toString()).imports)
@@ -86,7 +91,7 @@ function vendorSchemas(files: Files, manifest: string): void {
   }
 }
 
-function writeModule(files: Files, dir: string, label: string): void {
+export function writeModule(files: Files, dir: string, label: string): void {
   try {
     mkdirSync(dir);
   } catch (error) {
