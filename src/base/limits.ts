@@ -16,6 +16,7 @@ export const limits = {
   tags: 1_000_000,
   cacheBytes: 1024 * MiB,
   objects: 50_000,
+  importCalls: 20_000,
   engineBytes: 3072 * MiB,
 } as const;
 
