@@ -1,0 +1,122 @@
+import { spawnSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import * as fs from "node:fs";
+import { isBuiltin } from "node:module";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { build } from "esbuild";
+import { bundling, dist, replaceFile, root } from "./build-files.mjs";
+
+/**
+ * Makes the command and the library. Our own code is one file, whose modules start only when they
+ * are imported; each dependency is a file of its own, so that only those in use are parsed.
+ */
+export async function buildProgram() {
+  const dependencies = new Set();
+  const apart = {
+    name: "dependencies-apart",
+    setup: ({ onResolve }) =>
+      onResolve({ filter: /^[@a-z]/ }, ({ path, kind }) => {
+        if (kind === "entry-point" || isBuiltin(path)) return undefined;
+        dependencies.add(path);
+        return { path: vendorFile(path), external: true };
+      }),
+  };
+  const bundleOwn = async (entry) => {
+    const { outputFiles } = await build({
+      ...bundling,
+      entryPoints: [entry],
+      plugins: [apart],
+      supported: { "dynamic-import": false },
+      define: { "import.meta.url": "__moduleUrl" },
+      banner: { js: '"use strict";var __moduleUrl = require("url").pathToFileURL(__filename);' },
+      minifyWhitespace: true,
+      lineLimit: 200,
+    });
+    return outputFiles[0].text;
+  };
+  const command = await bundleOwn("src/cli/entry.ts");
+
+  await bundleDependencies(dependencies);
+
+  const id = createHash("sha256").update(command).digest("hex");
+  replaceFile(join(dist, "command.cjs"), `//${id}\n${command}`);
+  replaceFile(
+    join(dist, "timoni.cjs"),
+    fs.readFileSync(join(root, "scripts", "launcher.cjs")),
+    0o755,
+  );
+  saveCompiledCode();
+}
+
+function vendorFile(name) {
+  return `./vendor/${name.replace(/\W+/g, "-").replace(/^-/, "")}.cjs`;
+}
+
+/** A package's entry points share one bundle, so that its classes exist only once. */
+async function bundleDependencies(names) {
+  const packageOf = (name) => /^(@[^/]+\/)?[^/]+/.exec(name)[0];
+  const bundled = [];
+  for (const owner of new Set([...names].map(packageOf))) {
+    const entries = [...names].filter((name) => packageOf(name) === owner);
+    const loaders = entries.map((name) => `exports["${name}"] = () => require("${name}");`);
+    const { outputFiles, metafile } = await build({
+      ...bundling,
+      stdin: { contents: loaders.join("\n"), resolveDir: root },
+      metafile: true,
+      minifyWhitespace: true,
+      lineLimit: 200,
+    });
+    const file = vendorFile(`${owner}/bundle`);
+    replaceFile(join(dist, file), outputFiles[0].text);
+    for (const name of entries) {
+      replaceFile(
+        join(dist, vendorFile(name)),
+        `module.exports = require(".${file}")["${name}"]();\n`,
+      );
+    }
+    bundled.push(...Object.keys(metafile.inputs));
+  }
+  replaceFile(join(dist, "vendor", "LICENSES.txt"), licences(bundled));
+}
+
+/** The licence of every package that a bundled file came from. */
+function licences(files) {
+  const folders = files.flatMap(
+    (file) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? [],
+  );
+  const sections = [...new Set(folders)].sort().map((folder) => {
+    const read = (file) => fs.readFileSync(join(root, folder, file), "utf8");
+    const { name, version, license } = JSON.parse(read("package.json"));
+    const texts = fs
+      .readdirSync(join(root, folder))
+      .filter((file) => /^(licen[cs]e|notice)/i.test(file));
+    return [`${name} ${version} (${license})`, ...texts.map(read)].join("\n\n");
+  });
+  return sections.join(`\n${"-".repeat(80)}\n`);
+}
+
+/**
+ * V8's code for what a cached build runs. The first build fills the cache, and the second, which
+ * starts no engine and so sets no V8 flag, gives code that a fresh process accepts.
+ */
+function saveCompiledCode() {
+  const home = fs.mkdtempSync(join(tmpdir(), "timoni-build-"));
+  const save = `const script = require("./timoni.cjs").start();
+    process.on("exit", () => require("fs").writeSync(3, script.save()));`;
+  const args = ["-e", save, "timoni", "build", "app", join(root, "blueprints", "starter")];
+  const run = () =>
+    spawnSync(process.execPath, args, {
+      cwd: dist,
+      env: { HOME: home, USERPROFILE: home },
+      stdio: ["ignore", "ignore", "pipe", fs.openSync(join(home, "code"), "w")],
+    });
+  try {
+    for (const { status, stderr } of [run(), run()]) {
+      if (status !== 0) throw new Error(`the built command fails: ${stderr}`);
+    }
+    replaceFile(join(dist, "command.code"), fs.readFileSync(join(home, "code")));
+  } finally {
+    fs.rmSync(home, { recursive: true, force: true });
+  }
+}
