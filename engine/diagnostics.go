@@ -17,6 +17,8 @@ type place struct {
 	Column int    `json:"column,omitempty"`
 	// Given marks a place in a values layer, whose File is a label and no workspace path.
 	Given bool `json:"given,omitempty"`
+	// Secret marks a value that must not be shown.
+	Secret bool `json:"secret,omitempty"`
 }
 
 func placeOf(pos token.Pos) *place {
@@ -33,6 +35,7 @@ type diagnostic struct {
 	Places  []place  `json:"places"`
 	// Known lists the fields allowed beside one that is not.
 	Known []string `json:"known,omitempty"`
+	Fix   string   `json:"fix,omitempty"`
 }
 
 // failure is an operation's error as data. Stage says which of its steps failed.

@@ -1,8 +1,11 @@
 package main
 
 import (
+	"errors"
+	"io"
 	"regexp"
 	"strconv"
+	"strings"
 
 	"cuelang.org/go/cue"
 	"cuelang.org/go/cue/ast"
@@ -13,70 +16,151 @@ import (
 
 // layer is one source of values: ValuesLayer in src/cue/layer.ts.
 type layer struct {
-	Origin  string
-	Lists   string
-	Content struct {
+	Origin   string
+	Lists    string
+	Ytt      bool
+	Secret   bool
+	Revealed bool
+	Content  struct {
 		Format string
 		Text   string
 		Root   *treeNode
 	}
 }
 
-// treeNode is ValueNode in src/cue/layer.ts.
-type treeNode struct {
-	Kind   string
-	Text   string
-	At     *place
-	Fields []struct {
-		Name  string
-		Value *treeNode
-	}
-	Items []*treeNode
-}
+// mostNesting is limits.nesting in src/base/limits.ts.
+const mostNesting = 256
 
-// read turns a layer into values. Text is compiled alone, so its references are resolved within it.
-func (l layer) read(ctx *cue.Context, language string) (*valueTree, error) {
-	if l.Content.Format == "tree" {
-		return l.Content.Root.values(place{File: l.Origin})
+// read turns a layer into values, one tree for each document. Text is compiled alone, so its
+// references are resolved within it.
+func (l layer) read(ctx *cue.Context, warn func(diagnostic)) ([]*valueTree, error) {
+	at := place{File: l.Origin, Given: true, Secret: l.Secret}
+	format := l.Content.Format
+	switch format {
+	case "tree":
+		tree, err := l.Content.Root.root(ctx, at)
+		return []*valueTree{tree}, err
+	case "cue-or-yaml":
+		l.Content.Format = "cue"
+		trees, err := l.read(ctx, warn)
+		if err == nil {
+			return trees, nil
+		}
+		l.Content.Format = "yaml"
+		if trees, other := l.read(ctx, warn); other == nil {
+			return trees, nil
+		}
+		return nil, err
 	}
-	at := place{File: l.Origin, Given: true}
-	root, err := l.compile(ctx, language)
+	files, err := l.parse()
 	if err != nil {
 		return nil, textFailure(err, at)
 	}
-	values := root.LookupPath(cue.MakePath(cue.Str("values")))
-	if !values.Exists() {
-		return nil, failAt("values", &at, "field not found: values")
+	var trees []*valueTree
+	for _, file := range files {
+		if err := checkNesting(file); err != nil {
+			return nil, textFailure(err, at)
+		}
+		root := ctx.BuildFile(file)
+		if err := root.Err(); err != nil {
+			return nil, textFailure(err, at)
+		}
+		values, err := l.unwrap(root, at, warn)
+		if err != nil {
+			return nil, err
+		}
+		if !values.Exists() || values.Kind() == cue.NullKind {
+			continue
+		}
+		if err := values.Validate(); err != nil {
+			return nil, textFailure(err, at)
+		}
+		trees = append(trees, rootOf(values, at))
 	}
-	if err := values.Validate(); err != nil {
-		return nil, textFailure(err, at)
-	}
-	return rootOf(values, at), nil
+	return trees, nil
 }
 
-func (l layer) compile(ctx *cue.Context, language string) (cue.Value, error) {
-	var v cue.Value
-	switch text := []byte(l.Content.Text); l.Content.Format {
-	case "json":
-		expr, err := json.Extract("", text)
-		if err != nil {
-			return v, err
+var helperKey = regexp.MustCompile(`^([_.$]|x-)`)
+
+// unwrap takes a document's field `values`. A data file without one is itself the values.
+func (l layer) unwrap(root cue.Value, at place, warn func(diagnostic)) (cue.Value, error) {
+	values := root.LookupPath(cue.MakePath(cue.Str("values")))
+	fields, _ := root.Fields()
+	switch {
+	case l.Content.Format == "cue":
+		if !values.Exists() && (fields == nil || fields.Next()) {
+			return values, failAt("values", &at, "field not found: values")
 		}
-		v = ctx.BuildExpr(expr)
-	case "yaml":
-		file, err := yaml.Extract("", text)
-		if err != nil {
-			return v, err
+		return values, nil
+	case root.Kind() != cue.StructKind:
+		if chosen, _ := root.Default(); chosen.Kind() == cue.NullKind {
+			return cue.Value{}, nil
 		}
-		v = ctx.BuildFile(file)
-	default:
-		file, err := parseAlone("", text, language)
-		if err != nil {
-			return v, err
-		}
-		v = ctx.BuildFile(file)
+		at.Line = root.Pos().Line()
+		return root, failAt("values", &at, "expected a map of values, but found a %v", root.Kind())
+	case !values.Exists():
+		return root, nil
 	}
-	return v, v.Err()
+	// Keys beside `values` are of use only for YAML anchors.
+	for anchored := strings.Contains(l.Content.Text, ": &"); !anchored && fields.Next(); {
+		if name := fields.Selector().Unquoted(); name != "values" && !helperKey.MatchString(name) {
+			at.Line = fields.Value().Pos().Line()
+			message := name + " is ignored, because it stands beside values"
+			warn(diagnostic{Message: message, Path: []string{}, Places: []place{at}, Fix: "move it under values, or remove it"})
+		}
+	}
+	return values, nil
+}
+
+func (l layer) parse() (files []*ast.File, err error) {
+	text := l.Content.Text
+	switch {
+	case strings.TrimSpace(text) == "":
+		return nil, nil
+	case l.Content.Format == "cue":
+		file, err := parseAlone("", []byte(text), "")
+		return []*ast.File{file}, err
+	case l.Content.Format == "json":
+		expr, err := json.Extract("", []byte(text))
+		return []*ast.File{{Decls: []ast.Decl{&ast.EmbedDecl{Expr: expr}}}}, err
+	}
+	for decoder := yaml.NewDecoder("", strings.NewReader(text)); ; {
+		expr, err := decoder.Extract()
+		if errors.Is(err, io.EOF) {
+			return files, nil
+		} else if err != nil {
+			return nil, err
+		}
+		decls := []ast.Decl{&ast.EmbedDecl{Expr: expr}}
+		if document, ok := expr.(*ast.StructLit); ok {
+			decls = document.Elts
+		}
+		files = append(files, &ast.File{Decls: decls})
+	}
+}
+
+func checkNesting(file *ast.File) (err error) {
+	depth := 0
+	nests := func(n ast.Node) bool {
+		switch n.(type) {
+		case *ast.StructLit, *ast.ListLit:
+			return true
+		}
+		return false
+	}
+	ast.Walk(file, func(n ast.Node) bool {
+		if err == nil && nests(n) {
+			if depth++; depth > mostNesting {
+				err = failAt("values", placeOf(n.Pos()), "values are nested deeper than the limit of %d levels", mostNesting)
+			}
+		}
+		return err == nil
+	}, func(n ast.Node) {
+		if nests(n) {
+			depth--
+		}
+	})
+	return err
 }
 
 // lastClassicLanguage is the last version in which aliases and embeddings have their old meaning.
@@ -120,53 +204,8 @@ func textFailure(err error, file place) *failure {
 			d.Places = []place{{}}
 		}
 		for j := range d.Places {
-			d.Places[j].File, d.Places[j].Given = file.File, file.Given
+			d.Places[j].File, d.Places[j].Given, d.Places[j].Secret = file.File, file.Given, file.Secret
 		}
 	}
 	return f
-}
-
-func (n *treeNode) values(at place) (*valueTree, error) {
-	if n.At != nil {
-		at = *n.At
-	}
-	at.Given = true
-	tree := &valueTree{at: at}
-	switch n.Kind {
-	case "struct":
-		tree.kind = cue.StructKind
-		for _, field := range n.Fields {
-			value, err := field.Value.values(at)
-			if err != nil {
-				return nil, err
-			}
-			tree.fields = append(tree.fields, treeField{name: field.Name, value: value})
-		}
-	case "list":
-		tree.kind = cue.ListKind
-		for _, item := range n.Items {
-			value, err := item.values(at)
-			if err != nil {
-				return nil, err
-			}
-			tree.items = append(tree.items, value)
-		}
-	case "string":
-		tree.kind, tree.leaf = cue.StringKind, stringLiteral(n.Text)
-	default:
-		expr, err := parser.ParseExpr("", n.Text)
-		if err != nil || !isLiteral(expr) {
-			return nil, failAt("values", &at, "the value is no number, boolean or null")
-		}
-		tree.kind, tree.leaf = cue.NumberKind|cue.BoolKind|cue.NullKind, expr
-	}
-	return tree, nil
-}
-
-func isLiteral(expr ast.Expr) bool {
-	if signed, ok := expr.(*ast.UnaryExpr); ok {
-		expr = signed.X
-	}
-	_, ok := expr.(*ast.BasicLit)
-	return ok
 }

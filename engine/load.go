@@ -27,6 +27,8 @@ type packageSpec struct {
 	// Fingerprint, if set, changes whenever any of the module's files does. Imported packages
 	// are parsed once for each fingerprint.
 	Fingerprint string
+	// valuesOnly leaves the field `timoni`, and with it all templates, unevaluated.
+	valuesOnly bool
 }
 
 type loadedPackage struct {
@@ -35,6 +37,18 @@ type loadedPackage struct {
 	manifest manifest
 	// outdated lists the places whose syntax had to be brought up to date.
 	outdated []place
+	// merged is nil unless layers were laid over values.cue.
+	merged *mergedValues
+}
+
+// files lists the CUE files that were loaded.
+func (p loadedPackage) files() (names []string) {
+	eachInstance(p.instance, func(instance *build.Instance) {
+		for _, file := range instance.BuildFiles {
+			names = append(names, file.Filename)
+		}
+	})
+	return names
 }
 
 // loadPackage loads and evaluates a package, then lets check look at it. If either fails on
@@ -51,6 +65,9 @@ func loadPackage(spec packageSpec, files workspace, check func(cue.Value) error)
 		p.instance = load.Instances([]string{"."}, loadConfig(spec, files, trees))[0]
 		if p.instance.Err != nil {
 			return p, fail("load", p.instance.Err)
+		}
+		if spec.valuesOnly {
+			suspendTemplates(p.instance)
 		}
 		p.value = cuecontext.New().BuildInstance(p.instance)
 		if err = p.value.Err(); err == nil {

@@ -4,65 +4,123 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	"cuelang.org/go/cue"
 	"cuelang.org/go/cue/ast"
-	"cuelang.org/go/cue/cuecontext"
-	"cuelang.org/go/cue/format"
-	"cuelang.org/go/cue/parser"
 )
 
 // merger lays one layer over the values so far, and collects every clash between them.
 type merger struct {
-	replaceLists bool
-	clashes      []diagnostic
+	layer    layer
+	clashes  []diagnostic
+	warnings []diagnostic
+	// reshaped is set once something is gone that a plain merge would have kept.
+	reshaped bool
+	// inherited collects, within a list's element, the fields that only the earlier one has.
+	inherited *[]string
 }
 
-// mergeLayer merges two roots. As long as both come from text, fields get Go Timoni's order.
+// mergeLayer merges two roots. As long as both have a source, fields get Go Timoni's order.
 func (m *merger) mergeLayer(earlier, later *valueTree) *valueTree {
-	merged := m.merge(earlier, later, []string{"values"})
-	if earlier.source.Exists() && later.source.Exists() && len(m.clashes) == 0 {
+	merged := *m.merge(earlier, later, []string{"values"})
+	merged.source = cue.Value{}
+	if earlier.source.Exists() && later.source.Exists() && len(m.clashes) == 0 && !m.reshaped {
 		merged.source = unifyForOrder(earlier.source, later.source)
 		merged.sortLike(merged.source)
 	}
-	return merged
+	return &merged
 }
 
-// merge gives later's fields first, then those that only earlier has.
+// merge gives later's fields first, then those that only earlier has. earlier may be nil, and so
+// is the result where later removes it.
 func (m *merger) merge(earlier, later *valueTree, path []string) *valueTree {
+	if earlier == nil {
+		earlier = anything()
+	}
+	isStruct := earlier.kind == cue.StructKind && len(earlier.fields) > 0
+	isList := earlier.kind == cue.ListKind
 	switch {
-	case earlier.kind == cue.StructKind && len(earlier.fields) > 0 && later.kind&cue.StructKind != 0:
+	case later.edit != nil:
+		m.reshaped = m.reshaped || isStruct || isList
+		return m.applyEdit(earlier, later, path)
+	case m.layer.Ytt && later.kind == cue.StructKind && (isList || earlier.isScalar()):
+		return m.clash(earlier, later, path)
+	case isStruct && later.kind&cue.StructKind != 0, later.leaf == nil && later.hasEdits():
 		return m.mergeFields(earlier, later, path)
-	case earlier.kind == cue.ListKind && later.kind == cue.ListKind && !m.replaceLists && len(later.items) > 0:
-		merged := &valueTree{kind: cue.ListKind, at: later.at, items: slices.Clone(later.items)}
-		for i := range min(len(earlier.items), len(later.items)) {
-			merged.items[i] = m.merge(earlier.items[i], later.items[i], append(path, strconv.Itoa(i)))
-		}
-		return merged
-	case later.kind&earlier.kind == 0 && (earlier.kind == cue.ListKind || earlier.kind == cue.StructKind && len(earlier.fields) > 0):
-		m.clashes = append(m.clashes, diagnostic{
-			Message: fmt.Sprintf("conflicting values: an earlier %v cannot be replaced by %s", earlier.kind, later.describe()),
-			Path:    slices.Clone(path),
-			Places:  []place{later.at, earlier.at},
-		})
+	case m.layer.Ytt:
+		m.reshaped = m.reshaped || isStruct || isList
+	case isList && later.kind == cue.ListKind && m.layer.Lists != "replace" && len(later.items) > 0:
+		return m.mergeItems(earlier, later, path)
+	case later.kind&earlier.kind == 0 && (isList || isStruct):
+		return m.clash(earlier, later, path)
 	}
 	return later
 }
 
+func (m *merger) clash(earlier, later *valueTree, path []string) *valueTree {
+	m.clashes = append(m.clashes, diagnostic{
+		Message: fmt.Sprintf("conflicting values: an earlier %s cannot be replaced by %s", strings.TrimPrefix(earlier.describe(), "a "), later.describe()),
+		Path:    slices.Clone(path),
+		Places:  []place{later.at, earlier.at},
+	})
+	return earlier
+}
+
 func (m *merger) mergeFields(earlier, later *valueTree, path []string) *valueTree {
-	merged := &valueTree{kind: cue.StructKind, at: later.at, fields: slices.Clone(later.fields)}
-	index := make(map[string]int, len(later.fields))
-	for i, field := range later.fields {
-		index[field.name] = i
-	}
+	merged := &valueTree{kind: cue.StructKind, at: later.at}
+	remaining := make(map[string]*valueTree, len(earlier.fields))
 	for _, field := range earlier.fields {
-		if i, ok := index[field.name]; ok {
-			merged.fields[i].value = m.merge(field.value, later.fields[i].value, append(path, cue.Str(field.name).String()))
-		} else {
+		remaining[field.name] = field.value
+	}
+	for _, field := range later.fields {
+		field.value = m.merge(remaining[field.name], field.value, append(path, cue.Str(field.name).String()))
+		if delete(remaining, field.name); field.value != nil {
 			merged.fields = append(merged.fields, field)
 		}
 	}
+	for _, field := range earlier.fields {
+		if remaining[field.name] == nil {
+			continue
+		}
+		merged.fields = append(merged.fields, field)
+		if m.inherited != nil {
+			*m.inherited = append(*m.inherited, field.name)
+		}
+	}
+	// A struct that is there only to lead to a removal must not switch an optional one on.
+	if len(merged.fields) == 0 && len(path) > 1 && later.hasEdits() {
+		if earlier.kind == cue.TopKind || earlier.kind == cue.StructKind {
+			return nil
+		}
+		return earlier
+	}
 	return merged
+}
+
+func (m *merger) mergeItems(earlier, later *valueTree, path []string) *valueTree {
+	merged := &valueTree{kind: cue.ListKind, at: later.at, items: slices.Clone(later.items)}
+	outer := m.inherited
+	for i := range min(len(earlier.items), len(later.items)) {
+		m.inherited = &[]string{}
+		at := append(path, strconv.Itoa(i))
+		merged.items[i] = m.merge(earlier.items[i], later.items[i], at)
+		if len(*m.inherited) > 0 {
+			m.warnings = append(m.warnings, diagnostic{
+				Message: fmt.Sprintf("lists merge by index, so this element keeps %s from the earlier one", strings.Join(*m.inherited, ", ")),
+				Path:    slices.Clone(at),
+				Places:  []place{later.items[i].at, earlier.items[i].at},
+				Fix:     "pass --list-merge replace to have a list replace an earlier one",
+			})
+		}
+	}
+	m.inherited = outer
+	return merged
+}
+
+func (t *valueTree) isScalar() bool {
+	_, isLit := t.leaf.(*ast.BasicLit)
+	return isLit && t.describe() != "null"
 }
 
 func (t *valueTree) describe() string {
@@ -73,82 +131,4 @@ func (t *valueTree) describe() string {
 		return "a " + t.kind.String()
 	}
 	return "a scalar"
-}
-
-// mergedValues is the result of laying layers over a module's values.cue, printed as that file.
-type mergedValues struct {
-	tree *valueTree
-	file string
-	text []byte
-}
-
-// mergeValues merges layers over the workspace's file, which belongs to the package pkg.
-func mergeValues(file, pkg, language string, layers []layer) (*mergedValues, error) {
-	ctx := cuecontext.New()
-	tree, err := readModuleValues(ctx, file, language)
-	if err != nil {
-		return nil, err
-	}
-	var faults []diagnostic
-	for _, l := range layers {
-		later, err := l.read(ctx, "")
-		if err != nil {
-			faults = append(faults, asFailure(err).Diagnostics...)
-			continue
-		}
-		m := merger{replaceLists: l.Lists == "replace"}
-		tree = m.mergeLayer(tree, later)
-		faults = append(faults, m.clashes...)
-	}
-	if len(faults) > 0 {
-		return nil, &failure{Stage: "values", Diagnostics: faults}
-	}
-	syntax, err := tree.syntaxFile(pkg)
-	if err != nil {
-		return nil, fail("values", err)
-	}
-	text, err := format.Node(syntax)
-	return &mergedValues{tree, file, text}, err
-}
-
-func readModuleValues(ctx *cue.Context, file, language string) (*valueTree, error) {
-	text, err := workspace{}.ReadFile(file)
-	if err != nil {
-		return nil, fail("values", err)
-	}
-	values, err := compileValues(ctx, text, language)
-	if err != nil {
-		return nil, textFailure(err, place{File: file})
-	}
-	if !values.Exists() {
-		return &valueTree{kind: cue.StructKind, at: place{File: file}}, nil
-	}
-	return rootOf(values, place{File: file}), nil
-}
-
-// compileValues compiles a values.cue alone, and returns its field `values`.
-func compileValues(ctx *cue.Context, text []byte, language string) (cue.Value, error) {
-	syntax, err := parseAlone("", text, language)
-	if err != nil {
-		return cue.Value{}, err
-	}
-	root := ctx.BuildFile(syntax)
-	return root.LookupPath(cue.MakePath(cue.Str("values"))), root.Err()
-}
-
-// restore replaces places in the printed file by those where the values were written.
-func (m *mergedValues) restore(f *failure) {
-	printed, err := parser.ParseFile(m.file, m.text)
-	if err != nil {
-		return
-	}
-	values := printed.Decls[len(printed.Decls)-1].(*ast.Field)
-	lines := values.Pos().File().Lines()
-	for _, d := range f.Diagnostics {
-		for i, p := range d.Places {
-			if p.File == m.file && !p.Given && p.Line <= len(lines) {
-				d.Places[i] = m.tree.locate(values.Value, lines[p.Line-1]+p.Column-1)
-			}
-		}
-	}
 }

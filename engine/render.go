@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"cuelang.org/go/cue"
-	"cuelang.org/go/cue/build"
 	"cuelang.org/go/cue/cuecontext"
 )
 
@@ -41,39 +40,12 @@ type renderResponse struct {
 	HealthChecks []healthCheck `json:"healthChecks"`
 	Expression   *expression   `json:"expression,omitempty"`
 	Outdated     []place       `json:"outdated,omitempty"`
+	Warnings     []diagnostic  `json:"warnings,omitempty"`
 	// Files are the CUE files that were loaded.
 	Files []string `json:"files"`
 }
 
 func init() { register("render", render) }
-
-// loadModule is loadPackage with the layers merged in. Its failures name the layers' own lines.
-func loadModule(spec moduleSpec, files workspace, check func(cue.Value) error) (loadedPackage, error) {
-	var merged *mergedValues
-	if len(spec.Layers) > 0 {
-		manifest, err := readManifest(files, spec.Root)
-		if err != nil {
-			return loadedPackage{}, err
-		}
-		file := path.Join(spec.Dir, "values.cue")
-		if merged, err = mergeValues(file, spec.Package, manifest.Language, spec.Layers); err != nil {
-			return loadedPackage{}, err
-		}
-		files[file] = merged.text
-	}
-	p, err := loadPackage(spec.packageSpec, files, check)
-	if err == nil {
-		return p, nil
-	}
-	f := asFailure(err)
-	if f.Stage == "evaluate" {
-		addKnownFields(f, p.value)
-	}
-	if merged != nil {
-		merged.restore(f)
-	}
-	return p, f
-}
 
 func render(request renderRequest) (renderResponse, error) {
 	r := renderResponse{Sets: []renderedSet{}, Images: []string{}, HealthChecks: []healthCheck{}}
@@ -92,13 +64,9 @@ func render(request renderRequest) (renderResponse, error) {
 	if err != nil {
 		return r, err
 	}
-	r.Manifest, r.Outdated = p.manifest, p.outdated
+	r.Manifest, r.Outdated, r.Warnings = p.manifest, p.outdated, p.merged.doubts()
 	r.APIVersion, _ = p.value.LookupPath(cue.ParsePath("timoni.apiVersion")).String()
-	eachInstance(p.instance, func(instance *build.Instance) {
-		for _, file := range instance.BuildFiles {
-			r.Files = append(r.Files, file.Filename)
-		}
-	})
+	r.Files = p.files()
 	if !request.Detail {
 		return r, nil
 	}

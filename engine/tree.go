@@ -1,6 +1,8 @@
 package main
 
 import (
+	"strconv"
+
 	"cuelang.org/go/cue"
 	"cuelang.org/go/cue/ast"
 	"cuelang.org/go/cue/ast/astutil"
@@ -19,6 +21,10 @@ type valueTree struct {
 	leaf ast.Expr
 	// source is the value that a layer's root was read from, if it was read from text.
 	source cue.Value
+	// edit is set in a layer that does more than give a value here.
+	edit *edit
+	// preset marks a part of a default list that was copied so that an element could be changed.
+	preset bool
 }
 
 type treeField struct {
@@ -76,6 +82,61 @@ func leafOf(v cue.Value) ast.Expr {
 		return &ast.StructLit{Elts: body}
 	}
 	return &ast.BottomLit{}
+}
+
+// child is the field or element that a label in an error's path names, if there is one.
+func (t *valueTree) child(label string) *valueTree {
+	if t == nil {
+		return nil
+	}
+	if index, err := strconv.Atoi(label); err == nil && index < len(t.items) {
+		return t.items[index]
+	}
+	if name, err := literal.Unquote(label); err == nil {
+		label = name
+	}
+	for _, field := range t.fields {
+		if field.name == label {
+			return field.value
+		}
+	}
+	return nil
+}
+
+// replacing is a copy of the tree with what swap gives in place of a node. swap returns the node
+// itself to have its children asked, and nil to remove a field.
+func (t *valueTree) replacing(swap func(*valueTree) *valueTree) *valueTree {
+	if other := swap(t); other != t || t.leaf != nil {
+		return other
+	}
+	copied := &valueTree{kind: t.kind, at: t.at}
+	for _, field := range t.fields {
+		if field.value = field.value.replacing(swap); field.value != nil {
+			copied.fields = append(copied.fields, field)
+		}
+	}
+	for _, item := range t.items {
+		if item = item.replacing(swap); item == nil {
+			item = anything()
+		}
+		copied.items = append(copied.items, item)
+	}
+	return copied
+}
+
+func anything() *valueTree { return &valueTree{kind: cue.TopKind, leaf: ast.NewIdent("_")} }
+
+// leaves visits the scalars and expressions of the tree.
+func (t *valueTree) leaves(visit func(*valueTree)) {
+	if t.leaf != nil {
+		visit(t)
+	}
+	for _, field := range t.fields {
+		field.value.leaves(visit)
+	}
+	for _, item := range t.items {
+		item.leaves(visit)
+	}
 }
 
 func stringLiteral(text string) ast.Expr {

@@ -5,6 +5,8 @@ import { displayPath, type Workspace } from "./workspace.js";
 export interface RawPlace extends Place {
   /** It is in a values layer, and `file` is that layer's origin and no workspace path. */
   given?: boolean;
+  /** The value there must not be shown. */
+  secret?: boolean;
 }
 
 /** One of CUE's errors, in its own words. */
@@ -15,6 +17,8 @@ export interface Diagnostic {
   places: RawPlace[];
   /** Beside a field that is not allowed, those that are. */
   known?: string[];
+  /** The next step, where the bridge knows it. */
+  fix?: string;
 }
 
 export interface Failure {

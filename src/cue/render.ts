@@ -1,5 +1,5 @@
 import type { Json } from "../base/json.js";
-import type { RawPlace } from "./diagnostics.js";
+import type { Diagnostic, RawPlace } from "./diagnostics.js";
 import { defineOperation } from "./engine.js";
 import type { ValuesLayer } from "./layer.js";
 
@@ -52,6 +52,8 @@ export interface RenderResponse {
   expression?: { json: string; documents: string[] };
   /** Where syntax that CUE has dropped was brought up to date. */
   outdated?: RawPlace[];
+  /** What may not be meant in the way that the layers merged. */
+  warnings?: Diagnostic[];
   /** The CUE files that were loaded. */
   files: string[];
 }

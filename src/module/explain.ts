@@ -1,6 +1,7 @@
+import { type Notice, warning } from "../base/context.js";
 import { formatPlace, type Problem, UserError } from "../base/errors.js";
 import { nearest } from "../base/suggest.js";
-import type { CueError, Diagnostic, RawPlace } from "../cue/diagnostics.js";
+import { type CueError, type Diagnostic, displayPlace, type RawPlace } from "../cue/diagnostics.js";
 import type { ValuesLayer } from "../cue/layer.js";
 import { firstCauses } from "./first-causes.js";
 import type { PreparedModule } from "./prepare.js";
@@ -24,6 +25,18 @@ export function explainFailure(error: CueError, setting: Setting): UserError {
   return new UserError({ code, message: "build failed", problems });
 }
 
+/** Words what the engine found doubtful while merging. */
+export function valuesWarnings(
+  diagnostics: readonly Diagnostic[] | undefined,
+  { sources: { mounts } }: PreparedModule,
+): Notice[] {
+  return (diagnostics ?? []).map(({ message, path, places, fix }) => {
+    const [at, other] = places.map((place) => displayPlace(place, { mounts }));
+    const text = other ? `${message} (${formatPlace(other)})` : message;
+    return warning(path.length > 0 ? `${path.join(".")}: ${text}` : text, { at, fix });
+  });
+}
+
 function toProblem(diagnostic: Diagnostic, setting: Setting): Problem {
   const places = diagnostic.places
     .filter(({ file }) => !file.endsWith("timoni.schema.cue"))
@@ -35,7 +48,7 @@ function toProblem(diagnostic: Diagnostic, setting: Setting): Problem {
     at,
     message: diagnostic.path.length > 0 ? `${diagnostic.path.join(".")}: ${text}` : text,
     notes: others.length > 0 ? [`see ${others.join(", ")}`] : undefined,
-    fix: suggestFix(diagnostic),
+    fix: diagnostic.fix ?? suggestFix(diagnostic),
   };
 }
 
@@ -53,12 +66,11 @@ const literal = /"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|(?<![\w.>=<])-?\d[\d._]*\b(
 
 /** Keeps the literals out of a message that may quote a secret. */
 function conceal({ message, path, places }: Diagnostic, layers: readonly ValuesLayer[]): string {
-  const secrets = layers.filter(({ secret }) => secret);
-  const plain = (file: string) => layers.some((layer) => layer.origin === file && !layer.secret);
-  const given = places.filter((place) => place.given);
+  if (layers.some(({ revealed }) => revealed)) return message;
   // A secret can reach any field through the module's templates.
   const tainted =
-    secrets.length > 0 && (given.length === 0 || given.some(({ file }) => !plain(file)));
+    places.some(({ secret }) => secret) ||
+    (layers.some(({ secret }) => secret) && !places.some(({ given }) => given));
   const named =
     path.some((label) => /^(stringData|password)$/.test(label)) ||
     secretName.test(path.at(-1)?.replaceAll('"', "") ?? "");
@@ -79,7 +91,7 @@ function suggestFix({ message, path, known, places }: Diagnostic): string | unde
     return `remove it${listed}`;
   }
   if (isValue && /^(incomplete value|field is required)/.test(message)) {
-    return `give ${path.slice(1).join(".")} a value, in a file named with -f`;
+    return `give ${path.slice(1).join(".")} a value, with -f or --set`;
   }
   if (message === "field not found: values") return 'put the values under a top-level "values" key';
   if (/^no tag for "(name|namespace)"/.test(message)) {

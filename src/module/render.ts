@@ -8,7 +8,7 @@ import { renderPackage, type RenderRequest, type RenderResponse } from "../cue/r
 import { displayPath } from "../cue/workspace.js";
 import type { ModuleContext } from "./context.js";
 import { evaluateModule, type InstanceInputs, packageSpec } from "./evaluate.js";
-import { explainFailure } from "./explain.js";
+import { explainFailure, valuesWarnings } from "./explain.js";
 import { extractObjects, type ObjectOrigin } from "./objects.js";
 import type { PreparedModule } from "./prepare.js";
 import { shippedRoots } from "./shipped.js";
@@ -77,6 +77,7 @@ async function evaluate(
     const call = { name: "render", run: renderPackage, request };
     const response = await evaluateModule(module, call, context);
     if (fresh) warnOfOutdatedSyntax(module, response, context);
+    for (const found of valuesWarnings(response.warnings, module)) context.emit(found);
     return response;
   } catch (error) {
     throw error instanceof CueError ? explainFailure(error, { layers, module }) : error;

@@ -1,40 +1,158 @@
-import { extname } from "node:path";
-import type { Context } from "../base/context.js";
-import { UserError } from "../base/errors.js";
-import { decodeText, readTextFile } from "../base/text-file.js";
+import type { Notice } from "../base/context.js";
+import { type Problem, UserError } from "../base/errors.js";
 import type { ValuesLayer } from "../cue/layer.js";
+import type { ValuesSchema } from "../cue/values.js";
+import { documentLayers } from "./documents.js";
+import { environmentLayers, variablePrefix } from "./environment.js";
+import { type PendingLayer, treeLayer } from "./pending.js";
+import { withFieldsOf } from "./schema.js";
+import { type ReadContext, type Reader, readSource } from "./source.js";
 
-/** Where an instance's values come from. */
-export interface ValuesInput {
-  /** Weakest first. `-` is stdin. */
-  files?: readonly string[];
-  readStdin?: () => Promise<Uint8Array>;
+/** `--set` or one of its kin, with what follows the flag. */
+export interface Assignment {
+  flag: "set" | "set-json" | "set-file" | "unset";
+  text: string;
+  /** In a bundle, the instance whose name stood before `text`. */
+  instance?: string;
 }
 
-const formats = new Map<string, "cue" | "yaml" | "json">([
-  [".cue", "cue"],
-  [".json", "json"],
-  [".yaml", "yaml"],
-  [".yml", "yaml"],
-]);
+/** ytt's flags, weakest first. */
+export interface YttInput {
+  files?: readonly string[];
+  env?: readonly string[];
+  yamlEnv?: readonly string[];
+  values?: readonly string[];
+  yamlValues?: readonly string[];
+  fileValues?: readonly string[];
+}
 
-export async function loadLayers(input: ValuesInput, context: Context): Promise<ValuesLayer[]> {
-  const layers: ValuesLayer[] = [];
-  for (const path of input.files ?? []) {
-    if (path === "-" && input.readStdin) {
-      const text = decodeText(await input.readStdin(), "stdin");
-      layers.push({ origin: "stdin", transient: true, content: { format: "cue", text } });
-      continue;
-    }
-    const format = formats.get(extname(path).toLowerCase());
-    if (!format) {
-      throw new UserError({
-        code: "VALUES_FORMAT",
-        message: `unknown values file format for ${path}`,
-        fix: "end its name in .cue, .yaml, .yml or .json",
-      });
-    }
-    layers.push({ origin: path, content: { format, text: await readTextFile(path, context.cwd) } });
+/** Where an instance's values come from. */
+export interface ValuesInput extends Reader {
+  /** Ready-made layers under all others, such as a bundle's own values. */
+  base?: readonly ValuesLayer[];
+  /** Files and stores, weakest first. `-` is stdin. */
+  files?: readonly string[];
+  ytt?: YttInput;
+  /** Whether `TIMONI_<INSTANCE>_VALUES_<PATH>` is read, as it is by default. */
+  fromEnv?: boolean;
+  /** Weakest first. */
+  assignments?: readonly Assignment[];
+  /** How the lists of `base` and `files` meet earlier ones. */
+  listMerge?: "index" | "replace";
+  showSecrets?: boolean;
+}
+
+export interface ValuesTarget {
+  /** The instance. */
+  name: string;
+  /** The module's schema, alone or with some values in place. Asked only if a layer needs it. */
+  schema(layers?: readonly ValuesLayer[]): Promise<ValuesSchema | undefined>;
+}
+
+export interface LoadedLayers {
+  layers: ValuesLayer[];
+  /** Keys that fit no field, and are missing from the layers. */
+  problems: Problem[];
+}
+
+/** Reads all of an instance's values into layers, weakest first. */
+export async function loadLayers(
+  input: ValuesInput,
+  target: ValuesTarget,
+  context: ReadContext,
+): Promise<LoadedLayers> {
+  const unreadable: UserError[] = [];
+  const pending = await readLayers(
+    input,
+    `${variablePrefix(target.name)}VALUES_`,
+    unreadable,
+    context,
+  );
+  const [first, second] = unreadable;
+  if (first && !second) throw first;
+  if (first) {
+    throw new UserError({
+      code: first.code,
+      message: "reading values failed",
+      problems: unreadable,
+    });
   }
-  return layers;
+  const { layers, problems } = await bindLayers(pending, target, context);
+  const shown = input.showSecrets ? layers.map((layer) => ({ ...layer, revealed: true })) : layers;
+  return { layers: shown, problems };
+}
+
+async function readLayers(
+  input: ValuesInput,
+  prefix: string,
+  unreadable: UserError[],
+  context: ReadContext,
+): Promise<PendingLayer[]> {
+  const attempt = async <T>(read: () => Promise<T>) => {
+    try {
+      return await read();
+    } catch (error) {
+      context.signal.throwIfAborted();
+      if (!(error instanceof UserError)) throw error;
+      unreadable.push(error);
+      return undefined;
+    }
+  };
+
+  const files: PendingLayer[] = [...(input.base ?? [])];
+  for (const source of input.files ?? []) {
+    await attempt(async () => {
+      for (const document of await readSource(source, input, context)) {
+        files.push(...(await documentLayers(document, { prefix }, context)));
+      }
+    });
+  }
+  const { ytt: yttInput = {} } = input;
+  const ytt = Object.values(yttInput).some((given: readonly string[] = []) => given.length > 0)
+    ? await attempt(async () =>
+        (await import("./ytt.js")).yttLayers(yttInput, { reader: input, prefix }, context),
+      )
+    : undefined;
+  const assignments: PendingLayer[] = [];
+  for (const assignment of input.assignments ?? []) {
+    const { assignmentLayer } = await import("./assignments.js");
+    await attempt(async () => assignments.push(await assignmentLayer(assignment, input, context)));
+  }
+  return [
+    ...files.map((layer) =>
+      input.listMerge === "replace" ? { ...layer, lists: input.listMerge } : layer,
+    ),
+    ...(ytt?.files ?? []),
+    ...(ytt?.environment ?? []),
+    ...(input.fromEnv === false ? [] : environmentLayers(prefix, context.env)),
+    ...(ytt?.flags ?? []),
+    ...assignments,
+  ];
+}
+
+async function bindLayers(pending: PendingLayer[], target: ValuesTarget, { emit }: ReadContext) {
+  if (pending.every((layer) => "content" in layer)) return { layers: pending, problems: [] };
+  const { Binder } = await import("./bind.js");
+  const bindAll = (binder: InstanceType<typeof Binder>) => {
+    const notices: Notice[] = [];
+    const layers = pending.map((layer) => {
+      if ("content" in layer) return layer;
+      const { bind, ...traits } = layer;
+      return treeLayer(
+        traits,
+        bind(binder, (notice) => notices.push(notice)),
+      );
+    });
+    return { binder, notices, layers };
+  };
+
+  const schema = (await target.schema()) ?? {};
+  let bound = bindAll(new Binder(schema, { guess: false }));
+  // The values that were sure can switch further fields on, and give a map its keys.
+  if (bound.binder.unsure) {
+    const fuller = withFieldsOf(schema, await target.schema(bound.layers));
+    bound = bindAll(new Binder(fuller, { guess: true }));
+  }
+  for (const notice of bound.notices) emit(notice);
+  return { layers: bound.layers, problems: bound.binder.problems };
 }

@@ -1,0 +1,88 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+
+	"cuelang.org/go/cue"
+)
+
+func kindNames(kind cue.Kind) (names []string) {
+	for _, one := range []cue.Kind{cue.StringKind, cue.BytesKind, cue.IntKind, cue.FloatKind, cue.BoolKind, cue.StructKind, cue.ListKind, cue.NullKind} {
+		if kind&one != 0 {
+			names = append(names, one.String())
+		}
+	}
+	return names
+}
+
+// nodeOf is a concrete value as data.
+func nodeOf(v cue.Value) *treeNode {
+	v, _ = v.Default()
+	switch v.Kind() {
+	case cue.StructKind:
+		node := &treeNode{Kind: "struct", Fields: []nodeField{}}
+		for fields, _ := v.Fields(); fields != nil && fields.Next(); {
+			node.Fields = append(node.Fields, nodeField{fields.Selector().Unquoted(), nodeOf(fields.Value())})
+		}
+		return node
+	case cue.ListKind:
+		node := &treeNode{Kind: "list", Items: []*treeNode{}}
+		for items, _ := v.List(); items.Next(); {
+			node.Items = append(node.Items, nodeOf(items.Value()))
+		}
+		return node
+	case cue.StringKind, cue.BytesKind:
+		text, _ := v.Bytes()
+		return &treeNode{Kind: "string", Text: string(text)}
+	}
+	return &treeNode{Kind: "literal", Text: concreteJSON(v)}
+}
+
+// rulesOf lists the bounds and validators that all hold for v.
+func rulesOf(v cue.Value) (rules []schemaRule) {
+	if v.Kind()&(cue.StructKind|cue.ListKind) == 0 {
+		v = v.Eval()
+	}
+	var collect func(v cue.Value, depth int)
+	collect = func(v cue.Value, depth int) {
+		switch op, parts := v.Expr(); op {
+		case cue.AndOp:
+			for _, part := range parts {
+				if depth < 8 {
+					collect(part, depth+1)
+				}
+			}
+		case cue.CallOp:
+			name, _, _ := strings.Cut(fmt.Sprint(parts[0]), "(")
+			rule := schemaRule{Name: name}
+			if len(parts) == 2 {
+				rule.Argument = concreteJSON(parts[1])
+			}
+			rules = append(rules, rule)
+		case cue.GreaterThanOp, cue.GreaterThanEqualOp, cue.LessThanOp, cue.LessThanEqualOp,
+			cue.NotEqualOp, cue.RegexMatchOp, cue.NotRegexMatchOp:
+			if len(parts) == 1 {
+				rules = append(rules, schemaRule{op.String(), concreteJSON(parts[0])})
+			}
+		}
+	}
+	collect(v, 0)
+	return rules
+}
+
+// descriptionOf is a field's first comment, without the lines that are meant for tools.
+func descriptionOf(v cue.Value) string {
+	for _, comment := range v.Doc() {
+		var lines []string
+		for line := range strings.Lines(comment.Text()) {
+			if !strings.HasPrefix(line, "+") {
+				lines = append(lines, line)
+			}
+		}
+		if text := strings.TrimSpace(strings.Join(lines, "")); text != "" {
+			return text
+		}
+	}
+	return ""
+}

@@ -1,0 +1,94 @@
+import { warning } from "../base/context.js";
+import { type Place, UserError } from "../base/errors.js";
+import { nearest } from "../base/suggest.js";
+import { decodeText } from "../base/text-file.js";
+import type { ValueNode } from "../cue/layer.js";
+import type { ValuesSchema } from "../cue/values.js";
+import type { Binder } from "./bind.js";
+import { parseJsonTree } from "./formats/yaml.js";
+import type { Assignment } from "./load.js";
+import { formatPath, readPath, type ValuePath } from "./path.js";
+import type { PendingLayer } from "./pending.js";
+import { allows, schemaAt } from "./schema.js";
+import { readBytes, type ReadContext, type Reader } from "./source.js";
+import { untypedText } from "./tree.js";
+import { bytesNode } from "./typing.js";
+
+const operands = { set: "=VALUE", "set-json": "=JSON", "set-file": "=FILE", unset: "" };
+
+/** The layer of one `--set`, `--set-json`, `--set-file` or `--unset`. */
+export async function assignmentLayer(
+  { flag, text, instance }: Assignment,
+  reader: Reader,
+  context: ReadContext,
+): Promise<PendingLayer> {
+  const { path: typed, rest } = readPath(text);
+  const origin = `--${flag} ${instance ? `${instance}.` : ""}${formatPath(typed)}`.trimEnd();
+  const at = { file: origin };
+  if (typed.length === 0 || (flag === "unset" ? rest !== "" : !rest.startsWith("="))) {
+    // What was typed may hold a secret, so only a plain path is repeated.
+    const isPlain = /^[\w.[\]-]*$/.test(text.slice(0, text.length - rest.length));
+    throw new UserError({
+      code: "USAGE",
+      at: isPlain ? at : { file: `--${flag}` },
+      message: `expected PATH${operands[flag]}`,
+      fix: 'write a path as image.tag, args[0] or labels."app.kubernetes.io/name"',
+    });
+  }
+  const operand = rest.slice(1);
+  if (flag === "set" && /,[\w.[\]"\\/-]+=/.test(operand)) {
+    const fix = "for several values, repeat --set";
+    context.emit(warning("all that follows the first = is one value, commas too", { at, fix }));
+  }
+  const json = flag === "set-json" ? parseJsonTree(operand, at) : undefined;
+  const file = flag === "set-file" ? await readBytes(operand, reader, context) : undefined;
+
+  const valueAt = (path: ValuePath, binder: Binder): ValueNode => {
+    if (file) return fileValue(file, schemaAt(binder.schema, path), at);
+    if (flag !== "unset") return json ?? untypedText(operand, at);
+    checkExists(path, binder, at);
+    return { kind: "unset", at };
+  };
+  return {
+    origin,
+    transient: file?.transient,
+    lists: "replace",
+    bind(binder) {
+      const path = binder.path(typed);
+      const value = valueAt(path, binder);
+      // Only maps merge; `null` and the like are meant to take the field's place.
+      return binder.tree([
+        { path, value: value.kind === "literal" ? { ...value, replace: true } : value },
+      ]);
+    },
+  };
+}
+
+/** A file's content byte for byte. Only UTF-16 is converted. */
+export function fileText({ bytes, origin }: { bytes: Buffer; origin: string }): string {
+  const mark = bytes.length >= 2 ? bytes.readUInt16BE() : 0;
+  const text = bytes.toString();
+  const isExact = mark !== 0xfffe && mark !== 0xfeff && Buffer.from(text).equals(bytes);
+  return isExact ? text : decodeText(bytes, origin);
+}
+
+function fileValue(
+  file: { bytes: Buffer; origin: string },
+  schema: ValuesSchema | undefined,
+  at: Place,
+): ValueNode {
+  if (allows(schema, "string")) return { kind: "string", text: fileText(file), at };
+  return allows(schema, "bytes")
+    ? { ...bytesNode(file.bytes), at }
+    : untypedText(fileText(file), at);
+}
+
+/** The engine would refuse to set a misspelled field, but has no reason to refuse its removal. */
+function checkExists(path: ValuePath, { schema, problems }: Binder, at: Place): void {
+  const known = path.findIndex((_, index) => !schemaAt(schema, path.slice(0, index + 1)));
+  if (known < 0) return;
+  const names = schemaAt(schema, path.slice(0, known))?.fields?.map(({ name }) => name);
+  const guess = nearest(String(path[known]), names ?? []);
+  const message = `the module's values have no ${formatPath(path.slice(0, known + 1))}`;
+  problems.push({ at, message, fix: guess && `did you mean ${guess}?` });
+}

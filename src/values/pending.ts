@@ -1,0 +1,15 @@
+import type { Notice } from "../base/context.js";
+import type { ValueNode, ValuesLayer } from "../cue/layer.js";
+import type { Binder } from "./bind.js";
+
+/** A layer that has been read, but whose keys or text need the module's schema. */
+export interface UnboundLayer extends Omit<ValuesLayer, "content"> {
+  /** It may be called again with a fuller schema. Only the last call's notices are emitted. */
+  bind(binder: Binder, emit: (notice: Notice) => void): ValueNode;
+}
+
+export type PendingLayer = ValuesLayer | UnboundLayer;
+
+export function treeLayer(traits: Omit<ValuesLayer, "content">, root: ValueNode): ValuesLayer {
+  return { ...traits, content: { format: "tree", root } };
+}

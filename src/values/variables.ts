@@ -1,0 +1,60 @@
+import type { Place } from "../base/errors.js";
+import { stringifyJson } from "../base/json.js";
+import type { Engine } from "../cue/engine.js";
+import { evaluateFile } from "../cue/evaluate.js";
+import type { ValueNode } from "../cue/layer.js";
+import { parseData } from "./formats/parse.js";
+import { flatName } from "./match.js";
+import { type ReadContext, type Reader, readSource, type SourceDocument } from "./source.js";
+import { isNull, treeToJson } from "./tree.js";
+import { typeTree } from "./typing.js";
+
+export interface Variable {
+  text: string;
+  secret: boolean;
+  at: Place;
+}
+
+type VariablesContext = ReadContext & { engine: Engine };
+
+/**
+ * The variables in a file or a store. Nested keys are joined with `_`, and are known in capitals
+ * as well: `db: {host: x}` gives `db_host` and `DB_HOST`. A list is its JSON, and null is empty.
+ */
+export async function readVariables(
+  source: string,
+  context: VariablesContext,
+  reader: Reader = {},
+): Promise<Map<string, Variable>> {
+  const variables = new Map<string, Variable>();
+  const capitals = new Map<string, Variable>();
+  for (const document of await readSource(source, reader, context)) {
+    const collect = (node: ValueNode, path: readonly string[]): void => {
+      if (node.kind === "struct") {
+        for (const { name, value } of node.fields) collect(value, [...path, name]);
+        return;
+      }
+      const text = isNull(node) ? "" : "text" in node ? node.text : treeToJson(typeTree(node, {}));
+      const variable = {
+        text,
+        secret: document.secret === true,
+        at: node.at ?? { file: document.origin },
+      };
+      variables.set(path.join("_"), variable);
+      if (path.length > 1) capitals.set(flatName(path), variable);
+    };
+    const under = document.format === "keys" ? [] : (document.under ?? []);
+    for (const root of await rootsOf(document, context)) collect(root, under);
+  }
+  return new Map([...capitals, ...variables]);
+}
+
+async function rootsOf(document: SourceDocument, context: VariablesContext): Promise<ValueNode[]> {
+  if (document.format === "keys") return [document.root];
+  const { format, origin, text } = document;
+  if (format !== "cue") {
+    return parseData({ origin, text, format: format === "cue-or-yaml" ? "yaml" : format }, "text");
+  }
+  const { value } = await evaluateFile({ file: origin, text }, context);
+  return parseData({ origin, text: stringifyJson(value), format: "json" }, "text");
+}
