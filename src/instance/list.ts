@@ -45,7 +45,7 @@ export function listInstances(
 }
 
 /** A name with `,` or `!` in it would select other instances, and an empty one all of them. */
-function bundleSelector(bundle: string): string {
+export function bundleSelector(bundle: string): string {
   if (/^[A-Za-z0-9](?:[-\w.]{0,61}[A-Za-z0-9])?$/.test(bundle)) return `${bundleLabel}=${bundle}`;
   throw new UserError({
     code: "BUNDLE_NAME",
