@@ -168,6 +168,11 @@ async function agentFor(url: URL, proxy: URL | undefined): Promise<http.Agent> {
 async function createAgent(secure: boolean, proxy: URL | undefined): Promise<http.Agent> {
   const options = { keepAlive: true, timeout: 4000 };
   if (!proxy) return new (secure ? https : http).Agent(options);
+  if (proxy.protocol.startsWith("socks")) {
+    const { SocksProxyAgent } = await import("socks-proxy-agent");
+    // As for Go programs, it is the proxy that looks up host names.
+    return new SocksProxyAgent(proxy.href.replace(/^socks5:/, "socks5h:"), { keepAlive: true });
+  }
   return secure
     ? new (await import("https-proxy-agent")).HttpsProxyAgent(proxy, options)
     : new (await import("http-proxy-agent")).HttpProxyAgent(proxy, options);

@@ -35,11 +35,12 @@ export function proxyFor(url: URL, env: Environment): URL | undefined {
   const exceptions = read("NO_PROXY").toLowerCase().split(",");
   if (exceptions.some((entry) => exempts(entry.trim(), url))) return undefined;
   const full = text.includes("://") ? text : `http://${text}`;
-  if (URL.canParse(full) && /^https?:$/.test(new URL(full).protocol)) return new URL(full);
+  if (URL.canParse(full) && /^(https?|socks5h?):$/.test(new URL(full).protocol))
+    return new URL(full);
   // The value is not shown, because it may hold a password.
   throw new UserError({
     code: "PROXY",
-    message: `${variable} is not the address of an HTTP or HTTPS proxy`,
+    message: `${variable} is not the address of an HTTP, HTTPS or SOCKS5 proxy`,
     fix: "set it to http://HOST:PORT",
   });
 }

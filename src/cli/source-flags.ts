@@ -1,5 +1,6 @@
 import type { ModuleLocation } from "../module/source.js";
 import type { VerifyOptions } from "../oci/signature-options.js";
+import { refuseLoginInUrl } from "../oci/url-login.js";
 import { parseVersionChoice } from "../oci/version-choice.js";
 import { customFlag, FlagValueError, type FlagValues, stringFlag } from "./flags.js";
 import { usageError } from "./parse.js";
@@ -85,6 +86,7 @@ export function moduleLocation(
   url: string,
   flags: Partial<FlagValues<typeof sourceFlags>>,
 ): ModuleLocation {
+  if (url.startsWith("oci://")) refuseLoginInUrl(url);
   return {
     url,
     ...parseVersionChoice(flags.version ?? ""),

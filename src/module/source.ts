@@ -13,6 +13,8 @@ export interface ModuleLocation {
   range?: string;
   /** Alone, it chooses the module. Beside a version or a range, the module must have it. */
   digest?: string;
+  /** A digest that the caller compares by itself. Its cached module stands in for a lost registry. */
+  expected?: string;
   /** `user:password` or a bearer token, in place of Docker's logins. */
   creds?: string;
   verify?: VerifyOptions;

@@ -3,6 +3,7 @@ import { secretKind } from "../../../instance/store/secret.js";
 import type { FlagValues } from "../../flags.js";
 import type { Host } from "../../host.js";
 import { type moduleFlags, openInput } from "../../module-input.js";
+import { moduleLocation } from "../../source-flags.js";
 import { openInstance } from "./context.js";
 import type { applyFlags } from "./flags.js";
 import { diffPrinter } from "./outcome.js";
@@ -14,7 +15,9 @@ export async function renderForCluster(
   input: { name: string; url: string; flags: Flags },
   host: Host,
 ) {
-  const { name, url, flags } = input;
+  const { name, flags } = input;
+  // This refuses a URL with a password in it, before the URL is logged.
+  const { url } = moduleLocation(input.url, flags);
   const log = host.log.scope(`i:${name}`);
   const wanted =
     flags.digest && !flags.version ? `@${flags.digest}` : `:${flags.version || "latest"}`;
