@@ -10,7 +10,7 @@ import {
 } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
 import { type Context, notice, warning } from "../base/context.js";
-import { UserError } from "../base/errors.js";
+import { errorCode, errorMessage, UserError } from "../base/errors.js";
 import { fileError, isFileError } from "../base/file-errors.js";
 import { removeDirectory } from "../base/temporary.js";
 
@@ -23,6 +23,8 @@ export interface Installation {
    */
   replacePackages?: boolean;
 }
+
+const notUndone = "NOT_UNDONE";
 
 /** Puts `from` at `to`, after setting aside what is there. Without `from`, only the latter. */
 interface Move {
@@ -64,6 +66,7 @@ export async function installFiles(
       if (!from) context.emit(notice(`removed ${shown(to)}, which its package no longer has`));
     }
   } catch (error) {
+    if (errorCode(error) === notUndone) stage = undefined;
     throw isFileError(error) ? fileError("write to", target, error) : error;
   } finally {
     if (stage) removeDirectory(stage);
@@ -112,12 +115,22 @@ function applyMoves(moves: readonly Move[], stage: string): void {
     done.push([from, to]);
   };
   try {
-    for (const [index, { from, to }] of moves.entries()) {
-      if (lstatSync(to, { throwIfNoEntry: false })) rename(to, join(stage, `old-${index}`));
+    for (const { from, to } of moves) {
+      if (lstatSync(to, { throwIfNoEntry: false })) {
+        const aside = join(stage, "old", relative(dirname(stage), to));
+        mkdirSync(dirname(aside), { recursive: true });
+        rename(to, aside);
+      }
       if (from) rename(from, to);
     }
   } catch (error) {
-    for (const [from, to] of done.reverse()) renameSync(to, from);
+    try {
+      for (const [from, to] of done.reverse()) renameSync(to, from);
+    } catch (cause) {
+      const message = `a failed write could not be undone: ${errorMessage(cause)}`;
+      const fix = `the files that were replaced are in ${join(stage, "old")}`;
+      throw new UserError({ code: notUndone, message, fix, cause });
+    }
     throw error;
   }
 }

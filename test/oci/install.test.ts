@@ -1,6 +1,7 @@
-import { chmodSync, mkdirSync, statSync, symlinkSync, writeFileSync } from "node:fs";
+import fs, { chmodSync, mkdirSync, statSync, symlinkSync, writeFileSync } from "node:fs";
+import { syncBuiltinESMExports } from "node:module";
 import { dirname, join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { installFiles } from "../../src/oci/install.js";
 import { treeOf } from "../support/registry.js";
 import { sandbox, testContext } from "../support/sandbox.js";
@@ -51,6 +52,34 @@ test.each([
   const before = treeOf(shell.root);
   await expect(install(shell, { target: "." }, { a: "2", [name]: "2" })).rejects.toThrow(message);
   expect(treeOf(shell.root)).toEqual(before);
+});
+
+/** Makes the renames fail whose number, from 1, `fails` chooses. */
+function breakRenames(fails) {
+  const real = fs.renameSync;
+  const use = (renameSync) => syncBuiltinESMExports(Object.assign(fs, { renameSync }));
+  let count = 0;
+  use((from, to) => {
+    if (!fails(++count)) return real(from, to);
+    throw Object.assign(new Error("refused"), { code: "EACCES", syscall: "rename" });
+  });
+  onTestFinished(() => use(real));
+}
+
+test.each([1, 2, 3, 4, 5])("a failure at rename %i is undone", async (failing) => {
+  const shell = await sandbox({ files: { a: "1", "sub/c": "1" } });
+  const before = treeOf(shell.dir);
+  breakRenames((count) => count === failing);
+  const files = { a: "2", b: "2", "sub/c": "2" };
+  await expect(install(shell, { target: "." }, files)).rejects.toThrow("permission denied");
+  expect(treeOf(shell.dir)).toEqual(before);
+});
+
+test("what cannot be put back is kept, and the error says where", async () => {
+  const shell = await sandbox({ files: { a: "precious" } });
+  breakRenames((count) => count > 1);
+  const { fix } = await install(shell, { target: "." }, { a: "2" }).catch((error) => error);
+  expect(treeOf(fix.split(" are in ")[1])).toEqual({ a: "precious" });
 });
 
 test("a link to a file is replaced, not written through", async () => {
