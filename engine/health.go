@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"cuelang.org/go/cue"
+	"cuelang.org/go/cue/ast"
 	"cuelang.org/go/cue/cuecontext"
 	"cuelang.org/go/cue/format"
 	"cuelang.org/go/encoding/json"
@@ -40,8 +41,11 @@ func healthChecksOf(p loadedPackage) ([]healthCheck, error) {
 				break
 			}
 		}
+		syntax := v.Syntax(cue.InlineImports(true), cue.Docs(false), cue.Attributes(false))
+		// CUE puts a comment after each _|_, which would end the line in "a != _|_ && b".
+		ast.Walk(syntax, func(node ast.Node) bool { ast.SetComments(node, nil); return true }, nil)
 		var source []byte
-		source, err = format.Node(v.Syntax(cue.InlineImports(true), cue.Docs(false), cue.Attributes(false)))
+		source, err = format.Node(syntax)
 		check.Source = languageLine + language + "\n" + string(source)
 		checks = append(checks, check)
 	}

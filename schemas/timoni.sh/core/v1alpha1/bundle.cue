@@ -10,7 +10,30 @@ import "strings"
 		module:    #InstanceModule
 		namespace: _#Name
 		values: {...}
+
+		// The instances that must be ready first. Without the field, all that are declared earlier.
+		dependsOn?: [...string]
+
+		// What other instances can read with @timoni(output:TYPE:INSTANCE.NAME).
+		outputs?: [...#InstanceOutput]
+
+		// For the namespace, if Timoni creates it.
+		namespaceMetadata?: {
+			labels?: [string]:      string
+			annotations?: [string]: string
+		}
 	}
+}
+
+// #InstanceOutput reads one object once its instance is ready.
+#InstanceOutput: {
+	query: string
+	"for": [_#VariableName]: string
+	optional: *false | bool
+
+	// CUE expressions over `obj`. The instance waits until `ready` holds, and fails if `failed` does.
+	ready?:  string
+	failed?: string
 }
 
 // #InstanceModule says where an instance's module comes from.
@@ -37,8 +60,10 @@ import "strings"
 	query: string
 
 	// Each variable's CUE expression, in which `obj` is the object.
-	"for": [=~"^[A-Za-z0-9]([A-Za-z0-9_-]*[A-Za-z0-9])?$" & strings.MaxRunes(63)]: string
+	"for": [_#VariableName]: string
 
 	// Whether the object may be missing.
 	optional: *false | bool
 }
+
+_#VariableName: =~"^[A-Za-z0-9]([A-Za-z0-9_-]*[A-Za-z0-9])?$" & strings.MaxRunes(63)

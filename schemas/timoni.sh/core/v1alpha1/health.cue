@@ -35,19 +35,25 @@ package v1alpha1
 }
 
 // _#Report reads a part of an object's status: the whole of it, or one parent's entry.
+//
+// A check is stored as CUE before there is an object, and an expression such as (A & {x: y}).z
+// would be stored as its value at that time. So these helpers are always given a field of their own.
 _#Report: {
 	object: _
 	report: _
 
-	// Whether the report is about another generation of the object.
-	outdated: (_#Age & {of: report, within: object}).outdated
+	// Empty if the object has no generation.
+	generations: [if object.metadata.generation != _|_ {object.metadata.generation}]
 
-	// A field "TYPE=STATUS" for each condition that is about the present generation.
+	// Whether the report is about another generation of the object.
+	outdated: len([if report.observedGeneration != _|_ for now in generations if report.observedGeneration != now {now}]) > 0
+
+	// A field "TYPE=STATUS" for each condition that is not about another generation.
 	says: {
 		if report.conditions != _|_
 		for condition in report.conditions
 		if condition.type != _|_ && condition.status != _|_
-		if !(_#Age & {of: condition, within: object}).outdated {
+		if len([if condition.observedGeneration != _|_ for now in generations if condition.observedGeneration != now {now}]) == 0 {
 			"\(condition.type)=\(condition.status)": true
 		}
 	}
@@ -56,15 +62,4 @@ _#Report: {
 _#Status: _#Report & {
 	object: _
 	report: [if object.status != _|_ {object.status}, {}][0]
-}
-
-_#Age: {
-	of:     _
-	within: _
-	outdated: [
-		if of.observedGeneration != _|_ && within.metadata.generation != _|_ {
-			of.observedGeneration != within.metadata.generation
-		},
-		false,
-	][0]
 }

@@ -98,10 +98,11 @@ _#Attachments: {
 
 	let attached = object
 
-	entries: [if object.status[field] != _|_ for entry in object.status[field] {entry}]
+	entries: [if object.status[field] != _|_ for entry in object.status[field] {
+		_#Report & {object: attached, report: entry}
+	}]
 	accepted: [
 		for entry in entries
-		let says = (_#Report & {object: attached, report: entry}).says
-		if says["Accepted=True"] != _|_ && says["ResolvedRefs=False"] == _|_ {entry},
+		if entry.says["Accepted=True"] != _|_ && entry.says["ResolvedRefs=False"] == _|_ {entry.report},
 	]
 }
