@@ -18,9 +18,9 @@ type configField struct {
 	Marker string `json:"marker"`
 	// Types are the module's expressions for the field, without defaults and struct literals.
 	Types []string `json:"types"`
-	// Kinds serve where there is no such expression.
-	Kinds   []string `json:"kinds"`
-	Default string   `json:"default,omitempty"`
+	// Kind serves where there is no such expression.
+	Kind    string `json:"kind"`
+	Default string `json:"default,omitempty"`
 	// Comments are the module's own, each a list of lines.
 	Comments [][]string    `json:"comments"`
 	Children []configField `json:"children"`
@@ -66,7 +66,7 @@ func (w configWalker) describe(selector cue.Selector, v cue.Value, above []*ast.
 	field := configField{
 		Label:    cue.Str(selector.Unquoted()).String(),
 		Types:    []string{},
-		Kinds:    strings.Split(strings.Trim(v.IncompleteKind().String(), "()"), "|"),
+		Kind:     v.IncompleteKind().String(),
 		Comments: [][]string{},
 		Children: []configField{},
 	}
@@ -93,7 +93,7 @@ func (w configWalker) describe(selector cue.Selector, v cue.Value, above []*ast.
 		if text := valueText(preset); preset.Validate(cue.Concrete(true)) == nil && text != "{}" {
 			field.Default = text
 		}
-	} else if v.IsConcrete() && v.Kind()&(cue.StructKind|cue.ListKind) == 0 && len(own) > 0 {
+	} else if isConstant(v) && len(own) > 0 {
 		field.Default = valueText(v)
 		field.Types = []string{field.Default}
 	}
@@ -130,6 +130,11 @@ func declarationsOf(v cue.Value) []*ast.Field {
 		found = append(found, field)
 	}
 	return found
+}
+
+func isConstant(v cue.Value) bool {
+	scalar := cue.NullKind | cue.BoolKind | cue.NumberKind | cue.StringKind | cue.BytesKind
+	return v.Kind()&scalar != 0 && v.Validate(cue.Concrete(true)) == nil
 }
 
 func hasStar(expr ast.Expr) bool {
@@ -190,7 +195,7 @@ func valueText(v cue.Value) string {
 	if text, err := v.String(); err == nil {
 		return ast.NewString(text).Value
 	}
-	return oneLine(v.Syntax(cue.Final()))
+	return oneLine(v.Syntax(cue.Final(), cue.Attributes(false)))
 }
 
 func oneLine(node ast.Node) string {

@@ -8,7 +8,7 @@ import { describeFailure } from "./main.js";
 export interface Watched {
   /** Module locations as typed. Those in a registry are left out. */
   modules: readonly string[];
-  /** Values files as typed. */
+  /** Values files, or directories of them, as typed. */
   files: readonly string[];
 }
 
@@ -62,7 +62,7 @@ function fileStates({ modules, files }: Watched, cwd: string): () => string {
     return embeds.get(path)?.found;
   };
 
-  const walk = (dir: string, embedding: boolean, visited: Set<string>): string[] => {
+  const walk = (dir: string, everything: boolean, visited: Set<string>): string[] => {
     const real = attempt(() => realpathSync(dir));
     if (!real || visited.has(real)) return [];
     visited.add(real);
@@ -71,7 +71,7 @@ function fileStates({ modules, files }: Watched, cwd: string): () => string {
       .map((name) => inspect(join(dir, name)))
       .filter(({ info }) => !outputs.includes(identity(info)));
     const isCue = ({ path, info }: Entry) => path.endsWith(".cue") && info?.isFile();
-    const all = embedding || entries.some((it) => isCue(it) && embedsFiles(it.path, it.state));
+    const all = everything || entries.some((it) => isCue(it) && embedsFiles(it.path, it.state));
     return entries.flatMap((entry) => {
       if (entry.info?.isDirectory()) return walk(entry.path, all, visited);
       return all || isCue(entry) ? [entry.state] : [];
@@ -84,7 +84,10 @@ function fileStates({ modules, files }: Watched, cwd: string): () => string {
     );
     const named = [...files.map((file) => resolve(cwd, file)), ...cases].map(inspect);
     const walked = dirs.flatMap((dir) => walk(dir, false, new Set()));
-    return [...named.map(({ state }) => state), ...walked].join("\n");
+    const states = named.flatMap(({ path, info, state }) =>
+      info?.isDirectory() ? walk(path, true, new Set()) : [state],
+    );
+    return [...states, ...walked].join("\n");
   };
 }
 

@@ -8,8 +8,8 @@ export interface ConfigField {
   marker: "" | "?" | "!";
   /** The module's expressions for it, each on one line, without defaults and struct literals. */
   types: string[];
-  /** The kinds that it may take, such as `string` or `struct`. */
-  kinds: string[];
+  /** Such as `string`, `struct` or `(int|string)`. */
+  kind: string;
   /** As CUE. A constant is its own default, and its only type. */
   default?: string;
   /** The module's own comments, each a list of lines. */

@@ -25,9 +25,8 @@ function valueSource(field: ConfigField): string {
     : `*${field.default} | ${type}`;
 }
 
-function typeOf({ types, kinds }: ConfigField): string {
-  if (types.length > 0) return operands(types, 0).join(" & ");
-  return kinds.length > 1 ? `(${kinds.join("|")})` : kinds.join("");
+function typeOf({ types, kind }: ConfigField): string {
+  return types.length > 0 ? operands(types, 0).join(" & ") : kind;
 }
 
 /** `&` binds more tightly than `|`, so a choice needs brackets once it has a neighbour. */
@@ -47,10 +46,7 @@ function isChoice(type: string): boolean {
 }
 
 function commentLines({ comments }: ConfigField): string[] {
-  return comments
-    .flat()
-    .map((line) => line.trim())
-    .filter((line) => line !== "" && !markers.includes(line));
+  return comments.flat().filter((line) => line.trim() !== "" && !markers.includes(line.trim()));
 }
 
 /** The fields as a padded Markdown table, a line for each. */
@@ -75,7 +71,9 @@ function tableRows(fields: readonly ConfigField[], parents: string): string[][] 
       codeSpan(`${parents}${field.label}${field.marker}:`),
       codeSpan(typeOf(field)),
       codeSpan(field.default ?? ""),
-      commentLines(field).join(" "),
+      commentLines(field)
+        .map((line) => line.trim())
+        .join(" "),
     ].map((cell) => cell.replaceAll("|", "\\|"));
     const hidden = field.comments.some((lines) => lines.at(-1)?.trim() === "+nodoc");
     return [...(hidden ? [] : [row]), ...tableRows(field.children, `${parents}${field.label}: `)];

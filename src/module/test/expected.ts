@@ -20,7 +20,7 @@ export function compareObjects(
   if (equalJson(expected, [...rendered])) return undefined;
   return {
     expected: objectsToYaml(conceal(expected, rendered, "expected")),
-    rendered: objectsToYaml(conceal(rendered, expected, "rendered")),
+    rendered: objectsToYaml(conceal(rendered, expected, "actual")),
   };
 }
 

@@ -5,11 +5,11 @@ import { replaceFile } from "../../base/replace-file.js";
 import { readTextFile } from "../../base/text-file.js";
 import type { ModuleContext } from "../context.js";
 import { resolveLayers } from "../layers.js";
-import { openLocalModule } from "../local.js";
 import { objectsToYaml } from "../output.js";
 import { type PreparedModule, prepareModule } from "../prepare.js";
 import { renderModule } from "../render.js";
 import { requireValid } from "../validate/validate.js";
+import { openOwnModule } from "../vet/own-module.js";
 import {
   casesFolder,
   expectedErrorFile,
@@ -47,7 +47,7 @@ export async function* testModule(
   options: TestOptions,
   context: ModuleContext,
 ): AsyncGenerator<CaseResult> {
-  const source = openLocalModule(options.path, context.cwd);
+  const source = openOwnModule(options.path, context.cwd);
   const cases = chooseCases(findTestCases(source.dir), options);
   const module = await prepareModule(source, options.package, context);
   for (const testCase of cases) {
@@ -111,7 +111,11 @@ async function build(
   { name, namespace }: TestOptions,
   context: ModuleContext,
 ): Promise<Built> {
-  const layers = await resolveLayers(module, { name, namespace, values: { files } }, context);
+  const layers = await resolveLayers(
+    module,
+    { name, namespace, values: { files, fromEnv: false } },
+    context,
+  );
   const secret = layers.find((layer) => layer.secret);
   if (secret) {
     const message = `${secret.origin} holds secrets, which an expectation would have in the clear`;

@@ -1,17 +1,17 @@
 import { type Notice, notice } from "../../base/context.js";
 import { type Problem, UserError } from "../../base/errors.js";
 import { type ObjectRef, refOf } from "../../base/object.js";
-import { parseImageReference } from "../../oci/reference.js";
 import type { ValuesInput } from "../../values/load.js";
 import type { ModuleContext } from "../context.js";
 import { defaultKubeVersion } from "../evaluate.js";
 import { resolveLayers } from "../layers.js";
-import { openLocalModule } from "../local.js";
 import { type PreparedModule, prepareModule } from "../prepare.js";
 import { renderModule } from "../render.js";
 import { validateObjects } from "../validate/validate.js";
 import { validationError, validationWarnings } from "../validate/verdict.js";
 import { debugSetting } from "./debug.js";
+import { imageFault } from "./image.js";
+import { openOwnModule } from "./own-module.js";
 
 export interface VetOptions {
   path: string;
@@ -45,7 +45,7 @@ export async function vetModule(options: VetOptions, outer: ModuleContext): Prom
   };
   const context = { ...outer, emit };
   try {
-    const source = openLocalModule(options.path, context.cwd);
+    const source = openOwnModule(options.path, context.cwd);
     const module = await prepareModule(source, options.package, context);
     const { render, origins } = await build(module, options, context);
     report.name = render.module.name;
@@ -109,16 +109,14 @@ function withImages(error: UserError | undefined, images: Problem[]): UserError 
 /** Adds the valid images to the report, and returns what is wrong with the others. */
 function checkImages(references: readonly string[], report: VetReport): Problem[] {
   return references.flatMap((reference) => {
-    try {
-      const { digest } = parseImageReference(reference);
-      report.images.push({ reference, pinned: digest !== undefined });
+    const fault = imageFault(reference);
+    if (!fault) {
+      report.images.push({ reference, pinned: reference.includes("@") });
       return [];
-    } catch (error) {
-      if (!(error instanceof UserError)) throw error;
-      // What stands before an @ and a slash may be a password.
-      const shown = reference.replace(/^.*@(?=.*\/)/s, "***@");
-      const fix = "correct its repository, tag or digest in the values";
-      return [{ message: `${shown} invalid image: ${error.message}`, fix }];
     }
+    // What stands before an @ and a slash may be a password.
+    const shown = reference.replace(/^.*@(?=.*\/)/s, "***@");
+    const fix = "correct its repository, tag or digest in the values";
+    return [{ message: `${shown} invalid image: ${fault}`, fix }];
   });
 }

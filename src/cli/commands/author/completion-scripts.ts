@@ -75,8 +75,6 @@ Register-ArgumentCompleter -Native -CommandName timoni -ScriptBlock {
         return [System.Management.Automation.CompletionCompleters]::CompleteFilename($current) |
             Where-Object { $_.ResultType -eq 'ProviderContainer' }
     }
-    # With no result PowerShell offers files, and an empty one stops that.
-    if ($rows.Count -eq 1 -and $rows[0] -eq ':4') { return '' }
     $rows | Select-Object -SkipLast 1 | ForEach-Object {
         $value, $about = $_ -split "\`t", 2
         if (-not $about) { $about = $value }

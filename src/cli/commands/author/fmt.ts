@@ -1,4 +1,4 @@
-import { formatError, UserError } from "../../../base/errors.js";
+import { formatProblem, UserError } from "../../../base/errors.js";
 import { defineCommand } from "../../command.js";
 import { boolFlag } from "../../flags.js";
 
@@ -26,7 +26,10 @@ export const fmtCommand = defineCommand({
     for await (const result of formatFiles(options, host)) {
       if ("error" in result) {
         failed++;
-        host.log.error(formatError(result.error));
+        const { problems } = result.error;
+        host.log.error(
+          (problems.length > 0 ? problems : [result.error]).map(formatProblem).join("\n"),
+        );
       } else if (flags.diff && result.before !== result.after) {
         differing++;
         const { path, before, after } = result;

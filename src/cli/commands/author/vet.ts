@@ -2,7 +2,7 @@ import { defineCommand } from "../../command.js";
 import { boolFlag, choiceFlag, stringFlag } from "../../flags.js";
 import { packageFlag } from "../../module-input.js";
 import { valuesFlags, valuesInput } from "../../values-flags.js";
-import { runOrWatch, watchFlag } from "./watch-flag.js";
+import { runOrWatch, valuesPaths, watchFlag } from "./watch-flag.js";
 
 export const vetCommand = defineCommand({
   usage: "mod vet [PATH...]",
@@ -37,7 +37,7 @@ export const vetCommand = defineCommand({
     const { defaultNamespace } = await import("../../connect.js");
     const paths = args.length > 0 ? args : ["."];
     const { name, debug, watch } = flags;
-    await runOrWatch({ watch, modules: paths, files: flags.values }, outer, async (host) => {
+    await runOrWatch({ watch, modules: paths, files: valuesPaths(flags) }, outer, async (host) => {
       const [namespace, values] = [await defaultNamespace(host), valuesInput(flags, host)];
       const reports = [];
       for (const path of paths) {
