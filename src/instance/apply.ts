@@ -14,8 +14,9 @@ import {
   updateNamespace,
 } from "./run/namespace.js";
 import { preview } from "./run/preview.js";
-import { rollOut, startResult, type Target } from "./run/rollout.js";
+import { rollOut } from "./run/rollout.js";
 import { phase, type Run } from "./run/session.js";
+import { reportChange, startResult, type Target } from "./run/target.js";
 import { readStored } from "./store/history.js";
 import type { Change, InstanceContext, InstanceKey, RunOptions, RunResult } from "./types.js";
 import { undoLocked } from "./undo.js";
@@ -56,7 +57,7 @@ export async function applyInstance(
       (await phase(run, "updating the namespace", (run) =>
         updateNamespace(options.namespaceMetadata, { dryRun: false }, run),
       ));
-    reportNamespace(change, result, run);
+    if (change) reportChange(change, result, run);
     try {
       const newNamespace = creation !== undefined && !stored.record;
       return await rollOut({ ...target, newNamespace }, { stored, result }, run);
@@ -79,13 +80,6 @@ async function start(options: ApplyOptions, run: Run) {
   return { target, stored, result };
 }
 
-function reportNamespace(change: Change | undefined, result: RunResult, { emit }: Run): void {
-  if (!change) return;
-  result.changes.push(change);
-  result.drift = true;
-  emit({ type: "change", change, dryRun: result.dryRun ? "server" : undefined });
-}
-
 async function previewApply(options: ApplyOptions, run: Run): Promise<RunResult> {
   const { namespace, namespaceMetadata, diff, upcoming = new Upcoming() } = options;
   const { target, stored, result } = await start(options, run);
@@ -96,7 +90,7 @@ async function previewApply(options: ApplyOptions, run: Run): Promise<RunResult>
     return check(namespaceMetadata, { dryRun: true, diff }, run);
   });
   if (change?.action === "created") upcoming.add(namespaceObject(namespace));
-  reportNamespace(change, result, run);
+  if (change) reportChange(change, result, run);
   const newNamespace = upcoming.hasNamespace(namespace);
   return preview({ ...target, newNamespace }, { stored, result, upcoming }, run);
 }

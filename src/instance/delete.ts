@@ -10,10 +10,10 @@ import {
   type RemovalRules,
   surveyRemoval,
 } from "./plan/removal.js";
-import { summarise } from "./run/journal.js";
+import { recordEnding } from "./run/ending.js";
 import { withLock } from "./run/locking.js";
 import { removeObjects, throwFailures } from "./run/remove.js";
-import { cleanUp, phase, type Run } from "./run/session.js";
+import { phase, type Run } from "./run/session.js";
 import { awaitDeletion } from "./run/waiting.js";
 import { liveRenders, readStored, removeHistory, type Stored } from "./store/history.js";
 import { inventoryId } from "./store/inventory.js";
@@ -128,14 +128,7 @@ export async function dismantle(job: Job, run: Run): Promise<void> {
       if (record && home.length === 0) await removeRecord(record, run);
     });
   } catch (error) {
-    const stopped = run.signal.aborted && !run.lock?.lost.aborted;
-    const ending = {
-      outcome: stopped ? "interrupted" : "failed",
-      reason: summarise(error),
-    } as const;
-    await cleanUp(run, (run) => mark(ending, run)).catch((failure: unknown) => {
-      if (!(failure instanceof UserError)) throw failure;
-    });
+    await recordEnding({ error, doing: "deleting" }, run, mark);
     throw error;
   }
   const terminating = await removeObjects([home], job, run);

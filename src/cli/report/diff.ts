@@ -19,7 +19,7 @@ export function formatDiff({ ref, action, diff }: Change, color = false): string
   const body =
     before && after
       ? compare(before, after, [])
-      : [blank, ...(after ? signed("+", after, "") : signed("-", before ?? null, ""))];
+      : [blank, ...(after ? signed("+", after) : signed("-", before ?? null))];
   const lines: Line[] = [["title", `# ${formatRef(ref)} ${action}`], ...body, blank];
   const paint = ([tone, text]: Line) =>
     color && colors[tone] ? `\x1b[${colors[tone]}m${safeText(text)}\x1b[0m` : safeText(text);
@@ -32,10 +32,10 @@ function yamlLines(value: Json): string[] {
   return formatYaml(value).replace(/\n$/, "").split("\n");
 }
 
-function signed(sign: "+" | "-", value: Json, margin: string): Line[] {
+function signed(sign: "+" | "-", value: Json): Line[] {
   const simple = typeof value === "string" && /^\S[^\n]*$/.test(value) && !value.endsWith(" ");
   const rows = simple ? [value] : yamlLines(value);
-  return rows.map((row) => [sign === "+" ? "added" : "removed", `${margin}${sign} ${row}`]);
+  return rows.map((row) => [sign === "+" ? "added" : "removed", `${sign} ${row}`]);
 }
 
 function section(path: readonly string[], lines: readonly Line[]): Line[] {
@@ -61,14 +61,14 @@ function compare(before: Json, after: Json, path: readonly string[]): Line[] {
     `${before}${after}`.includes("\n")
   ) {
     return section(path, [
-      ["changed", "  ± value change in multiline text"],
+      ["changed", "± value change in multiline text"],
       ...lines(before, after),
     ]);
   }
   const [from, to] = [typeName(before), typeName(after)];
   const what = from === to ? "value change" : `type change from ${from} to ${to}`;
-  const values = [...signed("-", before, "    "), ...signed("+", after, "    ")];
-  return section(path, [["changed", `  ± ${what}`], ...values]);
+  const values = [...signed("-", before), ...signed("+", after)];
+  return section(path, [["changed", `± ${what}`], ...values]);
 }
 
 function entriesOf(object: object): Map<string, Json> {
@@ -86,8 +86,8 @@ function entries(sign: "+" | "-", of: "map" | "list", count: number, value: Json
   const [tone, verb] =
     sign === "+" ? (["added", "added"] as const) : (["removed", "removed"] as const);
   const words = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"];
-  const head = `  ${sign} ${words[count - 1] ?? count} ${of} ${count > 1 ? "entries" : "entry"} ${verb}:`;
-  return [[tone, head], ...yamlLines(value).map((row): Line => [tone, `    ${row}`])];
+  const head = `${sign} ${words[count - 1] ?? count} ${of} ${count > 1 ? "entries" : "entry"} ${verb}:`;
+  return [[tone, head], ...yamlLines(value).map((row): Line => [tone, row])];
 }
 
 function compareLists(before: Json[], after: Json[], path: readonly string[]): Line[] {
@@ -133,9 +133,9 @@ function inline(value: Json): string {
 function reordered(was: string[], is: string[]): Line[] {
   if (equalJson(was, is)) return [];
   return [
-    ["changed", "  ⇆ order changed"],
-    ["removed", `    - ${was.join(", ")}`],
-    ["added", `    + ${is.join(", ")}`],
+    ["changed", "⇆ order changed"],
+    ["removed", `- ${was.join(", ")}`],
+    ["added", `+ ${is.join(", ")}`],
   ];
 }
 
@@ -146,12 +146,12 @@ function lines(before: string, after: string): Line[] {
     { removed: false, added: true, value: now },
   ];
   return parts.flatMap(({ added, removed, value }, at): Line[] => {
-    if (added) return value.map((row) => ["added", `    + ${row}`]);
-    if (removed) return value.map((row) => ["removed", `    - ${row}`]);
+    if (added) return value.map((row) => ["added", `+ ${row}`]);
+    if (removed) return value.map((row) => ["removed", `- ${row}`]);
     const [head, tail] = [at > 0 ? contextLines : 0, at < parts.length - 1 ? contextLines : 0];
     const hidden = value.length - head - tail;
     const rows = hidden > 1 ? value.toSpliced(head, hidden, `[${hidden} lines unchanged]`) : value;
-    return rows.map((row) => ["plain", `      ${row}`.trimEnd()]);
+    return rows.map((row) => ["plain", `  ${row}`.trimEnd()]);
   });
 }
 

@@ -29,6 +29,6 @@ function lastRunLine({ status, lastRun }: InstanceSummary): string {
   const { operation = "upgrade", revision, time, reason } = lastRun ?? {};
   const run = `the last ${operation}${revision ? ` (revision ${revision})` : ""}`;
   if (status === "running") return `${run} is still running, since ${time}`;
-  if (status === "interrupted") return `${run} was interrupted`;
+  if (status === "interrupted") return `${run} was interrupted${reason ? `: ${reason}` : ""}`;
   return `${run} failed at ${time}: ${reason}`;
 }

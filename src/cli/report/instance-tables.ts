@@ -27,9 +27,9 @@ export function instanceTable(instances: readonly InstanceSummary[], allNamespac
 }
 
 export function historyTable(entries: readonly HistoryEntry[]): string {
-  const describe = ({ operation, restored, reason, outcome }: HistoryEntry) => {
+  const describe = ({ operation, restored, reason }: HistoryEntry) => {
     const what = restored ? `${operation} to ${restored}` : operation;
-    return reason && outcome === "failed" ? `${what}: ${reason}` : what;
+    return reason ? `${what}: ${reason}` : what;
   };
   return table(entries, [
     ["REVISION", (it) => String(it.revision)],

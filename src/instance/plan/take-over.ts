@@ -87,10 +87,11 @@ export function afterTakeOver(applied: KubeObject, { fields, annotations }: Take
   const staying = fieldsOf(managedFields(applied).filter((entry) => !isTakenOver(entry)));
   const typed = dig(staying, "f:stringData");
   const kept = isObject(typed) ? uniteFields(staying, { "f:data": typed }) : staying;
-  const marks = Object.fromEntries(annotations.map((key) => [`f:${key}`, {}]));
-  const dropped = annotations.length > 0 ? { "f:metadata": { "f:annotations": marks } } : {};
-  const rest = dropFields(applied, uniteFields(fields, dropped), kept) as KubeObject;
-  return { ...rest, apiVersion: applied.apiVersion, kind: applied.kind };
+  const { apiVersion, kind } = applied;
+  const rest = dropFields(applied, fields, kept) as KubeObject;
+  const notes = Object.entries(rest.metadata.annotations ?? {});
+  const left = Object.fromEntries(notes.filter(([key]) => !annotations.includes(key)));
+  return { ...rest, apiVersion, kind, metadata: { ...rest.metadata, annotations: left } };
 }
 
 /**

@@ -1,29 +1,38 @@
+import { warning } from "../../base/context.js";
+import { apiVersionOf, formatRef, type KubeObject, type ObjectRef } from "../../base/object.js";
 import type { Render } from "../../module/types.js";
 import { inServedScope } from "../plan/desired.js";
 import { appliedForm } from "../plan/field-set.js";
 import { LiveObjects } from "../plan/live.js";
-import { ownerOf } from "../markers.js";
+import { inventoryId } from "../store/inventory.js";
 import type { InstanceRecord } from "../store/record.js";
-import { throwFailures } from "./remove.js";
 import type { Run } from "./session.js";
 
 /** The render that another tool must have applied, rebuilt from the live fields that `timoni` owns. */
 export async function recoverRender(record: InstanceRecord, run: Run): Promise<Render> {
   const refs = await inServedScope(record.inventory, run);
   const live = new LiveObjects();
-  // A revision with a gap would have its rollback prune the object.
-  throwFailures([...(await live.load(refs, run)).values()]);
+  await live.load(refs, run);
+  const failures = await live.load(
+    refs.filter((ref) => !live.has(ref)),
+    run,
+  );
   const objects = refs.flatMap((ref) => {
+    const failure = failures.get(inventoryId(ref));
+    // The run may be the very one that mends what keeps the object from being read.
+    if (failure)
+      run.emit(warning(`a rollback will not restore ${formatRef(ref)}: ${failure.message}`));
     const object = live.peek(ref);
-    if (!object) return [];
-    const applied = ownerOf(object) && appliedForm(object);
-    if (applied) return [applied];
-    // It was never written, so it was a one-off that existed already.
-    const { apiVersion, kind, metadata } = object;
-    const annotations = { "action.timoni.sh/one-off": "enabled" };
-    const { name, namespace } = metadata;
-    return [{ apiVersion, kind, metadata: { name, namespace, annotations } }];
+    if (!object && !failure) return [];
+    return [(object && appliedForm(object)) ?? placeholder(ref)];
   });
   const { module, values, images } = record;
   return { module, values, images, sets: [{ name: "app", objects }], healthChecks: [] };
+}
+
+/** Keeps an object whose fields are unknown in the inventory, and a rollback's hands off it. */
+function placeholder(ref: ObjectRef): KubeObject {
+  const annotations = { "action.timoni.sh/one-off": "enabled" };
+  const metadata = { name: ref.name, namespace: ref.namespace || undefined, annotations };
+  return { apiVersion: apiVersionOf(ref), kind: ref.kind, metadata };
 }

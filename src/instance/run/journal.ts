@@ -1,6 +1,6 @@
 import { once } from "../../base/concurrency.js";
 import { warning } from "../../base/context.js";
-import { errorMessage, UserError } from "../../base/errors.js";
+import { UserError } from "../../base/errors.js";
 import type { ObjectRef } from "../../base/object.js";
 import { noteRecord } from "../plan/neighbours.js";
 import {
@@ -33,10 +33,16 @@ import {
   sameData,
   writeRecord,
 } from "../store/records.js";
-import { type Revision, type RevisionBody, renderDigest } from "../store/revision.js";
+import {
+  type Revision,
+  type RevisionBody,
+  type RevisionHead,
+  renderDigest,
+} from "../store/revision.js";
 import { timestamp } from "../store/secret.js";
 import type { RunResult } from "../types.js";
 import { recoverRender } from "./baseline.js";
+import type { Ending } from "./ending.js";
 import { phase, type Run } from "./session.js";
 
 /** What a run sets out to do. */
@@ -56,6 +62,8 @@ export interface Intent extends RevisionBody {
 export class Journal {
   /** The revision that this run added. */
   revision: number | undefined;
+  /** Where the run is, as in `applying app`. */
+  doing = "starting";
   readonly #stored: Stored;
   readonly #intent: Intent;
   readonly #run: Run;
@@ -118,7 +126,9 @@ export class Journal {
     if (this.revision) {
       await setOutcome(this.#stored, { revision: this.revision, outcome: "succeeded" }, run);
       this.#current = this.revision;
-    } else if (!latest || latest.revision !== this.#current || latest.outcome !== "succeeded") {
+    } else if (latest?.outcome === "succeeded" && this.#describes(latest)) {
+      this.#current = latest.revision;
+    } else {
       // The cluster is as the render says, but no good revision says so.
       const revision = nextRevision(this.#stored);
       const imported = !this.#installing && !this.#current;
@@ -134,9 +144,8 @@ export class Journal {
   }
 
   /** Records how the run ended. If that fails too, what `begin` wrote still holds. */
-  async fail(outcome: "failed" | "interrupted", error: unknown, run: Run): Promise<void> {
+  async fail({ outcome, reason }: Ending, run: Run): Promise<void> {
     if (!this.#begun && outcome === "interrupted") return;
-    const reason = summarise(error);
     const found = await readRecord(run.instance, run);
     const ours = sameData(found, this.#stored.record) || sameData(found, this.#attempted);
     if (!this.#begun && (!found || !ours)) return;
@@ -156,6 +165,11 @@ export class Journal {
     this.#stored.record = found;
     await this.#write({ ...base, data, run: status }, run);
     await this.#evict(run);
+  }
+
+  /** Whether a revision is what this run, having changed nothing, found on the cluster. */
+  #describes({ revision, renderDigest }: RevisionHead): boolean {
+    return revision === this.#current || renderDigest === this.#digest();
   }
 
   #state(inventory = this.#intent.inventory): InstanceState {
@@ -258,10 +272,4 @@ export class Journal {
       run.emit(warning(`old revisions were not removed: ${error.message}`));
     }
   }
-}
-
-/** One short line, for an annotation and a table cell. */
-export function summarise(error: unknown): string {
-  const [line = ""] = errorMessage(error).split("\n", 1);
-  return line.length > 300 ? `${[...line].slice(0, 299).join("")}…` : line;
 }

@@ -26,9 +26,9 @@ export async function withLock<T>(
   const holder = newHolder(locking.operation, context.env, timestamp(context));
   const lock = new Lock(instance, holder, context);
   try {
-    const held = await acquire(lock, locking, { ...context, instance });
     const signal = AbortSignal.any([context.signal, lock.lost]);
     setMaxListeners(0, signal);
+    const held = await acquire(lock, locking, { ...context, instance, signal });
     return await work({ ...context, instance, signal, lock: held ? lock : undefined });
   } finally {
     if (lock.attempted) await lock.release();

@@ -8,9 +8,9 @@ import { checkRecordSize, encodeState } from "../store/record.js";
 import { timestamp } from "../store/secret.js";
 import type { Change, RunResult } from "../types.js";
 import { throwFailures } from "./remove.js";
-import { isDrift, surveyStale, surveyTarget, type Target } from "./rollout.js";
 import { phase, type Run } from "./session.js";
 import { planStage } from "./stage.js";
+import { reportChange, surveyStale, surveyTarget, type Target } from "./target.js";
 
 /**
  * Goes through the stages of a real run with the same planner, and writes nothing. Unlike a real
@@ -24,12 +24,7 @@ export async function preview(
   const found = await surveyTarget(target, stored, run);
   const state = { ...target.render, inventory: refsOf(found.sets), lastApplied: timestamp(run) };
   checkRecordSize(run.instance, { instance: encodeState(run.instance, state, target.bundle) });
-  const report = (change: Change) => {
-    result.changes.push(change);
-    result.drift ||= isDrift(change);
-    if (change.action === "refused" || change.action === "immutable") result.outcome = "failed";
-    run.emit({ type: "change", change, dryRun: "server" });
-  };
+  const report = (change: Change) => reportChange(change, result, run);
 
   const planner = { ...found, upcoming, force: !!target.force };
   const applied = [];

@@ -8,6 +8,7 @@ import type { InstanceContext, InstanceKey } from "../types.js";
 export const parallelRequests = 32;
 
 const cleanUpTime = 15_000;
+const lingerTime = 5000;
 
 /** The context of one command on one instance. */
 export interface Run extends InstanceContext {
@@ -28,10 +29,29 @@ export function phase<C extends { signal: AbortSignal; timeout: number }, T>(
   doing: string,
   work: (context: C) => Promise<T>,
 ): Promise<T> {
-  return withTimeout({ signal: context.signal, ms: context.timeout, doing }, (signal) => {
-    setMaxListeners(0, signal);
-    return work({ ...context, signal });
-  });
+  // A signal of its own keeps many instances from piling listeners on the caller's.
+  return withTimeout(
+    { signal: AbortSignal.any([context.signal]), ms: context.timeout, doing },
+    (signal) => {
+      setMaxListeners(0, signal);
+      return work({ ...context, signal });
+    },
+  );
+}
+
+/** Gives `work` a few seconds more after Ctrl-C, for two writes that belong together. */
+export async function lingering<T>(run: Run, work: (run: Run) => Promise<T>): Promise<T> {
+  run.signal.throwIfAborted();
+  const late = new AbortController();
+  let timer: NodeJS.Timeout | undefined;
+  const follow = () => (timer = setTimeout(() => late.abort(run.signal.reason), lingerTime));
+  run.signal.addEventListener("abort", follow, { once: true });
+  try {
+    return await work({ ...run, signal: late.signal });
+  } finally {
+    clearTimeout(timer);
+    run.signal.removeEventListener("abort", follow);
+  }
 }
 
 /** For writes that must be made even after Ctrl-C or a timeout. */

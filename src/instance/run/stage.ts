@@ -10,7 +10,7 @@ import { appliedForm } from "../plan/field-set.js";
 import { exceedsQuota } from "../plan/quota.js";
 import { type Planner, planStep, requestError, type Step } from "../plan/step.js";
 import { throwFailures } from "./remove.js";
-import { cleanUp, parallelRequests, type Run, write } from "./session.js";
+import { cleanUp, lingering, parallelRequests, phase, type Run, write } from "./session.js";
 import { awaitDeletion } from "./waiting.js";
 
 /** How long the quota controller may take to notice that the old object has gone. */
@@ -45,7 +45,7 @@ export async function executeStage(
   const steps = await mapConcurrently(planned, parallelRequests, async (step) => {
     if (!step.takeOver) return step;
     await beforeWrite(step);
-    return takeOver(step, planner, run);
+    return phase(run, `taking over ${formatRef(step.ref)}`, (run) => takeOver(step, planner, run));
   });
   throwFailures(errorsOf(steps));
 
@@ -55,8 +55,11 @@ export async function executeStage(
       await mapConcurrently(wave, parallelRequests, async (step) => {
         if (step.action !== "unchanged" && step.action !== "skipped") {
           await beforeWrite(step);
-          const send = step.action === "recreated" ? recreate : apply;
-          planner.objects.set(step.ref, await send(step, run).catch(named(step)));
+          const sent =
+            step.action === "recreated"
+              ? lingering(run, (run) => recreate(step, run))
+              : apply(step, run);
+          planner.objects.set(step.ref, await sent.catch(named(step)));
         }
         finished.add(step);
       });
@@ -90,7 +93,10 @@ function named({ desired }: Step) {
 }
 
 async function apply({ desired }: Pick<Step, "desired">, run: Run): Promise<KubeObject> {
-  return (await write(run, (to) => run.cluster.apply(desired, to))).object;
+  const { object } = await phase(run, `applying ${formatRef(refOf(desired))}`, (run) =>
+    write(run, (to) => run.cluster.apply(desired, to)),
+  );
+  return object;
 }
 
 async function recreate(step: Step, run: Run): Promise<KubeObject> {
@@ -98,7 +104,9 @@ async function recreate(step: Step, run: Run): Promise<KubeObject> {
   const uid = live?.metadata.uid;
   const ours = !live?.metadata.deletionTimestamp;
   const state = ours
-    ? await write(run, (to) => run.cluster.delete(ref, { ...to, uid, propagation: "Background" }))
+    ? await phase(run, `deleting ${formatRef(ref)}`, (run) =>
+        write(run, (to) => run.cluster.delete(ref, { ...to, uid, propagation: "Background" })),
+      )
     : "terminating";
   if (state === "terminating") await awaitDeletion([{ ref, uid }], run);
   for (const deadline = performance.now() + quotaLag; ; await sleep(100, run.signal)) {

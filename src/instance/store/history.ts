@@ -42,11 +42,12 @@ export async function readStored(
 ): Promise<Stored> {
   const { cluster, signal, emit } = context;
   const labelSelector = `${historyLabels.instance}=${key.name}`;
-  const listing = cluster.list(secretKind, { namespace: key.namespace, labelSelector, signal });
+  const selection = { namespace: key.namespace, labelSelector, signal };
+  const listing = cluster.list(secretKind, selection).catch(tolerate(403));
   listing.catch(() => undefined);
   const record = await readRecord(key, context);
   const stored: Stored = { record, revisions: [], secrets: new Map(), leftovers: [] };
-  for (const secret of (await listing).items) {
+  for (const secret of (await listing)?.items ?? (await readByName(record, context))) {
     const number = countOf(secret.metadata.labels?.[historyLabels.revision]);
     if (!number) continue;
     // A backup tool may have dropped the owner references.
@@ -65,6 +66,23 @@ export async function readStored(
     }
   }
   return stored;
+}
+
+/** For a user who may not list Secrets: follows the numbers out from those that the record names. */
+async function readByName(record: InstanceRecord | undefined, { cluster, signal }: ReadContext) {
+  if (!record) return [];
+  const secrets: KubeObject[] = [];
+  const starts = [1, record.revision, record.run?.revision].flatMap((number) => number ?? []);
+  const numbers = new Set([...starts, ...starts.map((number) => number + 1)]);
+  for (const number of numbers) {
+    for (let part = 0; ; part++) {
+      const secret = await cluster.get(revisionRef(record, number, part), { signal });
+      if (!secret) break;
+      secrets.push(secret);
+      numbers.add(number + 1).add(Math.max(number - 1, 1));
+    }
+  }
+  return secrets;
 }
 
 /** The revision that the record stands for. There is none after another tool has written it. */

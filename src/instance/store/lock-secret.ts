@@ -43,6 +43,13 @@ export function lockAnnotations(holder: Holder, count: number): Record<string, s
   };
 }
 
+/** How a user who may not delete Secrets lets go. */
+export const releasedAnnotations = { [holderAnnotation]: null, [renewedAnnotation]: "released" };
+
+export function isReleased(lock: KubeObject): boolean {
+  return lock.metadata.annotations?.[renewedAnnotation] === "released";
+}
+
 export function encodeLock(key: InstanceKey, holder: Holder): KubeObject {
   const { name, namespace } = lockRef(key);
   const labels = { "lock.timoni.sh/instance": key.name };

@@ -3,7 +3,7 @@ import { errorMessage, UserError } from "../../base/errors.js";
 import type { KubeObject } from "../../base/object.js";
 import { formatDuration, sleep, withTimeout } from "../../base/time.js";
 import type { Cluster } from "../../kube/cluster.js";
-import { isRefusal, tolerate } from "../errors.js";
+import { hasCode, isRefusal, tolerate } from "../errors.js";
 import { formatInstance } from "../markers.js";
 import type { InstanceContext, InstanceKey, LockTimings } from "../types.js";
 import {
@@ -11,9 +11,11 @@ import {
   encodeLock,
   type Holder,
   holderOf,
+  isReleased,
   lockAnnotations,
   lockRef,
   pulseOf,
+  releasedAnnotations,
 } from "./lock-secret.js";
 
 export const defaultLockTimings: LockTimings = {
@@ -22,8 +24,6 @@ export const defaultLockTimings: LockTimings = {
   expire: 20_000,
   poll: 250,
 };
-
-const never = new AbortController().signal;
 
 /**
  * A lease on one instance, kept in a Secret. No two clocks are ever compared: a contender times how
@@ -65,13 +65,14 @@ export class Lock {
       const expired = seen && performance.now() - seen.at >= this.#timings.expire;
       const doing = `locking ${formatInstance(this.instance)}`;
       other = await withTimeout({ signal, ms: timeout, doing }, async (signal) => {
-        if ((!other || expired) && (await this.#claim(other, signal))) return undefined;
+        if ((!other || expired || isReleased(other)) && (await this.#claim(other, signal)))
+          return undefined;
         return this.#cluster.get(lockRef(this.instance), { signal });
       });
       // Our own claim may have landed although its answer was lost.
       if (other && this.#isOurs(other)) this.#secret = other;
       if (this.#secret) return void this.#keepRenewing();
-      if (!other) continue;
+      if (!other || isReleased(other)) continue;
       const [pulse, holder] = [pulseOf(other), describeHolder(holderOf(other))];
       if (holder !== seen?.holder) emit({ type: "lock-waiting", holder });
       if (pulse !== seen?.pulse) seen = { pulse, holder, at: performance.now() };
@@ -80,20 +81,20 @@ export class Lock {
     }
   }
 
-  /** Makes a write that starts and ends within the lease, renewing first if that has run out. */
+  /**
+   * Makes a write that starts and ends within the lease. One that the lease's end cuts short, as
+   * when the server restarts, is made again after a renewal has shown that the lock is still ours.
+   */
   async guard<T>(signal: AbortSignal, request: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    signal.throwIfAborted();
-    this.lost.throwIfAborted();
-    // The steady clock stands still while a machine sleeps.
-    const { steady, wall } = this.#renewed;
-    const age = Math.max(performance.now() - steady, Date.now() - wall);
-    if (age >= this.#timings.hold - this.#timings.renew || this.#term.signal.aborted) {
-      await this.#renew().catch((error: unknown) => {
-        this.#lose(`it could not be renewed: ${errorMessage(error)}`);
-      });
-      this.lost.throwIfAborted();
+    for (;;) {
+      await this.#confirm(signal);
+      const term = this.#term.signal;
+      try {
+        return await request(AbortSignal.any([signal, term, this.lost]));
+      } catch (error) {
+        if (!term.aborted || error !== term.reason) throw error;
+      }
     }
-    return request(AbortSignal.any([signal, this.#term.signal, this.lost]));
   }
 
   /** Never throws: a lock that stays behind frees itself. */
@@ -101,27 +102,43 @@ export class Lock {
     if (this.#released.signal.aborted) return;
     this.#released.abort();
     clearTimeout(this.#termTimer);
-    const ref = lockRef(this.instance);
-    for (let attempts = 2, secret = this.#secret; attempts > 0; attempts--, secret = undefined) {
-      try {
-        return await withTimeout(
-          { signal: never, ms: 3000, doing: "unlocking" },
-          async (signal) => {
-            secret ??= await this.#cluster.get(ref, { signal });
-            if (!secret || !this.#isOurs(secret)) return;
-            const { uid, resourceVersion } = secret.metadata;
-            await this.#cluster.delete(ref, { signal, uid, resourceVersion });
-          },
-        );
-      } catch {
-        // The second attempt starts from what is stored.
-      }
-    }
+    const limit = { signal: new AbortController().signal, ms: 3000, doing: "unlocking" };
+    const remove = (known?: KubeObject) => withTimeout(limit, (it) => this.#remove(known, it));
+    await remove(this.#secret)
+      .catch(() => remove())
+      .catch(() => undefined);
   }
 
   /** Whether a claim of ours may be stored, so that there is something to release. */
   get attempted(): boolean {
     return this.#renewals > 0;
+  }
+
+  async #confirm(signal: AbortSignal): Promise<void> {
+    const { hold, renew, expire } = this.#timings;
+    for (const deadline = performance.now() + 3 * expire; ; await sleep(renew / 8, signal)) {
+      signal.throwIfAborted();
+      this.lost.throwIfAborted();
+      // The steady clock stands still while a machine sleeps.
+      const { steady, wall } = this.#renewed;
+      const age = Math.max(performance.now() - steady, Date.now() - wall);
+      if (age < hold - renew && !this.#term.signal.aborted) return;
+      await this.#renew().catch((error: unknown) => {
+        const outage = hasCode(error, "TIMEOUT", "CONNECTION") && performance.now() < deadline;
+        if (!outage) this.#lose(`it could not be renewed: ${errorMessage(error)}`);
+      });
+    }
+  }
+
+  async #remove(known: KubeObject | undefined, signal: AbortSignal): Promise<void> {
+    const ref = lockRef(this.instance);
+    const secret = known ?? (await this.#cluster.get(ref, { signal }));
+    if (!secret || !this.#isOurs(secret)) return;
+    const { uid, resourceVersion } = secret.metadata;
+    if (await this.#cluster.delete(ref, { signal, uid, resourceVersion }).catch(tolerate(403)))
+      return;
+    const body = { metadata: { resourceVersion, annotations: releasedAnnotations } };
+    await this.#cluster.patch(ref, { type: "merge", body }, { signal });
   }
 
   #isOurs(secret: KubeObject): boolean {

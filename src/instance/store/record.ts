@@ -97,9 +97,13 @@ export function encodeState(key: InstanceKey, state: InstanceState, bundle?: str
   });
 }
 
-/** Tells two states apart by what was applied, whenever that was. */
+/**
+ * Tells two states apart by what was applied, whenever that was. Namespaces do not count, since a
+ * stray one may be found out only in the course of a run.
+ */
 export function stateDigest({ module, values, inventory }: InstanceState): string {
-  const objects = unite(inventory).map((ref) => [inventoryId(ref), ref.version]);
+  const bare = unite(inventory.map((ref) => ({ ...ref, namespace: "" })));
+  const objects = bare.map((ref) => [inventoryId(ref), ref.version]);
   return createHash("sha256")
     .update(JSON.stringify([moduleOf(module), values, objects]))
     .digest("hex");

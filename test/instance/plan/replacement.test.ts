@@ -149,3 +149,14 @@ test("the old object is put back if its replacement is refused after all", async
   await failure((await instanceAt(proxy)).apply([frozen(ns, "2")], { force: true }));
   expect((await bed.get("v1", "ConfigMap", "x")).data).toEqual({ key: "1" });
 });
+
+test("Ctrl-C does not fall between the delete and the creation", async () => {
+  const { bed, app, ns } = await setUp();
+  await app.apply([frozen(ns, "1")]);
+  const [proxy, interrupt] = [await bed.proxy(), new AbortController()];
+  proxy.intercept = ({ method }) =>
+    void (method === "DELETE" && interrupt.abort(new Error("stop")));
+  const hasty = await instanceAt(proxy, "app", { signal: interrupt.signal });
+  await failure(hasty.apply([frozen(ns, "2")], { force: true }));
+  expect((await bed.get("v1", "ConfigMap", "x")).data).toEqual({ key: "2" });
+});

@@ -149,8 +149,38 @@ test("Ctrl-C stops the run, records that, and frees the lock", async () => {
   interrupt.abort(new UserError({ code: "INTERRUPTED", message: "interrupted" }));
   expect((await failure(ours.run)).result.outcome).toBe("interrupted");
   expect(await app.history()).toEqual(["1 install succeeded", "2 upgrade interrupted"]);
-  expect(await app.list()).toMatchObject([{ status: "interrupted", lastRun: { revision: 2 } }]);
+  expect(await app.list()).toMatchObject([
+    { status: "interrupted", lastRun: { revision: 2, reason: "stopped while applying second" } },
+  ]);
   expect(await names(bed)).toEqual(["old", "one"]);
   expect(await names(bed, "Secret")).not.toContain("timoni-lock.app");
   ours.resumed = true;
+});
+
+test("a write outlasts an outage that is longer than the lease", async () => {
+  const { bed, ns } = await setUp();
+  const lockTimings = { renew: 200, hold: 3000, expire: 20_000, poll: 20 };
+  const holder = await pausedRun(bed, [configMap(ns, "one")], {
+    at: "one",
+    context: { lockTimings },
+  });
+  const before = holder.proxy.requests.length;
+  holder.lockFault = { hang: true };
+  // Each renewal is given half the lease.
+  await until(() => holder.proxy.requests.slice(before).filter(isLock).length > 2);
+  Object.assign(holder, { lockFault: undefined, resumed: true });
+  expect((await holder.run).outcome).toBe("succeeded");
+});
+
+test("the rights that Go Timoni needs on Secrets are enough", async () => {
+  const { bed, ns } = await setUp();
+  const user = await bed.limitedUser([
+    { apiGroups: [""], resources: ["secrets"], verbs: ["get", "create", "patch"] },
+    { apiGroups: [""], resources: ["configmaps"], verbs: ["get", "create", "patch", "delete"] },
+  ]);
+  const app = await instanceAt(user);
+  for (const name of ["a", "b", "c"]) await app.apply([configMap(ns, name)]);
+  await app.rollback({ revision: 1 });
+  expect([await names(bed), (await app.history()).length]).toEqual([["a"], 4]);
+  expect(app.events.filter(({ type }) => type === "lock-waiting")).toEqual([]);
 });

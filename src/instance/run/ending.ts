@@ -1,0 +1,31 @@
+import { errorMessage, UserError } from "../../base/errors.js";
+import { cleanUp, type Run } from "./session.js";
+
+const longestReason = 300;
+
+export interface Ending {
+  outcome: "failed" | "interrupted";
+  /** One short line, for an annotation and a table cell. */
+  reason: string;
+}
+
+/** Has `record` write how a run ended. If even that fails, the run will show as interrupted. */
+export async function recordEnding(
+  { error, doing }: { error: unknown; doing: string },
+  run: Run,
+  record: (ending: Ending, run: Run) => Promise<void>,
+): Promise<Ending["outcome"]> {
+  const stopped = run.signal.aborted && !run.lock?.lost.aborted;
+  const [line = ""] = errorMessage(error).split("\n", 1);
+  const short =
+    line.length > longestReason ? `${[...line].slice(0, longestReason).join("")}…` : line;
+  const ending: Ending = stopped
+    ? { outcome: "interrupted", reason: `stopped while ${doing}` }
+    : { outcome: "failed", reason: short };
+  try {
+    await cleanUp(run, (run) => record(ending, run));
+  } catch (failure) {
+    if (!(failure instanceof UserError)) throw failure;
+  }
+  return ending.outcome;
+}
