@@ -14,7 +14,7 @@ export interface Watched {
 
 /**
  * Files are polled: that works alike on every system, through links and on shared folders, and
- * with editors that save by renaming. A module's few hundred files take about 2 ms.
+ * with editors that save by renaming. A look at a whole module takes milliseconds.
  */
 const interval = 150;
 
