@@ -1,0 +1,110 @@
+import type { Notice } from "../base/context.js";
+import type { Place } from "../base/errors.js";
+import type { ValuesLayer } from "../cue/layer.js";
+import type { NamespaceMetadata } from "../instance/run/namespace.js";
+import type { InstanceStatus } from "../instance/status.js";
+import type { InstanceEvent, InstanceKey } from "../instance/types.js";
+import type { ModuleReference } from "../module/types.js";
+import type { VerifyOptions } from "../oci/signature-options.js";
+import type { FleetContext } from "../runtime/context.js";
+import type { Query } from "../runtime/query.js";
+import type { BundleValues } from "../values/bundle-values.js";
+
+/** Which files to read, and on which clusters. */
+export interface FleetOptions {
+  /** The bundle's files. `-` is stdin. */
+  files?: readonly string[];
+  /** The runtime's files. */
+  runtime?: readonly string[];
+  runtimeFromEnv?: boolean;
+  /** Files and stores of runtime values, weakest first. */
+  runtimeUrls?: readonly string[];
+  /** A cluster's name, and a group's. By default all. */
+  runtimeCluster?: string;
+  runtimeGroup?: string;
+  /** Imports resolve against the CUE module at or above it. By default the working directory. */
+  workdir?: string;
+  readStdin?: () => Promise<Uint8Array>;
+}
+
+/** How to turn a bundle's instances into objects. */
+export interface BuildOptions extends FleetOptions {
+  /** The modules' CUE package. Default `main`. */
+  package?: string;
+  creds?: string;
+  verify?: VerifyOptions;
+  /** Laid over the bundle's own values. */
+  values?: BundleValues;
+  /** Outputs by `INSTANCE.NAME`, which are then not read from the cluster. */
+  outputs?: ReadonlyMap<string, string>;
+  /** Only these instances. */
+  instances?: readonly string[];
+  /** How many instances at a time. 0 chooses. */
+  concurrency?: number;
+  /** Check custom resources against their CRDs. Default true. */
+  validate?: boolean;
+}
+
+export interface InstanceModule {
+  url: string;
+  version: string;
+  digest?: string;
+  at?: Place;
+  /** What a relative `file://` path starts from. */
+  base: string;
+}
+
+/** A query that runs once its instance is ready, perhaps with a gate. */
+export interface Output extends Query {
+  ready?: string;
+  failed?: string;
+}
+
+export interface BundleInstance extends InstanceKey {
+  at?: Place;
+  module: InstanceModule;
+  /** Undefined while an output that they need is unknown. */
+  values?: ValuesLayer;
+  dependsOn?: { name: string; at?: Place }[];
+  outputs: Output[];
+  /** The outputs that its values need, as `INSTANCE.NAME`. */
+  reads: string[];
+  namespaceMetadata?: NamespaceMetadata;
+}
+
+/** A bundle as it is for one cluster. */
+export interface Bundle {
+  name: string;
+  instances: BundleInstance[];
+}
+
+/** Whom an event concerns. `cluster` is set only for one that the runtime declares. */
+export interface Scope {
+  bundle: string;
+  cluster?: string;
+  instance?: string;
+}
+
+/** What happens within a scope. */
+export type Happening =
+  | { type: "instance-valid" }
+  | { type: "bundle-valid" }
+  | { type: "apply-started"; count: number; group?: string; dryRun: boolean }
+  | { type: "instance-started"; module: ModuleReference }
+  /** `reasons` is empty once the wait is over. */
+  | { type: "awaiting-outputs"; reasons: readonly string[] }
+  | { type: "instance-failed"; message: string }
+  | { type: "instance-skipped"; reason: string }
+  | { type: "removal-started"; member: InstanceKey }
+  /** `unseen`: the instances that a preview had to skip. */
+  | { type: "apply-finished"; dryRun: boolean; unseen: readonly string[] }
+  | { type: "rollback-started"; run: number; count: number; dryRun: boolean }
+  | { type: "rollback-finished"; dryRun: boolean }
+  | { type: "no-instances" }
+  | { type: "instance-status"; status: InstanceStatus }
+  /** An event of one instance's own run, or a notice. */
+  | { type: "progress"; event: InstanceEvent | Notice };
+
+export type BundleEvent = Scope & Happening;
+
+export type BundleContext = FleetContext<BundleEvent>;

@@ -1,0 +1,116 @@
+import { mapConcurrently } from "../../base/concurrency.js";
+import { replaceFile } from "../../base/replace-file.js";
+import type { ModuleContext } from "../../module/context.js";
+import { type Client, withRegistry } from "../../oci/client.js";
+import { resolveDigest } from "../../oci/manifest-requests.js";
+import { parseRepository } from "../../oci/reference.js";
+import { explainMissing } from "../../oci/resolve.js";
+import { listTags } from "../../oci/tags.js";
+import { withFleet } from "../fleet.js";
+import type { BundleContext, FleetOptions } from "../types.js";
+import { type Edit, editFiles } from "./edit.js";
+import { chooseVersion, type UpdateLevel } from "./policy.js";
+import {
+  findReferences,
+  literalId,
+  type Reference,
+  sharingError,
+  type Skipped,
+  traceAll,
+} from "./references.js";
+
+export interface UpdateOptions extends FleetOptions {
+  /** For the versions that have no attribute. Default `none`. */
+  level?: UpdateLevel;
+  dryRun?: boolean;
+  creds?: string;
+}
+
+interface Pin {
+  version: string;
+  digest?: string;
+}
+
+export interface ModuleUpdate {
+  instances: string[];
+  repository: string;
+  from: Pin;
+  to: Pin;
+}
+
+export interface BundleUpdate {
+  updates: ModuleUpdate[];
+  skipped: Skipped[];
+  /** Those that were written, or would be. */
+  files: string[];
+}
+
+/** Raises the versions and renews the digests in a bundle's files. It writes only once all are known. */
+export function updateBundle(
+  options: UpdateOptions,
+  context: BundleContext,
+): Promise<BundleUpdate> {
+  return withFleet(options, context, async (fleet) => {
+    const source = await fleet.source();
+    const found = findReferences(await traceAll(fleet), options.level ?? "none", source);
+    const resolve = resolver(options.creds, context);
+    const resolved = await mapConcurrently(found.references, 8, async (reference) => ({
+      ...reference,
+      to: await resolve(reference),
+    }));
+
+    const wishes = new Map<string, Edit & { instance: string }>();
+    const updates: ModuleUpdate[] = [];
+    for (const { url, users, to } of resolved) {
+      const own = users.flatMap(({ instance, version, digest }) =>
+        [
+          { instance, literal: version, text: to.version },
+          { instance, literal: digest, text: to.digest ?? "" },
+        ].filter(({ literal }) => literal.kind === "literal"),
+      );
+      for (const wish of own) {
+        const rival = wishes.get(literalId(wish.literal)) ?? wish;
+        if (rival.text !== wish.text) {
+          throw sharingError([rival.instance, wish.instance], "new digests", wish.literal.at);
+        }
+        wishes.set(literalId(wish.literal), wish);
+      }
+      if (own.every(({ literal, text }) => literal.text === text)) continue;
+      const digests = users.map(({ digest }) => digest.text).filter(Boolean);
+      const digest = digests.find((it) => it !== to.digest) ?? digests[0];
+      const instances = [...new Set(users.map(({ instance }) => instance))];
+      const from = { version: users[0].version.text || "latest", digest };
+      updates.push({ instances, repository: url, from, to });
+    }
+
+    const edits = [...wishes.values()].filter(({ literal, text }) => literal.text !== text);
+    const contents = await editFiles(edits, source, context);
+    for (const [file, text] of options.dryRun ? [] : contents) {
+      await replaceFile(file, context.cwd, text);
+    }
+    return { updates, skipped: found.skipped, files: [...contents.keys()] };
+  });
+}
+
+/** Each repository is listed once. */
+function resolver(creds: string | undefined, context: ModuleContext) {
+  const listings = new Map<string, Promise<string[]>>();
+  const tagsOf = (client: Client) => {
+    const tags = listings.get(client.url) ?? listTags(client);
+    listings.set(client.url, tags);
+    return tags;
+  };
+  return ({ url, policy, users }: Reference): Promise<Pin> => {
+    const repository = parseRepository(url, "give it in module.version or module.digest");
+    return withRegistry({ repository, creds, doing: `listing ${url}` }, context, async (client) => {
+      const [{ version: present }] = users;
+      const version =
+        policy.kind === "semver"
+          ? chooseVersion(present, { range: policy.range, url, tags: await tagsOf(client) })
+          : present.text || "latest";
+      if (users.every(({ digest }) => digest.kind === "absent")) return { version };
+      const digest = await resolveDigest(client, version).catch(explainMissing(client, version));
+      return { version, digest };
+    });
+  };
+}

@@ -1,0 +1,47 @@
+import { defineCommand } from "../../command.js";
+import { boolFlag } from "../../flags.js";
+import { validateFlag } from "../../validate-flag.js";
+import { diffFailureCode, runFlags } from "../instance/flags.js";
+import { buildFlags, buildOptions, concurrencyFlag } from "./flags.js";
+
+export const bundleApplyCommand = defineCommand({
+  usage: "bundle apply",
+  summary: "Install or upgrade a bundle's instances",
+  description:
+    "Goes through the selected clusters in order, and stops at the first that fails. On each it builds and checks all instances before it writes anything, then applies each once those that it depends on are ready.",
+  examples: [
+    { about: "Apply a bundle", run: "timoni bundle apply -f bundle.cue" },
+    {
+      about: "See what would change in production",
+      run: "timoni bundle apply -f bundle.cue -r runtime.cue --runtime-group production --diff",
+    },
+    {
+      about: "Roll out to all clusters, and undo a cluster that fails",
+      run: "timoni bundle apply -f bundle.cue -r runtime.cue --rollback-on-failure",
+    },
+  ],
+  flags: {
+    ...buildFlags,
+    ...runFlags,
+    rollbackOnFailure: boolFlag(
+      "rollback-on-failure",
+      "If an instance fails, undo all that the run changed on that cluster. It still exits 1.",
+    ),
+    pruneInstances: boolFlag(
+      "prune-instances",
+      "Delete the instances that have left the bundle, once the rest has succeeded.",
+    ),
+    concurrency: concurrencyFlag("apply", "32"),
+    validate: validateFlag,
+  },
+  failureCode: diffFailureCode,
+  async run({ flags }, host) {
+    const { applyBundle } = await import("../../../bundle/apply.js");
+    const { diffPrinter } = await import("../instance/outcome.js");
+    const { bundleContext, concludeBundle } = await import("./context.js");
+    const context = bundleContext(host, { onDiff: diffPrinter(flags, host) });
+    const { verify: _, ...plain } = flags;
+    const run = applyBundle({ ...plain, ...buildOptions(flags, host) }, context);
+    return concludeBundle(run, flags, host);
+  },
+});

@@ -1,0 +1,55 @@
+import { defineCommand } from "../../command.js";
+import { stringFlag } from "../../flags.js";
+import { validateFlag } from "../../validate-flag.js";
+import { maskSecretsFlag } from "../build.js";
+import { buildFlags, buildOptions, concurrencyFlag } from "./flags.js";
+
+export const bundleBuildCommand = defineCommand({
+  usage: "bundle build",
+  aliases: ["template"],
+  summary: "Print the objects of a bundle's instances",
+  description:
+    "Without a runtime it needs no cluster. With one, exactly one cluster must be selected, and its queries are run.",
+  examples: [
+    { about: "Print all objects", run: "timoni bundle build -f bundle.cue" },
+    {
+      about: "Write a file for each object",
+      run: "timoni bundle build -f bundle.cue --output-dir ./manifests",
+    },
+    {
+      about: "Build one instance, with an output that it reads",
+      run: "timoni bundle build -f bundle.cue --instance app --set-output db.HOST=10.0.0.1",
+    },
+  ],
+  flags: {
+    ...buildFlags,
+    outputDir: stringFlag("output-dir", "Write each object to DIR/INSTANCE/, in place of stdout.", {
+      placeholder: "dir",
+    }),
+    concurrency: concurrencyFlag("build", "the number of cores, up to 8"),
+    maskSecrets: maskSecretsFlag,
+    validate: validateFlag,
+  },
+  async run({ flags }, host) {
+    const { buildBundle } = await import("../../../bundle/build.js");
+    const { maskSecret, objectsToYaml } = await import("../../../module/output.js");
+    const { bundleContext } = await import("./context.js");
+    const { concurrency, validate, outputDir: dir, maskSecrets } = flags;
+    const options = { ...buildOptions(flags, host), concurrency, validate };
+    const { bundle, cluster, instances } = await buildBundle(options, bundleContext(host));
+    if (dir) {
+      const { exportInstances } = await import("../../../bundle/export.js");
+      const log = host.log.scope(`b:${bundle}`, ...(cluster ? [`c:${cluster}`] : []));
+      if (maskSecrets) log.warn("--mask-secrets does not apply to --output-dir");
+      for (const written of exportInstances(instances, { dir, cwd: host.cwd })) {
+        log.info(`exported ${written.count} resources to ${written.dir}`);
+      }
+      return;
+    }
+    const sections = instances.map(({ name, objects }) => {
+      const shown = maskSecrets ? objects.map(maskSecret) : objects;
+      return `---\n# Instance: ${name}\n---\n${objectsToYaml(shown)}`;
+    });
+    host.print(sections.join("\n"));
+  },
+});

@@ -1,0 +1,35 @@
+import { defineCommand } from "../../command.js";
+import { optionalFlag } from "../../flags.js";
+import { deleteFlags } from "../instance/flags.js";
+import { concurrencyFlag, installedFlags, installedOptions } from "./flags.js";
+
+export const bundleDeleteCommand = defineCommand({
+  usage: "bundle delete [NAME]",
+  aliases: ["rm", "uninstall"],
+  summary: "Delete a bundle's instances",
+  description:
+    "Finds the instances by their records, in all namespaces, and deletes each after those that depend on it. It exits 1 if no selected cluster has any.",
+  examples: [
+    { about: "Delete a bundle", run: "timoni bundle delete shop" },
+    {
+      about: "See what would be deleted on each cluster",
+      run: "timoni bundle delete -f bundle.cue -r runtime.cue --dry-run",
+    },
+  ],
+  flags: {
+    ...installedFlags,
+    ...deleteFlags,
+    concurrency: concurrencyFlag("delete", "32"),
+    name: optionalFlag("name", "The bundle's name.", { hidden: true }),
+  },
+  async run({ args, flags }, host) {
+    const { deleteBundle } = await import("../../../bundle/delete.js");
+    const { bundleContext, concludeBundle } = await import("./context.js");
+    if (flags.name !== undefined)
+      host.log.warn("--name is deprecated: give the name as an argument");
+    const named = installedOptions({ args: [args[0] ?? flags.name ?? ""], flags }, host);
+    const run = deleteBundle({ ...flags, ...named }, bundleContext(host));
+    await concludeBundle(run, flags, host);
+    return (await run).clusters.some(({ instances }) => instances.length > 0) ? 0 : 1;
+  },
+});

@@ -1,0 +1,26 @@
+import { defineCommand } from "../../command.js";
+import { outputFlag } from "../instance/flags.js";
+import { installedFlags, installedOptions } from "./flags.js";
+
+export const bundleHistoryCommand = defineCommand({
+  usage: "bundle history [NAME]",
+  summary: "List the runs that changed a bundle's instances",
+  description:
+    "Oldest first, with each instance's revision before and after. It goes back as far as the instances' own histories do.",
+  examples: [{ about: "List the runs", run: "timoni bundle history shop" }],
+  flags: { ...installedFlags, output: outputFlag },
+  async run(input, host) {
+    const { bundleHistory } = await import("../../../bundle/history.js");
+    const { bundleHistoryJson, bundleHistoryTable } =
+      await import("../../report/bundle-results.js");
+    const { formatOutput } = await import("../../report/instance-json.js");
+    const { bundleContext } = await import("./context.js");
+    const { output } = input.flags;
+    const clusters = await bundleHistory(installedOptions(input, host), bundleContext(host));
+    if (!clusters.some(({ installed }) => installed)) return 1;
+    host.print(
+      output ? formatOutput(bundleHistoryJson(clusters), output) : bundleHistoryTable(clusters),
+    );
+    return 0;
+  },
+});

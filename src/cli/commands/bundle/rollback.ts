@@ -1,0 +1,27 @@
+import { defineCommand } from "../../command.js";
+import { diffFailureCode, runFlags } from "../instance/flags.js";
+import { concurrencyFlag, installedFlags, installedOptions } from "./flags.js";
+
+export const bundleRollbackCommand = defineCommand({
+  usage: "bundle rollback [NAME]",
+  summary: "Undo the last run that changed a bundle",
+  description:
+    "Returns each instance that the run changed to its revision before it, and deletes those that it installed, dependants first. A cluster that the run never changed is left alone. It needs neither modules nor a registry.",
+  examples: [
+    { about: "Undo the last run", run: "timoni bundle rollback shop" },
+    {
+      about: "See what that would change",
+      run: "timoni bundle rollback shop -r runtime.cue --diff",
+    },
+  ],
+  flags: { ...installedFlags, ...runFlags, concurrency: concurrencyFlag("roll back", "32") },
+  failureCode: diffFailureCode,
+  async run({ args, flags }, host) {
+    const { rollbackBundle } = await import("../../../bundle/rollback.js");
+    const { diffPrinter } = await import("../instance/outcome.js");
+    const { bundleContext, concludeBundle } = await import("./context.js");
+    const options = { ...flags, ...installedOptions({ args, flags }, host) };
+    const run = rollbackBundle(options, bundleContext(host, { onDiff: diffPrinter(flags, host) }));
+    return concludeBundle(run, flags, host);
+  },
+});

@@ -1,0 +1,40 @@
+import { defineCommand } from "../../command.js";
+import { boolFlag, choiceFlag } from "../../flags.js";
+import { credsFlag } from "../../source-flags.js";
+import { fleetFlags, fleetOptions } from "./flags.js";
+
+export const bundleUpdateCommand = defineCommand({
+  usage: "bundle update",
+  summary: "Raise the module versions in a bundle's files",
+  description:
+    "Edits the version and digest strings by the @timoni(update:…) attribute on each version, or else by --level, and formats the files that it writes. It never goes to a lower version.",
+  examples: [
+    { about: "Follow the attributes", run: "timoni bundle update -f bundle.cue" },
+    {
+      about: "See which patch releases there are for the rest",
+      run: "timoni bundle update -f bundle.cue --level patch --dry-run",
+    },
+  ],
+  flags: {
+    ...fleetFlags,
+    level: choiceFlag("level", "How far to raise a version that has no attribute.", {
+      choices: ["none", "patch", "minor", "major"],
+      initial: "none",
+    }),
+    dryRun: boolFlag("dry-run", "Print the changes, and write nothing."),
+    creds: credsFlag,
+  },
+  async run({ flags }, host) {
+    const { updateBundle } = await import("../../../bundle/update/update.js");
+    const { bundleContext } = await import("./context.js");
+    const options = { ...flags, ...fleetOptions(flags, host) };
+    const { updates, skipped, files } = await updateBundle(options, bundleContext(host));
+    for (const { instance, reason } of skipped) host.log.info(`skipped ${instance}: ${reason}`);
+    for (const { instances, repository, from, to } of updates) {
+      const [old, next] = [from, to].map((it) => [it.version, it.digest].filter(Boolean).join("@"));
+      host.print(`${instances.join(", ")}: ${repository} ${old} -> ${next}\n`);
+    }
+    for (const file of files) host.log.info(`updated ${file}${flags.dryRun ? " (dry run)" : ""}`);
+    if (updates.length === 0) host.log.info("all module references are up to date");
+  },
+});

@@ -1,0 +1,86 @@
+import { formatProblem, UserError } from "../../base/errors.js";
+import type { Json, JsonObject } from "../../base/json.js";
+import type { ClusterHistory } from "../../bundle/history.js";
+import { type BundleResult, hasDrift, type InstanceOutcome } from "../../bundle/results.js";
+import type { BundleRun, RunChange } from "../../bundle/runs.js";
+import type { ClusterStatus } from "../../bundle/status.js";
+import { formatTable } from "../table.js";
+import { errorJson, resultJson, statusJson } from "./instance-json.js";
+
+// These shapes are documented in docs/bundles.md, and may only grow.
+
+function failureJson(error: unknown): JsonObject | undefined {
+  if (!(error instanceof UserError)) return undefined;
+  const problems = error.problems.length > 0 ? error.problems.map(formatProblem) : undefined;
+  return { ...errorJson(error), problems };
+}
+
+function instanceJson(instance: InstanceOutcome): JsonObject {
+  const { name, namespace, outcome, reason, result, error, undoError } = instance;
+  const errors = { error: failureJson(error), rollbackError: failureJson(undoError) };
+  return { name, namespace, ...(result && resultJson(result)), outcome, reason, ...errors };
+}
+
+export function bundleResultJson(result: BundleResult, error?: unknown): JsonObject {
+  const { operation, dryRun, outcome } = result;
+  const clusters = result.clusters.map(({ bundle, cluster, outcome, run, instances }) => ({
+    ...{ bundle, cluster, outcome, run },
+    instances: instances.map(instanceJson),
+  }));
+  const drift = result.clusters.some(({ instances }) => instances.some(hasDrift));
+  return { operation, dryRun, outcome, drift, clusters, error: failureJson(error) };
+}
+
+export function bundleStatusJson(clusters: readonly ClusterStatus[]): JsonObject {
+  return {
+    ready: clusters.every(({ ready }) => ready),
+    clusters: clusters.map(({ bundle, cluster, ready, instances }) => ({
+      ...{ bundle, cluster, ready },
+      instances: instances.map(statusJson),
+    })),
+  };
+}
+
+export function bundleHistoryJson(clusters: readonly ClusterHistory[]): Json {
+  return clusters.flatMap(({ bundle, cluster, runs }) =>
+    runs.map(({ run, time, operation, changes, removed }) => ({
+      ...{ bundle, cluster, run, time, operation },
+      instances: changes.map(({ name, namespace, revision, undone }) => ({
+        ...{ name, namespace, operation: revision.operation, outcome: revision.outcome },
+        ...{ previousRevision: revision.previous, revision: revision.revision },
+        ...{ version: revision.module.version, rolledBack: undone },
+      })),
+      deleted: removed.map(({ name, namespace }) => ({ name, namespace })),
+    })),
+  );
+}
+
+function describeChange({ name, revision, undone }: RunChange): string {
+  const { operation, previous, restored, outcome } = revision;
+  const what =
+    operation === "install"
+      ? "installed"
+      : restored
+        ? `restored to ${restored}`
+        : `${previous ?? "?"} -> ${revision.revision}`;
+  const remarks = [outcome !== "succeeded" && outcome, undone && "rolled back"].filter(Boolean);
+  return `${name} ${what}${remarks.length > 0 ? ` (${remarks.join(", ")})` : ""}`;
+}
+
+function describeRun({ changes, removed }: BundleRun): string {
+  return [...changes.map(describeChange), ...removed.map(({ name }) => `${name} deleted`)].join(
+    "; ",
+  );
+}
+
+export function bundleHistoryTable(clusters: readonly ClusterHistory[]): string {
+  const from = clusters.some(({ cluster }) => cluster !== undefined) ? 0 : 1;
+  const rows = clusters.flatMap(({ cluster = "", runs }) =>
+    runs.map((it) => {
+      const time = it.time.replace(/\.\d+Z$/, "Z");
+      return [cluster, String(it.run), time, it.operation, describeRun(it)].slice(from);
+    }),
+  );
+  const header = ["CLUSTER", "RUN", "TIME", "OPERATION", "CHANGES"].slice(from);
+  return formatTable(header, rows).replace(/ +$/gm, "");
+}

@@ -1,0 +1,73 @@
+import { statSync } from "node:fs";
+import { dirname, extname, resolve } from "node:path";
+import { UserError } from "../base/errors.js";
+import { decodeText, readTextFile } from "../base/text-file.js";
+
+type Format = "cue" | "yaml" | "json";
+
+/** One of the files of a bundle or a runtime. */
+export interface DocumentFile {
+  /** Its path as it was typed, or `stdin`. */
+  name: string;
+  format: Format;
+  text: string;
+  /** What its relative paths start from. */
+  dir: string;
+  /** It came from stdin or a pipe, so nothing made from it may reach the disk. */
+  transient: boolean;
+}
+
+const formats = new Map<string, Format>([
+  [".cue", "cue"],
+  [".json", "json"],
+  [".yaml", "yaml"],
+  [".yml", "yaml"],
+]);
+
+/** Reads each path once. `-` is stdin. */
+export async function readDocumentFiles(
+  paths: readonly string[],
+  { cwd, readStdin }: { cwd: string; readStdin?: () => Promise<Uint8Array> },
+): Promise<DocumentFile[]> {
+  const files: DocumentFile[] = [];
+  for (const path of new Set(paths)) {
+    if (path === "-") {
+      if (!readStdin) throw formatError("stdin cannot be read here", "name a file");
+      const text = decodeText(await readStdin(), "stdin");
+      files.push({ name: "stdin", format: guessFormat(text), text, dir: cwd, transient: true });
+      continue;
+    }
+    const transient = isPipe(resolve(cwd, path));
+    const text = await readTextFile(path, cwd);
+    const format = formats.get(extname(path).toLowerCase()) ?? (transient && guessFormat(text));
+    if (!format) {
+      const message = `unsupported file extension: ${extname(path) || "none"}`;
+      throw formatError(message, "end the name in .cue, .yaml, .yml or .json", path);
+    }
+    const dir = transient ? cwd : dirname(resolve(cwd, path));
+    files.push({ name: path, format, text, dir, transient });
+  }
+  return files;
+}
+
+function formatError(message: string, fix: string, file?: string): UserError {
+  return new UserError({ code: "FILE_FORMAT", message, fix, at: file ? { file } : undefined });
+}
+
+function isPipe(path: string): boolean {
+  try {
+    return /^\/(dev|proc)\//.test(path) || !statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}
+
+/**
+ * Tells YAML from CUE, which also reads JSON. Trying one parser and then the other will not do,
+ * since much YAML parses as CUE with another meaning.
+ */
+export function guessFormat(text: string): "cue" | "yaml" {
+  const startsAsYaml = /^\s*(---|%YAML|#(\s|#|$))/.test(text);
+  const hasBlock = /^["']?(bundle|runtime)["']?:[ \t]*(#.*)?\n(\s*#.*\n)*\s* [^\s{/]/m.test(text);
+  return startsAsYaml || hasBlock ? "yaml" : "cue";
+}
