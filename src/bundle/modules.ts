@@ -13,6 +13,8 @@ export class Modules {
   readonly #opened = new Map<string, Promise<PreparedModule>>();
   readonly #options: Pick<BuildOptions, "package" | "creds" | "verify">;
   readonly #context: ModuleContext;
+  /** The URLs that get `--creds`, as `fetchAll` has found them. */
+  readonly #trusted = new Set<string>();
 
   constructor(options: Pick<BuildOptions, "package" | "creds" | "verify">, context: ModuleContext) {
     [this.#options, this.#context] = [options, context];
@@ -42,6 +44,11 @@ export class Modules {
   async fetchAll(instances: readonly BundleInstance[]): Promise<void> {
     const keyed = instances.toReversed().map((it) => [this.#key(it.module), it] as const);
     const distinct = [...new Map(keyed).values()].reverse();
+    if (this.#options.creds) {
+      const { urlsForCreds } = await import("../module/creds-host.js");
+      const locations = distinct.map(({ module }) => this.#locate(module));
+      for (const url of await urlsForCreds(locations, this.#context)) this.#trusted.add(url);
+    }
     await mapConcurrently([...distinct, ...instances], parallelPulls, (it) => this.of(it));
   }
 
@@ -50,9 +57,11 @@ export class Modules {
   }
 
   #open(module: InstanceModule): Promise<PreparedModule> {
-    const { creds, verify, package: name = "main" } = this.#options;
+    const { verify, package: name = "main" } = this.#options;
+    const creds = this.#trusted.has(module.url) ? this.#options.creds : undefined;
+    const location = { ...this.#locate(module), expected: module.digest, creds, verify };
     const open = async () => {
-      const source = await openModule({ ...this.#locate(module), creds, verify }, this.#context);
+      const source = await openModule(location, this.#context);
       // A record should mean the same from any directory.
       const local = !module.url.startsWith("oci://");
       const repository = local ? `file://${source.dir}` : source.repository;

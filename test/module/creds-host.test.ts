@@ -1,5 +1,7 @@
 import { expect, test } from "vitest";
 import { urlsForCreds } from "../../src/module/creds-host.js";
+import { tinyModule } from "../support/registry.js";
+import { layerOf } from "../support/registry-archives.js";
 import { mockRegistry } from "../support/registry-mock.js";
 import { sandbox, testContext } from "../support/sandbox.js";
 
@@ -26,4 +28,26 @@ test("among several, only the one that refuses strangers does", async () => {
   await expect(choose(own.url, (await mockRegistry(closed)).url)).rejects.toThrow(
     /--creds is for one registry, but .* and .* each need a login/,
   );
+});
+
+test("a bundle shows --creds to its private registry only, and when pinned builds offline", async () => {
+  const mocks = [await mockRegistry({ tokens: true }), await mockRegistry(closed)];
+  const annotations = { "org.opencontainers.image.version": "1.0.0" };
+  const instances = mocks.map(({ url, publish }, index) => {
+    const digest = publish("1.0.0", [layerOf(tinyModule(`from ${index}`, "."))], { annotations });
+    return [
+      `app${index}`,
+      { namespace: "ns", module: { url, version: "1.0.0", digest }, values: {} },
+    ];
+  });
+  const bundle = { apiVersion: "v1alpha1", name: "b", instances: Object.fromEntries(instances) };
+  const shell = await sandbox({ files: { "bundle.json": JSON.stringify({ bundle }) } });
+  const built = await shell.output("bundle build -f bundle.json --creds a:b");
+  expect(built).toMatch(/from 0.*from 1/s);
+  const sawLogin = ({ requests }) =>
+    requests.some((r) => r.headers.authorization?.includes("Basic"));
+  expect(mocks.map(sawLogin)).toEqual([false, true]);
+
+  for (const mock of mocks) await mock.stop();
+  expect(await shell.output("bundle build -f bundle.json --creds a:b")).toBe(built);
 });
