@@ -57,7 +57,12 @@ export async function evaluateModule<
 ): Promise<Response> {
   const cacheable = !request.layers?.some(({ secret, transient }) => secret || transient);
   const entry = cacheable ? renderCacheEntry([name, request], context) : undefined;
-  const cached = entry?.read();
+  // A line added to a bundle moves all that follow it. Only a render's warnings name such lines.
+  const loose =
+    entry && name === "render"
+      ? renderCacheEntry([name, { ...request, layers: withoutPlaces(request.layers) }], context)
+      : undefined;
+  const cached = loose?.read() ?? entry?.read();
   if (cached) return cached as Response;
 
   const { engine } = context;
@@ -71,8 +76,13 @@ export async function evaluateModule<
       return run({ ...request, fingerprint: undefined }, { engine, signal }, module.whole());
     }
   });
-  if (isCovered(response, module)) entry?.write(response);
+  if (isCovered(response, module))
+    (("warnings" in response ? undefined : loose) ?? entry)?.write(response);
   return response;
+}
+
+function withoutPlaces(layers: readonly ValuesLayer[] = []): string {
+  return JSON.stringify(layers, (key, value: unknown) => (key === "at" ? undefined : value));
 }
 
 function mayComeFromTrimming(error: unknown): boolean {
