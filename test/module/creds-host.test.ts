@@ -44,6 +44,14 @@ test("a bundle shows --creds to its private registry only, and when pinned build
   const shell = await sandbox({ files: { "bundle.json": JSON.stringify({ bundle }) } });
   const built = await shell.output("bundle build -f bundle.json --creds a:b");
   expect(built).toMatch(/from 0.*from 1/s);
+  const attribute = '"version": "1.0.0" @timoni(update:semver:1.x)';
+  const pinned = shell.read("bundle.json").replaceAll('"version":"1.0.0"', attribute);
+  shell.write({ "bundle.cue": pinned });
+  expect(await shell.run("bundle update -f bundle.cue --creds a:b")).toContain("up to date");
+  expect(mocks.map((mock) => mock.requests.some((r) => r.path.includes("/tags/")))).toEqual([
+    true,
+    true,
+  ]);
   const sawLogin = ({ requests }) =>
     requests.some((r) => r.headers.authorization?.includes("Basic"));
   expect(mocks.map(sawLogin)).toEqual([false, true]);

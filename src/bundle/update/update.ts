@@ -1,6 +1,7 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { replaceFile } from "../../base/replace-file.js";
 import type { ModuleContext } from "../../module/context.js";
+import { urlsForCreds } from "../../module/creds-host.js";
 import { type Client, withRegistry } from "../../oci/client.js";
 import { resolveDigest } from "../../oci/manifest-requests.js";
 import { parseRepository } from "../../oci/reference.js";
@@ -53,7 +54,9 @@ export function updateBundle(
   return withFleet(options, context, async (fleet) => {
     const source = await fleet.source();
     const found = findReferences(await traceAll(fleet), options.level ?? "none", source);
-    const resolve = resolver(options.creds, context);
+    const locations = options.creds ? found.references.map(({ url }) => ({ url })) : [];
+    const trusted = await urlsForCreds(locations, context);
+    const resolve = resolver((url) => (trusted.has(url) ? options.creds : undefined), context);
     const resolved = await mapConcurrently(found.references, 8, async (reference) => ({
       ...reference,
       to: await resolve(reference),
@@ -93,7 +96,7 @@ export function updateBundle(
 }
 
 /** Each repository is listed once. */
-function resolver(creds: string | undefined, context: ModuleContext) {
+function resolver(credsFor: (url: string) => string | undefined, context: ModuleContext) {
   const listings = new Map<string, Promise<string[]>>();
   const tagsOf = (client: Client) => {
     const tags = listings.get(client.url) ?? listTags(client);
@@ -102,6 +105,7 @@ function resolver(creds: string | undefined, context: ModuleContext) {
   };
   return ({ url, policy, users }: Reference): Promise<Pin> => {
     const repository = parseRepository(url, "give it in module.version or module.digest");
+    const creds = credsFor(url);
     return withRegistry({ repository, creds, doing: `listing ${url}` }, context, async (client) => {
       const [{ version: present }] = users;
       const version =
