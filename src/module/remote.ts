@@ -7,6 +7,7 @@ import { makeTemporaryDirectory, removeDirectory } from "../base/temporary.js";
 import { type BlobCache, openBlobCache, useBlobs } from "../oci/blob-cache.js";
 import { type Client, withRegistry } from "../oci/client.js";
 import { verifyArguments, verifyDigest } from "../oci/cosign.js";
+import { isDigest } from "../oci/digest.js";
 import { annotationKeys, parseManifest } from "../oci/manifest.js";
 import { contentLayers } from "../oci/pull.js";
 import { checkDigest, formatReference, parseRepository } from "../oci/reference.js";
@@ -66,7 +67,8 @@ export async function openRemoteModule(
 }
 
 async function manifestBytes(client: Client, location: ModuleLocation, cache: BlobCache) {
-  const { version, range, digest } = location;
+  const { version, range } = location;
+  const digest = location.digest ?? (isDigest(location.expected) ? location.expected : undefined);
   const cached = digest ? cache.read(digest) : undefined;
   if (digest && !version && !range) return cached ?? (await findManifest(client, { digest })).bytes;
   try {

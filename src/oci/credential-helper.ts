@@ -1,9 +1,9 @@
 import type { Context } from "../base/context.js";
 import { UserError } from "../base/errors.js";
-import { dig } from "../base/json.js";
+import { isObject } from "../base/json.js";
 import { runProgram } from "../base/run-program.js";
 import type { Login } from "./login.js";
-import { parseLoosely, quoteServer } from "./server-text.js";
+import { fieldOf, parseLoosely, quoteServer } from "./server-text.js";
 
 /** The protocol's one way to say that there is no entry: this on stdout, and a failing exit. */
 const notFound = "credentials not found in native keychain";
@@ -17,8 +17,8 @@ export async function getFromHelper(
   const output = await runHelper(source, "get", key, [], context);
   if (output === undefined) return undefined;
   const reply = parseLoosely(output);
-  const [username = "", secret] = [dig(reply, "Username"), dig(reply, "Secret")];
-  if (typeof username !== "string" || typeof secret !== "string") {
+  const [username, secret] = ["Username", "Secret"].map((name) => fieldOf(reply, name) ?? "");
+  if (!isObject(reply) || typeof username !== "string" || typeof secret !== "string") {
     throw helperError(source, "get", "its answer is not JSON with a Username and a Secret");
   }
   if (!username && !secret) return undefined;
@@ -37,9 +37,10 @@ export async function storeInHelper(
   await runHelper(`docker-credential-${helper}`, "store", entry, [password], context);
 }
 
-/** Whether there was an entry. */
 export async function eraseFromHelper(helper: string, key: string, context: Context) {
-  return (await runHelper(`docker-credential-${helper}`, "erase", key, [], context)) !== undefined;
+  // The protocol has no word for erasing what is absent, and some helpers fail at it.
+  if (!(await getFromHelper(helper, key, context))) return;
+  await runHelper(`docker-credential-${helper}`, "erase", key, [], context);
 }
 
 async function runHelper(

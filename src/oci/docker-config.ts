@@ -8,6 +8,7 @@ import { readTextFile } from "../base/text-file.js";
 import { getFromHelper } from "./credential-helper.js";
 import { type Login, splitPair } from "./login.js";
 import { dockerHub, type Repository, repositoryName } from "./reference.js";
+import { fieldOf } from "./server-text.js";
 
 type Surroundings = Pick<Context, "cwd" | "env">;
 
@@ -62,7 +63,7 @@ export function loginKey(host: string): string {
 }
 
 export function helperFor(config: JsonObject, key: string): string | undefined {
-  const helper = dig(config, "credHelpers", key) ?? dig(config, "credsStore");
+  const helper = dig(fieldOf(config, "credHelpers"), key) ?? fieldOf(config, "credsStore");
   return typeof helper === "string" && helper ? helper : undefined;
 }
 
@@ -100,7 +101,7 @@ export async function findLogin(
 function storedLogin(config: JsonObject, key: string, source: string): Login | undefined {
   for (const name of matchingKeys(config, key)) {
     const field = (which: string) => {
-      const value = dig(config, "auths", name, which);
+      const value = fieldOf(dig(config, "auths", name), which);
       return typeof value === "string" && value ? value : undefined;
     };
     const auth = field("auth");

@@ -83,5 +83,11 @@ export async function putManifest(client: Client, raw: RawManifest, tagOrDigest:
     action: `push ${name}`,
     expect: [200, 201, 202],
   };
-  (await retrying(context, () => session.request(request, context))).discard();
+  const response = await retrying(context, () => session.request(request, context));
+  response.discard();
+  // The digest is about to be printed and pinned, so a registry that rewrote the bytes is a failure.
+  const stored = response.headers["docker-content-digest"];
+  if (isDigest(stored) && stored !== raw.digest) {
+    throw protocolError(client.repository.host, `stored ${name} as ${stored}, not ${raw.digest}`);
+  }
 }

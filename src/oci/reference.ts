@@ -1,5 +1,6 @@
 import { UserError } from "../base/errors.js";
 import { isDigest } from "./digest.js";
+import { refuseLoginInUrl } from "./url-login.js";
 
 export interface Repository {
   /** With its port, if any. */
@@ -43,10 +44,7 @@ export function parseRepository(url: string, fix: string): Repository {
 
 /** Reads a reference without a scheme, as container images are named. */
 export function parseImageReference(text: string): Reference {
-  if (/@.*\//.test(text)) {
-    // It is not shown, because it may hold a password.
-    throw invalidUrl("a registry's URL cannot hold a user name or password", "pass --creds");
-  }
+  refuseLoginInUrl(text);
   const [, name = "", tag, digest] = /^([^@]*?)(?::([^/:@]*))?(?:@(.*))?$/s.exec(text) ?? [];
   const [first = "", ...rest] = name.split("/");
   const hosted = rest.length > 0 && (/[.:]/.test(first) || first === "localhost");

@@ -5,8 +5,6 @@ import { formatDuration, parseRetryAfter, sleep } from "../base/time.js";
 import type { RegistryContext } from "./context.js";
 import { RegistryError } from "./registry-error.js";
 
-export { parseRetryAfter };
-
 /** The first is short, because a kept connection that the server has closed fails once. */
 const pausesMs = [100, 1000, 3000];
 

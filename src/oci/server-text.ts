@@ -1,4 +1,4 @@
-import type { Json } from "../base/json.js";
+import { isObject, type Json } from "../base/json.js";
 
 /** Undefined for text that is not JSON. The parser's error is dropped: it quotes the text. */
 export function parseLoosely(text: string): Json | undefined {
@@ -7,6 +7,12 @@ export function parseLoosely(text: string): Json | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** Docker's tools are written in Go, which matches the fields of JSON in any case. */
+export function fieldOf(json: Json | undefined, name: string): Json | undefined {
+  const entries = Object.entries(isObject(json) ? json : {});
+  return entries.findLast(([key]) => key.toLowerCase() === name.toLowerCase())?.[1];
 }
 
 /** Another program's words as one short line, without the secrets that it was given. */

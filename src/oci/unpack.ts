@@ -14,7 +14,9 @@ import { type Context, warning } from "../base/context.js";
 import { errorCode } from "../base/errors.js";
 import { fileError, isFileError } from "../base/file-errors.js";
 import { ArchiveBudget, damagedArchive, entrySegments } from "./archive-error.js";
-import { readTar, type TarMember } from "./tar-reader.js";
+import { readTar, type TarMember, type TarVisitor } from "./tar-reader.js";
+
+const MiB = 1024 * 1024;
 
 /**
  * Unpacks gzipped tar layers in order; later files replace earlier ones. `dir` must be a new
@@ -25,11 +27,15 @@ export async function unpackLayers(
   { dir, archive }: { dir: string; archive: string },
   context: Pick<Context, "signal" | "emit">,
 ): Promise<void> {
+  const readAll = async (budget: ArchiveBudget, visit: TarVisitor) => {
+    for (const layer of layers)
+      await readTar(gunzip(layer, archive, context.signal), budget, visit);
+  };
+  // Reading is far quicker than writing, so what may be past a limit is measured first.
+  if (looksLarge(layers)) await readAll(new ArchiveBudget(archive), () => undefined);
   const tree = new TreeWriter(dir, new ArchiveBudget(archive));
   try {
-    for (const layer of layers) {
-      await readTar(gunzip(layer, archive, context.signal), tree.budget, (item) => tree.add(item));
-    }
+    await readAll(tree.budget, (member) => tree.add(member));
     tree.finishFile();
   } catch (error) {
     tree.abandonFile();
@@ -45,8 +51,14 @@ export async function unpackLayers(
   }
 }
 
+/** A gzip stream ends with its inflated size. That may be false, so it is only a hint. */
+function looksLarge(layers: readonly Buffer[]): boolean {
+  const claimed = (layer: Buffer) => (layer.length < 4 ? 0 : layer.readUInt32LE(layer.length - 4));
+  return layers.some((layer) => layer.length > MiB || claimed(layer) > 32 * MiB);
+}
+
 async function* gunzip(layer: Buffer, archive: string, signal: AbortSignal) {
-  const stream: AsyncIterable<Buffer> = createGunzip({ chunkSize: 1024 * 1024 }).end(layer);
+  const stream: AsyncIterable<Buffer> = createGunzip({ chunkSize: MiB }).end(layer);
   try {
     for await (const chunk of stream) {
       signal.throwIfAborted();

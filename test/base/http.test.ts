@@ -1,5 +1,7 @@
+import { once } from "node:events";
+import { connect, createServer } from "node:net";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { httpRequest } from "../../src/base/http.js";
 import { serve, serveProxy, testCertificate } from "../support/registry-server.js";
 import { sandbox, testContext } from "../support/sandbox.js";
@@ -96,4 +98,21 @@ test("a proxy's refusal is not taken for the server's reply", async () => {
   await expect(get("https://registry.test/", {}, { env })).rejects.toThrow(
     `cannot reach https://registry.test through the proxy ${proxy.host}: the proxy answered 407`,
   );
+});
+
+test("a SOCKS5 proxy is given the host's name", async () => {
+  const server = await serve(hello);
+  const names = [];
+  const proxy = createServer(async (client) => {
+    await once(client, "data");
+    client.write(Buffer.of(5, 0));
+    names.push(String((await once(client, "data"))[0].subarray(5, -2)));
+    client.write(Buffer.of(5, 0, 0, 1, 0, 0, 0, 0, 0, 0));
+    client.pipe(connect(server.port, "127.0.0.1").on("error", () => client.destroy())).pipe(client);
+  });
+  await once(proxy.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => void proxy.close());
+  const env = { HTTP_PROXY: `socks5://127.0.0.1:${proxy.address().port}` };
+  expect(await get("http://registry.test/", {}, { env })).toBe("hello");
+  expect(names).toEqual(["registry.test"]);
 });

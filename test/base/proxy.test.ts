@@ -38,6 +38,6 @@ test("odd entries of NO_PROXY do not hide a good one", () => {
 test("a proxy of another kind is refused without showing its password", () => {
   const env = { HTTPS_PROXY: "ftp://me:secret@proxy.test" };
   expect(() => proxyFor(new URL("https://a.test"), env)).toThrow(
-    /^HTTPS_PROXY is not the address of an HTTP or HTTPS proxy$/,
+    /^HTTPS_PROXY is not the address of an HTTP, HTTPS or SOCKS5 proxy$/,
   );
 });

@@ -2,7 +2,8 @@ import { readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { openModule } from "../../src/module/source.js";
-import { digestFrom, tinyModule, treeOf, useRegistry } from "../support/registry.js";
+import { testCluster } from "../support/bed/index.js";
+import { digestFrom, installScript, tinyModule, treeOf, useRegistry } from "../support/registry.js";
 import { layerOf } from "../support/registry-archives.js";
 import { mockRegistry, sha256 } from "../support/registry-mock.js";
 import { sandbox, testContext } from "../support/sandbox.js";
@@ -38,6 +39,29 @@ test("a module builds by version, range, latest and digest", async () => {
     `[stderr] cannot pull ${url}:1.9.0: not found (MANIFEST_UNKNOWN: manifest unknown)\n` +
       "[stderr]   fix: the nearest versions are 2.0.0, 1.11.0-rc.1, 1.10.0, 1.0.0\n[exit 1]",
   );
+});
+
+test("apply records the version that a range chose, and applies nothing unverified", async () => {
+  const bed = await testCluster();
+  const [shell, url] = [
+    await sandbox({ files: tinyModule(), env: bed.env }),
+    registry.repository(),
+  ];
+  const digest = await digestFrom(shell, `mod push web ${url} -v 1.4.0`);
+  installScript(shell, "cosign", "process.exitCode = 10");
+  const apply = `apply app ${url} -v ^1.2`;
+  expect(await shell.run(`${apply} --verify cosign --cosign-key k`)).toContain("could not verify");
+  expect(await bed.get("v1", "ConfigMap", "app")).toBeUndefined();
+  expect(await shell.run(apply)).toContain("chose version 1.4.0");
+  expect(await bed.get("v1", "ConfigMap", "app")).toMatchObject({ data: { message: "hello" } });
+  expect(await shell.output("inspect module app")).toContain(
+    `digest: ${digest}\nname: example.com/web\nrepository: ${url}\nversion: 1.4.0\n`,
+  );
+  const typed = await shell.run(`apply app ${url.replace("//", "//me:hunter2@")}`);
+  expect([typed.includes("cannot hold a user name"), typed.includes("hunter2")]).toEqual([
+    true,
+    false,
+  ]);
 });
 
 test.each([
@@ -94,7 +118,7 @@ async function cachedModule() {
 }
 
 test("a pinned module builds with the registry gone, but a tag alone does not", async () => {
-  const { mock, digest, build, built } = await cachedModule();
+  const { mock, shell, digest, build, built } = await cachedModule();
   await mock.stop();
   expect(await build(`-d ${digest}`)).toMatchObject({ ...built, stderr: "" });
   const both = await build(`-v 1.0.0 -d ${digest}`);
@@ -104,6 +128,9 @@ test("a pinned module builds with the registry gone, but a tag alone does not", 
   });
   expect((await build(`-v 2.0.0 -d ${digest}`)).stderr).toContain("connection refused");
   expect((await build("-v 1.0.0")).code).toBe(1);
+  const context = testContext({ cacheDir: join(shell.dir, "cache") });
+  const location = { url: mock.url, version: "1.0.0", expected: digest };
+  expect(await openModule(location, context)).toMatchObject({ digest });
 });
 
 test("a moved tag is noticed, whatever is cached", async () => {

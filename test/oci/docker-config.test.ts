@@ -84,9 +84,13 @@ test("a helper gets the action as its argument and the host on stdin", async () 
   expect(await withHelper(helper)).toMatchObject({ username: "get", password: "r.test" });
 });
 
-test("a helper may give an identity token, or nothing", async () => {
+test("a helper may give an identity token, fields in any case, or nothing", async () => {
   const token = await withHelper(answers('{"Username":"<token>","Secret":"t"}'));
   expect(token).toEqual({ source: "docker-credential-x", identityToken: "t" });
+  expect(await withHelper(answers('{"username":"a","secret":"b"}'))).toMatchObject({
+    password: "b",
+  });
+  expect(await withHelper(answers("{}"))).toBeUndefined();
   expect(await withHelper(answers("credentials not found in native keychain", 1))).toBeUndefined();
 });
 

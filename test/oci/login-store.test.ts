@@ -65,7 +65,8 @@ test("the rest of Docker's file is kept", async () => {
 test("a credential store gets the password, and the file does not", async () => {
   const shell = await sandbox({ files: { [file]: '{"credsStore":"x"}' } });
   const helper = `const fs = require("fs");
-    fs.writeFileSync(process.argv.slice(2).join(" "), fs.readFileSync(0));`;
+    fs.writeFileSync(process.argv.slice(2).join(" "), fs.readFileSync(0));
+    if (process.argv[2] === "get") console.log(String(fs.readFileSync("store")));`;
   installScript(shell, "docker-credential-x", helper);
   await logIn(shell);
   expect(JSON.parse(shell.read("store"))).toEqual({

@@ -28,3 +28,13 @@ test.each([
   const url = by === "@" ? `${mock.url}@${digest}` : mock.url;
   expect(await (await sandbox()).run(`artifact pull ${url}`)).toContain(message);
 });
+
+test("a registry that changes a pushed manifest fails the push", async () => {
+  const mock = await mockRegistry();
+  mock.intercept = (request) =>
+    request.path.includes("/manifests/")
+      ? mock.answer({ ...request, body: Buffer.from(`${request.body} `) })
+      : undefined;
+  const transcript = await (await sandbox()).run(`artifact push ${mock.url} -t 1`);
+  expect(transcript).toMatch(/stored oci:.* as sha256:\w+, not sha256:.*\[exit 1\]/s);
+});

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { parseRetryAfter } from "../../src/oci/retry.js";
+import { parseRetryAfter } from "../../src/base/time.js";
 import { mockRegistry, refusal } from "../support/registry-mock.js";
 import { sandbox } from "../support/sandbox.js";
 

@@ -16,7 +16,7 @@ export interface IgnoreRules {
  */
 export function parseIgnoreRules(text: string): IgnoreRules {
   const rules = text
-    .split("\n")
+    .split(/[\r\n]/)
     .filter((line) => line.trim() !== "" && !line.startsWith("#"))
     .map((line) => {
       const negated = line.startsWith("!");

@@ -10,6 +10,7 @@ test.each([
   ["*.md", "a.md docs/b.md docs/sub/c.md"],
   ["/*.md", "a.md"],
   ["A.MD", ""],
+  ["# old Mac\r/a.md\r", "a.md"],
   ["docs/", "docs/b.md docs/sub/c.md x/docs/d.cue"],
   ["a.md/", ""],
   ["docs/sub", "docs/sub/c.md"],
