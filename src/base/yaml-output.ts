@@ -1,4 +1,4 @@
-import { compareText, isObject, type Json, type JsonObject } from "./json.js";
+import { compareText, isObject, type Json, type JsonObject, parseJson } from "./json.js";
 import { formatNumber, isSimpleKey, writeString } from "./yaml-scalar.js";
 
 /**
@@ -6,9 +6,32 @@ import { formatNumber, isSimpleKey, writeString } from "./yaml-scalar.js";
  * bytes people keep in Git: sorted keys, dashes at their key's column, long strings folded.
  */
 export function formatYaml(value: Json): string {
-  const out: string[] = [];
+  const out: Output = { parts: [], verbatim: false };
   writeValue(out, value, 0, 0);
-  return out.join("");
+  return out.parts.join("");
+}
+
+/**
+ * JSON text as YAML in the style of ytt, which keeps the order of keys and folds no string. A list
+ * gives a document for each item.
+ */
+export function jsonToDocuments(json: string): string[] {
+  // An object would move keys that look like integers, so each key gets a first character.
+  const marked = json.replace(/"((?:[^"\\]+|\\.)*)"(:?)/g, (all, key, colon) =>
+    colon ? `".${key}":` : all,
+  );
+  const whole = parseJson(marked);
+  return (Array.isArray(whole) ? whole : [whole]).map((value) => {
+    const out: Output = { parts: [], verbatim: true };
+    writeValue(out, value, 0, 0);
+    return out.parts.join("");
+  });
+}
+
+interface Output {
+  parts: string[];
+  /** Keys are marked as in `jsonToDocuments`, and nothing is sorted or folded. */
+  verbatim: boolean;
 }
 
 function keysOf(object: JsonObject): string[] {
@@ -20,45 +43,47 @@ function isBlock(value: Json): boolean {
 }
 
 /** Writes from `column` on to the end of the value's last line; further lines start at `indent`. */
-function writeValue(out: string[], value: Json, indent: number, column: number): void {
+function writeValue(out: Output, value: Json, indent: number, column: number): void {
   if (!isBlock(value)) {
-    out.push(inlineValue(value, Math.max(indent, 2), column));
+    out.parts.push(inlineValue(out, value, Math.max(indent, 2), column));
     return;
   }
   const margin = " ".repeat(indent);
   if (Array.isArray(value)) {
     value.forEach((item, index) => {
-      out.push(index > 0 ? margin : "", "- ");
+      out.parts.push(index > 0 ? margin : "", "- ");
       writeValue(out, item, indent + 2, indent + 2);
     });
   } else if (isObject(value)) {
-    keysOf(value)
-      .sort(compareKeys)
-      .forEach((key, index) => {
-        if (index > 0) out.push(margin);
-        writeEntry(out, key, value[key] ?? null, indent);
-      });
+    (out.verbatim ? keysOf(value) : keysOf(value).sort(compareKeys)).forEach((key, index) => {
+      if (index > 0) out.parts.push(margin);
+      writeEntry(out, out.verbatim ? key.slice(1) : key, value[key] ?? null, indent);
+    });
   }
 }
 
-function writeEntry(out: string[], key: string, value: Json, indent: number): void {
+function writeEntry(out: Output, key: string, value: Json, indent: number): void {
   if (!isSimpleKey(key)) {
-    out.push("? ", inlineValue(key, indent + 2, indent + 2), " ".repeat(indent), ": ");
+    out.parts.push("? ", inlineValue(out, key, indent + 2, indent + 2), " ".repeat(indent), ": ");
     return writeValue(out, value, indent + 2, indent + 2);
   }
   const label = writeString(key, 0, -Infinity);
   if (!isBlock(value)) {
-    out.push(label, ": ", inlineValue(value, indent + 2, indent + [...label].length + 2));
+    out.parts.push(
+      label,
+      ": ",
+      inlineValue(out, value, indent + 2, indent + [...label].length + 2),
+    );
     return;
   }
   const inner = Array.isArray(value) ? indent : indent + 2;
-  out.push(label, ":\n", " ".repeat(inner));
+  out.parts.push(label, ":\n", " ".repeat(inner));
   writeValue(out, value, inner, inner);
 }
 
-function inlineValue(value: Json, indent: number, column: number): string {
+function inlineValue(out: Output, value: Json, indent: number, column: number): string {
   if (typeof value === "string") {
-    const text = writeString(value, indent, column);
+    const text = writeString(value, indent, out.verbatim ? -Infinity : column);
     return text.endsWith("\n") ? text : `${text}\n`;
   }
   if (typeof value === "number") return `${formatNumber(value)}\n`;

@@ -49,7 +49,7 @@ export interface RenderResponse {
   images: string[];
   healthChecks: { name: string; group: string; kind?: string; source: string }[];
   /** In field order. A list is one YAML document for each item. */
-  expression?: { json: string; documents: string[] };
+  expression?: { json: string };
   /** Where syntax that CUE has dropped was brought up to date. */
   outdated?: RawPlace[];
   /** What may not be meant in the way that the layers merged. */

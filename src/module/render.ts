@@ -2,13 +2,14 @@ import { posix } from "node:path";
 import { notice, warning } from "../base/context.js";
 import { formatPlace, UserError } from "../base/errors.js";
 import type { KubeObject } from "../base/object.js";
+import { jsonToDocuments } from "../base/yaml-output.js";
 import { CueError, displayPlace } from "../cue/diagnostics.js";
 import type { ValuesLayer } from "../cue/layer.js";
 import { renderPackage, type RenderRequest, type RenderResponse } from "../cue/render.js";
 import { displayPath } from "../cue/workspace.js";
 import type { ModuleContext } from "./context.js";
 import { evaluateModule, type InstanceInputs, packageSpec } from "./evaluate.js";
-import { explainFailure, valuesWarnings } from "./explain.js";
+import { concealing, explainFailure, valuesWarnings } from "./explain.js";
 import { extractObjects, type ObjectOrigin } from "./objects.js";
 import type { PreparedModule } from "./prepare.js";
 import { shippedRoots } from "./shipped.js";
@@ -38,7 +39,9 @@ export async function renderModule(
     ...set,
     places: set.places.map((place) => (place ? displayPlace(place, { mounts }) : undefined)),
   }));
-  const { sets, origins } = extractObjects(rendered, context.emit);
+  const { sets, origins } = concealing(options.layers ?? [], () =>
+    extractObjects(rendered, context.emit),
+  );
   const { repository, version, digest, annotations } = module.source;
   const reference = { name: response.manifest.name, repository, version, digest };
   const render = {
@@ -60,7 +63,7 @@ export async function renderExpression(
   const wanted = { detail: false, expression: options.expression };
   const { expression } = await evaluate(module, options, wanted, context);
   if (!expression) throw new Error("the engine gave no expression");
-  return expression;
+  return { json: expression.json, documents: jsonToDocuments(expression.json) };
 }
 
 async function evaluate(
