@@ -15,6 +15,7 @@ export function readCorpus(folder, table = join(folder, "corpus.tsv")) {
     return {
       name: `${repository}/${module}${values === "-" ? "" : ` -f ${values}`}`,
       dir,
+      valuesFile: valuesArgs[1],
       legacy: age === "legacy",
       objects: Number(objects),
       digest,

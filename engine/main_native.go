@@ -3,6 +3,7 @@
 package main
 
 import (
+	"bytes"
 	"io"
 	"io/fs"
 	"log"
@@ -28,7 +29,11 @@ func main() {
 		pprof.StartCPUProfile(profile)
 		defer pprof.StopCPUProfile()
 	}
-	os.Stdout.Write(serve(message))
+	answer := serve(message)
+	os.Stdout.Write(answer)
+	if bytes.HasPrefix(answer, []byte(`{"result":null`)) {
+		log.Fatalf("%.2000s", answer)
+	}
 }
 
 func askHost(q question, path string) ([]byte, error) {
