@@ -3,7 +3,8 @@ import { boolFlag, choiceFlag, stringFlag } from "../flags.js";
 import type { Host } from "../host.js";
 import { moduleFlags, openInput } from "../module-input.js";
 import { usageError } from "../parse.js";
-import { runOrWatch, watchFlag } from "./author/watch-flag.js";
+import { validateFlag } from "../validate-flag.js";
+import { runOrWatch, valuesPaths, watchFlag } from "./author/watch-flag.js";
 
 export const maskSecretsFlag = boolFlag("mask-secrets", "Print *** for the data of Secrets.");
 
@@ -31,6 +32,7 @@ export const buildCommand = defineCommand({
       initial: "yaml",
     }),
     maskSecrets: maskSecretsFlag,
+    validate: validateFlag,
     expression: stringFlag(
       "expression",
       "Print this CUE expression over the module's package, in place of the objects.",
@@ -42,7 +44,7 @@ export const buildCommand = defineCommand({
       throw usageError("--mask-secrets cannot tell what is secret in an --expression", "drop one");
     }
     const { defaultNamespace } = await import("../connect.js");
-    const { renderExpression } = await import("../../module/render.js");
+    const { renderExpression, renderModule } = await import("../../module/render.js");
     const { maskSecret, objectsToJson, objectsToYaml } = await import("../../module/output.js");
     const build = async (host: Host): Promise<string> => {
       const input = await openInput({ name, url, flags }, host);
@@ -52,14 +54,19 @@ export const buildCommand = defineCommand({
         const { json, documents } = await renderExpression(input.module, options, host);
         return flags.output === "json" ? `${json}\n` : documents.join("---\n");
       }
-      const { sets } = await input.render(target);
-      const objects = sets.flatMap((set) => set.objects);
+      const { module } = input;
+      const { render, origins } = await renderModule(module, await input.options(target), host);
+      const objects = render.sets.flatMap((set) => set.objects);
+      if (flags.validate) {
+        const { requireValid } = await import("../../module/validate/validate.js");
+        await requireValid(objects, { module, origins }, host);
+      }
       const shown = flags.maskSecrets ? objects.map(maskSecret) : objects;
       return flags.output === "json" ? objectsToJson(shown) : objectsToYaml(shown);
     };
     // It keeps one run's output apart from the next one's.
     const end = !flags.watch ? "" : flags.output === "json" ? "\n" : "---\n";
-    const watched = { watch: flags.watch, modules: [url], files: flags.values };
+    const watched = { watch: flags.watch, modules: [url], files: valuesPaths(flags) };
     await runOrWatch(watched, outer, async (host) => host.print((await build(host)) + end));
   },
 });
