@@ -34,9 +34,11 @@ export async function readStoredVariables(
   const stored = new Map<string, Variable>();
   for (const url of runtimeUrls) {
     const { readVariables } = await import("../values/variables.js");
-    for (const [name, { text, secret, at }] of await readVariables(url, context, { readStdin })) {
-      // What came through stdin must stay out of the cache as a secret does.
-      stored.set(name, { text, secret: secret || url === "-", source: formatPlace(at) });
+    for (const [name, { text, secret, transient, at }] of await readVariables(url, context, {
+      readStdin,
+    })) {
+      // What came through stdin or a pipe must stay out of the cache as a secret does.
+      stored.set(name, { text, secret: secret || transient, source: formatPlace(at) });
     }
   }
   return stored;

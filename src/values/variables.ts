@@ -12,13 +12,15 @@ import { typeTree } from "./typing.js";
 export interface Variable {
   text: string;
   secret: boolean;
+  /** It came from stdin or a pipe. */
+  transient?: boolean;
   at: Place;
 }
 
 type VariablesContext = ReadContext & { engine: Engine };
 
 /**
- * The variables in a file or a store. Nested keys are joined with `_`, and are known in capitals
+ * The variables in a file or a store. Nested keys are joined with `_`, and each is known in capitals
  * as well: `db: {host: x}` gives `db_host` and `DB_HOST`. A list is its JSON, and null is empty.
  */
 export async function readVariables(
@@ -38,10 +40,11 @@ export async function readVariables(
       const variable = {
         text,
         secret: document.secret === true,
+        transient: document.transient,
         at: node.at ?? { file: document.origin },
       };
       variables.set(path.join("_"), variable);
-      if (path.length > 1) capitals.set(flatName(path), variable);
+      capitals.set(flatName(path), variable);
     };
     const under = document.format === "keys" ? [] : (document.under ?? []);
     for (const root of await rootsOf(document, context)) collect(root, under);
