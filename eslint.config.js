@@ -4,6 +4,7 @@ import tseslint from "typescript-eslint";
 // Top to bottom. A layer imports only from rows below its own.
 const layers = [
   ["cli"],
+  ["library"],
   ["bundle"],
   ["runtime"],
   ["instance"],

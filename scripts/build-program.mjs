@@ -3,9 +3,10 @@ import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { isBuiltin } from "node:module";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { build } from "esbuild";
 import { bundling, dist, replaceFile, root } from "./build-files.mjs";
+import { declarations } from "./build-types.mjs";
 
 /**
  * Makes the command and the library. Our own code is one file, whose modules start only when they
@@ -36,8 +37,12 @@ export async function buildProgram() {
     return outputFiles[0].text;
   };
   const command = await bundleOwn("src/cli/entry.ts");
+  const library = await bundleOwn("src/index.ts");
 
-  await bundleDependencies(dependencies);
+  replaceFiles(await bundleDependencies(dependencies));
+  replaceFiles(declarations());
+  replaceFile(join(dist, "library.cjs"), library);
+  replaceFile(join(dist, "index.js"), await libraryModule());
 
   const id = createHash("sha256").update(command).digest("hex");
   replaceFile(join(dist, "command.cjs"), `//${id}\n${command}`);
@@ -49,6 +54,29 @@ export async function buildProgram() {
   saveCompiledCode();
 }
 
+/** Writes files by their path under dist/, and removes any others from their folders. */
+function replaceFiles(files) {
+  const paths = new Map([...files].map(([path, text]) => [join(dist, path), text]));
+  for (const [path, text] of paths) replaceFile(path, text);
+  for (const dir of new Set([...paths.keys()].map(dirname))) {
+    if (dir === dist) continue;
+    for (const entry of fs.readdirSync(dir, { withFileTypes: true })) {
+      const path = join(dir, entry.name);
+      // A name that ends in a number is one that another build is writing.
+      if (entry.isFile() && !paths.has(path) && !/\.\d+$/.test(path))
+        fs.rmSync(path, { force: true });
+    }
+  }
+}
+
+/** `import` is given the very functions that `require` is, so that there is one error class. */
+async function libraryModule() {
+  const options = { entryPoints: ["src/index.ts"], format: "esm", bundle: false, metafile: true };
+  const { metafile } = await build({ ...bundling, ...options });
+  const [{ exports }] = Object.values(metafile.outputs);
+  return `import library from "./library.cjs";\n\nexport const { ${exports.join(", ")} } = library;\n`;
+}
+
 function vendorFile(name) {
   return `./vendor/${name.replace(/\W+/g, "-").replace(/^-/, "")}.cjs`;
 }
@@ -57,6 +85,7 @@ function vendorFile(name) {
 async function bundleDependencies(names) {
   const packageOf = (name) => /^(@[^/]+\/)?[^/]+/.exec(name)[0];
   const bundled = [];
+  const files = new Map();
   for (const owner of new Set([...names].map(packageOf))) {
     const entries = [...names].filter((name) => packageOf(name) === owner);
     const loaders = entries.map((name) => `exports["${name}"] = () => require("${name}");`);
@@ -68,16 +97,13 @@ async function bundleDependencies(names) {
       lineLimit: 200,
     });
     const file = vendorFile(`${owner}/bundle`);
-    replaceFile(join(dist, file), outputFiles[0].text);
+    files.set(file, outputFiles[0].text);
     for (const name of entries) {
-      replaceFile(
-        join(dist, vendorFile(name)),
-        `module.exports = require(".${file}")["${name}"]();\n`,
-      );
+      files.set(vendorFile(name), `module.exports = require(".${file}")["${name}"]();\n`);
     }
     bundled.push(...Object.keys(metafile.inputs));
   }
-  replaceFile(join(dist, "vendor", "LICENSES.txt"), licences(bundled));
+  return files.set("vendor/LICENSES.txt", licences(bundled));
 }
 
 /** The licence of every package that a bundled file came from. */

@@ -1,7 +1,6 @@
-import { join, resolve } from "node:path";
+import { cacheLocation } from "../base/cache-location.js";
 import { once } from "../base/concurrency.js";
 import type { Environment, Notice } from "../base/context.js";
-import { homeDirectory } from "../base/home.js";
 import type { Engine } from "../cue/engine.js";
 import type { ModuleContext } from "../module/context.js";
 import type { GlobalFlags } from "./global-flags.js";
@@ -48,7 +47,7 @@ export function createHost(system: System, globals: GlobalFlags) {
     log,
     color: color && terminal,
     timeout: globals.timeout,
-    cacheDir: cacheDirectory(globals.cacheDir, system),
+    cacheDir: cacheLocation(globals.cacheDir, system),
     registryInsecure: globals.registryInsecure,
     emit: (notice: Notice) => log.notice(notice),
     print: (text) => void stdout.write(text),
@@ -63,12 +62,4 @@ export function createHost(system: System, globals: GlobalFlags) {
     for (const cleanup of cleanups) await cleanup();
   };
   return { host, close };
-}
-
-function cacheDirectory(flag: string | undefined, { cwd, env }: System): string | undefined {
-  if (flag !== undefined) return flag ? resolve(cwd, flag) : undefined;
-  if (env.TIMONI_CACHING === "false" || env.TIMONI_CACHING === "0") return undefined;
-  if (env.TIMONI_CACHE_DIR) return resolve(cwd, env.TIMONI_CACHE_DIR);
-  const home = homeDirectory(env);
-  return home && join(home, ".timoni", "cache");
 }

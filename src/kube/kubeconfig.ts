@@ -19,10 +19,14 @@ export interface Choice {
 
 /** The files that kubectl would merge, in order. Only one named by the flag has to exist. */
 export async function readKubeconfigs(
-  { kubeconfig }: ConnectOptions,
+  { kubeconfig, kubeconfigText }: ConnectOptions,
   surroundings: Surroundings,
 ): Promise<Section[]> {
   const { cwd } = surroundings;
+  if (kubeconfigText) {
+    const { parseKubeconfig } = await import("./kubeconfig-file.js");
+    return [parseKubeconfig(kubeconfigText, resolve(cwd, "kubeconfigText"))];
+  }
   const paths = kubeconfig
     ? [kubeconfig]
     : ambientPaths(surroundings).filter((path) => existsSync(resolve(cwd, path)));

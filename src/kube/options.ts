@@ -2,6 +2,8 @@
 export interface ConnectOptions {
   /** Instead of `KUBECONFIG` and `~/.kube/config`. */
   kubeconfig?: string;
+  /** A kubeconfig's content, in place of any file. Its relative paths start from `cwd`. */
+  kubeconfigText?: string;
   context?: string;
   server?: string;
   token?: string;

@@ -1,13 +1,14 @@
 import { UserError } from "../base/errors.js";
 import { nearest } from "../base/suggest.js";
+import type { ValuesLayer } from "../cue/layer.js";
 import type { ValuesInput } from "./load.js";
 
 export { variablePrefix } from "./environment.js";
 
 /** Values for the instances of a bundle, where each entry starts with an instance's name. */
 export interface BundleValues extends Omit<ValuesInput, "base" | "files" | "ytt"> {
-  /** `INSTANCE=SOURCE`, weakest first. */
-  sources?: readonly string[];
+  /** `INSTANCE=SOURCE`, or the two apart. Weakest first. */
+  sources?: readonly (string | { name: string; source: string | ValuesLayer })[];
 }
 
 /** Each instance's share. An entry for any other instance is an error. */
@@ -16,6 +17,10 @@ export function instanceValues(
   names: readonly string[],
 ): Map<string, ValuesInput> {
   const files = sources.map((source) => {
+    if (typeof source !== "string") {
+      if (names.includes(source.name)) return source;
+      throw unknownInstance("values", source.name, names);
+    }
     const name = /^([^=:/]*)=/.exec(source)?.[1];
     if (name === undefined) {
       const fix = `write it as --values ${names[0] ?? "app"}=prod.yaml`;

@@ -30,8 +30,8 @@ export interface YttInput {
 export interface ValuesInput extends Reader {
   /** Ready-made layers under all others, such as a bundle's own values. */
   base?: readonly ValuesLayer[];
-  /** Files and stores, weakest first. `-` is stdin. */
-  files?: readonly string[];
+  /** Files, stores and ready-made layers, weakest first. `-` is stdin. */
+  files?: readonly (string | ValuesLayer)[];
   ytt?: YttInput;
   /** Whether `TIMONI_<INSTANCE>_VALUES_<PATH>` is read, as it is by default. */
   fromEnv?: boolean;
@@ -101,6 +101,10 @@ async function readLayers(
 
   const files: PendingLayer[] = [...(input.base ?? [])];
   for (const source of input.files ?? []) {
+    if (typeof source !== "string") {
+      files.push(source);
+      continue;
+    }
     await attempt(async () => {
       for (const document of await readSource(source, input, context)) {
         files.push(...(await documentLayers(document, { prefix }, context)));

@@ -1,0 +1,115 @@
+import * as bundles from "./library/bundles.js";
+import { call } from "./library/call.js";
+import * as instances from "./library/instances.js";
+import type * as Options from "./library/options.js";
+import type * as Results from "./library/results.js";
+
+export { type Place, type Problem, TimoniError } from "./library/error.js";
+export type { TimoniEvent } from "./library/events.js";
+export type {
+  ApplyBundleOptions,
+  ApplyOptions,
+  BuildBundleOptions,
+  BuildOptions,
+  BundleStatusOptions,
+  CallOptions,
+  DeleteBundleOptions,
+  DeleteOptions,
+  InstanceOptions,
+  RollbackBundleOptions,
+  RollbackOptions,
+  Values,
+  VetBundleOptions,
+  VetOptions,
+} from "./library/options.js";
+export type {
+  BuildBundleResult,
+  BuildResult,
+  BundleResult,
+  BundleStatusResult,
+  DeleteResult,
+  KubeObject,
+  ObjectChange,
+  RunResult,
+  StatusResult,
+  VetBundleResult,
+  VetResult,
+} from "./library/results.js";
+
+// `process` supplies the default directory and environment. Nothing below this file sees more of it.
+
+/** Renders an instance's objects, without a cluster. */
+export function build(options: Options.BuildOptions): Promise<Results.BuildResult> {
+  return call(instances.build, options, process);
+}
+
+/** Checks a local module. It resolves for an invalid one too: look at `valid`. */
+export function vet(options: Options.VetOptions): Promise<Results.VetResult> {
+  return call(instances.vet, options, process);
+}
+
+/** Tells what `apply` would change, as checked by the server, and writes nothing. */
+export function plan(options: Options.ApplyOptions): Promise<Results.RunResult> {
+  return call(instances.plan, options, process);
+}
+
+/** Installs or upgrades an instance, waits until it is ready, and prunes what it no longer has. */
+export function apply(options: Options.ApplyOptions): Promise<Results.RunResult> {
+  return call(instances.apply, options, process);
+}
+
+/** Restores an earlier revision of an instance. It needs neither the module nor a registry. */
+export function rollback(options: Options.RollbackOptions): Promise<Results.RunResult> {
+  return call(instances.rollback, options, process);
+}
+
+/** Deletes an instance's objects, its history and its record. */
+export function deleteInstance(options: Options.DeleteOptions): Promise<Results.DeleteResult> {
+  return call(instances.remove, options, process);
+}
+
+/** Judges an instance's objects by the rules that `apply` waits by. */
+export function status(options: Options.InstanceOptions): Promise<Results.StatusResult> {
+  return call(instances.status, options, process);
+}
+
+/** Renders a bundle's instances. Without a runtime it needs no cluster. */
+export function buildBundle(
+  options: Options.BuildBundleOptions,
+): Promise<Results.BuildBundleResult> {
+  return call(bundles.build, options, process);
+}
+
+/** Checks a bundle. It resolves for an invalid one too: look at `valid`. */
+export function vetBundle(options: Options.VetBundleOptions): Promise<Results.VetBundleResult> {
+  return call(bundles.vet, options, process);
+}
+
+/** Tells what `applyBundle` would change, as checked by the servers, and writes nothing. */
+export function planBundle(options: Options.ApplyBundleOptions): Promise<Results.BundleResult> {
+  return call(bundles.plan, options, process);
+}
+
+/** Installs or upgrades a bundle's instances, on each selected cluster in turn. */
+export function applyBundle(options: Options.ApplyBundleOptions): Promise<Results.BundleResult> {
+  return call(bundles.apply, options, process);
+}
+
+/** Undoes the last run that changed a bundle. */
+export function rollbackBundle(
+  options: Options.RollbackBundleOptions,
+): Promise<Results.BundleResult> {
+  return call(bundles.rollback, options, process);
+}
+
+/** Deletes a bundle's instances, each after those that depend on it. */
+export function deleteBundle(options: Options.DeleteBundleOptions): Promise<Results.BundleResult> {
+  return call(bundles.remove, options, process);
+}
+
+/** Judges the objects of a bundle's instances. */
+export function bundleStatus(
+  options: Options.BundleStatusOptions,
+): Promise<Results.BundleStatusResult> {
+  return call(bundles.status, options, process);
+}

@@ -1,0 +1,39 @@
+import { formatProblem, UserError } from "../base/errors.js";
+import { type BundleResult, hasDrift, type InstanceOutcome } from "../bundle/results.js";
+import type { ClusterStatus } from "../bundle/status.js";
+import { errorJson, resultJson, statusJson } from "./instance-json.js";
+import type * as Public from "./results.js";
+
+// The library returns these, and the command prints them under `-o`.
+
+function failureJson(error: unknown): Public.Failure | undefined {
+  const failure = errorJson(error);
+  if (!failure || !(error instanceof UserError) || error.problems.length === 0) return failure;
+  return { ...failure, problems: error.problems.map(formatProblem) };
+}
+
+function instanceJson(instance: InstanceOutcome): Public.BundleInstanceResult {
+  const { name, namespace, outcome, reason, result, error, undoError } = instance;
+  const errors = { error: failureJson(error), rollbackError: failureJson(undoError) };
+  return { name, namespace, ...(result && resultJson(result)), outcome, reason, ...errors };
+}
+
+export function bundleResultJson(result: BundleResult, error?: unknown): Public.BundleResult {
+  const { operation, dryRun, outcome } = result;
+  const clusters = result.clusters.map(({ bundle, cluster, outcome, run, instances }) => ({
+    ...{ bundle, cluster, outcome, run },
+    instances: instances.map(instanceJson),
+  }));
+  const drift = result.clusters.some(({ instances }) => instances.some(hasDrift));
+  return { operation, dryRun, outcome, drift, clusters, error: failureJson(error) };
+}
+
+export function bundleStatusJson(clusters: readonly ClusterStatus[]): Public.BundleStatusResult {
+  return {
+    ready: clusters.every(({ ready }) => ready),
+    clusters: clusters.map(({ bundle, cluster, ready, instances }) => ({
+      ...{ bundle, cluster, ready },
+      instances: instances.map(statusJson),
+    })),
+  };
+}

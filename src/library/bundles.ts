@@ -1,0 +1,126 @@
+import type { Notice } from "../base/context.js";
+import { type Problem, UserError } from "../base/errors.js";
+import type { BuildOptions, BundleContext, BundleEvent } from "../bundle/types.js";
+import { formatPath } from "../values/path.js";
+import { bundleResultJson, bundleStatusJson } from "./bundle-json.js";
+import type { CallContext, Operation } from "./call.js";
+import { bundleRules as rules } from "./check-options.js";
+import { bundleEventJson } from "./event-json.js";
+import { moduleJson } from "./instance-json.js";
+import type * as Options from "./options.js";
+import type * as Public from "./results.js";
+import { valuesSources } from "./values.js";
+import { findingsJson } from "./vet-json.js";
+
+export const build: Operation<Options.BuildBundleOptions, Public.BuildBundleResult> = {
+  rules,
+  required: ["files"],
+  async run(given, context) {
+    const options = buildOptions(given);
+    const { buildBundle } = await import("../bundle/build.js");
+    const { bundle, cluster, instances } = await buildBundle(options, bundleContext(context));
+    const built = instances.map(({ name, namespace, module, objects }) => ({
+      ...{ name, namespace, module: moduleJson(module), objects },
+    }));
+    return { bundle, cluster, instances: built };
+  },
+};
+
+export const vet: Operation<Options.VetBundleOptions, Public.VetBundleResult> = {
+  rules,
+  required: ["files"],
+  async run(given, context) {
+    const options = buildOptions(given);
+    const { vetBundle } = await import("../bundle/vet.js");
+    const warnings: Problem[] = [];
+    const tell: CallContext["tell"] = (event) => {
+      if (event?.type === "notice" && event.level === "warning") warnings.push(event);
+      context.tell(event);
+    };
+    try {
+      const vetted = await vetBundle(options, bundleContext({ ...context, tell }));
+      const clusters = vetted.map(({ bundle, cluster, instances }) => ({
+        ...{ bundle, cluster },
+        instances: instances.map(({ name, namespace, after }) => ({ name, namespace, after })),
+      }));
+      return { valid: true, clusters, problems: findingsJson({ warnings }) };
+    } catch (error) {
+      context.signal.throwIfAborted();
+      if (!(error instanceof UserError)) throw error;
+      const problems = findingsJson({ error, warnings });
+      return { valid: false, code: error.code, clusters: [], problems };
+    }
+  },
+};
+
+export const plan: Operation<Options.ApplyBundleOptions, Public.BundleResult> = {
+  rules,
+  required: ["files"],
+  run: (options, context) => applyFiles({ ...buildOptions(options), diff: true }, context),
+};
+
+export const apply: Operation<Options.ApplyBundleOptions, Public.BundleResult> = {
+  rules,
+  required: ["files"],
+  refused: { dryRun: "call planBundle" },
+  run: (options, context) => applyFiles(buildOptions(options), context),
+};
+
+export const rollback: Operation<Options.RollbackBundleOptions, Public.BundleResult> = {
+  rules,
+  refused: { instances: "call rollback for each instance" },
+  async run(options, context) {
+    const { rollbackBundle } = await import("../bundle/rollback.js");
+    const wanted = { ...installedOptions(options), diff: options.dryRun };
+    return bundleResultJson(await rollbackBundle(wanted, bundleContext(context)));
+  },
+};
+
+export const remove: Operation<Options.DeleteBundleOptions, Public.BundleResult> = {
+  rules,
+  refused: { instances: "call deleteInstance for each instance" },
+  async run(options, context) {
+    const { deleteBundle } = await import("../bundle/delete.js");
+    const result = await deleteBundle(installedOptions(options), bundleContext(context));
+    const found = result.clusters.some(({ instances }) => instances.length > 0);
+    if (found) return bundleResultJson(result);
+    throw new UserError({
+      code: "INSTANCE_NOT_FOUND",
+      message: `no instances found in bundle ${result.clusters[0]?.bundle}`,
+      fix: "check its name, and the cluster",
+    });
+  },
+};
+
+export const status: Operation<Options.BundleStatusOptions, Public.BundleStatusResult> = {
+  rules,
+  async run(options, context) {
+    const { bundleStatus } = await import("../bundle/status.js");
+    return bundleStatusJson(await bundleStatus(installedOptions(options), bundleContext(context)));
+  },
+};
+
+async function applyFiles(options: BuildOptions & { diff?: boolean }, context: CallContext) {
+  const { applyBundle } = await import("../bundle/apply.js");
+  return bundleResultJson(await applyBundle(options, bundleContext(context)));
+}
+
+function bundleContext(context: CallContext): BundleContext {
+  const emit = (event: BundleEvent | Notice) => context.tell(bundleEventJson(event));
+  return { ...context, emit };
+}
+
+/** Most options have the core's own names, and `checkOptions` has let no others through. */
+function buildOptions(options: Options.BuildBundleOptions): BuildOptions {
+  const { values = {}, outputs = {}, listMerge, valuesFromEnv: fromEnv } = options;
+  const sources = Object.entries(values).flatMap(([name, own]) =>
+    valuesSources(own, formatPath(["values", name])).map((source) => ({ name, source })),
+  );
+  const given = new Map(Object.entries(outputs));
+  return { ...options, values: { sources, listMerge, fromEnv }, outputs: given };
+}
+
+/** The caller's object may also have served `applyBundle`. */
+function installedOptions<T extends Options.BundleStatusOptions>(options: T) {
+  return { ...options, values: undefined, outputs: undefined };
+}

@@ -1,0 +1,125 @@
+import { setMaxListeners } from "node:events";
+import { resolve } from "node:path";
+import { cacheLocation } from "../base/cache-location.js";
+import type { Environment } from "../base/context.js";
+import { errorMessage, UserError } from "../base/errors.js";
+import type { FleetContext } from "../runtime/context.js";
+import { checkOptions, type OptionRules } from "./check-options.js";
+import { detach } from "./detach.js";
+import { instanceEventJson } from "./event-json.js";
+import type { TimoniEvent } from "./events.js";
+import { publicError } from "./failure.js";
+import type { CallOptions } from "./options.js";
+import { borrowEngine } from "./shared-engine.js";
+
+const defaultTimeout = 5 * 60_000;
+
+/** What stands in for the options `cwd` and `env`. */
+export interface Ambient {
+  cwd(): string;
+  env: Environment;
+}
+
+export interface CallContext extends FleetContext {
+  /** Hands an event to the caller. */
+  readonly tell: (event: TimoniEvent | null) => void;
+}
+
+/** One of the library's functions. */
+export interface Operation<Options, Result> extends OptionRules {
+  run(options: Options, context: CallContext): Promise<Result>;
+}
+
+/** Runs one call, and leaves nothing of it behind. It rejects only with a `TimoniError`. */
+export async function call<Options extends CallOptions, Result>(
+  operation: Operation<Options, Result>,
+  given: Options,
+  ambient: Ambient,
+): Promise<Result> {
+  let scope: ReturnType<typeof openScope> | undefined;
+  try {
+    checkOptions(given, operation);
+    const options = { ...given };
+    scope = openScope(options, ambient);
+    try {
+      scope.context.signal.throwIfAborted();
+      const result = await operation.run(options, scope.context);
+      scope.throwIfHandlerFailed();
+      return detach(result);
+    } finally {
+      await scope.close();
+    }
+  } catch (error) {
+    throw publicError(error, scope?.stoppedBy());
+  }
+}
+
+function openScope(options: CallOptions & { registryInsecure?: boolean }, ambient: Ambient) {
+  const cwd = resolve(options.cwd ?? ambient.cwd());
+  const {
+    env = ambient.env,
+    timeout = defaultTimeout,
+    kubeconfig,
+    kubeconfigText,
+    onEvent,
+  } = options;
+  const cacheDir = cacheLocation(options.cacheDir === false ? "" : options.cacheDir, { cwd, env });
+  const cleanups: (() => Promise<void> | void)[] = [];
+  let state: "open" | "handler-failed" | "closed" = "open";
+
+  const controller = new AbortController();
+  const { signal } = controller;
+  setMaxListeners(0, signal);
+  let cause: unknown;
+  const stop = (message: string, reason?: unknown) => {
+    if (signal.aborted) return;
+    cause = reason;
+    controller.abort(new UserError({ code: "INTERRUPTED", message }));
+  };
+  // Node warns on stderr if many calls put their listeners on the caller's own signal.
+  const outer = AbortSignal.any(options.signal ? [options.signal] : []);
+  const follow = () => stop("interrupted", options.signal?.reason);
+  if (outer.aborted) follow();
+  outer.addEventListener("abort", follow);
+
+  const tell = (event: TimoniEvent | null) => {
+    if (!event || !onEvent || state !== "open") return;
+    try {
+      onEvent(detach(event));
+    } catch (error) {
+      // Thrown into the core, it would break a run off between two writes.
+      state = "handler-failed";
+      stop(`interrupted, because onEvent threw: ${errorMessage(error)}`, error);
+    }
+  };
+
+  const { engine, release } = borrowEngine();
+  const context: CallContext = {
+    ...{ cwd, env, signal, engine, timeout, cacheDir, tell },
+    registryInsecure: options.registryInsecure === true,
+    emit: (notice) => tell(instanceEventJson(notice)),
+    // A connection that was still being made when the call failed arrives late.
+    defer: (cleanup) => void (state === "closed" ? cleanup() : cleanups.unshift(cleanup)),
+    async connect(kubeContext = options.kubeContext) {
+      const { connectCluster } = await import("../kube/connect.js");
+      const target = { kubeconfig, kubeconfigText, context: kubeContext, cacheDir };
+      const cluster = await connectCluster(target, context);
+      context.defer(() => cluster.close());
+      return cluster;
+    },
+  };
+
+  return {
+    context,
+    stoppedBy: () => cause,
+    /** It may have thrown at the last event, too late to stop anything. */
+    throwIfHandlerFailed: () => void (state === "handler-failed" && signal.throwIfAborted()),
+    async close() {
+      state = "closed";
+      outer.removeEventListener("abort", follow);
+      stop("the call has ended");
+      release();
+      for (const cleanup of cleanups) await cleanup();
+    },
+  };
+}

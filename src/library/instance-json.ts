@@ -1,0 +1,67 @@
+import { UserError } from "../base/errors.js";
+import { apiVersionOf, type ObjectRef } from "../base/object.js";
+import type { InstanceSummary } from "../instance/list.js";
+import type { InstanceStatus } from "../instance/status.js";
+import type { Change, DeleteResult, RunResult } from "../instance/types.js";
+import type { ModuleReference } from "../module/types.js";
+import type * as Public from "./results.js";
+
+// The library returns these, and the command prints them under `-o`.
+
+export function refJson(ref: ObjectRef): Public.ObjectName {
+  const { kind, namespace, name } = ref;
+  return { apiVersion: apiVersionOf(ref), kind, namespace: namespace || undefined, name };
+}
+
+export function moduleJson(module: ModuleReference): Public.ModuleInfo {
+  const { name, repository, version, digest } = module;
+  return { name, repository, version, digest };
+}
+
+export function changeJson(change: Change): Public.ObjectChange {
+  const { ref, action, reason, takenFrom, unchecked, absent, diff } = change;
+  return { ...refJson(ref), action, reason, takenFrom, unchecked, absent, ...diff };
+}
+
+export function errorJson(error: unknown): Public.Failure | undefined {
+  if (!(error instanceof UserError)) return undefined;
+  const { code, message, notes, fix } = error;
+  return { code, message, notes: notes?.length ? [...notes] : undefined, fix };
+}
+
+export function runJson(result: RunResult, error?: unknown): Public.RunResult {
+  const { name, namespace, operation, dryRun, outcome, module, drift, changed } = result;
+  const { previousRevision, revision, restored, rolledBack } = result;
+  return {
+    ...{ name, namespace, operation, dryRun, outcome, module: moduleJson(module) },
+    ...{ drift, changed, previousRevision, revision, restored },
+    objects: result.changes.map(changeJson),
+    error: errorJson(error),
+    rollback: rolledBack && {
+      restored: rolledBack.restored,
+      revision: rolledBack.revision,
+      objects: rolledBack.changes.map(changeJson),
+    },
+  };
+}
+
+export function deletionJson(result: DeleteResult, error?: unknown): Public.DeleteResult {
+  const { name, namespace, operation, dryRun, outcome, changes } = result;
+  const objects = changes.map(changeJson);
+  return { name, namespace, operation, dryRun, outcome, objects, error: errorJson(error) };
+}
+
+export function resultJson(result: RunResult | DeleteResult, error?: unknown) {
+  return result.operation === "delete" ? deletionJson(result, error) : runJson(result, error);
+}
+
+export function summaryJson(summary: InstanceSummary) {
+  const { name, namespace, module, lastApplied, bundle, revision, status, lastRun } = summary;
+  const state = { lastApplied, bundle, revision, status, lastRun: lastRun && { ...lastRun } };
+  return { name, namespace, module: moduleJson(module), ...state };
+}
+
+export function statusJson(status: InstanceStatus): Public.StatusResult {
+  const objects = status.objects.map(({ ref, ...state }) => ({ ...refJson(ref), ...state }));
+  return { ...summaryJson(status), ready: status.ready, images: status.images, objects };
+}

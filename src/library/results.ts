@@ -1,0 +1,191 @@
+// What the library returns is what `-o json` prints. These shapes may only grow.
+
+/** An integer beyond 2^53 is a bigint. */
+export type Json = null | boolean | number | bigint | string | Json[] | JsonObject;
+
+export interface JsonObject {
+  [key: string]: Json | undefined;
+}
+
+export interface KubeObject extends JsonObject {
+  apiVersion: string;
+  kind: string;
+  metadata: JsonObject & {
+    name: string;
+    namespace?: string;
+    labels?: Record<string, string>;
+    annotations?: Record<string, string>;
+  };
+}
+
+export type ObjectName = { apiVersion: string; kind: string; namespace?: string; name: string };
+
+export type ModuleInfo = { name: string; repository: string; version: string; digest: string };
+
+/** What a run did to one object, or would do. */
+export type ObjectChange = ObjectName & {
+  /** Only a preview has `immutable` and `refused`. */
+  action:
+    | "created"
+    | "configured"
+    | "recreated"
+    | "unchanged"
+    | "skipped"
+    | "deleted"
+    | "immutable"
+    | "refused";
+  /** Why it was skipped, recreated or refused. */
+  reason?: string;
+  /** The field managers and the instance that it was taken over from. */
+  takenFrom?: string[];
+  /** Why the server could not check it. */
+  unchecked?: string;
+  /** It was to be deleted, but was gone already. */
+  absent?: true;
+  /** In a preview, the object on each side, with the data of Secrets masked. */
+  before?: JsonObject;
+  after?: JsonObject;
+};
+
+export type ObjectState = ObjectName & {
+  status: "Current" | "InProgress" | "Failed" | "Terminating" | "NotFound" | "Unknown";
+  message: string;
+};
+
+export type Failure = {
+  code: string;
+  message: string;
+  notes?: string[];
+  fix?: string;
+  problems?: string[];
+};
+
+export type BuildResult = {
+  name: string;
+  namespace: string;
+  module: ModuleInfo;
+  /** Nothing in them is masked. */
+  objects: KubeObject[];
+};
+
+export type Finding = {
+  severity: "error" | "warning";
+  message: string;
+  file?: string;
+  line?: number;
+  column?: number;
+  notes?: string[];
+  fix?: string;
+};
+
+export type VetResult = {
+  path: string;
+  /** Absent if the module did not build. */
+  name?: string;
+  valid: boolean;
+  /** Why it is not valid. */
+  code?: string;
+  /** Those that passed. */
+  objects: ObjectName[];
+  images: { reference: string; pinned: boolean }[];
+  problems: Finding[];
+};
+
+type Run = {
+  name: string;
+  namespace: string;
+  dryRun: boolean;
+  /** A preview has `failed` if an object is `immutable` or `refused`. */
+  outcome: "succeeded" | "failed" | "interrupted";
+  objects: ObjectChange[];
+  error?: Failure;
+};
+
+export type RunResult = Run & {
+  operation: "install" | "upgrade" | "rollback";
+  module: ModuleInfo;
+  /** Whether any object was, or would be, created, changed or deleted. */
+  drift: boolean;
+  /** Whether the run added a revision. */
+  changed: boolean;
+  previousRevision?: number;
+  /** The revision that the run added, or left in place. */
+  revision?: number;
+  /** The revision that a rollback restored. */
+  restored?: number;
+  /** What `rollbackOnFailure` did. */
+  rollback?: { restored?: number; revision?: number; objects: ObjectChange[] };
+};
+
+export type DeleteResult = Run & { operation: "delete" };
+
+export type StatusResult = {
+  name: string;
+  namespace: string;
+  module: ModuleInfo;
+  lastApplied: string;
+  bundle?: string;
+  revision?: number;
+  /** `deployed`, or how the last run stands if it has not succeeded. */
+  status: "deployed" | "running" | "failed" | "interrupted";
+  lastRun?: {
+    operation: "install" | "upgrade" | "rollback" | "delete";
+    time: string;
+    revision?: number;
+    reason?: string;
+  };
+  /** Whether every object that is awaited is `Current`. */
+  ready: boolean;
+  images: string[];
+  objects: (ObjectState & { awaited: boolean })[];
+};
+
+export type BuildBundleResult = { bundle: string; cluster?: string; instances: BuildResult[] };
+
+export type VetBundleResult = {
+  valid: boolean;
+  /** Why it is not valid. */
+  code?: string;
+  /** Empty unless it is valid. `after` are the instances that one waits for directly. */
+  clusters: {
+    bundle: string;
+    cluster?: string;
+    instances: { name: string; namespace: string; after: string[] }[];
+  }[];
+  problems: Finding[];
+};
+
+/** What became of one of a bundle's instances. If its run began, it has that run's keys. */
+export type BundleInstanceResult = Partial<Omit<RunResult, "operation" | "outcome">> & {
+  name: string;
+  namespace: string;
+  operation?: "install" | "upgrade" | "rollback" | "delete";
+  outcome: "succeeded" | "failed" | "skipped";
+  /** Why it was skipped. */
+  reason?: string;
+  /** Why a failed run could not be undone. */
+  rollbackError?: Failure;
+};
+
+export type BundleResult = {
+  operation: "apply" | "rollback" | "delete";
+  dryRun: boolean;
+  outcome: "succeeded" | "failed" | "interrupted";
+  drift: boolean;
+  clusters: {
+    bundle?: string;
+    /** Absent unless the runtime declares clusters. */
+    cluster?: string;
+    outcome: "succeeded" | "failed" | "skipped";
+    /** The run's number in the bundle's history. */
+    run?: number;
+    instances: BundleInstanceResult[];
+  }[];
+  error?: Failure;
+};
+
+export type BundleStatusResult = {
+  /** Whether each cluster has instances, and all of them are ready. */
+  ready: boolean;
+  clusters: { bundle: string; cluster?: string; ready: boolean; instances: StatusResult[] }[];
+};
