@@ -48,7 +48,9 @@ export function bundleFile(scratch, { name, module, count, fields = () => ({}) }
     { module: { url: module }, namespace: name, values: {}, ...fields(index) },
   ]);
   const bundle = { apiVersion: "v1alpha1", name, instances: Object.fromEntries(instances) };
-  return dataFile(scratch, { bundle });
+  const path = join(scratch, `${name}.json`);
+  writeFileSync(path, JSON.stringify({ bundle }, undefined, 2));
+  return path;
 }
 
 export function dataFile(scratch, data) {

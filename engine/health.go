@@ -2,20 +2,21 @@ package main
 
 import (
 	"cmp"
-	stdjson "encoding/json"
+	"slices"
 	"strings"
 
 	"cuelang.org/go/cue"
 	"cuelang.org/go/cue/ast"
+	"cuelang.org/go/cue/build"
 	"cuelang.org/go/cue/cuecontext"
 	"cuelang.org/go/cue/format"
-	"cuelang.org/go/encoding/json"
 )
 
 type healthCheck struct {
-	Name   string `json:"name"`
-	Group  string `json:"group"`
-	Kind   string `json:"kind,omitempty"`
+	Name  string `json:"name"`
+	Group string `json:"group"`
+	Kind  string `json:"kind,omitempty"`
+	// Source is empty if the check cannot be printed faithfully, and needs its module.
 	Source string `json:"source"`
 }
 
@@ -29,7 +30,7 @@ func healthChecksOf(p loadedPackage) ([]healthCheck, error) {
 	if !all.Exists() {
 		return checks, nil
 	}
-	language := cmp.Or(p.manifest.Language, legacyLanguage)
+	doubtful := mayMisprint(p.instance)
 	fields, err := all.Fields()
 	for err == nil && fields.Next() {
 		v, check := fields.Value(), healthCheck{Name: fields.Selector().Unquoted()}
@@ -41,52 +42,93 @@ func healthChecksOf(p loadedPackage) ([]healthCheck, error) {
 				break
 			}
 		}
-		syntax := v.Syntax(cue.InlineImports(true), cue.Docs(false), cue.Attributes(false))
-		// CUE puts a comment after each _|_, which would end the line in "a != _|_ && b".
-		ast.Walk(syntax, func(node ast.Node) bool { ast.SetComments(node, nil); return true }, nil)
-		var source []byte
-		source, err = format.Node(syntax)
-		check.Source = languageLine + language + "\n" + string(source)
+		if !doubtful {
+			check.Source = printCheck(v, cmp.Or(p.manifest.Language, legacyLanguage))
+		}
 		checks = append(checks, check)
 	}
 	return checks, err
 }
 
-type assessRequest struct {
-	Source string
-	Object stdjson.RawMessage
+// printCheck gives nothing if what it printed does not stand alone.
+func printCheck(v cue.Value, language string) string {
+	syntax := v.Syntax(cue.InlineImports(true), cue.Docs(false), cue.Attributes(false))
+	// CUE puts a comment after each _|_, which would end the line in "a != _|_ && b".
+	ast.Walk(syntax, func(node ast.Node) bool { ast.SetComments(node, nil); return true }, nil)
+	text, err := format.Node(syntax)
+	if err != nil {
+		return ""
+	}
+	file, err := parseAlone("", text, language)
+	if err != nil || cuecontext.New().BuildFile(file).Err() != nil {
+		return ""
+	}
+	return languageLine + language + "\n" + string(text)
 }
 
-func init() { register("assessHealth", assessHealth) }
+// CUE's printer takes a selection from an unnamed struct, as in (#Helper & {o: #object}).ok, for
+// a reference to something outside, and may print the value that it has before #object is filled.
 
-// assessHealth names the first of a check's expressions that holds for an object, if any does.
-func assessHealth(request assessRequest) (string, error) {
-	header, _, _ := strings.Cut(request.Source, "\n")
-	language, declared := strings.CutPrefix(header, languageLine)
-	if !declared {
-		language = ""
-	}
-	file, err := parseAlone("health check", []byte(request.Source), language)
-	if err != nil {
-		return "", err
-	}
-	object, err := json.Extract("object", request.Object)
-	if err != nil {
-		return "", err
-	}
-	check := cuecontext.New().BuildFile(file).FillPath(cue.MakePath(cue.Def("#object")), object)
-	if err := check.Err(); err != nil {
-		return "", err
-	}
-	for _, name := range []string{"inProgress", "failed", "current"} {
-		v := check.LookupPath(cue.ParsePath(name))
-		holds, err := v.Bool()
-		switch {
-		case err == nil && holds:
-			return name, nil
-		case err != nil && v.Exists() && (v.IsConcrete() || v.Validate() != nil):
-			return "", err
+// mayMisprint reports whether a health check holds such a selection, or leads by name to a
+// definition or hidden field that does. The core schemas are known to print well.
+func mayMisprint(root *build.Instance) bool {
+	var queue []ast.Node
+	helpers := map[string][]ast.Node{}
+	eachInstance(root, func(instance *build.Instance) {
+		for _, file := range instance.Files {
+			if isClassicSchema(file.Filename) {
+				continue
+			}
+			ast.Walk(file, func(node ast.Node) bool {
+				if field, ok := node.(*ast.Field); ok {
+					switch name, _, _ := ast.LabelName(field.Label); {
+					case name == "healthChecks":
+						queue = append(queue, field)
+					case strings.HasPrefix(name, "#") || strings.HasPrefix(name, "_"):
+						helpers[name] = append(helpers[name], field)
+					}
+				}
+				if literal, ok := node.(*ast.StructLit); ok && slices.ContainsFunc(literal.Elts, declaresObject) {
+					queue = append(queue, literal)
+				}
+				return true
+			}, nil)
 		}
+	})
+	found := false
+	for i := 0; i < len(queue) && !found; i++ {
+		ast.Walk(queue[i], func(node ast.Node) bool {
+			switch node := node.(type) {
+			case *ast.Ident:
+				queue = append(queue, helpers[node.Name]...)
+				delete(helpers, node.Name)
+			case *ast.SelectorExpr:
+				found = found || isUnnamed(node.X)
+			case *ast.IndexExpr:
+				found = found || isUnnamed(node.X)
+			case *ast.ForClause:
+				_, list := node.Source.(*ast.ListLit)
+				found = found || list || isUnnamed(node.Source)
+			}
+			return !found
+		}, nil)
 	}
-	return "", nil
+	return found
+}
+
+func declaresObject(decl ast.Decl) bool {
+	field, ok := decl.(*ast.Field)
+	if !ok {
+		return false
+	}
+	name, _, _ := ast.LabelName(field.Label)
+	return name == "#object"
+}
+
+func isUnnamed(expr ast.Expr) bool {
+	switch expr.(type) {
+	case *ast.ParenExpr, *ast.StructLit:
+		return true
+	}
+	return false
 }

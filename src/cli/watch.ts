@@ -16,19 +16,22 @@ export interface Watched {
  * Files are polled: that works alike on every system, through links and on shared folders, and
  * with editors that save by renaming. A look at a whole module takes milliseconds.
  */
-const interval = 150;
+const interval = 75;
+
+/** A save may take several writes, so the files must also have been still for this long. */
+const rest = 15;
 
 /** Runs `work` now and after each change, until Ctrl-C. A failure is logged and ends nothing. */
 export async function watch(watched: Watched, host: Host, work: (host: Host) => Promise<unknown>) {
   const look = fileStates(watched, host.cwd);
-  const pause = () => sleep(interval, undefined, { signal: host.signal }).catch(() => undefined);
+  const pause = (ms: number) =>
+    sleep(ms, undefined, { signal: host.signal }).catch(() => undefined);
   for (let seen = look(); !host.signal.aborted;) {
     await runOnce(host, work);
     if (host.signal.aborted) return;
     host.log.info("watching for changes, Ctrl-C to stop");
-    // A save may take several writes, so the files must also have come to rest.
     for (const before = seen; ;) {
-      await pause();
+      await pause(seen === before ? interval : rest);
       const now = look();
       if (host.signal.aborted || (now !== before && now === seen)) break;
       seen = now;

@@ -1,8 +1,8 @@
 import { splitApiVersion } from "../base/object.js";
 import { CueError } from "../cue/diagnostics.js";
 import type { EngineContext } from "../cue/engine.js";
-import { assessHealth } from "../cue/health.js";
 import type { CustomCheck, Readiness } from "../kube/readiness.js";
+import { assess } from "./health-source.js";
 import type { HealthCheck } from "./types.js";
 
 const statuses = {
@@ -24,7 +24,7 @@ export function healthChecker(checks: readonly HealthCheck[], context: EngineCon
       return Promise.resolve({ status: "Terminating", message: "Resource scheduled for deletion" });
     }
     const name = `health check "${check.name}"`;
-    return assessHealth({ source: check.source, object }, context).then(
+    return assess(check, object, context).then(
       (verdict): Readiness => ({
         status: statuses[verdict],
         message: verdict ? `${name}: ${verdict} is true` : `${name}: current is not yet true`,

@@ -10,6 +10,7 @@ import { displayPath } from "../cue/workspace.js";
 import type { ModuleContext } from "./context.js";
 import { evaluateModule, type InstanceInputs, packageSpec } from "./evaluate.js";
 import { concealing, explainFailure, valuesWarnings } from "./explain.js";
+import { completeSources } from "./health-source.js";
 import { extractObjects, type ObjectOrigin } from "./objects.js";
 import type { PreparedModule } from "./prepare.js";
 import { shippedRoots } from "./shipped.js";
@@ -44,12 +45,14 @@ export async function renderModule(
   );
   const { repository, version, digest, annotations } = module.source;
   const reference = { name: response.manifest.name, repository, version, digest };
+  const checks = distinctTargets(response.healthChecks);
+  const spec = { ...packageSpec(module, options, context), layers: options.layers ?? [] };
   const render = {
     module: annotations ? { ...reference, annotations } : reference,
     sets,
     values: response.values,
     images: response.images,
-    healthChecks: distinctTargets(response.healthChecks),
+    healthChecks: await completeSources(checks, { prepared: module, spec }, context),
   };
   return { render, origins };
 }

@@ -21,7 +21,7 @@ export function trimVendored({ files }: Sources): Record<string, string> {
   const roots: Scanned[] = [];
   for (const [path, file] of files) {
     if (!file.vendored && file.preamble.imports.length === 0) continue;
-    const declarations = scanDeclarations(file.text, file.preamble.end);
+    const declarations = declarationsOf(path, file);
     if (!declarations) return {};
     if (!file.vendored) roots.push({ file, declarations });
     else {
@@ -77,6 +77,19 @@ export function trimVendored({ files }: Sources): Record<string, string> {
     trimmed[path] = head.replace(/^[ \t]*\/\/.*/gm, "") + body.join("").trimEnd() + "\n";
   }
   return trimmed;
+}
+
+/** The latest scan of each path, for `--watch` and for bundles whose modules vendor the same files. */
+const scans = new Map<string, { text: string; declarations: Declaration[] | undefined }>();
+const mostScans = 1000;
+
+function declarationsOf(path: string, { text, preamble, vendored }: SourceFile) {
+  if (!vendored) return scanDeclarations(text, preamble.end);
+  if (scans.size > mostScans) scans.clear();
+  if (scans.get(path)?.text !== text) {
+    scans.set(path, { text, declarations: scanDeclarations(text, preamble.end) });
+  }
+  return scans.get(path)?.declarations;
 }
 
 function lineBreaks(text: string): string {

@@ -29,7 +29,7 @@ export interface HealthCheck {
   name: string;
   group: string;
   kind?: string;
-  /** Self-contained CUE with `#object`, `current`, and perhaps `inProgress` and `failed`. */
+  /** The check, in need of no other file. `docs/formats.md` gives its two forms. */
   source: string;
 }
 

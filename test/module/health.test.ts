@@ -64,6 +64,19 @@ test("the library's checks survive storage", async () => {
   expect(await status({ spec, status: { parents } }, "HTTPRoute", api)).toBe("Current");
 });
 
+test.each([
+  "current: (#Has & {o: #object}).ok",
+  "current: [for x in [#Has & {o: #object}] {x.ok}][0]",
+  "let x = #Has & {o: #object}, current: x.ok",
+  "_deep: #Deep & {p: #object}, current: _deep.ok",
+  "_h: #Has & {o: #object}, current: _h.ok",
+])("a check written as %s still looks at the object", async (fields) => {
+  const status = await judge(`#Has: {o: _, ok: [if o.status != _|_ {true}, false][0]}
+    #Deep: {p: _, ok: (#Has & {o: p}).ok}
+    timoni: healthChecks: a: {group: "a.io", #object: _, ${fields}}`);
+  expect([await status({}), await status({ status: {} })]).toEqual(["InProgress", "Current"]);
+});
+
 test("two checks for one target are refused", async () => {
   const body = 'timoni: healthChecks: {[_]: {group: "a.io", current: true}, a: {}, b: {}}';
   await expect(renderOf(body)).rejects.toThrow('"a" and "b" target the same GroupKind a.io');
