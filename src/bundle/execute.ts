@@ -1,6 +1,7 @@
 import { UserError } from "../base/errors.js";
 import { deleteInstance, type DeleteOptions } from "../instance/delete.js";
 import { hasCode, RunError } from "../instance/errors.js";
+import { previewError } from "../instance/preview-error.js";
 import type { InstanceRecord } from "../instance/store/record.js";
 import type { DeleteResult, InstanceKey, RunResult } from "../instance/types.js";
 import { onCluster, report, type Site } from "./fleet.js";
@@ -88,12 +89,8 @@ export function removeMembers(
   );
 }
 
-/** Fails a preview in which the server refused an object. Under `diff` an immutable field is only drift. */
-export function requireAccepted({ changes }: RunResult, diff: boolean | undefined): void {
-  const refused = changes.filter(
-    (it) => it.action === "refused" || (it.action === "immutable" && !diff),
-  );
-  if (refused.length === 0) return;
-  const message = `the server refused ${refused.length} object(s) in the dry run`;
-  throw new UserError({ code: "DRY_RUN_REFUSED", message });
+/** Fails a preview in which the server refused an object. */
+export function requireAccepted(result: RunResult, diff: boolean | undefined): void {
+  const error = previewError(result, diff);
+  if (error) throw error;
 }

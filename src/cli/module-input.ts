@@ -12,12 +12,15 @@ export const packageFlag = stringFlag("package", "The module's CUE package.", {
 /** The flags of a command that renders a MODULE. */
 export const moduleFlags = { ...sourceFlags, package: packageFlag, ...valuesFlags };
 
-export async function openInput(
-  { name, url, flags }: { name: string; url: string; flags: FlagValues<typeof moduleFlags> },
-  host: Host,
-): Promise<InstanceInput> {
-  const { openInstanceInput } = await import("../module/instance-input.js");
+type Wanted = { name: string; url: string; flags: FlagValues<typeof moduleFlags> };
+
+/** What `openInstanceInput` takes. */
+export function moduleInput({ name, url, flags }: Wanted, host: Host) {
   const location = moduleLocation(url, flags);
-  const values = valuesInput(flags, host);
-  return openInstanceInput({ name, location, package: flags.package, values }, host);
+  return { name, location, package: flags.package, values: valuesInput(flags, host) };
+}
+
+export async function openInput(wanted: Wanted, host: Host): Promise<InstanceInput> {
+  const { openInstanceInput } = await import("../module/instance-input.js");
+  return openInstanceInput(moduleInput(wanted, host), host);
 }

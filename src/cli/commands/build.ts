@@ -44,23 +44,19 @@ export const buildCommand = defineCommand({
       throw usageError("--mask-secrets cannot tell what is secret in an --expression", "drop one");
     }
     const { defaultNamespace } = await import("../connect.js");
-    const { renderExpression, renderModule } = await import("../../module/render.js");
+    const { buildObjects } = await import("../../module/build.js");
+    const { renderExpression } = await import("../../module/render.js");
     const { maskSecret, objectsToJson, objectsToYaml } = await import("../../module/output.js");
     const build = async (host: Host): Promise<string> => {
       const input = await openInput({ name, url, flags }, host);
-      const target = { namespace: await defaultNamespace(host), objectsOnly: true };
+      const namespace = await defaultNamespace(host);
       if (flags.expression) {
+        const target = { namespace, objectsOnly: true };
         const options = { ...(await input.options(target)), expression: flags.expression };
         const { json, documents } = await renderExpression(input.module, options, host);
         return flags.output === "json" ? `${json}\n` : documents.join("---\n");
       }
-      const { module } = input;
-      const { render, origins } = await renderModule(module, await input.options(target), host);
-      const objects = render.sets.flatMap((set) => set.objects);
-      if (flags.validate) {
-        const { requireValid } = await import("../../module/validate/validate.js");
-        await requireValid(objects, { module, origins }, host);
-      }
+      const { objects } = await buildObjects(input, { namespace, validate: flags.validate }, host);
       const shown = flags.maskSecrets ? objects.map(maskSecret) : objects;
       return flags.output === "json" ? objectsToJson(shown) : objectsToYaml(shown);
     };

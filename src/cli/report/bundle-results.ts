@@ -1,45 +1,9 @@
-import { formatProblem, UserError } from "../../base/errors.js";
-import type { Json, JsonObject } from "../../base/json.js";
+import type { Json } from "../../base/json.js";
 import type { ClusterHistory } from "../../bundle/history.js";
-import { type BundleResult, hasDrift, type InstanceOutcome } from "../../bundle/results.js";
 import type { BundleRun, RunChange } from "../../bundle/runs.js";
-import type { ClusterStatus } from "../../bundle/status.js";
 import { formatTable } from "../table.js";
-import { errorJson, resultJson, statusJson } from "./instance-json.js";
 
 // These shapes are documented in docs/bundles.md, and may only grow.
-
-function failureJson(error: unknown): JsonObject | undefined {
-  if (!(error instanceof UserError)) return undefined;
-  const problems = error.problems.length > 0 ? error.problems.map(formatProblem) : undefined;
-  return { ...errorJson(error), problems };
-}
-
-function instanceJson(instance: InstanceOutcome): JsonObject {
-  const { name, namespace, outcome, reason, result, error, undoError } = instance;
-  const errors = { error: failureJson(error), rollbackError: failureJson(undoError) };
-  return { name, namespace, ...(result && resultJson(result)), outcome, reason, ...errors };
-}
-
-export function bundleResultJson(result: BundleResult, error?: unknown): JsonObject {
-  const { operation, dryRun, outcome } = result;
-  const clusters = result.clusters.map(({ bundle, cluster, outcome, run, instances }) => ({
-    ...{ bundle, cluster, outcome, run },
-    instances: instances.map(instanceJson),
-  }));
-  const drift = result.clusters.some(({ instances }) => instances.some(hasDrift));
-  return { operation, dryRun, outcome, drift, clusters, error: failureJson(error) };
-}
-
-export function bundleStatusJson(clusters: readonly ClusterStatus[]): JsonObject {
-  return {
-    ready: clusters.every(({ ready }) => ready),
-    clusters: clusters.map(({ bundle, cluster, ready, instances }) => ({
-      ...{ bundle, cluster, ready },
-      instances: instances.map(statusJson),
-    })),
-  };
-}
 
 export function bundleHistoryJson(clusters: readonly ClusterHistory[]): Json {
   return clusters.flatMap(({ bundle, cluster, runs }) =>

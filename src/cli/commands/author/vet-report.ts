@@ -1,5 +1,6 @@
-import { formatError, type Problem, UserError } from "../../../base/errors.js";
-import { apiVersionOf, formatRef } from "../../../base/object.js";
+import { formatError, UserError } from "../../../base/errors.js";
+import { formatRef } from "../../../base/object.js";
+import { findings, vetJson } from "../../../library/vet-json.js";
 import type { VetReport } from "../../../module/vet/vet.js";
 import type { Host } from "../../host.js";
 import type { Logger } from "../../logger.js";
@@ -36,7 +37,7 @@ export function concludeVet(reports: readonly VetReport[], format: "json" | unde
   }
   const failed = reports.filter(({ error }) => error);
   if (format) {
-    const result = { valid: failed.length === 0, modules: reports.map(toJson) };
+    const result = { valid: failed.length === 0, modules: reports.map(vetJson) };
     host.print(`${JSON.stringify(result, undefined, 2)}\n`);
   }
   if (reports.length === 1 && failed[0]?.error) throw failed[0].error;
@@ -44,37 +45,4 @@ export function concludeVet(reports: readonly VetReport[], format: "json" | unde
   const paths = failed.map(({ path }) => path).join(", ");
   const message = `validation failed for ${failed.length} of ${reports.length} modules: ${paths}`;
   throw new UserError({ code: "INVALID_MODULE", message });
-}
-
-function findings({ error, warnings }: VetReport) {
-  const errors: readonly Problem[] = error?.problems.length ? error.problems : error ? [error] : [];
-  return [
-    ...errors.map((problem) => ({ severity: "error" as const, problem })),
-    ...warnings.map((problem) => ({ severity: "warning" as const, problem })),
-  ];
-}
-
-function toJson(report: VetReport) {
-  return {
-    path: report.path,
-    name: report.name,
-    valid: !report.error,
-    code: report.error?.code,
-    objects: report.objects.map((ref) => ({
-      apiVersion: apiVersionOf(ref),
-      kind: ref.kind,
-      namespace: ref.namespace || undefined,
-      name: ref.name,
-    })),
-    images: report.images,
-    problems: findings(report).map(({ severity, problem: { message, at, notes, fix } }) => ({
-      severity,
-      message,
-      file: at?.file,
-      line: at?.line,
-      column: at?.column,
-      notes,
-      fix,
-    })),
-  };
 }

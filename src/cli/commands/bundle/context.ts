@@ -1,10 +1,10 @@
 import { BundleError, type BundleResult, hasDrift } from "../../../bundle/results.js";
 import type { BundleContext } from "../../../bundle/types.js";
+import { bundleResultJson } from "../../../library/bundle-json.js";
 import type { FleetContext } from "../../../runtime/context.js";
 import { connect } from "../../connect.js";
 import type { Host } from "../../host.js";
 import { bundleReporter, type BundleReporting } from "../../report/bundle-events.js";
-import { bundleResultJson } from "../../report/bundle-results.js";
 import { formatOutput } from "../../report/instance-json.js";
 
 /** A declared cluster's context replaces `--kube-context`, even when it is empty. */

@@ -17,7 +17,7 @@ export const bundleStatusCommand = defineCommand({
   flags: { ...installedFlags, instance: instanceFlag, check: checkFlag, output: outputFlag },
   async run(input, host) {
     const { bundleStatus } = await import("../../../bundle/status.js");
-    const { bundleStatusJson } = await import("../../report/bundle-results.js");
+    const { bundleStatusJson } = await import("../../../library/bundle-json.js");
     const { formatOutput } = await import("../../report/instance-json.js");
     const { statusFails } = await import("../../report/instance-status.js");
     const { bundleContext } = await import("./context.js");

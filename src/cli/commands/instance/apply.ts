@@ -24,8 +24,8 @@ export const applyCommand = defineCommand({
   failureCode: diffFailureCode,
   async run({ args: [name = "", url = ""], flags }, host) {
     host.engine.warm();
-    const { renderForCluster } = await import("./render.js");
-    const { key, context, log, render } = await renderForCluster({ name, url, flags }, host);
+    const { prepareApply } = await import("./render.js");
+    const { key, context, log, render } = await prepareApply({ name, url, flags }, host);
     const { applyInstance } = await import("../../../instance/apply.js");
     const { concludeRun, printResult } = await import("./outcome.js");
     const { dryRun, diff, force, wait, overwriteOwnership, historyMax, rollbackOnFailure } = flags;

@@ -30,7 +30,8 @@ export const listCommand = defineCommand({
     const context = instanceContext(host, { cluster, log: host.log });
     const instances = await listInstances({ namespace, bundle: bundle || undefined }, context);
     if (output) {
-      const { formatOutput, summaryJson } = await import("../../report/instance-json.js");
+      const { summaryJson } = await import("../../../library/instance-json.js");
+      const { formatOutput } = await import("../../report/instance-json.js");
       return host.print(formatOutput(instances.map(summaryJson), output));
     }
     const { instanceTable } = await import("../../report/instance-tables.js");

@@ -1,10 +1,11 @@
-import { UserError } from "../../../base/errors.js";
 import { RunError } from "../../../instance/errors.js";
+import { previewError } from "../../../instance/preview-error.js";
 import type { Change, DeleteResult, RunResult } from "../../../instance/types.js";
+import { resultJson } from "../../../library/instance-json.js";
 import type { Host } from "../../host.js";
 import type { Logger } from "../../logger.js";
 import { formatDiff } from "../../report/diff.js";
-import { formatOutput, resultJson } from "../../report/instance-json.js";
+import { formatOutput } from "../../report/instance-json.js";
 
 interface Shown {
   output?: "json" | "yaml";
@@ -33,19 +34,11 @@ export async function printResult<R extends RunResult | DeleteResult>(
   return result;
 }
 
-/** Under `--diff` an immutable field is drift. In a plain dry run it is a refusal like any other. */
-export function refusedIn({ changes }: RunResult, diff = false): Change[] {
-  return changes.filter(({ action }) => action === "refused" || (action === "immutable" && !diff));
-}
-
 /** Closes a preview's log, and gives the exit code of any run. */
 export function concludeRun(result: RunResult, { diff }: Shown, log: Logger): number {
   if (!result.dryRun) return 0;
-  const refused = refusedIn(result, diff).length;
-  if (refused > 0) {
-    const message = `the server refused ${refused} object(s) in the dry run`;
-    throw new UserError({ code: "DRY_RUN_REFUSED", message });
-  }
+  const error = previewError(result, diff);
+  if (error) throw error;
   if (result.outcome === "succeeded") log.info("applied successfully (server dry run)");
   return diff && result.drift ? 1 : 0;
 }

@@ -16,7 +16,8 @@ export const statusCommand = defineCommand({
     const { openInstance } = await import("./context.js");
     const { instanceStatus } = await import("../../../instance/status.js");
     const { logStatus, statusFails } = await import("../../report/instance-status.js");
-    const { formatOutput, statusJson } = await import("../../report/instance-json.js");
+    const { statusJson } = await import("../../../library/instance-json.js");
+    const { formatOutput } = await import("../../report/instance-json.js");
     const { key, context, log } = await openInstance(name, host);
     const status = await instanceStatus(key, context);
     if (output) host.print(formatOutput(statusJson(status), output));
