@@ -77,6 +77,8 @@ export interface InstanceContext extends Context<InstanceEvent>, ReadContext {
   /** The time to record. Nothing is decided by it. */
   readonly now?: () => Date;
   readonly lockTimings?: LockTimings;
+  /** Takes secrets out of a failure's reason before it is stored, for status and history to show. */
+  readonly conceal?: (text: string) => string;
 }
 
 /** What apply and rollback have in common. */

@@ -16,7 +16,8 @@ export async function recordEnding(
   record: (ending: Ending, run: Run) => Promise<void>,
 ): Promise<Ending["outcome"]> {
   const stopped = run.signal.aborted && !run.lock?.lost.aborted;
-  const [line = ""] = errorMessage(error).split("\n", 1);
+  const message = errorMessage(error);
+  const [line = ""] = (run.conceal?.(message) ?? message).split("\n", 1);
   const short =
     line.length > longestReason ? `${[...line].slice(0, longestReason).join("")}…` : line;
   const ending: Ending = stopped
