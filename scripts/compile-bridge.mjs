@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { brotliCompressSync, brotliDecompressSync, constants } from "node:zlib";
-import { buildBridge, editions, engineDir } from "./bridge-source.mjs";
+import { bridgeLicences, buildBridge, editions, engineDir } from "./bridge-source.mjs";
 import { withDirectJumps } from "./direct-jumps.mjs";
 
 function fail(message) {
@@ -30,4 +30,8 @@ for (const edition of Object.keys(editions)) {
   }
   writeFileSync(`${packed}.${process.pid}`, brotliCompressSync(wasm, { params }));
   renameSync(`${packed}.${process.pid}`, packed);
+}
+
+if (!process.argv.includes("--check") && !process.argv.includes("--quick")) {
+  writeFileSync(join(engineDir, "LICENSES.txt"), bridgeLicences());
 }

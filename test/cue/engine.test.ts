@@ -107,6 +107,13 @@ describe("editions", () => {
     expect(await resultOf(await sandbox({ files }))).toBe('{"a":{"metadata":{"name":"a"}}}');
   });
 
+  test.each(["v0.17.1", "v0.18.0"])("arithmetic is right in %s", async (language) => {
+    const body = `result: [math.MultipleOf(10, 5), math.MultipleOf(1, 0.3), math.Floor(-2.5), math.Ceil(2.5),
+      math.Round(2.5), math.Trunc(12.7), 1 / 4, mod(-7, 2), 9223372036854775807 * 10, 1.5Ki]`;
+    const shell = await sandbox({ files: inlineModule({ language, imports: ['"math"'], body }) });
+    expect(await resultOf(shell)).toBe("[true,false,-3,3,3,12,0.25,1,92233720368547758070,1536]");
+  });
+
   test("a language that is too new is refused", async () => {
     const shell = await sandbox({ files: inlineModule({ language: "v0.99.0" }) });
     expect(await shell.run("build app ./m")).toMatchInlineSnapshot(`
