@@ -2,9 +2,12 @@ import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join, relative } from "node:path";
 import { parseAllDocuments } from "yaml";
 
-/** Each is a checkout at FOLDER/NAME; `flux` holds one for each controller. */
+/**
+ * Each is a checkout at FOLDER/NAME, except that `cert-manager` holds two (`cert-manager` and
+ * `website`) and `flux` holds one for each controller.
+ */
 export const projects = [
-  { name: "cert-manager", crds: /^deploy\/crds\// },
+  { name: "cert-manager", crds: /^cert-manager\/deploy\/crds\// },
   { name: "prometheus-operator", crds: /^example\/prometheus-operator-crd-full\// },
   { name: "gateway-api", crds: /^config\/crd\/experimental\// },
   { name: "flux", crds: /^[^/]+\/config\/crd\/bases\// },

@@ -44,7 +44,7 @@ ${paths.map((path, index) => `import p${index} "${path}"`).join("\n")}
 _name: string @tag(name)
 _namespace: string @tag(namespace)
 cases: ${JSON.stringify(cases.map(({ object }) => object))}
-fits: [${fits.join(",\n")}]
+check: {on: *false | true, if on {fits: [${fits.join(",\n")}]}}
 timoni: {apiVersion: "v1alpha1", instance: config: {}, apply: all: cases}
 `;
   writeFileSync(join(dir, "timoni.cue"), text);
@@ -52,7 +52,8 @@ timoni: {apiVersion: "v1alpha1", instance: config: {}, apply: all: cases}
 
 async function judge(dir, cases) {
   writeModule(dir, cases);
-  const fits = JSON.parse(await timoni("build", "a", dir, "--expression", "fits", "-o", "json"));
+  const expression = "--expression=(check & {on: true}).fits";
+  const fits = JSON.parse(await timoni("build", "a", dir, expression, "-o", "json"));
   const [report] = JSON.parse(await timoni("mod", "vet", dir, "-o", "json")).modules;
   return cases.map((item, index) => {
     const { name } = item.object.metadata;
@@ -73,7 +74,7 @@ async function askServer(api, item) {
   const path = `${collection(item)}?dryRun=All&fieldValidation=Strict`;
   const { status, body } = await api.send("POST", path, { body: item.object });
   if (![201, 400, 422].includes(status)) throw new Error(`${item.origin}: ${body.message}`);
-  if (status !== 201) return { ...item, accepted: false, refusal: body.message };
+  if (status !== 201) return { ...item, accepted: false, applies: false, refusal: body.message };
   // It refuses the null fields that create drops, and so do the definitions.
   const applied = await api.send(
     "PATCH",

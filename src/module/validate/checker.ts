@@ -4,7 +4,7 @@ import { dig, isObject } from "../../base/json.js";
 import type { KubeObject } from "../../base/object.js";
 import { type CrdVersion, readCrd } from "./crd.js";
 import { readCueData } from "./cue-data.js";
-import type { Candidates, VendoredCrd } from "./known-crds.js";
+import type { CustomKind, VendoredCrd } from "./known-crds.js";
 import { checkResource } from "./resource.js";
 import { MalformedCrd } from "./schema.js";
 import type { Finding, Verdict } from "./verdict.js";
@@ -12,19 +12,13 @@ import type { Finding, Verdict } from "./verdict.js";
 /** Judges the objects of one kind and version. */
 export type Checker = (object: KubeObject) => Promise<Omit<Verdict, "object">>;
 
-interface Target {
-  group: string;
-  version: string;
-  kind: string;
-}
-
 /** Undefined when no candidate turns out to define the kind. */
-export function checkerFor(target: Target, candidates: Candidates): Checker | undefined {
+export function checkerFor(target: CustomKind): Checker | undefined {
   const served = new Set<string>();
   let reading = "";
   const choose = (versions: CrdVersion[]) => versions.find(({ name }) => name === target.version);
   try {
-    for (const object of candidates.rendered) {
+    for (const object of target.rendered) {
       reading = `the rendered CRD ${object.metadata.name}`;
       const { versions } = readCrd(object);
       for (const { name } of versions.filter((version) => version.served)) served.add(name);
@@ -32,7 +26,7 @@ export function checkerFor(target: Target, candidates: Candidates): Checker | un
       if (version?.served) return schemaChecker(version, reading);
       if (version) return refuseVersion(target, served);
     }
-    for (const vendored of candidates.vendored) {
+    for (const vendored of target.vendored) {
       reading = `_crd in ${vendored.file}`;
       const version = choose(vendoredVersions(vendored, target));
       if (version) return schemaChecker(version, reading);
@@ -41,10 +35,10 @@ export function checkerFor(target: Target, candidates: Candidates): Checker | un
     if (!(error instanceof MalformedCrd || error instanceof SyntaxError)) throw error;
     return async () => unchecked(reading, error);
   }
-  return candidates.rendered.length > 0 ? refuseVersion(target, served) : undefined;
+  return target.rendered.length > 0 ? refuseVersion(target, served) : undefined;
 }
 
-function vendoredVersions({ text, start }: VendoredCrd, { group, kind }: Target): CrdVersion[] {
+function vendoredVersions({ text, start }: VendoredCrd, { group, kind }: CustomKind): CrdVersion[] {
   const data = readCueData(text, start);
   const defines =
     dig(data, "spec", "group") === group && dig(data, "spec", "names", "kind") === kind;
@@ -68,7 +62,7 @@ function schemaChecker(version: CrdVersion, origin: string): Checker {
   };
 }
 
-function refuseVersion({ version }: Target, served: ReadonlySet<string>): Checker {
+function refuseVersion({ version }: CustomKind, served: ReadonlySet<string>): Checker {
   const violation = {
     path: "apiVersion",
     message: `the rendered CRD does not serve ${version}`,

@@ -1,8 +1,8 @@
-import type { Context } from "../../base/context.js";
-import { type KubeObject, splitApiVersion } from "../../base/object.js";
+import type { KubeObject } from "../../base/object.js";
+import type { ModuleContext } from "../context.js";
 import type { PreparedModule } from "../prepare.js";
-import type { Checker } from "./checker.js";
-import { crdFinder } from "./known-crds.js";
+import { renderCacheEntry } from "../render-cache.js";
+import { type CustomKind, customKinds } from "./known-crds.js";
 import { checkRemoval } from "./removed-apis.js";
 import { type Origins, validationError, validationWarnings, type Verdict } from "./verdict.js";
 
@@ -15,37 +15,63 @@ export interface ValidateOptions {
   kubeVersion?: string;
 }
 
-export type ValidateContext = Pick<Context, "emit" | "signal">;
+export type ValidateContext = Pick<ModuleContext, "emit" | "signal" | "cacheDir" | "env">;
 
 /** One verdict for each object, in order. Nothing heavy loads unless an object has a known CRD. */
 export async function validateObjects(
   objects: readonly KubeObject[],
   { module = [], crds = [], kubeVersion }: ValidateOptions,
-  { signal }: ValidateContext,
+  context: ValidateContext,
 ): Promise<Verdict[]> {
+  const modules = [module].flat();
   // Of two CRDs for one kind, the one that is applied last stays.
-  const find = crdFinder([...crds, ...objects].reverse(), [module].flat());
-  const checkers = new Map<string, Checker | undefined>();
-  const checkerOf = async ({ apiVersion, kind }: KubeObject) => {
-    const { group, version } = splitApiVersion(apiVersion);
-    const candidates = group.includes(".") ? find(group, kind) : undefined;
-    if (!candidates?.rendered.length && !candidates?.vendored.length) return undefined;
-    const { checkerFor } = await import("./checker.js");
-    return checkerFor({ group, version, kind }, candidates);
-  };
+  const kinds = customKinds(objects, [...crds, ...objects].reverse(), modules);
+  const custom = kinds.length > 0 ? await judgeKinds(kinds, modules, context) : [];
+  const byObject = new Map(custom.map((verdict) => [verdict.object, verdict]));
+  return objects.map(
+    (object) =>
+      byObject.get(object) ?? {
+        object,
+        customResource: false,
+        violations: kubeVersion ? checkRemoval(object, kubeVersion) : [],
+        warnings: [],
+      },
+  );
+}
 
-  const verdicts: Verdict[] = [];
-  for (const object of objects) {
-    signal.throwIfAborted();
-    const key = `${object.apiVersion} ${object.kind}`;
-    if (!checkers.has(key)) checkers.set(key, await checkerOf(object));
-    const result = (await checkers.get(key)?.(object)) ?? {
-      customResource: false,
-      violations: kubeVersion ? checkRemoval(object, kubeVersion) : [],
+/**
+ * Loading the checks takes as long as the rest of a cached build, so a clean result is cached too.
+ * The entry is only a mark, and holds nothing of the objects.
+ */
+async function judgeKinds(
+  kinds: readonly CustomKind[],
+  modules: readonly PreparedModule[],
+  context: ValidateContext,
+): Promise<Verdict[]> {
+  const fingerprints = modules.map(({ spec }) => spec.fingerprint);
+  const inputs = kinds.map(({ objects, rendered }) => [objects, rendered]);
+  const entry = renderCacheEntry(["validate", fingerprints, inputs], context);
+  const objects = kinds.flatMap((kind) => kind.objects);
+  if (entry?.read()) {
+    return objects.map((object) => ({
+      object,
+      customResource: true,
+      violations: [],
       warnings: [],
-    };
-    verdicts.push({ object, ...result });
+    }));
   }
+  const { checkerFor } = await import("./checker.js");
+  const verdicts: Verdict[] = [];
+  for (const kind of kinds) {
+    const check = checkerFor(kind);
+    if (!check) continue;
+    for (const object of kind.objects) {
+      context.signal.throwIfAborted();
+      verdicts.push({ object, ...(await check(object)) });
+    }
+  }
+  const clean = verdicts.filter(({ violations, warnings }) => !violations[0] && !warnings[0]);
+  if (clean.length === objects.length) entry?.write(true);
   return verdicts;
 }
 

@@ -73,6 +73,21 @@ test("a cached build validates without the engine", async () => {
   expect(stderr).toContain("size must be at most 3");
 });
 
+test("a clean result is not reused once the CRD or the object has changed", async () => {
+  const shell = await moduleWith(limited(9));
+  const codes = [];
+  const build = async () => codes.push((await shell.exec("build app m")).code);
+  await build();
+  await build();
+  const text = shell.read("m/widget.cue");
+  shell.write({ "m/widget.cue": text.replace("size: 5", "size: 10") });
+  await build();
+  await build();
+  shell.write({ "m/widget.cue": text, [generated]: shell.read(generated).replace("<= 9", "<= 1") });
+  await build();
+  expect(codes).toEqual([0, 0, 1, 1, 1]);
+});
+
 test("a _crd that is not plain data is a warning, and a package without one is not checked", async () => {
   const shell = await moduleWith(limited(3));
   const text = shell.read(generated);
