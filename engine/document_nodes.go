@@ -27,7 +27,7 @@ func (d *document) appendNode(out []byte, v cue.Value, depth int, inValues bool)
 	}
 	chosen, hasDefault := v.Default()
 	kind := chosen.Kind()
-	if inValues && (kind == cue.BytesKind || hasDefault && isChoice(v)) {
+	if inValues && (kind == cue.BytesKind || hasDefault && !needsImports(v)) {
 		text, err := format.Node(leafOf(v))
 		if err != nil || v.Validate(cue.Concrete(true), cue.Final()) != nil {
 			return leaf("unknown", "")
@@ -84,9 +84,10 @@ func (d *document) appendNode(out []byte, v cue.Value, depth int, inValues bool)
 	return leaf("unknown", "")
 }
 
-// isChoice tells a disjunction from an open list, which has a default too: the list closed.
-func isChoice(v cue.Value) bool {
-	return v.Kind() != cue.ListKind
+// needsImports holds for a value such as *"a" | strings.MinRunes(1), which cannot be passed on as text.
+func needsImports(v cue.Value) bool {
+	file, ok := v.Eval().Syntax().(*ast.File)
+	return ok && len(file.Preamble()) > 0
 }
 
 // placeOfValue prefers, of a field's declarations, the one that makes it concrete.

@@ -1,4 +1,4 @@
-import { dirname, resolve } from "node:path";
+import { dirname } from "node:path";
 import type { DocumentNode } from "../cue/document.js";
 import type { ValueNode, ValuesLayer } from "../cue/layer.js";
 import { fieldAt, fieldsOf, itemsOf, textAt } from "../runtime/nodes.js";
@@ -10,7 +10,6 @@ import type { BundleInstance } from "./types.js";
 export function decodeInstance(
   { name, value }: { name: string; value: DocumentNode },
   { files }: BundleSource,
-  cwd: string,
 ): Omit<BundleInstance, "reads" | "values"> {
   const { at } = fieldAt(value, "module", "url") ?? {};
   const given = files.find((file) => file.name === at?.file);
@@ -25,7 +24,7 @@ export function decodeInstance(
       version: textAt(value, "module", "version") || "latest",
       digest: textAt(value, "module", "digest") || undefined,
       at,
-      base: given?.dir ?? (at ? dirname(resolve(cwd, at.file)) : cwd),
+      base: given?.dir ?? dirname(at?.file ?? "."),
     },
     dependsOn: dependsOn && itemsOf(dependsOn).map((it) => ({ name: textAt(it) ?? "", at: it.at })),
     outputs: itemsOf(fieldAt(value, "outputs")).map((node) => ({

@@ -26,6 +26,10 @@ function isSecret(filling: Filling): boolean {
   return "secret" in filling && filling.secret === true;
 }
 
+export function isTransient(fillings: Fillings): boolean {
+  return [...fillings.values()].some((it) => "transient" in it && it.transient);
+}
+
 /** The same with the secrets unknown, or undefined if there are none. */
 export function blindfold(fillings: Fillings): Fillings | undefined {
   if (![...fillings.values()].some(isSecret)) return undefined;
@@ -37,7 +41,7 @@ export function bundleCall(fillings: Fillings) {
   const variables: DocumentSpec["variables"] = Object.fromEntries(
     [...fillings].map(([key, it]) => [key, "text" in it ? { text: it.text, json: it.json } : it]),
   );
-  const secret = [...fillings.values()].some(isSecret);
+  const secret = [...fillings.values()].some(isSecret) || isTransient(fillings);
   return { request: { schema: schemaOf("bundle"), variables }, secret };
 }
 

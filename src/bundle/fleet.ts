@@ -122,5 +122,6 @@ export function scoped(site: Site, instance?: string): ModuleContext<InstanceEve
 }
 
 export async function onCluster(site: Site, instance?: string): Promise<InstanceContext> {
-  return { ...scoped(site, instance), cluster: await site.target.connect() };
+  const conceal = (text: string) => site.fleet.secrets.scrub(text);
+  return { ...scoped(site, instance), conceal, cluster: await site.target.connect() };
 }

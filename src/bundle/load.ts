@@ -14,6 +14,7 @@ import {
   evaluateRaw,
   explainFailure,
   type Fillings,
+  isTransient,
   unknown,
 } from "./evaluate.js";
 import { incompleteProblems } from "./incomplete.js";
@@ -77,7 +78,7 @@ export async function loadBundle(
     const reads = readers?.reads.get(member.name) ?? [];
     const values =
       reads.length === 0 ? await layerOf(member.name, view, input, context) : undefined;
-    instances.push({ ...decodeInstance(member, source, context.cwd), reads, values });
+    instances.push({ ...decodeInstance(member, source), reads, values });
   }
   const problems = outputSites.flatMap((site) => undeclaredOutput(site, instances));
   if (problems.length > 0) throw bundleError(failure, problems);
@@ -127,7 +128,10 @@ function valuesByName(document: EvaluatedDocument | undefined) {
 
 async function layerOf(name: string, view: View, input: Input, context: ModuleContext) {
   const values = view.values.get(name);
-  if (values && isKnown(values)) return valuesLayer(values, view.blind.get(name), input.source);
+  if (values && isKnown(values)) {
+    const layer = valuesLayer(values, view.blind.get(name), input.source);
+    return isTransient(view.fillings) ? { ...layer, transient: true } : layer;
+  }
   const own = view.incomplete.filter(({ path }) => path[2]?.replaceAll('"', "") === name);
   throw await incompleteError(own.length > 0 ? own : view.incomplete, view, input, context);
 }

@@ -1,6 +1,7 @@
-import { isAbsolute, relative, resolve } from "node:path";
+import { isAbsolute, join } from "node:path";
 import { mapConcurrently } from "../base/concurrency.js";
 import { UserError } from "../base/errors.js";
+import { localPath } from "../base/local-path.js";
 import type { ModuleContext } from "../module/context.js";
 import { type PreparedModule, prepareModule } from "../module/prepare.js";
 import { type ModuleLocation, openModule } from "../module/source.js";
@@ -62,10 +63,7 @@ export class Modules {
     const location = { ...this.#locate(module), expected: module.digest, creds, verify };
     const open = async () => {
       const source = await openModule(location, this.#context);
-      // A record should mean the same from any directory.
-      const local = !module.url.startsWith("oci://");
-      const repository = local ? `file://${source.dir}` : source.repository;
-      return prepareModule({ ...source, repository }, name, this.#context);
+      return prepareModule(source, name, this.#context);
     };
     const opened = this.#opened.get(this.#key(module)) ?? open();
     this.#opened.set(this.#key(module), opened);
@@ -76,9 +74,7 @@ export class Modules {
     if (url.startsWith("oci://")) {
       return version === "latest" && digest ? { url, digest } : { url, version };
     }
-    const path = url.slice("file://".length);
-    return {
-      url: isAbsolute(path) ? path : relative(this.#context.cwd, resolve(base, path)) || ".",
-    };
+    const path = localPath(url);
+    return { url: isAbsolute(path) ? path : join(base, path) };
   }
 }

@@ -2,7 +2,7 @@ import { availableParallelism } from "node:os";
 import { mapConcurrently } from "../base/concurrency.js";
 import { UserError } from "../base/errors.js";
 import type { KubeObject } from "../base/object.js";
-import type { ValuesLayer } from "../cue/layer.js";
+import type { ValueNode, ValuesLayer } from "../cue/layer.js";
 import { resolveLayers } from "../module/layers.js";
 import type { PreparedModule } from "../module/prepare.js";
 import { type RenderedModule, renderModule, type RenderOptions } from "../module/render.js";
@@ -41,10 +41,21 @@ export async function withValues<T>(
     const values = { ...session.overrides.get(name), base: [own] };
     const target = { name, namespace, kubeVersion };
     const layers = await resolveLayers(module, { ...target, values }, scoped(session, name));
+    for (const text of layers.flatMap(secretTexts)) session.fleet.secrets.add(text);
     return await work(module, { ...target, layers, objectsOnly });
   } catch (error) {
     throw buildFailure(error, name, session);
   }
+}
+
+/** What a bundle has made of a secret is as secret, and a server may quote it. */
+function secretTexts({ secret, revealed, content }: ValuesLayer): string[] {
+  const collect = (node: ValueNode): string[] => {
+    if (node.kind === "struct") return node.fields.flatMap(({ value }) => collect(value));
+    if (node.kind === "list") return node.items.flatMap(collect);
+    return node.kind === "string" && node.secret ? [node.text] : [];
+  };
+  return secret && !revealed && content.format === "tree" ? collect(content.root) : [];
 }
 
 function buildFailure(error: unknown, name: string, { fleet }: Session): unknown {

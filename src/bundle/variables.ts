@@ -37,8 +37,7 @@ export async function readStoredVariables(
     for (const [name, { text, secret, transient, at }] of await readVariables(url, context, {
       readStdin,
     })) {
-      // What came through stdin or a pipe must stay out of the cache as a secret does.
-      stored.set(name, { text, secret: secret || transient, source: formatPlace(at) });
+      stored.set(name, { text, secret, transient, source: formatPlace(at) });
     }
   }
   return stored;
@@ -106,6 +105,6 @@ function explain(name: string, { urls, fromEnv, runtime, queried }: VariableSour
   ];
   const fix = name.startsWith("TIMONI_CLUSTER_")
     ? "give a runtime that declares clusters with -r"
-    : `set ${name}${fromEnv ? "" : " and pass --runtime-from-env"}, supply it with --runtime-url or -r, or give the field a default`;
+    : `export ${name}${fromEnv ? "" : " and pass --runtime-from-env"}, supply it with --runtime-url or -r, or give the field a default`;
   return { tried, fix };
 }

@@ -18,6 +18,7 @@ import { readManifest } from "../module/manifest.js";
 import { renderCacheEntry } from "../module/render-cache.js";
 import { shippedMounts } from "../module/shipped.js";
 import { moduleRoot } from "../module/sources.js";
+import { checkAliases } from "../values/formats/aliases.js";
 import type { DocumentFile } from "./files.js";
 
 /** The files of a bundle or a runtime with all that they import, ready for any number of evaluations. */
@@ -43,6 +44,7 @@ export async function openDocument(
       fix: "name the directory of the CUE module that holds the imported packages",
     });
   }
+  for (const { name, format, text } of files) if (format === "yaml") await checkAliases(text, name);
   const given = files.map(({ name, format, text }) => ({ name, format, text }));
   const dir = files.some(hasImports) ? moduleAround(start) : undefined;
   if (dir === undefined) return { files, spec: { files: given } };
@@ -102,7 +104,7 @@ export async function callOnDocument<Request extends object, Response>(
       workspace?: Workspace,
     ) => Promise<Response>;
     request: Request;
-    /** The request holds a secret. */
+    /** The request holds something that must not reach the disk. */
     secret?: boolean;
   },
   context: ModuleContext,
@@ -142,7 +144,7 @@ export function documentProblems(diagnostics: readonly Diagnostic[]): Problem[] 
 
 const nameRule = 'use up to 63 of a-z, 0-9, "-", "_" and ".", with a letter or digit at each end';
 
-function suggestFix({ message, path, known = [] }: Diagnostic): string | undefined {
+function suggestFix({ message, path, places, known = [] }: Diagnostic): string | undefined {
   const label = path.at(-1)?.replaceAll('"', "") ?? "";
   const field = path.map((part, index) => (index === 2 ? "*" : part)).join(".");
   if (message.endsWith("field not allowed")) {
@@ -151,8 +153,9 @@ function suggestFix({ message, path, known = [] }: Diagnostic): string | undefin
     if (guess) return `did you mean ${guess}?`;
     return known.length > 0 ? `remove it; the fields here are ${known.join(", ")}` : undefined;
   }
-  if (/^bundle\.(name|instances\.\*\.namespace)$/.test(field)) return nameRule;
-  if (field === "bundle.instances.*.module.url")
+  const isName = /^bundle\.(name|instances\.\*\.namespace)$/.test(field);
+  if (isName && message.startsWith("invalid value")) return nameRule;
+  if (field === "bundle.instances.*.module.url" && message.startsWith("invalid value"))
     return "give a URL that starts with oci:// or file://";
   if (/^bundle\.instances\.\*\.module\.version$/.test(field) && message.includes("mismatched")) {
     return "put the version in quotes";
@@ -160,7 +163,10 @@ function suggestFix({ message, path, known = [] }: Diagnostic): string | undefin
   if (/imports are unavailable|cannot find (package|module)/.test(message)) {
     return "check the import path, and run in the CUE module that has it or name that with --workdir";
   }
-  if (/^conflicting values .*["\d]$/.test(message)) {
+  if (
+    /^conflicting values .*["\d]$/.test(message) &&
+    new Set(places.map(({ file }) => file)).size > 1
+  ) {
     return "files are unified, and none overrides another: make one of the values a default (*1 | int)";
   }
   return undefined;

@@ -11,6 +11,8 @@ export interface Variable {
   json?: string;
   /** It was read from a Secret, Vault or SOPS. */
   secret?: boolean;
+  /** It came through stdin or a pipe, so nothing made from it may be cached. */
+  transient?: boolean;
   /** Where it came from, for messages. */
   source: string;
 }

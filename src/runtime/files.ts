@@ -11,7 +11,7 @@ export interface DocumentFile {
   name: string;
   format: Format;
   text: string;
-  /** What its relative paths start from. */
+  /** What its relative paths start from, itself perhaps relative to the working directory. */
   dir: string;
   /** It came from stdin or a pipe, so nothing made from it may reach the disk. */
   transient: boolean;
@@ -34,7 +34,7 @@ export async function readDocumentFiles(
     if (path === "-") {
       if (!readStdin) throw formatError("stdin cannot be read here", "name a file");
       const text = decodeText(await readStdin(), "stdin");
-      files.push({ name: "stdin", format: guessFormat(text), text, dir: cwd, transient: true });
+      files.push({ name: "stdin", format: guessFormat(text), text, dir: ".", transient: true });
       continue;
     }
     const transient = isPipe(resolve(cwd, path));
@@ -44,7 +44,7 @@ export async function readDocumentFiles(
       const message = `unsupported file extension: ${extname(path) || "none"}`;
       throw formatError(message, "end the name in .cue, .yaml, .yml or .json", path);
     }
-    const dir = transient ? cwd : dirname(resolve(cwd, path));
+    const dir = transient ? "." : dirname(path);
     files.push({ name: path, format, text, dir, transient });
   }
   return files;

@@ -44,9 +44,7 @@ export async function traceAll({ source: open, targets, context }: Fleet): Promi
     for (const module of await trace(fillings).catch(explainFailure(source, fillings, context))) {
       const twin = twins.get(module.instance) ?? module;
       for (const field of ["url", "version", "digest"] as const) {
-        const unsettled = module[field].kind !== "absent" && module[field].text === "";
-        const isFed = source.mentions.runtime.size > 0 && unsettled;
-        if (isFed || twin[field].text !== module[field].text) module[field].kind = "injected";
+        if (twin[field].text !== module[field].text) module[field].kind = "injected";
       }
       const { instance, version, digest } = module;
       found.set([instance, literalId(version), literalId(digest)].join(" "), module);
@@ -79,7 +77,7 @@ function obstacle(name: string, field: Traced, { files }: BundleSource): string 
 
 function decide(module: TracedModule, level: UpdateLevel, source: BundleSource): Policy {
   const { url, version, digest } = module;
-  if (url.kind === "injected") return skip("its URL is injected at runtime");
+  if (url.kind === "injected" || url.text === "") return skip("its URL is injected at runtime");
   if (!url.text.startsWith("oci://")) return skip("its module is not in a registry");
   const reason = obstacle("version", version, source) ?? obstacle("digest", digest, source);
   return reason ? skip(reason) : policyOf(module, level);

@@ -36,13 +36,12 @@ export const bundleBuildCommand = defineCommand({
     const { bundleContext } = await import("./context.js");
     const { concurrency, validate, outputDir: dir, maskSecrets } = flags;
     const options = { ...buildOptions(flags, host), concurrency, validate };
-    const { bundle, cluster, instances } = await buildBundle(options, bundleContext(host));
+    const { instances } = await buildBundle(options, bundleContext(host));
     if (dir) {
       const { exportInstances } = await import("../../../bundle/export.js");
-      const log = host.log.scope(`b:${bundle}`, ...(cluster ? [`c:${cluster}`] : []));
-      if (maskSecrets) log.warn("--mask-secrets does not apply to --output-dir");
+      if (maskSecrets) host.log.warn("--mask-secrets does not apply to --output-dir");
       for (const written of exportInstances(instances, { dir, cwd: host.cwd })) {
-        log.info(`exported ${written.count} resources to ${written.dir}`);
+        host.log.info(`exported ${written.count} resources to ${written.dir}`);
       }
       return;
     }

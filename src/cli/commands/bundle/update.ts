@@ -32,7 +32,7 @@ export const bundleUpdateCommand = defineCommand({
     for (const { instance, reason } of skipped) host.log.info(`skipped ${instance}: ${reason}`);
     for (const { instances, repository, from, to } of updates) {
       const [old, next] = [from, to].map((it) => [it.version, it.digest].filter(Boolean).join("@"));
-      host.print(`${instances.join(", ")}: ${repository} ${old} -> ${next}\n`);
+      host.printForeign(`${instances.join(", ")}: ${repository} ${old} -> ${next}\n`);
     }
     for (const file of files) host.log.info(`updated ${file}${flags.dryRun ? " (dry run)" : ""}`);
     if (updates.length === 0) host.log.info("all module references are up to date");

@@ -44,8 +44,8 @@ export const bundleVetCommand = defineCommand({
     const results = await vetBundle(options, bundleContext(host, { terse: printing > 0 }));
     for (const { cluster, printed, mermaid, instances } of results) {
       const label = cluster === undefined ? undefined : JSON.stringify(cluster);
-      if (print) host.print(`${label ? `${label}: ` : ""}bundle: ${printed}\n`);
-      if (graph) host.print(`${label ? `---\ntitle: ${label}\n---\n` : ""}${mermaid}`);
+      if (print) host.printForeign(`${label ? `${label}: ` : ""}bundle: ${printed}\n`);
+      if (graph) host.printForeign(`${label ? `---\ntitle: ${label}\n---\n` : ""}${mermaid}`);
       for (const { name, values } of instances) {
         const head = `---\n${label ? `# Cluster: ${label.slice(1, -1)}\n` : ""}# Instance: ${name}\n`;
         if (values) host.print(head + valuesToYaml(values));

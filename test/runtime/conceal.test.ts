@@ -1,0 +1,30 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { Secrets, withoutLiterals } from "../../src/runtime/conceal.js";
+
+test("a secret is gone as it is, quoted, and in base64", () => {
+  fc.assert(
+    fc.property(
+      fc.string({ minLength: 8 }).map((text) => `s${text}`),
+      (secret) => {
+        const secrets = new Secrets();
+        secrets.add(secret);
+        const forms = [secret, JSON.stringify(secret), Buffer.from(secret).toString("base64")];
+        expect(secrets.scrub(forms.join("→"))).toBe('***→"***"→***');
+      },
+    ),
+  );
+});
+
+test("a short secret does not garble other words", () => {
+  const secrets = new Secrets();
+  secrets.add("1");
+  secrets.add("port");
+  expect(secrets.scrub('1 of 2 failed: support "1" port')).toBe('1 of 2 failed: support "***" ***');
+});
+
+test("CUE's literals are masked", () => {
+  expect(withoutLiterals('conflicting values "a\\"b" and -12 (int64)')).toBe(
+    "conflicting values *** and *** (int64)",
+  );
+});
