@@ -124,6 +124,10 @@ func (s standpoint) step(to cue.Selector, final cue.Value) standpoint {
 			return v
 		}
 		v, _ = v.Default()
+		// Without values, a field may still be optional or required.
+		if to.IsString() {
+			return v.LookupPath(cue.MakePath(to.Optional()))
+		}
 		return v.LookupPath(cue.MakePath(to))
 	}
 	next := standpoint{final, follow(s.blank), follow(s.public), nil, append(slices.Clip(s.labels), to.String())}
@@ -170,9 +174,9 @@ func (e explainer) explain(s standpoint) *finalValue {
 
 	result.Overrode = e.overridden(s.history)
 	if given == nil || given.preset {
-		result.Preset, result.At = true, placeOf(s.final.Pos())
+		result.Preset, result.At = true, presetPlace(s.final)
 		if given != nil && s.blank.Exists() {
-			result.At = placeOf(s.blank.Pos())
+			result.At = presetPlace(s.blank)
 		}
 		result.Secret = e.hasSecrets && concreteJSON(s.public) != result.Text
 		return result
@@ -180,7 +184,7 @@ func (e explainer) explain(s standpoint) *finalValue {
 	result.At, result.Secret = &given.at, given.at.Secret && given.leaf != nil
 	// Defaults that are part of a list or struct give way with it, so only scalars are compared.
 	if text := concreteJSON(s.blank); text != "" && given.leaf != nil {
-		result.Overrode = append(result.Overrode, contribution{Text: text, At: placeOf(s.blank.Pos()), Preset: true})
+		result.Overrode = append(result.Overrode, contribution{Text: text, At: presetPlace(s.blank), Preset: true})
 	}
 	return result
 }

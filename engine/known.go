@@ -14,7 +14,12 @@ func addKnownFields(f *failure, root cue.Value) {
 		if !strings.HasSuffix(d.Message, "field not allowed") || len(d.Path) == 0 {
 			continue
 		}
-		f.Diagnostics[i].Known = fieldNames(lookupLabels(root, d.Path[:len(d.Path)-1]))
+		parent := slices.Clip(d.Path[:len(d.Path)-1])
+		f.Diagnostics[i].Known = slices.DeleteFunc(fieldNames(lookupLabels(root, parent)), func(name string) bool {
+			return slices.ContainsFunc(f.Diagnostics, func(other diagnostic) bool {
+				return other.Message == d.Message && slices.Equal(other.Path, append(parent, cue.Str(name).String()))
+			})
+		})
 	}
 }
 

@@ -121,8 +121,17 @@ func (l layer) parse() (files []*ast.File, err error) {
 		file, err := parseAlone("", []byte(text), "")
 		return []*ast.File{file}, err
 	case l.Content.Format == "json":
-		expr, err := json.Extract("", []byte(text))
+		// CUE refuses this character even within a string.
+		expr, err := json.Extract("", []byte(strings.ReplaceAll(text, "\ufeff", `\ufeff`)))
 		return []*ast.File{{Decls: []ast.Decl{&ast.EmbedDecl{Expr: expr}}}}, err
+	}
+	// CUE's decoder loses its place at these, which YAML counts as line breaks, and may panic.
+	if text = strings.ReplaceAll(text, "\r", "\n"); strings.ContainsAny(text, "\u0085\u2028\u2029") {
+		defer func() {
+			if recover() != nil {
+				err = errors.New(`the text holds U+0085, U+2028 or U+2029, which must be escaped in double quotes, as in "\u2028"`)
+			}
+		}()
 	}
 	for decoder := yaml.NewDecoder("", strings.NewReader(text)); ; {
 		expr, err := decoder.Extract()
@@ -199,6 +208,9 @@ func textFailure(err error, file place) *failure {
 		if found := yamlLine.FindStringSubmatch(d.Message); found != nil {
 			line, _ := strconv.Atoi(found[1])
 			d.Message, d.Places = d.Message[len(found[0]):], []place{{Line: line}}
+		}
+		if strings.HasSuffix(d.Message, "cannot start any token") {
+			d.Fix = "indent with spaces, not tabs, and quote text that starts with @, % or `"
 		}
 		if len(d.Places) == 0 {
 			d.Places = []place{{}}

@@ -77,14 +77,21 @@ func loadWithValues(spec packageSpec, files workspace, tree *valueTree, check fu
 		return p, nil
 	}
 	f := asFailure(err)
+	if tree != nil {
+		tree.restore(f, spec.valuesFile(), files[spec.valuesFile()])
+		for i := range f.Diagnostics {
+			tree.attribute(&f.Diagnostics[i])
+		}
+	}
 	if f.Stage == "evaluate" {
 		addKnownFields(f, p.value)
 	}
-	if tree != nil {
-		tree.restore(f, spec.valuesFile(), files[spec.valuesFile()])
-	}
 	return p, f
 }
+
+// Go Timoni's order takes longer with each layer, and binds only files. After this many flags and
+// the like, later fields simply come first.
+const mostOrderedTrees = 16
 
 func mergeValues(spec moduleSpec) (*mergedValues, error) {
 	ctx := cuecontext.New()
@@ -94,6 +101,7 @@ func mergeValues(spec moduleSpec) (*mergedValues, error) {
 	}
 	merged := &mergedValues{tree: tree, history: []*valueTree{tree}}
 	var unreadable []diagnostic
+	trees := 0
 	for _, l := range spec.Layers {
 		documents, err := l.read(ctx, func(d diagnostic) { merged.warnings = append(merged.warnings, d) })
 		if err != nil {
@@ -101,6 +109,11 @@ func mergeValues(spec moduleSpec) (*mergedValues, error) {
 			continue
 		}
 		for _, later := range documents {
+			if l.Content.Format == "tree" {
+				if trees++; trees > mostOrderedTrees {
+					later.source = cue.Value{}
+				}
+			}
 			m := merger{layer: l}
 			merged.tree = m.mergeLayer(merged.tree, later)
 			merged.history = append(merged.history, merged.tree)

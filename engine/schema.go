@@ -136,28 +136,29 @@ const mostSchemaDepth = 24
 // describe merges the branches of a disjunction. above holds the fields on the way here.
 func (w schemaWalker) describe(v cue.Value, above []declaration) *valuesSchema {
 	s := &valuesSchema{}
+	if w.detail {
+		s.Description = descriptionOf(v)
+	}
+	// Within a disjunction CUE may flag an optional field as not allowed, though it can be set.
+	if v.Exists() && v.IncompleteKind() == cue.BottomKind {
+		if alone := v.Context().CompileString("_").Unify(v); alone.IncompleteKind() != cue.BottomKind {
+			v = alone
+		}
+	}
 	if preset, ok := v.Default(); ok || v.Kind()&(cue.StructKind|cue.ListKind) == 0 {
 		if text := concreteJSON(preset); text != "" && text != "[]" && text != "{}" {
 			s.Default = nodeOf(preset)
 		}
 	}
-	if w.detail {
-		s.Description = descriptionOf(v)
-	}
-	kind := v.IncompleteKind()
+	kind := kindOf(v, 0)
 	if kind == cue.BottomKind || kind == cue.TopKind || len(above) > mostSchemaDepth {
 		return s
 	}
 	s.Kinds = kindNames(kind)
-	branches := []cue.Value{v}
-	if v.Kind() == cue.BottomKind {
-		if op, parts := v.Eval().Expr(); op == cue.OrOp || op == cue.NoOp && len(parts) == 1 {
-			branches = parts
-		}
-	}
+	branches := branchesOf(v)
 	free, constrained := cue.BottomKind, cue.BottomKind
 	for _, branch := range branches {
-		own := branch.IncompleteKind()
+		own := kindOf(branch, 0)
 		switch {
 		case own == cue.StructKind:
 			w.addFields(s, branch, above, free&own != 0)

@@ -16,6 +16,60 @@ func kindNames(kind cue.Kind) (names []string) {
 	return names
 }
 
+// kindOf is IncompleteKind, also for a value that waits for another: a struct with a condition on
+// a required field, or a default that is such a field. CUE gives those no kind at all.
+func kindOf(v cue.Value, depth int) cue.Kind {
+	kind := v.IncompleteKind()
+	if kind != cue.BottomKind || depth > 4 {
+		return kind
+	}
+	if fields, _ := v.Fields(cue.Optional(true)); fields != nil && fields.Next() {
+		return cue.StructKind
+	}
+	switch op, parts := v.Expr(); op {
+	case cue.InterpolationOp:
+		return cue.StringKind
+	case cue.OrOp, cue.AndOp:
+		for _, part := range parts {
+			if own := kindOf(part, depth+1); op == cue.OrOp || kind == cue.BottomKind {
+				kind |= own
+			} else if own != cue.BottomKind {
+				kind &= own
+			}
+		}
+	}
+	return kind
+}
+
+// branchesOf takes a disjunction apart. Any other value is its only branch.
+func branchesOf(v cue.Value) []cue.Value {
+	if v.Kind() != cue.BottomKind {
+		return []cue.Value{v}
+	}
+	if v.IncompleteKind() == cue.BottomKind {
+		if op, parts := v.Expr(); op == cue.OrOp {
+			return parts
+		}
+	} else if op, parts := v.Eval().Expr(); op == cue.OrOp || op == cue.NoOp && len(parts) == 1 {
+		return parts
+	}
+	return []cue.Value{v}
+}
+
+// presetPlace is where the module itself declares v, or else where what it has vendored does.
+func presetPlace(v cue.Value) *place {
+	candidates := []cue.Value{v}
+	if op, parts := v.Expr(); op == cue.AndOp {
+		candidates = append(candidates, parts...)
+	}
+	for _, candidate := range candidates {
+		if at := placeOf(candidate.Pos()); at != nil && !strings.Contains(at.File, "/cue.mod/") {
+			return at
+		}
+	}
+	return placeOf(v.Pos())
+}
+
 // nodeOf is a concrete value as data.
 func nodeOf(v cue.Value) *treeNode {
 	v, _ = v.Default()

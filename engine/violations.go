@@ -3,11 +3,12 @@ package main
 import (
 	"regexp"
 	"slices"
+	"strings"
 
 	"cuelang.org/go/cue"
 )
 
-const mostRounds = 3
+const mostRounds = 8
 
 // furtherFaults finds the faults in the values that the first ones hide: while there is a conflict,
 // CUE says nothing of missing values, nor always of fields that are not allowed. It takes the
@@ -73,6 +74,31 @@ func valuesPath(labels []string) ([]string, bool) {
 		}
 	}
 	return nil, false
+}
+
+// attribute ties a fault to the user's value. CUE may name a template that the value was passed on
+// to, and for a missing field it knows only the schema's line.
+func (t *valueTree) attribute(d *diagnostic) {
+	labels, inValues := valuesPath(d.Path)
+	if inValues {
+		for end := len(labels) - 1; end > 0 && missingValue.MatchString(d.Message); end-- {
+			if parent := t.descend(labels[:end]); parent != nil && parent.at.Given {
+				d.Places = append(d.Places, parent.at)
+				return
+			}
+		}
+		return
+	}
+	if !strings.HasSuffix(d.Message, "field not allowed") {
+		return
+	}
+	for start, label := range d.Path {
+		node := t.descend(d.Path[start+1:])
+		if strings.HasSuffix(label, "config") && node != nil && node != t && slices.Contains(d.Places, node.at) {
+			d.Path = append([]string{"values"}, d.Path[start+1:]...)
+			return
+		}
+	}
 }
 
 func (t *valueTree) descend(labels []string) *valueTree {

@@ -63,9 +63,10 @@ function storeFlag(store: string, title: string): Flag<string[]> {
       { placeholder: "url", secret: true },
     ),
     read(text, earlier) {
-      const [, transport, host, path] = /^(https?):\/\/([^/?]*)(.*)$/s.exec(text) ?? [];
+      const [, transport, host = "", path] = /^(https?):\/\/([^/?]*)(.*)$/s.exec(text) ?? [];
       if (!transport) throw new FlagValueError("expected an http:// or https:// address");
-      return [...earlier, `${store}+${transport}://${host}${path}`];
+      const port = /:\d+$/.test(host) ? "" : transport === "https" ? ":443" : ":80";
+      return [...earlier, `${store}+${transport}://${host}${port}${path}`];
     },
   };
 }

@@ -80,6 +80,23 @@ function conceal({ message, path, places }: Diagnostic, layers: readonly ValuesL
   );
 }
 
+/** Runs a check of rendered objects, whose messages quote text that a secret may have become. */
+export function concealing<T>(layers: readonly ValuesLayer[], check: () => T): T {
+  try {
+    return check();
+  } catch (error) {
+    if (!(error instanceof UserError) || !layers.some((layer) => layer.secret && !layer.revealed))
+      throw error;
+    const problems = error.problems.map((problem) => ({
+      ...problem,
+      message: problem.message.replace(/(\[?)"(?:[^"\\]|\\.)*"/g, (text, isKey) =>
+        isKey ? text : "***",
+      ),
+    }));
+    throw new UserError({ code: error.code, message: error.message, fix: error.fix, problems });
+  }
+}
+
 function suggestFix({ message, path, known, places }: Diagnostic): string | undefined {
   const field = path.at(-1)?.replaceAll('"', "") ?? "";
   const isValue = path[0] === "values";

@@ -55,11 +55,7 @@ export async function assignmentLayer(
     lists: "replace",
     bind(binder) {
       const path = binder.path(typed);
-      const value = valueAt(path, binder);
-      // Only maps merge; `null` and the like are meant to take the field's place.
-      return binder.tree([
-        { path, value: value.kind === "literal" ? { ...value, replace: true } : value },
-      ]);
+      return binder.tree([{ path, value: valueAt(path, binder) }]);
     },
   };
 }

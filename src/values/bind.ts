@@ -51,7 +51,7 @@ export class Binder {
     if (known.length < entries.length) this.unsure = true;
     const typed = (this.manner.guess ? entries : known).map(({ path, value }) => ({
       path,
-      value: typeTree(value, schemaAt(this.schema, path)),
+      value: replacingIfScalar(typeTree(value, schemaAt(this.schema, path))),
     }));
     return treeOfEntries(typed, this.schema, (path, first, second) => {
       const other = first.at ? formatPlace(first.at) : "another key";
@@ -89,4 +89,9 @@ export class Binder {
     if (!isListed && isPlain && (schema.others || isMap(schema))) return verbatim;
     return this.field(name, at, above);
   }
+}
+
+/** A scalar given for one field is meant to take its place, even that of a struct. */
+function replacingIfScalar(node: ValueNode): ValueNode {
+  return node.kind === "literal" || node.kind === "string" ? { ...node, replace: true } : node;
 }

@@ -73,7 +73,7 @@ export async function documentLayers(
 
 function mayBeFlat(text: string, format: "yaml" | "json"): boolean {
   return format === "json"
-    ? /^\s*\{\s*"[A-Z][A-Z\d_]*"\s*:/.test(text) && !/"values"\s*:/.test(text)
+    ? /"[A-Z][A-Z\d_]*"\s*:/.test(text) && !/"values"\s*:/.test(text)
     : /^["']?[A-Z][A-Z\d_]*["']?:/m.test(text) && !/^["']?values["']?\s*:/m.test(text);
 }
 

@@ -60,11 +60,7 @@ export function toOpenApi(
 
 function convert(schema: ValuesSchema, dialect: Dialect): JsonObject {
   const { description, fields = [], others, items, kinds } = schema;
-  const result: JsonObject = {
-    description,
-    ...typeOf(schema, dialect),
-    ...rulesOf(schema, dialect),
-  };
+  const result: JsonObject = { description, ...scalarsOf(schema, dialect) };
   if (schema.default) result.default = parseJson(treeToJson(schema.default));
   if (fields.length > 0) {
     const properties: JsonObject = {};
@@ -79,6 +75,14 @@ function convert(schema: ValuesSchema, dialect: Dialect): JsonObject {
   }
   if (kinds?.includes("list")) result.items = items ? convert(items, dialect) : {};
   return result;
+}
+
+function scalarsOf(schema: ValuesSchema, dialect: Dialect): JsonObject {
+  const [type, rules] = [typeOf(schema, dialect), rulesOf(schema, dialect)];
+  const listed = (schema.choices ?? []).filter((choice) => choice !== "null").map(parseJson);
+  if (listed.length === 0 || Object.keys(rules).length === 0) return { ...type, ...rules };
+  // A value that the module names, such as an empty default, need not keep to the rules.
+  return { ...type, allOf: [{ anyOf: [{ enum: listed }, rules] }] };
 }
 
 function typeOf(

@@ -48,7 +48,7 @@ function readValue(scanner: Scanner, depth: number): ValueNode {
   if (scanner.take(/"/y)) return { kind: "string", text: readString(scanner), at };
   if (scanner.take(/\{/y)) return structOf(readFields(scanner, depth), at);
   if (scanner.take(/\[/y)) return { kind: "list", items: readItems(scanner, depth), at };
-  const [, dash, marker] = scanner.take(/<<(-?)([\w-]+)\n/y) ?? [];
+  const [, dash, marker] = scanner.take(/<<(-?)([\w-]+)[ \t]*\n/y) ?? [];
   if (marker) return { kind: "string", text: readHeredoc(scanner, marker, dash === "-"), at };
   const word = scanner.take(/(?:true|false|null|-?\d+(?:\.\d+)?(?:[eE][-+]?\d{1,4})?)\b/y)?.[0];
   if (!word) throw notLiteral(at);

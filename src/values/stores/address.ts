@@ -42,10 +42,8 @@ export function parseStoreAddress(source: string): StoreAddress {
   if (transport !== undefined && transport !== "http" && transport !== "https") {
     throw refuse("names an unknown transport", `write ${kind}+http:// or ${kind}+https://`);
   }
-  if (!URL.canParse(`http://${authority}`) || /[#\\]/.test(authority))
+  if (!URL.canParse(`http://${authority}`) || /[#\\\s\p{Cc}]|:$/u.test(authority))
     throw refuse("has no valid host", form);
-  if (path === "")
-    throw refuse("has no path", `${form}${kind === "vault" ? "" : "; / is the whole store"}`);
   const query = new URLSearchParams(search);
   const known: readonly string[] = parameters[kind];
   if ([...query.keys()].some((name) => !known.includes(name))) {

@@ -75,15 +75,14 @@ export async function readConsul(address: StoreAddress, context: Context): Promi
   });
 }
 
-/** As in Consul's command, the variable beats the file. */
+/** As in Consul's own client, the file beats the variable. */
 async function readToken({ env, cwd }: Context) {
-  if (env.CONSUL_HTTP_TOKEN)
-    return { variable: "CONSUL_HTTP_TOKEN", text: env.CONSUL_HTTP_TOKEN.trim() };
-  const variable = "CONSUL_HTTP_TOKEN_FILE";
-  const path = env[variable];
-  try {
-    return path ? { variable, text: (await readTextFile(path, cwd)).trim() } : undefined;
-  } catch (error) {
-    throw error instanceof UserError ? error.within(variable) : error;
-  }
+  const { CONSUL_HTTP_TOKEN_FILE: path, CONSUL_HTTP_TOKEN: plain } = env;
+  const saved = await (path ? readTextFile(path, cwd) : Promise.resolve("")).catch(
+    (error: unknown) => {
+      throw error instanceof UserError ? error.within("CONSUL_HTTP_TOKEN_FILE") : error;
+    },
+  );
+  if (saved.trim()) return { variable: "CONSUL_HTTP_TOKEN_FILE", text: saved.trim() };
+  return plain ? { variable: "CONSUL_HTTP_TOKEN", text: plain.trim() } : undefined;
 }

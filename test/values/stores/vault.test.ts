@@ -1,0 +1,128 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { startVault } from "../../../scripts/bed/stores.mjs";
+import { testCluster } from "../../support/bed/index.js";
+import { manyTexts, settings } from "../support.js";
+import { certificateFiles, frontOf } from "./support.js";
+
+const marker = "marker-51c0de";
+let vault;
+beforeAll(async () => {
+  vault = await startVault();
+  for (const mount of ["secret", "old"]) {
+    await vault.put(`${mount}/app`, { replicas: "9" });
+    await vault.put(`${mount}/app`, {
+      replicas: "3",
+      IMAGE_TAG: "2.50",
+      ports: [80],
+      "a.yaml": "debug: true",
+    });
+    await vault.put(`${mount}/app/db`, { key: marker });
+    await vault.put(`${mount}/app/workers/mail`, { threads: 2 });
+  }
+});
+afterAll(() => vault?.stop());
+
+const withToken = (files = {}) => settings(files, { VAULT_TOKEN: vault.token });
+const from = (path) => `-f vault+http://${vault.host}/${path}`;
+
+test.each(["secret", "old"])(
+  "reads a secret and those below it from the mount %s",
+  async (mount) => {
+    expect(await (await withToken()).config(from(`${mount}/app`))).toMatchObject({
+      ...{ replicas: 3, image: { tag: "2.50" }, ports: [80], debug: true },
+      ...{ db: { key: marker }, workers: { mail: { threads: 2 } } },
+    });
+  },
+);
+
+test("reads an older version, and passes over a deleted secret", async () => {
+  const shell = await withToken();
+  await vault.put("secret/app/gone", { x: "1" });
+  await vault.call("DELETE", "/v1/secret/data/app/gone");
+  expect((await shell.config(from("secret/app?version=1"))).replicas).toBe(9);
+  expect((await shell.config(from("secret/app"))).replicas).toBe(3);
+});
+
+test("any text passes", async () => {
+  const texts = manyTexts();
+  await vault.put("secret/many/texts", texts);
+  const shell = await withToken({
+    "settings/texts.cue": "package main\n#Config: texts: [string]: string",
+  });
+  expect((await shell.config(from("secret/many"))).texts).toEqual(texts);
+});
+
+test("values are masked when explained and in errors", async () => {
+  const shell = await withToken();
+  const explained = await shell.output(`mod show values settings --explain ${from("secret/app")}`);
+  expect(explained).toContain(`key: '***' # vault://${vault.host}/secret/app/db#key`);
+  await vault.put("secret/bad", { replicas: marker, host: marker });
+  const stderr = await shell.refusal(from("secret/bad"));
+  expect(stderr).toContain("/secret/bad#replicas: values.replicas: conflicting values *** and int");
+  expect(explained + stderr).not.toContain(marker);
+});
+
+test("a token for one secret needs no right to list, and may come from ~/.vault-token", async () => {
+  const shell = await settings();
+  writeFileSync(
+    join(shell.home, ".vault-token"),
+    await vault.tokenFor('path "secret/data/app" { capabilities = ["read"] }'),
+  );
+  expect(await shell.config(from("secret/app"))).toMatchObject({ replicas: 3, db: { key: "" } });
+  expect(await shell.refusal(from("secret/app/db"))).toContain("permission denied");
+});
+
+test("HTTPS is the default, unless VAULT_ADDR says otherwise", async () => {
+  const shell = await withToken(await certificateFiles());
+  const flags = `-f vault://${vault.host}/secret/app`;
+  expect(await shell.refusal(flags)).toContain("write vault+http://");
+  const { code, stderr } = await shell.build(flags, {
+    env: { VAULT_ADDR: `http://${vault.host}` },
+  });
+  expect([code, stderr]).toEqual([
+    0,
+    expect.stringContaining("the credential in VAULT_TOKEN travels"),
+  ]);
+  const env = {
+    VAULT_CACERT: "tls/cert.pem",
+    VAULT_CLIENT_CERT: "tls/cert.pem",
+    VAULT_CLIENT_KEY: "key.pem",
+  };
+  expect(
+    (await shell.config(`-f vault://${await frontOf(vault, { tls: true })}/secret/app`, { env }))
+      .replicas,
+  ).toBe(3);
+
+  const before = async ({ url }, reply) =>
+    void reply.writeHead(307, { location: `http://${vault.host}${url}` }).end();
+  expect(
+    (await shell.config(`-f vault+http://${await frontOf(vault, { before })}/secret/app`)).replicas,
+  ).toBe(3);
+  const downgrade = `-f vault://${await frontOf(vault, { tls: true, before })}/secret/app`;
+  expect(await shell.refusal(downgrade, { env })).toContain("redirects to an unencrypted address");
+});
+
+test.each([
+  ["secret/none", "/secret/none holds no keys"],
+  ["secret/data/app", 'leave out "data/"'],
+  ["none/app", "check the path"],
+  ["sys/health", "sys/ is no KV engine"],
+  ["old/app?version=1", "a KV 1 engine keeps no versions"],
+])("refuses %s", async (path, message) =>
+  expect(await (await withToken()).refusal(from(path))).toContain(message),
+);
+
+test("a wrong token, a sealed store and one that is down each stop an apply before it begins", async () => {
+  const proxy = await (await testCluster()).proxy();
+  const shell = await settings({}, proxy.env);
+  const apply = (VAULT_TOKEN) =>
+    shell.run(`apply app settings ${from("secret/app")}`, { env: { VAULT_TOKEN } });
+  expect(await apply("wrong")).toMatch(/the token is not valid|permission denied/);
+  await vault.call("PUT", "/v1/sys/seal");
+  expect(await apply(vault.token)).toContain("Vault is sealed");
+  await vault.stop();
+  expect(await apply(vault.token)).toMatch(/cannot reach[^]*\[exit 1\]/);
+  expect(proxy.requests.filter(({ method }) => method !== "GET")).toEqual([]);
+});
