@@ -41,11 +41,23 @@ export function parseJson(text: string): Json {
   const parsed = JSON.parse(text) as Json;
   if (!longInteger.test(text)) return parsed;
   const marker = uniqueMarker();
-  return JSON.parse(markIntegers(text, marker), (_key, value: unknown) =>
-    typeof value === "string" && value.startsWith(marker)
-      ? exactInteger(BigInt(value.slice(marker.length)))
-      : value,
-  ) as Json;
+  // A reviver would recurse, and so overflow the stack on a deep document.
+  const holder: JsonObject = { root: JSON.parse(markIntegers(text, marker)) as Json };
+  const containers = [holder];
+  for (const container of containers) {
+    for (const [key, value] of Object.entries(container)) {
+      if (typeof value === "object" && value !== null) containers.push(value as JsonObject);
+      if (typeof value !== "string" || !value.startsWith(marker)) continue;
+      setKey(container, key, exactInteger(BigInt(value.slice(marker.length))));
+    }
+  }
+  return holder.root ?? null;
+}
+
+/** Whether maps and lists lie more than `levels` deep in a value. */
+export function nestsDeeperThan(value: unknown, levels: number): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return levels === 0 || Object.values(value).some((item) => nestsDeeperThan(item, levels - 1));
 }
 
 /** Turns the long integers of valid JSON into marked strings. */

@@ -5,7 +5,9 @@ const MiB = 1024 * 1024;
 /** Every bound on input. `docs/limits.md` explains them. */
 export const limits = {
   fileBytes: 64 * MiB,
+  fileItems: 2_000_000,
   nesting: 256,
+  resultNesting: 1024,
   yamlAliasNodes: 1_000_000,
   archiveBytes: 1024 * MiB,
   archiveEntries: 100_000,
@@ -19,6 +21,11 @@ export const limits = {
   importCalls: 20_000,
   engineBytes: 3072 * MiB,
 } as const;
+
+/** What a scalar counts for against `yamlAliasNodes`, so that copies of text stay within a file's size. */
+export function aliasWeight(scalar: unknown): number {
+  return 1 + (typeof scalar === "string" ? Math.floor(scalar.length / 64) : 0);
+}
 
 export function formatBytes(bytes: number): string {
   if (bytes < 1024) return `${bytes} B`;

@@ -1,4 +1,4 @@
-import { createReadStream } from "node:fs";
+import { createReadStream, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { UserError } from "./errors.js";
 import { fileError } from "./file-errors.js";
@@ -14,22 +14,28 @@ export async function readBounded(
   let size = 0;
   for await (const chunk of stream) {
     size += chunk.length;
-    if (size > limit) throw limitError(`${name} is larger than`, formatBytes(limit));
+    if (size > limit) throw tooLarge(name, limit);
     chunks.push(chunk);
   }
   return Buffer.concat(chunks);
 }
 
+function tooLarge(name: string, limit: number): UserError {
+  return limitError(`${name} is larger than`, formatBytes(limit));
+}
+
 /** Reads a file or a pipe that the user named. Errors show `path` as it was typed. */
 export async function readUserFile(path: string, cwd: string): Promise<Buffer> {
   try {
-    return await readBounded(createReadStream(resolve(cwd, path)), path);
+    const file = resolve(cwd, path);
+    if (statSync(file).size > limits.fileBytes) throw tooLarge(path, limits.fileBytes);
+    return await readBounded(createReadStream(file), path);
   } catch (error) {
     throw fileError("read", path, error);
   }
 }
 
-/** Text as editors and shells save it: UTF-8 or UTF-16, any byte-order mark dropped, CRLF as LF. */
+/** Text as editors and shells save it: UTF-8 or UTF-16, any byte-order mark dropped, CR(LF) as LF. */
 export function decodeText(bytes: Uint8Array, name: string): string {
   const encoding = detectEncoding(bytes);
   let text: string;
@@ -45,7 +51,18 @@ export function decodeText(bytes: Uint8Array, name: string): string {
       cause,
     });
   }
-  return text.replaceAll("\r\n", "\n");
+  checkItems(text, name);
+  return text.replaceAll(text.includes("\n") ? "\r\n" : "\r", "\n");
+}
+
+/** A parser takes hundreds of bytes for each item, so a file within the size limit can exhaust memory. */
+function checkItems(text: string, name: string): void {
+  if (text.length <= limits.fileItems) return;
+  const itemStart = /\r\n?|[\n,[{]|[-?:] /g;
+  for (let count = 0; itemStart.test(text);) {
+    if (++count <= limits.fileItems) continue;
+    throw limitError(`${name} has more lines and items than`, `${limits.fileItems}`, "split it");
+  }
 }
 
 export async function readTextFile(path: string, cwd: string): Promise<string> {

@@ -1,3 +1,5 @@
+import { reorderingMark, runnerCommandMark } from "./safe-data.js";
+
 const foldAfter = 80;
 
 // What YAML 1.1, as Kubernetes reads it, takes for something other than a string.
@@ -13,7 +15,9 @@ const timestamp = new RegExp(
 
 const unprintable = /[^\n\x20-\x7e\xa0-\u2027\u202a-\ud7ff\ue000-\ufefe\uff00-\ufffd]/u;
 const clashesWithSyntax = /^(---|\.\.\.|[-?:]( |$)|[ #,[\]{}&*!|>'"%@`])|:( |$)| #| $/;
-const mustEscape = new RegExp(`["\\\\\\n]|${unprintable.source}`, "gu");
+// Go's encoder lets these through, though they act on a terminal or on a CI runner.
+const active = new RegExp(`${reorderingMark.source}|${runnerCommandMark.source}`, "i");
+const mustEscape = new RegExp(`["\\\\\\n]|${unprintable.source}|${active.source}`, "giu");
 const escapes = new Map(
   [...'\0\x07\b\t\n\v\f\r\x1b"\\\x85\u2028\u2029'].map((char, i) => [
     char,
@@ -37,7 +41,11 @@ export function isSimpleKey(key: string): boolean {
 /** A string that starts at `column`, with any further lines at `indent`. */
 export function writeString(text: string, indent: number, column: number): string {
   const multiline = text.includes("\n");
-  if (unprintable.test(text) || (multiline ? / (\n|$)/.test(text) : readsAsOther(text))) {
+  if (
+    unprintable.test(text) ||
+    active.test(text) ||
+    (multiline ? / (\n|$)/.test(text) : readsAsOther(text))
+  ) {
     return `"${fold(text.replace(mustEscape, escape), indent, column + 1, true)}"`;
   }
   if (multiline) return literalBlock(text, indent);

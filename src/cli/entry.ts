@@ -1,61 +1,58 @@
-import { errorCode, UserError } from "../base/errors.js";
+import { UserError } from "../base/errors.js";
+import { removeTemporaryDirectories } from "../base/temporary.js";
 import { createEngine } from "../cue/engine.js";
-import type { Output } from "./logger.js";
 import { describeFailure, main } from "./main.js";
+import { outputStreams } from "./output-streams.js";
 
+const { stdout, stderr, flush } = outputStreams();
 const interrupt = new AbortController();
+const hintAfterMs = 2000;
+let finished = false;
 
-// The first signal lets the run stop cleanly; with the handlers gone, a second one kills it.
-function onSignal(): void {
-  process.off("SIGINT", onSignal).off("SIGTERM", onSignal);
+/** The first signal lets the run stop cleanly. A second, or one after its end, kills it. */
+function onSignal(signal: NodeJS.Signals): void {
+  if (finished || interrupt.signal.aborted) {
+    removeTemporaryDirectories();
+    // Windows can send no SIGHUP.
+    const fatal = signal === "SIGINT" ? signal : "SIGTERM";
+    process.removeAllListeners(fatal).kill(process.pid, fatal);
+    return;
+  }
   interrupt.abort(new UserError({ code: "INTERRUPTED", message: "interrupted" }));
+  const hint = () => stderr.write("stopping; press Ctrl-C again to quit at once\n");
+  if (stderr.isTTY) setTimeout(hint, hintAfterMs);
 }
-process.on("SIGINT", onSignal).on("SIGTERM", onSignal);
+for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, onSignal);
 
-process.on("uncaughtException", (error) => {
-  process.stderr.write(`${describeFailure(error, process)}\n`);
+process.on("exit", removeTemporaryDirectories).on("uncaughtException", (error) => {
+  stderr.write(`${describeFailure(error, process)}\n`);
   process.exit(1);
 });
 
-const opened = new Set<NodeJS.WriteStream>();
-let writeFailed = false;
-
-/** Opens the stream on first use. A reader that leaves early (`| head`) is no error. */
-function output(name: "stdout" | "stderr"): Output {
-  const open = () => {
-    const stream = process[name];
-    if (opened.has(stream)) return stream;
-    opened.add(stream);
-    return stream.on("error", (error: Error) => {
-      if (errorCode(error) === "EPIPE" || writeFailed) return;
-      writeFailed = true;
-      if (name === "stdout") process.stderr.write(`cannot write to stdout: ${error.message}\n`);
-    });
-  };
-  return {
-    write: (text) => open().write(text),
-    get isTTY() {
-      return open().isTTY;
-    },
-    get columns() {
-      return open().columns;
-    },
-  };
+/** Does not wait for idle threads and sockets. */
+async function exit(code: number): Promise<void> {
+  finished = true;
+  const written = await flush();
+  // Exiting waits for any read of a pipe that is still under way, and no handler runs meanwhile.
+  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.off(signal, onSignal);
+  process.exit(written ? code : code || 1);
 }
 
-/** Waits for a slow reader, then exits without waiting for idle threads and sockets. */
-async function exit(code: number): Promise<void> {
-  for (const stream of opened) await new Promise((resolve) => stream.write("", resolve));
-  await new Promise(setImmediate);
-  process.exit(writeFailed ? code || 1 : code);
+function workingDirectory(): string {
+  try {
+    return process.cwd();
+  } catch (cause) {
+    const message = "the working directory no longer exists";
+    throw new UserError({ code: "FILE", message, fix: "change to one that does", cause });
+  }
 }
 
 void main(process.argv.slice(2), {
-  cwd: process.cwd(),
+  cwd: workingDirectory(),
   env: process.env,
   stdin: () => process.stdin,
-  stdout: output("stdout"),
-  stderr: output("stderr"),
+  stdout,
+  stderr,
   signal: interrupt.signal,
   engine: createEngine({ tuneProcess: true }),
 }).then(exit);

@@ -1,6 +1,8 @@
+import { unlessAborted } from "../base/abort.js";
 import { cacheLocation } from "../base/cache-location.js";
 import { once } from "../base/concurrency.js";
 import type { Environment, Notice } from "../base/context.js";
+import { safeData } from "../base/safe-data.js";
 import type { Engine } from "../cue/engine.js";
 import type { ModuleContext } from "../module/context.js";
 import type { GlobalFlags } from "./global-flags.js";
@@ -28,6 +30,8 @@ export interface Host extends ModuleContext {
   readonly color: boolean;
   /** Writes data to stdout, exactly as given. */
   readonly print: (text: string) => void;
+  /** Writes someone else's text: as it is to a file or a program, and harmless where it is shown. */
+  readonly printForeign: (text: string) => void;
   /** All of stdin. Later calls give the same bytes. */
   readonly readStdin: () => Promise<Buffer>;
 }
@@ -51,9 +55,13 @@ export function createHost(system: System, globals: GlobalFlags) {
     registryInsecure: globals.registryInsecure,
     emit: (notice: Notice) => log.notice(notice),
     print: (text) => void stdout.write(text),
+    printForeign(text) {
+      const shown = stdout.isTTY || env.GITHUB_ACTIONS || env.TF_BUILD;
+      stdout.write(shown ? safeData(text.replaceAll("\r\n", "\n")) : text);
+    },
     readStdin: once(async () => {
       const { readBounded } = await import("../base/text-file.js");
-      return readBounded(system.stdin(), "stdin");
+      return unlessAborted(readBounded(system.stdin(), "stdin"), signal);
     }),
     defer: (cleanup) => void cleanups.unshift(cleanup),
     onTransfer: progressBars(log),

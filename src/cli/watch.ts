@@ -1,6 +1,7 @@
 import { fstatSync, readdirSync, readFileSync, realpathSync, type Stats, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { localPath } from "../base/local-path.js";
 import { filesOf, findTestCases } from "../module/test/cases.js";
 import type { Host } from "./host.js";
 import { describeFailure } from "./main.js";
@@ -54,7 +55,7 @@ async function runOnce(host: Host, work: (host: Host) => Promise<unknown>): Prom
 function fileStates({ modules, files }: Watched, cwd: string): () => string {
   const dirs = modules
     .filter((url) => !url.startsWith("oci://"))
-    .map((url) => resolve(cwd, url.replace(/^file:\/\//, "")));
+    .map((url) => resolve(cwd, localPath(url)));
   // A module may embed any of its files, but our own output must not set off the next run.
   const outputs = [1, 2].map((fd) => identity(attempt(() => fstatSync(fd))));
   const embeds = new Map<string, { state: string; found: boolean }>();

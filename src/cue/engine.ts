@@ -1,3 +1,6 @@
+import { nestsDeeperThan } from "../base/json.js";
+import { limitError, limits } from "../base/limits.js";
+import { withTimeout } from "../base/time.js";
 import type { WorkerPool } from "./pool.js";
 import type { Edition } from "./version.js";
 import type { Workspace } from "./workspace.js";
@@ -45,10 +48,24 @@ export function createEngine(options: EngineOptions = {}): Engine {
 export interface EngineContext {
   readonly engine: Engine;
   readonly signal: AbortSignal;
+  /** Milliseconds allowed for each call. */
+  readonly timeout?: number;
 }
 
 /** The typed face of an operation that the bridge registers under `name`. Throws `CueError`. */
 export function defineOperation<Request, Response>(name: string) {
-  return (request: Request, { engine, signal }: EngineContext, workspace?: Workspace) =>
-    engine.call(name, request, { signal, workspace }) as Promise<Response>;
+  return async (request: Request, context: EngineContext, workspace?: Workspace) => {
+    const file = (request as { file?: string }).file;
+    const doing = `evaluating ${file ?? "CUE"}`;
+    const limit = { signal: context.signal, ms: context.timeout ?? Infinity, doing };
+    const response = await withTimeout(limit, (signal) =>
+      context.engine.call(name, request, { signal, workspace }),
+    );
+    if (!nestsDeeperThan(response, limits.resultNesting)) return response as Response;
+    throw limitError(
+      `the result of ${doing} is nested deeper than`,
+      `${limits.resultNesting} levels`,
+      "look for a value that is built from itself",
+    );
+  };
 }

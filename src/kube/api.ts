@@ -1,7 +1,7 @@
+import { unlessAborted } from "../base/abort.js";
 import { dig, isObject, type JsonObject, stringifyJson } from "../base/json.js";
 import { apiVersionOf, type KubeObject, type ObjectRef, refOf } from "../base/object.js";
 import { sleep } from "../base/time.js";
-import { unlessAborted } from "./abort.js";
 import type { ApiRequest, Client } from "./client.js";
 import type { Cluster, KindRef, Resource, Selection, WatchEvent, WriteOptions } from "./cluster.js";
 import type { Discovery } from "./discovery.js";

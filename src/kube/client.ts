@@ -1,5 +1,6 @@
 import { pipeline } from "node:stream";
 import { createGunzip } from "node:zlib";
+import { unlessAborted } from "../base/abort.js";
 import { type Context, warning } from "../base/context.js";
 import { UserError } from "../base/errors.js";
 import { isObject, type JsonObject } from "../base/json.js";
@@ -7,7 +8,6 @@ import { limits } from "../base/limits.js";
 import { packageVersion } from "../base/package.js";
 import { readBounded } from "../base/text-file.js";
 import { sleep } from "../base/time.js";
-import { unlessAborted } from "./abort.js";
 import {
   createCredentials,
   type Credential,

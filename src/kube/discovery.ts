@@ -1,8 +1,8 @@
+import { unlessAborted } from "../base/abort.js";
 import { UserError } from "../base/errors.js";
 import type { JsonObject } from "../base/json.js";
 import { apiVersionOf, type KubeObject } from "../base/object.js";
 import { sleep } from "../base/time.js";
-import { unlessAborted } from "./abort.js";
 import type { Client } from "./client.js";
 import type { KindRef, Resource } from "./cluster.js";
 import {

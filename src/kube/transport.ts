@@ -4,10 +4,10 @@ import { type ClientHttp2Session, connect as connectHttp2, constants } from "nod
 import type { Socket } from "node:net";
 import type { Readable } from "node:stream";
 import type { TLSSocket } from "node:tls";
+import { unlessAborted } from "../base/abort.js";
 import { ConnectionError } from "../base/connection-error.js";
 import type { Environment } from "../base/context.js";
 import { errorCode } from "../base/errors.js";
-import { unlessAborted } from "./abort.js";
 import { dial } from "./dial.js";
 import type { ClientCertificate, Target } from "./target.js";
 

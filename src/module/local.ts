@@ -1,6 +1,7 @@
 import { statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { UserError } from "../base/errors.js";
+import { localPath } from "../base/local-path.js";
 import type { ModuleSource } from "./types.js";
 
 export const localVersion = "0.0.0-devel";
@@ -9,7 +10,7 @@ export const requiredFiles = ["cue.mod/module.cue", "timoni.cue", "values.cue"];
 
 /** Checks that a path, or a `file://` URL, holds a module. */
 export function openLocalModule(url: string, cwd: string): ModuleSource {
-  const path = url.replace(/^file:\/\//, "");
+  const path = localPath(url);
   const dir = resolve(cwd, path);
   if (path === "" || !entry(dir)?.isDirectory()) {
     throw new UserError({

@@ -1,5 +1,6 @@
 import { compareText, isObject, type Json, stringifyJson } from "../base/json.js";
 import type { KubeObject } from "../base/object.js";
+import { safeData } from "../base/safe-data.js";
 import { formatYaml } from "../base/yaml-output.js";
 
 const mask = "***";
@@ -30,7 +31,7 @@ export function objectsToYaml(objects: readonly KubeObject[]): string {
 /** A `List`, byte for byte as Go's encoder writes it: sorted keys, no final newline. */
 export function objectsToJson(objects: readonly KubeObject[]): string {
   const items = objects.length > 0 ? `,\n    "items": ${sortedJson([...objects], "    ")}` : "";
-  return `{\n    "apiVersion": "v1",\n    "kind": "List"${items}\n}`.replace(
+  return safeData(`{\n    "apiVersion": "v1",\n    "kind": "List"${items}\n}`).replace(
     /[<>&\u2028\u2029]/g,
     (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );

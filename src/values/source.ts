@@ -1,9 +1,11 @@
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
+import { unlessAborted } from "../base/abort.js";
 import type { Context } from "../base/context.js";
 import { UserError } from "../base/errors.js";
 import { decodeText, readUserFile } from "../base/text-file.js";
 import type { ValueNode } from "../cue/layer.js";
+import { checkAliases } from "./formats/aliases.js";
 import { type Format, formatOfName, formatOfText, knownExtensions } from "./formats/detect.js";
 
 /** What reading needs besides a context. */
@@ -62,6 +64,7 @@ export async function readSource(
   const text = decodeText(bytes, traits.origin);
   const asSaved = !traits.transient && bytes.equals(Buffer.from(text));
   const document = { ...traits, text, format: named ?? formatOfText(text) };
+  if (document.format.endsWith("yaml")) await checkAliases(text, traits.origin);
   return [await decrypted(document, context, asSaved ? resolve(context.cwd, source) : undefined)];
 }
 
@@ -78,7 +81,7 @@ export async function decrypted(
 export async function readBytes(
   path: string,
   { readStdin, pipes }: Reader,
-  { cwd }: ReadContext,
+  { cwd, signal }: ReadContext,
 ): Promise<DocumentTraits & { bytes: Buffer }> {
   if ((path === "-" || path === "/dev/stdin") && readStdin) {
     return { origin: "stdin", transient: true, bytes: Buffer.from(await readStdin()) };
@@ -86,7 +89,7 @@ export async function readBytes(
   if (!isPipe(resolve(cwd, path))) return { origin: path, bytes: await readUserFile(path, cwd) };
   const reading = pipes?.get(path) ?? readUserFile(path, cwd);
   pipes?.set(path, reading);
-  return { origin: path, transient: true, bytes: await reading };
+  return { origin: path, transient: true, bytes: await unlessAborted(reading, signal) };
 }
 
 function isPipe(path: string): boolean {

@@ -1,7 +1,7 @@
 import * as YAML from "yaml";
 import type { Place } from "../../base/errors.js";
 import { exactInteger, type Json, type JsonObject, setKey } from "../../base/json.js";
-import { limits } from "../../base/limits.js";
+import { aliasWeight, limits } from "../../base/limits.js";
 import { yamlNumber } from "../../values/formats/numbers.js";
 import { refuse } from "./refusals.js";
 
@@ -43,10 +43,11 @@ export function readYaml(text: string, file: string, offset = 0): YamlFile {
     refuse(place(error.pos[0]), `invalid YAML: ${cause}`, isHelm ? renderHelm : undefined);
   }
   const { comments, starts } = scan(text);
+  const budget = { copies: 0 };
   const documents = parsed.map((document): YamlNode => {
     const start = document.directives.docStart ? starts.shift() : undefined;
     const at = place(start ?? document.contents?.range[0]);
-    const value = new TreeBuilder(document, place).value(document.contents, at, 0, false);
+    const value = new TreeBuilder(document, place, budget).value(document.contents, at, 0, false);
     return { role: "document", key: null, value, at, implied: start === undefined };
   });
   return { documents, comments: comments.map(({ text, at }) => ({ text, at: place(at) })) };
@@ -69,20 +70,31 @@ function scan(text: string) {
 }
 
 class TreeBuilder {
-  private copies = 0;
+  private readonly targets = new Map<YAML.Alias, unknown>();
 
   constructor(
-    private readonly document: YAML.Document,
+    document: YAML.Document,
     private readonly place: (offset?: number) => YamlNode["at"],
-  ) {}
+    private readonly budget: { copies: number },
+  ) {
+    // The library's own look-up walks the whole document for each alias.
+    const anchors = new Map<string, unknown>();
+    YAML.visit(document, {
+      Node: (_key, node) => {
+        if (YAML.isAlias(node)) this.targets.set(node, anchors.get(node.source));
+        else if (node.anchor) anchors.set(node.anchor, node);
+      },
+    });
+  }
 
   value(node: unknown, at: YamlNode["at"], depth: number, implied: boolean): YamlValue {
     if (depth > limits.nesting) refuse(at, `nesting deeper than the limit of ${limits.nesting}`);
-    if (implied && ++this.copies > limits.yamlAliasNodes) {
+    if (implied) this.budget.copies += aliasWeight(YAML.isScalar(node) && node.value);
+    if (this.budget.copies > limits.yamlAliasNodes) {
       refuse(at, `aliases that expand past the limit of ${limits.yamlAliasNodes} nodes`);
     }
     if (YAML.isAlias(node)) {
-      const target = node.resolve(this.document) ?? refuse(at, "an alias without an anchor");
+      const target = this.targets.get(node) ?? refuse(at, "an alias without an anchor");
       return this.value(target, at, depth + 1, true);
     }
     if (YAML.isScalar(node)) {

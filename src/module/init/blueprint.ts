@@ -4,6 +4,7 @@ import { notice } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
 import { fileError } from "../../base/file-errors.js";
 import { formatBytes, limitError, limits } from "../../base/limits.js";
+import { localPath } from "../../base/local-path.js";
 import { shippedPath } from "../../base/package.js";
 import { nearest } from "../../base/suggest.js";
 import { makeTemporaryDirectory, removeDirectory } from "../../base/temporary.js";
@@ -64,7 +65,7 @@ async function pullBlueprint(url: string, creds: string | undefined, context: Mo
 }
 
 function findDirectory(blueprint: string, cwd: string): string {
-  const dir = resolve(cwd, blueprint.replace(/^file:\/\//, ""));
+  const dir = resolve(cwd, localPath(blueprint));
   if (kindOnDisk(dir) === "d") return dir;
   const guess = nearest(blueprint, builtIn);
   throw new UserError({

@@ -12,7 +12,7 @@ import {
   type YAMLMap,
 } from "yaml";
 import { type Place, UserError } from "../../base/errors.js";
-import { limitError, limits } from "../../base/limits.js";
+import { aliasWeight, limitError, limits } from "../../base/limits.js";
 import type { ValueField, ValueNode } from "../../cue/layer.js";
 import { checkDepth } from "../path.js";
 import { isNull, structOf, untypedText } from "../tree.js";
@@ -88,7 +88,8 @@ class Converter {
   convert(node: unknown, depth: number, aliased: boolean, keyAt?: Place): ValueNode {
     const at = this.placeAt((node as Scalar | null)?.range?.[0]);
     checkDepth(depth, at);
-    if (aliased && ++this.budget.aliasNodes > limits.yamlAliasNodes) {
+    if (aliased) this.budget.aliasNodes += aliasWeight(isScalar(node) && node.value);
+    if (this.budget.aliasNodes > limits.yamlAliasNodes) {
       const { code, message } = limitError("aliases expand past", `${limits.yamlAliasNodes} nodes`);
       throw new UserError({ code, message, at });
     }
@@ -117,6 +118,7 @@ class Converter {
       const at = this.placeAt((pair.key as Scalar | null)?.range?.[0]);
       if (!isScalar(key)) throw syntaxError(at, "a key must be a string", "quote text in braces");
       const name = key.source ?? "";
+      if (aliased || key !== pair.key) this.budget.aliasNodes += aliasWeight(name) - 1;
       const value = this.convert(pair.value, depth + 1, aliased, at);
       if (name !== "<<" || key.type !== "PLAIN") {
         if (own.has(name)) throw syntaxError(at, `the key ${name} is set twice`, "keep one");

@@ -1,7 +1,7 @@
+import { safeData } from "../../../base/safe-data.js";
 import { defineCommand } from "../../command.js";
 import { stringFlag } from "../../flags.js";
 import { usageError } from "../../parse.js";
-import { safeText } from "../../safe-text.js";
 import { moduleLocation, sourceFlags } from "../../source-flags.js";
 
 export const showConfigCommand = defineCommand({
@@ -35,7 +35,7 @@ export const showConfigCommand = defineCommand({
     const source = await openModule(moduleLocation(url, flags), host);
     const fields = await readConfig(source, await defaultNamespace(host), host);
     if (flags.output) await writeConfigTable(fields, flags.output, host);
-    else host.print(safeText(await configAsCue(fields, host)));
+    else host.print(safeData(await configAsCue(fields, host)));
   },
 });
 
@@ -53,7 +53,6 @@ export const showReadmeCommand = defineCommand({
     const { openModule } = await import("../../../module/source.js");
     const { readReadme } = await import("../../../module/show/readme.js");
     const text = await readReadme(await openModule(moduleLocation(url, flags), host));
-    // Someone else wrote it, and escape sequences would act on a terminal.
-    host.print(host.log.interactive ? safeText(text.replaceAll("\r\n", "\n")) : text);
+    host.printForeign(text);
   },
 });

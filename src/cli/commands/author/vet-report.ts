@@ -1,5 +1,6 @@
 import { formatError, UserError } from "../../../base/errors.js";
 import { formatRef } from "../../../base/object.js";
+import { safeData } from "../../../base/safe-data.js";
 import { findings, vetJson } from "../../../library/vet-json.js";
 import type { VetReport } from "../../../module/vet/vet.js";
 import type { Host } from "../../host.js";
@@ -38,7 +39,7 @@ export function concludeVet(reports: readonly VetReport[], format: "json" | unde
   const failed = reports.filter(({ error }) => error);
   if (format) {
     const result = { valid: failed.length === 0, modules: reports.map(vetJson) };
-    host.print(`${JSON.stringify(result, undefined, 2)}\n`);
+    host.print(`${safeData(JSON.stringify(result, undefined, 2))}\n`);
   }
   if (reports.length === 1 && failed[0]?.error) throw failed[0].error;
   if (failed.length === 0) return;

@@ -1,6 +1,5 @@
 import type { InstanceRecord } from "../../../instance/store/record.js";
 import { defineCommand } from "../../command.js";
-import { safeText } from "../../safe-text.js";
 
 function inspectCommand(
   what: string,
@@ -18,7 +17,7 @@ function inspectCommand(
       const { openInstance } = await import("./context.js");
       const { inspectInstance } = await import("../../../instance/status.js");
       const { key, context } = await openInstance(name, host);
-      host.print(await format(await inspectInstance(key, context)));
+      host.printForeign(await format(await inspectInstance(key, context)));
     },
   });
 }
@@ -47,7 +46,6 @@ export const inspectCommands = [
       summary: "Print the values that an instance was applied with",
       description: "Prints them as a CUE file that -f takes. Secrets among them are not masked.",
     },
-    // CUE writes control characters as escapes, so only a forged record has any.
-    async ({ values }) => `values: ${/[^\P{Cc}\t\n]/u.test(values) ? safeText(values) : values}\n`,
+    async ({ values }) => `values: ${values}\n`,
   ),
 ];

@@ -1,11 +1,12 @@
 import type { Json } from "../../../base/json.js";
+import { safeData } from "../../../base/safe-data.js";
 import type { Host } from "../../host.js";
 import { formatTable } from "../../table.js";
 
 type Format = "yaml" | "json" | undefined;
 
 async function printData(host: Host, format: Format, data: Json): Promise<void> {
-  if (format === "json") return host.print(`${JSON.stringify(data, undefined, 2)}\n`);
+  if (format === "json") return host.print(`${safeData(JSON.stringify(data, undefined, 2))}\n`);
   const { formatYaml } = await import("../../../base/yaml-output.js");
   host.print(formatYaml(data));
 }

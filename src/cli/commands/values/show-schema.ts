@@ -1,3 +1,4 @@
+import { safeData } from "../../../base/safe-data.js";
 import { defineCommand } from "../../command.js";
 import { choiceFlag } from "../../flags.js";
 import { packageFlag } from "../../module-input.js";
@@ -35,6 +36,6 @@ export const showSchemaCommand = defineCommand({
       { package: flags.package, format: flags.output },
       host,
     );
-    host.print(`${stringifyJson(document, 2)}\n`);
+    host.print(`${safeData(stringifyJson(document, 2))}\n`);
   },
 });
