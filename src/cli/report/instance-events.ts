@@ -5,10 +5,19 @@ import type { ObjectState } from "../../kube/wait.js";
 import type { Logger } from "../logger.js";
 
 const mostNamed = 5;
+/** A log skips the states that pass sooner than this, so that a quick wait leaves no line. */
+const settleTime = 250;
 
 /** Words one instance's events. `onDiff` gets each change that carries a diff, after its line. */
 export function instanceReporter(log: Logger, onDiff?: (change: Change) => void) {
-  let lastWaiting = "";
+  let [logged, latest] = ["", ""];
+  let timer: NodeJS.Timeout | undefined;
+  const logLatest = () => {
+    clearTimeout(timer);
+    timer = undefined;
+    if (latest && latest !== logged) log.info(latest);
+    logged = latest;
+  };
   const showPending = (until: "ready" | "deleted", pending: readonly ObjectState[]) => {
     const goal = until === "ready" ? "become ready" : "be deleted";
     const head = `waiting for ${pending.length} resource(s) to ${goal}`;
@@ -17,9 +26,9 @@ export function instanceReporter(log: Logger, onDiff?: (change: Change) => void)
     if (log.interactive) {
       return log.status(pending.length > 0 ? [head, ...named.map((line) => `  ${line}`)] : []);
     }
-    const line = pending.length > 0 ? `${head}: ${named.join("; ")}` : "";
-    if (line && line !== lastWaiting) log.info(line);
-    lastWaiting = line;
+    latest = pending.length > 0 ? `${head}: ${named.join("; ")}` : "";
+    if (latest) timer ??= setTimeout(logLatest, settleTime);
+    else logLatest();
   };
 
   const report = (event: InstanceEvent | Notice): true => {

@@ -1,5 +1,5 @@
-import { UserError } from "../../base/errors.js";
-import { formatRef, type KubeObject, type ObjectRef, refOf } from "../../base/object.js";
+import type { UserError } from "../../base/errors.js";
+import { type KubeObject, type ObjectRef, refOf } from "../../base/object.js";
 import { ApiError, UnknownKindError } from "../../kube/errors.js";
 import { isRefusal } from "../errors.js";
 import { formatInstance, isMarked, ownerOf, sameInstance, withOwner } from "../markers.js";
@@ -9,8 +9,9 @@ import { declaredPart, differs, isContained } from "./compare.js";
 import { inScope, isNamespaced } from "./desired.js";
 import { appliedForm } from "./field-set.js";
 import type { LiveObjects } from "./live.js";
-import { maskedDiff, redact } from "./mask.js";
+import { maskedDiff } from "./mask.js";
 import { objectsOwnedError, type Ownership } from "./ownership.js";
+import { refusalText, requestError } from "./refusal.js";
 import { checkReplacement, refusesChange } from "./replacement.js";
 import { afterTakeOver, estimateTakeOver, planTakeOver, type TakeOver } from "./take-over.js";
 import type { Upcoming } from "./upcoming.js";
@@ -122,41 +123,20 @@ async function decide(subject: Subject, verdict: Verdict, planner: Planner, run:
     const same = live && !takeOver && isContained(declaredPart(desired), declaredPart(live));
     return step(!live ? "created" : same ? "unchanged" : "configured", { unchecked });
   }
-  const refuse = (action: Step["action"], cause: UserError, fix = cause.fix) => {
-    const error = requestError(desired, "dry-run", cause, fix);
-    return step(action, {
-      error,
-      reason: action === "refused" ? error.message : refusalText(desired, cause),
-    });
+  const refuse = (cause: UserError) => {
+    const error = requestError(desired, { request: "dry-run", cause }, run.cluster);
+    return step("refused", { error, reason: error.message });
   };
-  if (!live || !refusesChange(refusal)) return refuse("refused", refusal);
+  if (!live || !refusesChange(refusal)) return refuse(refusal);
   const obstacle = await checkReplacement(desired, live, run);
-  if (obstacle) return refuse("refused", obstacle);
+  if (obstacle) return refuse(obstacle);
   if (live.metadata.deletionTimestamp) return step("recreated", leaving);
   if (planner.force || isMarked(desired, "force") || isMarked(live, "force")) {
     return step("recreated", { reason: "it cannot be changed in place" });
   }
   const fix = "pass --force to delete it and create it anew, or leave that field as it was";
-  return refuse("immutable", refusal, fix);
-}
-
-/** A refusal of a pod template quotes the whole of it, with whatever its variables hold. */
-const quotedObject = /(Invalid value): (?:[\w.]*\{.*\}|\[.*\])(?=: field is immutable)/gs;
-
-function refusalText(object: KubeObject, cause: UserError): string {
-  return redact(cause.message, object).replace(quotedObject, "$1");
-}
-
-export function requestError(
-  object: KubeObject,
-  request: "dry-run" | "apply",
-  cause: UserError,
-  fix = cause.fix,
-): UserError {
-  const reason = cause instanceof ApiError && cause.reason ? ` (${cause.reason})` : "";
-  const message = `${formatRef(refOf(object))} ${request} failed${reason}: ${refusalText(object, cause)}`;
-  // The cause is left out, since its text may quote a Secret.
-  return new UserError({ code: cause.code, message, fix });
+  const error = requestError(desired, { request: "dry-run", cause: refusal, fix }, run.cluster);
+  return step("immutable", { error, reason: refusalText(desired, refusal) });
 }
 
 export function changeOf(step: Step, diff = false): Change {

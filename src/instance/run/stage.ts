@@ -8,7 +8,8 @@ import { isRefusal, tolerate } from "../errors.js";
 import { groupBy, kindKey } from "../plan/desired.js";
 import { appliedForm } from "../plan/field-set.js";
 import { exceedsQuota } from "../plan/quota.js";
-import { type Planner, planStep, requestError, type Step } from "../plan/step.js";
+import { requestError } from "../plan/refusal.js";
+import { type Planner, planStep, type Step } from "../plan/step.js";
 import { throwFailures } from "./remove.js";
 import { cleanUp, lingering, parallelRequests, phase, type Run, write } from "./session.js";
 import { awaitDeletion } from "./waiting.js";
@@ -59,7 +60,7 @@ export async function executeStage(
             step.action === "recreated"
               ? lingering(run, (run) => recreate(step, run))
               : apply(step, run);
-          planner.objects.set(step.ref, await sent.catch(named(step)));
+          planner.objects.set(step.ref, await sent.catch(named(step, run)));
         }
         finished.add(step);
       });
@@ -77,7 +78,7 @@ async function takeOver(first: Step, planner: Planner, run: Run): Promise<Step> 
     const patched = await write(run, (to) => run.cluster.patch(ref, patch, to))
       // A stale patch fails on its resourceVersion, or on an annotation that is no longer there.
       .catch(attempts > 1 ? tolerate(404, 409, 422) : undefined)
-      .catch(named(step));
+      .catch(named(step, run));
     if (patched) planner.objects.set(ref, patched);
     else await planner.objects.refresh(ref, run);
     step = await planStep(desired, planner, run);
@@ -86,9 +87,10 @@ async function takeOver(first: Step, planner: Planner, run: Run): Promise<Step> 
   return { ...step, takenFrom, action: step.action === "unchanged" ? "configured" : step.action };
 }
 
-function named({ desired }: Step) {
+function named({ desired }: Step, { cluster }: Run) {
   return (error: unknown): never => {
-    throw error instanceof ApiError ? requestError(desired, "apply", error) : error;
+    if (!(error instanceof ApiError)) throw error;
+    throw requestError(desired, { request: "apply", cause: error }, cluster);
   };
 }
 

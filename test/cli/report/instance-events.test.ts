@@ -1,16 +1,19 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { createLogger } from "../../../src/cli/logger.js";
 import { changeLine, instanceReporter } from "../../../src/cli/report/instance-events.js";
 
 const ref = { group: "apps", version: "v1", kind: "Deployment", namespace: "ns", name: "web" };
 
-function report(isTTY: boolean, messages: (string | undefined)[]) {
+function report(isTTY: boolean, messages: (string | undefined)[], interval = 1000) {
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
   const written: string[] = [];
   const stderr = { isTTY, columns: 200, write: (text: string) => written.push(text) };
   const emit = instanceReporter(createLogger(stderr, { pretty: false, color: false }));
   for (const message of messages) {
     const pending = message ? [{ ref, status: "InProgress", message }] : [];
     emit({ type: "waiting", until: "ready", pending });
+    vi.advanceTimersByTime(interval);
   }
   return written;
 }
@@ -21,6 +24,10 @@ test("a log gets a line when what is pending changes", () => {
     `${head} - 0/2\n`,
     `${head} - 1/2\n`,
   ]);
+});
+
+test("a wait that is over in a moment leaves no line", () => {
+  expect(report(false, ["0/2", "1/2", undefined, undefined, undefined], 100)).toEqual([]);
 });
 
 test("a terminal shows what is pending, and erases it at the end", () => {

@@ -16,7 +16,7 @@ export const historyCommand = defineCommand({
     const { historyTable } = await import("../../report/instance-tables.js");
     const { key, context, log } = await openInstance(name, host);
     const entries = await instanceHistory(key, context);
-    if (entries.length === 0) log.info("no revisions yet: the next apply saves the present state");
+    if (entries.length === 0) log.info("no revisions yet: its history begins with the next apply");
     host.print(output ? formatOutput(entries.map(revisionJson), output) : historyTable(entries));
   },
 });
