@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"path"
 	"slices"
 	"strings"
@@ -8,7 +9,6 @@ import (
 	"cuelang.org/go/cue"
 	"cuelang.org/go/cue/ast"
 	"cuelang.org/go/cue/parser"
-	"cuelang.org/go/cue/token"
 )
 
 // expression is a part of a package, as JSON in field order.
@@ -25,21 +25,21 @@ func evaluateExpression(root cue.Value, source string) (*expression, error) {
 	if err := v.Validate(cue.Concrete(true), cue.Final()); err != nil {
 		return nil, err
 	}
-	data, err := appendAsWritten(nil, v)
+	data, err := orderOf(root).appendJSON(nil, v)
 	return &expression{JSON: string(data)}, err
 }
 
-// appendAsWritten is appendJSON with each struct's fields in the order of fieldsAsWritten.
-func appendAsWritten(out []byte, v cue.Value) (_ []byte, err error) {
+// appendJSON encodes a concrete value with its fields in the order in which they were written.
+func (lists writtenOrder) appendJSON(out []byte, v cue.Value) (_ []byte, err error) {
 	v, _ = v.Default()
 	switch v.Kind() {
 	case cue.StructKind:
 		out = append(out, '{')
-		for i, field := range fieldsAsWritten(v) {
+		for i, field := range lists.fields(v) {
 			if i > 0 {
 				out = append(out, ',')
 			}
-			if out, err = appendAsWritten(append(appendString(out, field.name), ':'), field.value); err != nil {
+			if out, err = lists.appendJSON(append(appendString(out, field.name), ':'), field.value); err != nil {
 				return nil, err
 			}
 		}
@@ -51,7 +51,7 @@ func appendAsWritten(out []byte, v cue.Value) (_ []byte, err error) {
 			if !first {
 				out = append(out, ',')
 			}
-			out, err = appendAsWritten(out, items.Value())
+			out, err = lists.appendJSON(out, items.Value())
 		}
 		return append(out, ']'), err
 	}
@@ -61,56 +61,57 @@ func appendAsWritten(out []byte, v cue.Value) (_ []byte, err error) {
 type writtenField struct {
 	name  string
 	value cue.Value
-	at    token.Pos
+	rank  int
 }
 
-// fieldsAsWritten lists a struct's fields. CUE moves conditional ones and those that values set,
-// so where a single file of the module declares the struct, that file's order counts, and fields
-// that it does not declare come last.
-func fieldsAsWritten(v cue.Value) []writtenField {
+// writtenOrder has the lists of values.cue, as ranges of offsets.
+type writtenOrder [][2]int
+
+func orderOf(root cue.Value) (lists writtenOrder) {
+	if root.BuildInstance() == nil {
+		return nil
+	}
+	for _, file := range root.BuildInstance().Files {
+		if isValuesFile(file.Filename) {
+			ast.Walk(file, func(node ast.Node) bool {
+				_, isList := node.(*ast.ListLit)
+				if isList {
+					lists = append(lists, [2]int{node.Pos().Offset(), node.End().Offset()})
+				}
+				return !isList
+			}, nil)
+		}
+	}
+	return lists
+}
+
+func isValuesFile(file string) bool { return path.Base(file) == "values.cue" }
+
+const lastRank = 1 << 30
+
+// fields lists a struct's fields. CUE moves conditional ones and those that values set, so where a
+// single file of the module declares the struct, that file's order counts, and fields that it does
+// not declare come last. In a list that was given as a value, what was given comes first.
+func (lists writtenOrder) fields(v cue.Value) []writtenField {
 	var fields []writtenField
 	files := map[string]bool{}
 	for all, _ := v.Fields(); all != nil && all.Next(); {
-		at := declarationOf(all.Value())
-		if at.IsValid() {
-			files[at.Filename()] = true
-		}
-		fields = append(fields, writtenField{all.Selector().Unquoted(), all.Value(), at})
-	}
-	if len(files) == 1 {
-		slices.SortStableFunc(fields, func(a, b writtenField) int { return rankOf(a.at) - rankOf(b.at) })
-	}
-	return fields
-}
-
-func rankOf(at token.Pos) int {
-	if !at.IsValid() {
-		return 1 << 30
-	}
-	return at.Offset()
-}
-
-// declarationOf is where the module first declares a field, apart from its values and vendored files.
-func declarationOf(field cue.Value) (first token.Pos) {
-	sources := []ast.Node{field.Source()}
-	if _, single := sources[0].(*ast.Field); !single {
-		sources = nil
-		if op, parts := field.Expr(); op == cue.AndOp {
-			for _, part := range parts {
-				sources = append(sources, part.Source())
+		rank := lastRank
+		for _, declaration := range declarationsOf(all.Value()) {
+			at := declaration.Pos()
+			holds := func(list [2]int) bool { return list[0] <= at.Offset() && at.Offset() < list[1] }
+			switch file := at.Filename(); {
+			case file == "" || strings.Contains(file, "/cue.mod/"):
+			case !isValuesFile(file):
+				files[file], rank = true, min(rank, at.Offset())
+			case slices.ContainsFunc(lists, holds):
+				rank = min(rank, at.Offset()-lastRank)
 			}
 		}
+		fields = append(fields, writtenField{all.Selector().Unquoted(), all.Value(), rank})
 	}
-	for _, source := range sources {
-		if source == nil {
-			continue
-		}
-		at := source.Pos()
-		file := at.Filename()
-		own := file != "" && path.Base(file) != "values.cue" && !strings.Contains(file, "/cue.mod/")
-		if own && rankOf(at) < rankOf(first) {
-			first = at
-		}
+	if len(files) <= 1 {
+		slices.SortStableFunc(fields, func(a, b writtenField) int { return cmp.Compare(a.rank, b.rank) })
 	}
-	return first
+	return fields
 }

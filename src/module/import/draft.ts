@@ -23,11 +23,9 @@ export interface Skeleton {
   usage?: string;
 }
 
-export const nameAndNamespace = "name: string @tag(name)\nnamespace: string @tag(namespace)";
-
 /** The name and the namespace as a part of the config, and their declaration in `#Config`. */
 export const configMetadata = {
-  instance: `config: metadata: {\n${nameAndNamespace}\n}`,
+  instance: `config: metadata: {\nname: string @tag(name)\nnamespace: string @tag(namespace)\n}`,
   declaration: commented(
     "Set by Timoni.\n+nodoc",
     atom("metadata: {\n\tname!: string\n\tnamespace!: string\n}"),

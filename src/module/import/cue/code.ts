@@ -55,7 +55,11 @@ export function operand(code: Code): Code {
 export function binary(left: Code, operator: string, right: Code): Code {
   const level = levels.get(operator) ?? 0;
   const chains = level !== levels.get("==");
-  const sides = [atLeast(chains ? level : level + 1, left), atLeast(level + 1, right)];
+  const regroups = /^[|&]+$/.test(operator);
+  const sides = [
+    atLeast(chains ? level : level + 1, left),
+    atLeast(regroups ? level : level + 1, right),
+  ];
   return { ...join(sides, ` ${operator} `), level };
 }
 
@@ -79,8 +83,14 @@ export function firstOf(arms: readonly { when?: Code; value: Code }[]): Code {
   return cue`${list(items)}[0]`;
 }
 
+/** Clauses and their body, with a line for each clause if they are long. */
+export function comprehension(clauses: readonly Code[], body: Code): Code {
+  const head = join(clauses, fitsOneLine(clauses) ? " " : "\n");
+  return clauses.length > 0 ? join([head, braced(body)], " ") : body;
+}
+
 /** The body of a comprehension that yields `value`. */
-export function braced(value: Code): Code {
+function braced(value: Code): Code {
   if (isStructLiteral(value)) return value;
   return value.text.includes("\n") ? block([value]) : cue`{${value}}`;
 }
@@ -116,7 +126,7 @@ export function block(declarations: readonly Code[], compact = false): Code {
 export function list(items: readonly Code[]): Code {
   const hugs = items.every((item) => isStructLiteral(item) && item.text.includes("\n"));
   const [only] = items;
-  const alone = items.length === 1 && only && /^(for|if) /.test(only.text);
+  const alone = items.length === 1 && only && /^(for|if) .*(\{\n|\}$)/.test(only.text);
   if (hugs || alone || fitsOneLine(items)) return cue`[${join(items, ", ")}]`;
   return atom(`[\n${indented(items, ",\n")},\n]`, items);
 }

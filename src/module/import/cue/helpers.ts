@@ -36,12 +36,28 @@ _items: {
 	out: [for key, item in from {[if (key & int) != _|_ {item}, key][0]}]
 }`,
   },
+  _keys: {
+    uses: ["list"],
+    source: `// A map's keys in ytt's order: those that are declared, then those that were added.
+_keys: {
+	from: _
+	declared: [...string]
+	out: list.Concat([
+		[for key in declared if from[key] != _|_ {key}],
+		[for key, _ in from if !list.Contains(declared, key) {key}],
+	])
+}`,
+  },
   _double: {
     uses: ["json", "strconv"],
     source: `// The nearest 64-bit float. ytt computes with those, where CUE computes in decimal.
 _double: {
 	from: _
-	out:  json.Unmarshal(strconv.FormatFloat(from, "e", 32, 64))
+	// Halfway between two, the even one counts. Decimal rounding must not decide that.
+	let below = from * (1 - 1e-30)
+	let isEven = strconv.FormatFloat(below, "b", -1, 64) =~ "[02468]p"
+	let nudged = [if isEven {below}, from * (1 + 1e-30)][0]
+	out: json.Unmarshal(strconv.FormatFloat(nudged, "e", 33, 64))
 }`,
   },
   _inserted: {
@@ -96,7 +112,8 @@ _yaml: {
 	order: {...}
 	let value = from
 	let first = order
-	out: strings.Join((_yamlAt["0"] & {from: value, order: first}).lines, "\n") + "\n"
+	let written = (_yamlAt["0"] & {from: value, order: first}).lines
+	out: [if list.Contains([null, {}, []], from) {""}, strings.Join(written, "\n") + "\n"][0]
 }
 _yamlScalar: {
 	from: _

@@ -23,8 +23,8 @@ export function struct(members: readonly Member[], { compact = false } = {}): Co
   const declarations = members.map((member) => {
     if (!("key" in member)) return member;
     const { key, value, marker = "", comment } = member;
-    const bare = typeof key === "string" && isPlainLabel(key) && !refs.has(key);
-    const label = typeof key !== "string" ? `(${key.text})` : bare ? key : quoted(key).text;
+
+    const label = typeof key === "string" ? labelOf(key, refs) : `(${key.text})`;
     const line = `${label}${marker}: ${value.soleField ?? value.text}`;
     return commented(comment, atom(line, codesOf(member)));
   });
@@ -34,6 +34,12 @@ export function struct(members: readonly Member[], { compact = false } = {}): Co
     code.soleField = declarations[0]?.text;
   }
   return code;
+}
+
+function labelOf(key: string, refs: ReadonlySet<string>): string {
+  if (isPlainLabel(key) && !refs.has(key)) return key;
+  // CUE normalises the Unicode of a label, unless it is computed.
+  return key === key.normalize() ? quoted(key).text : `(${quoted(key).text})`;
 }
 
 function codesOf(member: Member): Code[] {
@@ -51,7 +57,7 @@ export function select(from: Code, ...keys: readonly string[]): Code {
 
 export type Path = readonly (string | number)[];
 
-/** Data as CUE. `replace` may give other code for the value at a path. */
+/** Data as CUE, with names first. `replace` may give other code for the value at a path. */
 export function data(
   value: Json,
   replace: (value: Json, path: Path) => Code | undefined = () => undefined,
@@ -61,8 +67,12 @@ export function data(
   if (replaced) return replaced;
   if (Array.isArray(value)) return list(value.map((item, i) => data(item, replace, [...path, i])));
   if (!isObject(value)) return scalar(value);
-  const fields = Object.entries(value).flatMap(([key, item]) =>
-    item === undefined ? [] : { key, value: data(item, replace, [...path, key]) },
-  );
+  const rank = ([key]: [string, unknown]) => (isNamed ? ["namespace", "name"].indexOf(key) : 0);
+  const isNamed = typeof path.at(-1) === "number" || path.at(-1) === "metadata";
+  const fields = Object.entries(value)
+    .sort((a, b) => rank(b) - rank(a))
+    .flatMap(([key, item]) =>
+      item === undefined ? [] : { key, value: data(item, replace, [...path, key]) },
+    );
   return struct(fields, { compact: typeof path.at(-1) === "number" });
 }

@@ -29,7 +29,7 @@ export async function convertManifests(
   }
   const values = new ManifestValues(manifests.map(({ object }) => object));
   const vendored = await vendorCrds(manifests, context);
-  const templates = nameTemplates(manifests, (object) => schemaOf(object, vendored));
+  const templates = nameTemplates(manifests, options.name, (object) => schemaOf(object, vendored));
   for (;;) {
     const draft = draftManifests({ name: options.name, namespace, templates, values });
     for (const { path, text } of vendored) draft.set(path, text);

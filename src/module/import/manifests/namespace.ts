@@ -2,7 +2,7 @@ import { dig, type Json } from "../../../base/json.js";
 import type { KubeObject } from "../../../base/object.js";
 import type { Path } from "../cue/struct.js";
 
-const nameLabel = "kubernetes.io/metadata.name";
+export const nameLabel = "kubernetes.io/metadata.name";
 
 /** The namespace with the most objects, in which a Namespace counts itself. The first wins a tie. */
 export function mainNamespace(objects: readonly KubeObject[]): string | undefined {

@@ -1,13 +1,13 @@
-import type { Json } from "../../../base/json.js";
+import { dig, type Json } from "../../../base/json.js";
 import { type KubeObject, refOf } from "../../../base/object.js";
-import { atom, blankLine, block, type Code, cue, ref } from "../cue/code.js";
+import { atom, blankLine, block, type Code, commented, cue, ref } from "../cue/code.js";
 import { printFile } from "../cue/file.js";
 import { bytes, text } from "../cue/literal.js";
 import { camelCase, fileStem, Names, pascalCase } from "../cue/names.js";
 import { data, type Path, select, struct } from "../cue/struct.js";
 import { configFile, configMetadata, type Draft, skeleton } from "../draft.js";
 import { isBytesField, type SchemaPackage } from "./kinds.js";
-import { namespaceSplitter } from "./namespace.js";
+import { nameLabel, namespaceSplitter } from "./namespace.js";
 import type { Manifest } from "./objects.js";
 import type { ManifestValues } from "./values.js";
 
@@ -21,6 +21,7 @@ export interface Template extends Manifest {
 
 export function nameTemplates(
   manifests: readonly Manifest[],
+  app: string,
   schemaOf: (object: KubeObject) => SchemaPackage | undefined,
 ): Template[] {
   const [definitions, files] = [new Names(["Config", "Instance", "Image"]), new Names(["config"])];
@@ -28,7 +29,8 @@ export function nameTemplates(
   return manifests.map((manifest) => {
     const { kind, name } = refOf(manifest.object);
     const short = kind === "CustomResourceDefinition" ? "CRD" : kind;
-    const definition = definitions.take(pascalCase(`${name} ${short}`));
+    const own = `${name}-`.startsWith(`${app}-`) ? name.slice(app.length) : name;
+    const definition = definitions.take(pascalCase(`${own} ${short}`));
     return {
       ...manifest,
       key: keys.take(camelCase(definition)),
@@ -52,10 +54,14 @@ export function draftManifests({ name, namespace, templates, values }: ManifestM
     namespace,
     templates.map(({ object }) => object),
   );
+  const shared = sharedLabels(templates);
   const instanceNamespace = select(ref("#config"), "metadata", "namespace");
   const files = templates.map((template) => {
     const { object, schema } = template;
-    const replace = (value: Json, path: Path) => {
+    const replace = (value: Json, path: Path): Code | undefined => {
+      if (shared.size > 0 && path.length === 2 && path.join(".") === "metadata.labels") {
+        return labelsOf(object, shared, (key, label) => data(label, replace, [...path, key]));
+      }
       const code = values.codeFor(object, value, path);
       if (code || typeof value !== "string") return code;
       if (schema && isBytesField(refOf(object), path)) return bytes(value);
@@ -77,8 +83,27 @@ export function draftManifests({ name, namespace, templates, values }: ManifestM
   });
   const images = values.imagesFile();
   if (images) draft.set("images.cue", images);
-  draft.set("templates/config.cue", configOf(templates, values));
+  draft.set("templates/config.cue", configOf(templates, values, shared));
   return new Map([...draft, ...files]);
+}
+
+/** The labels of all objects that have any, if that is worth saying once. */
+function sharedLabels(templates: readonly Template[]): Map<string, string> {
+  const [first, ...others] = templates.flatMap(({ object }) => object.metadata.labels ?? []);
+  const isShared = ([key, value]: [string, string]) =>
+    key !== nameLabel && others.every((labels) => dig(labels, key) === value);
+  const shared = Object.entries(first ?? {}).filter(isShared);
+  return new Map(others.length > 1 && shared.length > 1 ? shared : []);
+}
+
+function labelsOf(
+  { metadata: { labels = {} } }: KubeObject,
+  shared: ReadonlyMap<string, string>,
+  write: (key: string, value: string) => Code,
+): Code {
+  const own = Object.entries(labels).filter(([key]) => !shared.has(key));
+  const fields = own.map(([key, value]) => ({ key, value: write(key, value) }));
+  return own.length > 0 ? struct([ref("_labels"), ...fields]) : ref("_labels");
 }
 
 function templateFile(
@@ -98,7 +123,11 @@ function templateFile(
   });
 }
 
-function configOf(templates: readonly Template[], values: ManifestValues): string {
+function configOf(
+  templates: readonly Template[],
+  values: ManifestValues,
+  shared: ReadonlyMap<string, string>,
+): string {
   const config = block([configMetadata.declaration, ...values.configMembers()]);
   const objects = struct(
     templates.map(({ key, definition }) => ({
@@ -106,5 +135,13 @@ function configOf(templates: readonly Template[], values: ManifestValues): strin
       value: cue`${atom(definition)} & {#config: config}`,
     })),
   );
-  return configFile(config, [cue`objects: ${objects}`], ...values.definitions());
+  const labels = struct([...shared].map(([key, value]) => ({ key, value: text(value) })));
+  const about =
+    "The labels that the objects share. No selector or Pod template uses them from here.";
+  return configFile(
+    config,
+    [cue`objects: ${objects}`],
+    ...values.definitions(),
+    ...(shared.size > 0 ? [commented(about, cue`_labels: ${labels}`)] : []),
+  );
 }

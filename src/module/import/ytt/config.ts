@@ -104,6 +104,8 @@ export class ConfigWriter {
     if (kind === "map" && value !== null) {
       return { value: allowsNull ? binary(unary("*", type), "|", atom("null")) : type, comment };
     }
+    const isEmptyList = kind === "list" && !allowsNull && Array.isArray(value) && !value.length;
+    if (isEmptyList) return { value: type, comment };
     return { value: chain([...this.initial(value, position), type, ...orNull], "|"), comment };
   }
 

@@ -5,7 +5,7 @@ import { atom, blankLine, block, call, type Code, commented, cue, list, ref } fr
 import { printFile } from "../cue/file.js";
 import { addHelpers } from "../cue/helpers.js";
 import { fileStem, Names, pascalCase } from "../cue/names.js";
-import { configFile, type Draft, nameAndNamespace, skeleton } from "../draft.js";
+import { configFile, type Draft, skeleton } from "../draft.js";
 import type { Refusals } from "../refusals.js";
 import type { SourceFile } from "../sources.js";
 import { warnIfUnbuildable } from "../trial.js";
@@ -47,7 +47,7 @@ export async function convertYtt(
   const draft = skeleton({
     name,
     origin: "ytt templates",
-    instance: nameAndNamespace,
+    instance: "_name: string @tag(name)\n_namespace: string @tag(namespace)",
     more: [commented(documents, atom("documents: timoni.instance.documents"))],
     values: constant(writer.values).code,
     debugValues: writer.required.length > 0 ? constant(writer.examples).code : undefined,

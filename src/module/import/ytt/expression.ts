@@ -1,29 +1,16 @@
 import { posix } from "node:path";
 import type { Place } from "../../../base/errors.js";
 import { nearest } from "../../../base/suggest.js";
-import {
-  atom,
-  binary,
-  braced,
-  call,
-  type Code,
-  cue,
-  firstOf,
-  join,
-  list,
-  operand,
-  ref,
-  unary,
-} from "../cue/code.js";
-import { camelCase } from "../cue/names.js";
+import { atom, binary, call, type Code, cue, firstOf, list, operand, unary } from "../cue/code.js";
 import { select, struct } from "../cue/struct.js";
 import { Refusal, refuse } from "../refusals.js";
 import { tupleItems } from "./formats.js";
 import { callFunction } from "./functions.js";
-import { applyBuiltin, type Call, entryType, functions, itemsOf, methods } from "./library.js";
+import { applyBuiltin, type Call, entryType, functions, methods } from "./library.js";
+import { evaluateComprehension } from "./loops.js";
 import { applyOperator } from "./operators.js";
 import type { Scope } from "./scope.js";
-import type { Expression, ExpressionOf, Loop } from "./syntax.js";
+import type { Expression, ExpressionOf } from "./syntax.js";
 import {
   anyType,
   choose,
@@ -64,7 +51,7 @@ export function evaluate(node: Expression, scope: Scope): Value {
     case "dict":
       return dictionary(node, scope);
     case "comprehension":
-      return comprehension(node, scope);
+      return evaluateComprehension(node, scope);
     case "attribute":
       return attribute(node, scope);
     case "index":
@@ -114,7 +101,16 @@ export function condition(node: Expression, scope: Scope): Code {
 function logical(left: Code, operator: string, right: Code, canFail: boolean): Code {
   if (!canFail) return binary(left, operator === "and" ? "&&" : "||", right);
   const when = operator === "and" ? left : not(left);
-  return firstOf([{ when, value: right }, { value: atom(String(operator === "or")) }]);
+  const code = firstOf([{ when, value: right }, { value: atom(String(operator === "or")) }]);
+  if (operator === "and") steps.set(code, [left, right]);
+  return code;
+}
+
+const steps = new WeakMap<Code, Code[]>();
+
+/** The `if` clauses for a condition. Several in a row stop at the first that is false. */
+export function ifClauses(test: Code): Code[] {
+  return steps.get(test)?.flatMap(ifClauses) ?? [cue`if ${test}`];
 }
 
 function operation({ operator, at, ...node }: ExpressionOf<"binary">, scope: Scope): Value {
@@ -181,68 +177,6 @@ function dictionary({ entries, at }: ExpressionOf<"dict">, scope: Scope): Value 
     type: { kind: "map", fields, open: fields.size < members.length },
     known: known.size === members.length ? known : undefined,
   };
-}
-
-/** Binds a loop's variables, and gives its `for` clause. */
-export function loopClause({ target, iterable }: Loop, scope: Scope): Code {
-  const declare = (node: Expression, type: Type) => {
-    if (node.kind !== "name") return refuse(node.at, "a loop variable that is no plain name");
-    const name = scope.names.take(node.name === "_" ? "each" : camelCase(node.name));
-    scope.bind(node.name, { code: ref(name), type });
-    return ref(name);
-  };
-  const [first, second, third] = target.kind === "list" ? target.items : [];
-  const paired = first && second && !third && pairsOf(iterable, scope);
-  if (paired) {
-    const [keyType, itemType, source] = paired;
-    return cue`for ${declare(first, keyType)}, ${declare(second, itemType)} in ${source}`;
-  }
-  const items = itemsOf(evaluate(iterable, scope));
-  const type = items.type.item ?? anyType;
-  if (target.kind !== "list") return cue`for ${declare(target, type)} in ${items.code}`;
-  const whole = ref(scope.names.take("tuple"));
-  target.items.forEach((item, position) => {
-    if (item.kind !== "name") refuse(item.at, "a loop variable that is no plain name");
-    scope.bind(item.name, {
-      code: cue`${whole}[${atom(`${position}`)}]`,
-      type: type.item ?? anyType,
-    });
-  });
-  return cue`for ${whole} in ${items.code}`;
-}
-
-/** `enumerate(x)` and `x.items()` are what CUE's `for` with two variables does. */
-function pairsOf(node: Expression, scope: Scope): [Type, Type, Code] | undefined {
-  if (node.kind !== "call") return undefined;
-  const {
-    callee,
-    args: [only, extra],
-  } = node;
-  if (callee.kind === "attribute" && callee.name === "items" && !only) {
-    const { code, type } = evaluate(callee.object, scope);
-    return [{ kind: "string" }, entryType(type), code];
-  }
-  const isEnumerate = callee.kind === "name" && callee.name === "enumerate";
-  if (!isEnumerate || scope.bindings.has("enumerate") || !only || extra) return undefined;
-  const { code, type } = itemsOf(evaluate(only.value, scope));
-  return [{ kind: "int" }, type.item ?? anyType, code];
-}
-
-function comprehension(node: ExpressionOf<"comprehension">, scope: Scope): Value {
-  const settings = { bindings: new Map(scope.bindings), names: scope.names.copy(), guarded: true };
-  scope.program.hazards++;
-  return scope.within({ ...settings, inLoop: true }, () => {
-    const clauses = node.clauses.map((clause) =>
-      "test" in clause ? cue`if ${condition(clause.test, scope)}` : loopClause(clause, scope),
-    );
-    const { code, type } = evaluate(node.item, scope);
-    if (!node.key) return listOf(type, list([join([...clauses, braced(code)], " ")]));
-    const entry = struct([{ key: keyOf(evaluate(node.key, scope), node.at), value: code }], {
-      compact: true,
-    });
-    const whole = struct([join([...clauses, entry], " ")], { compact: true });
-    return { code: whole, type: { kind: "map", open: true } };
-  });
 }
 
 function libraryOf(node: Expression, scope: Scope): string | undefined {
@@ -322,7 +256,8 @@ function invoke({ callee, args, at }: ExpressionOf<"call">, scope: Scope): Value
   };
   const builtin = (name: string) => {
     const target = functions.get(name);
-    if (!target) refuse(at, `${name}()`, name.startsWith("overlay.") ? overlayFix : undefined);
+    if (!target)
+      refuse(at, `the function ${name}()`, name.startsWith("overlay.") ? overlayFix : undefined);
     const values = given();
     const { root, rootField } = scope.program;
     if (rootField && values.args.some(({ type }) => type === root?.type)) {

@@ -1,5 +1,5 @@
 import type { Place } from "../../../base/errors.js";
-import { atom, binary, call, type Code, cue, operand } from "../cue/code.js";
+import { atom, binary, call, type Code, cue, list, operand, ref } from "../cue/code.js";
 import { applyHelper } from "../cue/helpers.js";
 import { quoted } from "../cue/literal.js";
 import { unusedName } from "../cue/names.js";
@@ -15,6 +15,7 @@ import {
   failure,
   is,
   listOf,
+  not,
   printed,
   relyOn,
   stringOf,
@@ -58,10 +59,7 @@ export function itemsOf(value: Value): Value {
   const { code, type } = value;
   if (relyOn(value, "list")) return listOf(type.item ?? anyType, code);
   if (!relyOn(value, "map")) return listOf(anyType, applyHelper("_items", code));
-  return listOf(
-    { kind: "string" },
-    overEntries(value, (key) => key),
-  );
+  return keysOf(value);
 }
 
 /** The type of any value of a map. */
@@ -69,9 +67,22 @@ export function entryType({ fields, open }: Type): Type {
   return open || !fields ? anyType : (commonType([...fields.values()]) ?? anyType);
 }
 
-function overEntries({ code }: Value, item: (key: Code, value: Code) => Code): Code {
+/** A map's keys in order, if a loop over it in CUE could take them in another. */
+export function orderedKeys({ code, type: { fields, open, unordered } }: Value): Code | undefined {
+  if (!unordered || !fields?.size) return undefined;
+  const declared = list([...fields.keys()].map(quoted));
+  return open ? applyHelper("_keys", code, { key: "declared", value: declared }) : declared;
+}
+
+function overEntries(map: Value, item: (key: Code, value: Code) => Code): Code {
+  const [code, keys] = [map.code, orderedKeys(map)];
   const [key, value] = [atom(unusedName("key", code)), atom(unusedName("value", code))];
+  if (keys) return cue`[for ${key} in ${keys} {${item(key, cue`${operand(code)}[${key}]`)}}]`;
   return cue`[for ${key}, ${value} in ${code} {${item(key, value)}}]`;
+}
+
+function keysOf(map: Value): Value {
+  return listOf({ kind: "string" }, orderedKeys(map) ?? overEntries(map, (key) => key));
 }
 
 function pairs(of: Value): Value {
@@ -163,13 +174,15 @@ export const functions: ReadonlyMap<string, Builtin> = new Map(
       ["indent"],
     ),
     "json.decode": direct(1, "any", "json.Unmarshal"),
-    "yaml.encode": builtin(1, ([{ code, type }], { at }) => {
-      if (type.documents) refuse(at, "yaml.encode of several documents");
+    "yaml.encode": builtin(1, ([{ code, type }]) => {
       const order = keyOrder(type);
-      return typed(
-        "string",
-        applyHelper("_yaml", code, ...(order ? [{ key: "order", value: order }] : [])),
-      );
+      const encode = (value: Code) =>
+        applyHelper("_yaml", value, ...(order ? [{ key: "order", value: order }] : []));
+      if (!type.documents) return typed("string", encode(code));
+      const each = ref(unusedName("document", code));
+      const isFilled = not(call("list.Contains", atom("[null, {}, []]"), each));
+      const all = cue`[for ${each} in ${code} if ${isFilled} {${encode(each)}}]`;
+      return typed("string", call("strings.Join", all, quoted("---\n")));
     }),
     "md5.sum": digest("md5.Sum"),
     "sha256.sum": digest("sha256.Sum256"),
@@ -203,12 +216,7 @@ export const methods: ReadonlyMap<string, Builtin> = new Map(
     join: builtin(2, ([separator, items]) =>
       typed("string", call("strings.Join", itemsOf(items).code, separator.code)),
     ),
-    keys: builtin(1, ([map]) =>
-      listOf(
-        { kind: "string" },
-        overEntries(map, (key) => key),
-      ),
-    ),
+    keys: builtin(1, ([map]) => keysOf(map)),
     values: builtin(1, ([map]) =>
       listOf(
         entryType(map.type),
@@ -225,7 +233,7 @@ export function applyBuiltin(target: Builtin | undefined, shown: string, given: 
   const { args, named, at } = given;
   const [first = none, second = none, third = none] = args;
   if (shown === ".format()") return braceFormat(first, args.slice(1), named, at);
-  if (!target) return refuse(at, shown);
+  if (!target) return refuse(at, `the method ${shown}`);
   const unknown = [...named.keys()].find((name) => !target.names?.includes(name));
   if (unknown) refuse(at, `${shown} with ${unknown}=`);
   if (!target.counts.includes(args.length)) refuse(at, `${shown} with these arguments`);

@@ -1,5 +1,5 @@
 import type { Place } from "../../../base/errors.js";
-import { atom, braced, type Code, commented, cue, join, list } from "../cue/code.js";
+import { atom, type Code, commented, comprehension, cue, list } from "../cue/code.js";
 import { unusedName } from "../cue/names.js";
 import { type Member, struct } from "../cue/struct.js";
 import { refuse } from "../refusals.js";
@@ -115,7 +115,7 @@ function scalarOf(node: TemplateNode, value: Constant, scope: Scope): Value {
 }
 
 function headed(clauses: readonly Code[], variables: readonly Variable[], body: Code): Code {
-  return join([...clauses, ...letsFor(variables, [body]), body], " ");
+  return comprehension([...clauses, ...letsFor(variables, [body])], body);
 }
 
 export function mapOf(pieces: readonly Piece[], compact = false): Value {
@@ -132,7 +132,11 @@ export function mapOf(pieces: readonly Piece[], compact = false): Value {
     }
     const { code, type } = piece.value;
     if (piece.kind === "splice") {
-      for (const [name, field] of type.fields ?? []) declare(name, field);
+      for (const [name, field] of type.fields ?? []) {
+        if (certain.has(name) && !type.open)
+          refuse(piece.at, `the key ${JSON.stringify(name)} appears twice`);
+        declare(name, field);
+      }
       const [key, value] = [atom(unusedName("key", code)), atom(unusedName("value", code))];
       return cue`for ${key}, ${value} in ${code} {(${key}): ${value}}`;
     }
@@ -185,10 +189,7 @@ function eachOf(value: Value): Item {
 function listFrom(items: readonly Item[]): Value {
   const { type, known } = listValue(items.map(({ value }) => value));
   const codes = items.map(({ clauses, value, comment }) =>
-    commented(
-      comment,
-      clauses.length > 0 ? join([...clauses, braced(value.code)], " ") : value.code,
-    ),
+    commented(comment, comprehension(clauses, value.code)),
   );
   const isFixed = items.every(({ clauses }) => clauses.length === 0);
   return { code: list(codes), type: { ...type, exotic: true }, known: isFixed ? known : undefined };

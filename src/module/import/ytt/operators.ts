@@ -104,9 +104,12 @@ function multiply(left: Value, right: Value): Value {
   return arithmetic(left, "*", right);
 }
 
+const rounded = new WeakSet<Code>();
+
 /** A float as the binary fraction that Starlark would hold. */
 function exact({ code, type, known }: Value): Code {
-  const isExact = typeof known === "number" && Number.isSafeInteger(known * 1024);
+  const isExact =
+    rounded.has(code) || (typeof known === "number" && Number.isSafeInteger(known * 1024));
   return type.kind === "float" && !type.nullable && !isExact && !type.loose
     ? applyHelper("_double", code)
     : code;
@@ -119,8 +122,11 @@ function arithmetic(left: Value, operator: string, right: Value): Value {
   );
   const code = binary(a, operator, b);
   if (operator !== "/" && sides.every((side) => is(side, "int"))) return typed("int", code);
-  const isFloat = operator === "/" || sides.some(({ type }) => type.kind === "float");
-  return typed(isFloat ? "float" : "any", code);
+  if (!sides.some(({ type }) => type.kind === "float"))
+    return typed(operator === "/" ? "float" : "any", code);
+  const result = applyHelper("_double", code);
+  rounded.add(result);
+  return typed("float", result);
 }
 
 /** Starlark rounds down, which CUE's `div` and `mod` do only for a positive divisor. */

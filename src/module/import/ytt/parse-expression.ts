@@ -79,7 +79,8 @@ function parseBinary(cursor: Cursor, level: number): Expression {
   }
   if (!row) return parsePostfix(cursor);
   let left = parseBinary(cursor, level + 1);
-  while (cursor.sees(...row)) {
+  for (let links = 1; cursor.sees(...row); links++) {
+    cursor.checkLength(links);
     const negated = cursor.accept("not");
     if (negated && !cursor.sees("in")) cursor.fail('"in"');
     const operator = cursor.next().text;
@@ -92,7 +93,8 @@ function parseBinary(cursor: Cursor, level: number): Expression {
 
 function parsePostfix(cursor: Cursor): Expression {
   let object = parseOperand(cursor);
-  for (;;) {
+  for (let links = 0; ; links++) {
+    cursor.checkLength(links);
     const { at } = cursor.peek();
     if (cursor.accept(".")) object = { kind: "attribute", object, name: cursor.name(), at };
     else if (cursor.accept("[")) object = parseSubscript(cursor, object, at);

@@ -1,7 +1,7 @@
 import type { Place } from "../../../base/errors.js";
 import { refuse } from "../refusals.js";
 import { parseArguments, parseExpression, parseTargets, parseTuple } from "./parse-expression.js";
-import type { Arm, Statement } from "./syntax.js";
+import type { Arm, Expression, Statement } from "./syntax.js";
 import { Cursor, type Token } from "./tokens.js";
 
 /** Statements, in which YAML nodes still follow each other without nesting. */
@@ -92,9 +92,17 @@ function parseSimple(cursor: Cursor): Statement {
   if (cursor.accept("load")) return parseLoad(cursor, at);
   const target = parseTuple(cursor);
   const { type, text } = cursor.peek();
-  if (type !== "symbol" || !text.endsWith("=")) return { kind: "expression", value: target, at };
+  if (type !== "symbol" || !text.endsWith("=")) return statementOf(target);
   const operator = cursor.next().text.slice(0, -1) || undefined;
   return { kind: "assign", target, operator, value: parseTuple(cursor), at };
+}
+
+/** `value or assert.fail(…)` is an `if` in all but name. */
+function statementOf(value: Expression): Statement {
+  const { at } = value;
+  if (value.kind !== "binary" || value.operator !== "or") return { kind: "expression", value, at };
+  const test = { kind: "unary", operator: "not", operand: value.left, at } as const;
+  return { kind: "if", arms: [{ test, body: [statementOf(value.right)] }], at };
 }
 
 function parseLoad(cursor: Cursor, at: Place): Statement {

@@ -148,7 +148,7 @@ function overlay(
   }
   if (!(content instanceof Map)) return content;
   const isMerge = earlier instanceof Map;
-  const merged = new Map(isMerge ? earlier : defaultsOf(shape));
+  const merged = new Map(isMerge ? earlier : []);
   for (const [key, child] of content) {
     const field = isAny ? shape : shape.fields.get(key);
     const isAdded = isNew || !isMerge;
@@ -160,5 +160,6 @@ function overlay(
       merged.set(key, overlay(field, before, child, isAdded, refusals));
     }
   }
+  for (const [key, initial] of defaultsOf(shape)) if (!merged.has(key)) merged.set(key, initial);
   return merged;
 }

@@ -2,8 +2,9 @@ import type { Place } from "../../../base/errors.js";
 import { atom, type Code, cue, operand } from "../cue/code.js";
 import { quoted } from "../cue/literal.js";
 import { Refusal, refuse } from "../refusals.js";
-import { condition, evaluate, findUnit, loopClause } from "./expression.js";
+import { condition, evaluate, findUnit, ifClauses } from "./expression.js";
 import { tupleItems } from "./formats.js";
+import { loopClause } from "./loops.js";
 import { convertBlock } from "./nodes.js";
 import { applyOperator } from "./operators.js";
 import { type Binding, type Program, Scope, type Unit, type Variable } from "./scope.js";
@@ -16,7 +17,8 @@ export function runSimple(statement: Statement, scope: Scope): void {
     if (statement.kind === "assign") assign(statement, scope);
     else if (statement.kind === "def") define(statement, scope);
     else if (statement.kind === "load") load(statement, scope);
-    else if (statement.kind === "unsupported") refuse(statement.at, statement.what);
+    else if (statement.kind === "unsupported")
+      refuse(statement.at, `the statement ${statement.what}`);
     else if (statement.kind === "return") refuse(statement.at, "return beside YAML or in a loop");
     else if (statement.kind === "expression" && statement.value.kind !== "literal") {
       evaluate(statement.value, scope);
@@ -114,7 +116,7 @@ export function runIf<T>(
   const outcomes = arms.map(({ test, body }) =>
     scope.within({ guarded: scope.guarded || failed.length > 0 }, () => {
       const holds = test && (refusals.attempt(() => condition(test, scope)) ?? atom("true"));
-      const clauses = [...failed, ...(holds ? [holds] : [])].map((code) => cue`if ${code}`);
+      const clauses = [...failed, ...(holds ? [holds] : [])].flatMap(ifClauses);
       if (holds) failed.push(not(holds));
       const bindings = new Map(scope.bindings);
       const made = scope.within({ bindings, home: "branch", guarded: true }, () => convert(body));

@@ -109,11 +109,17 @@ export class Cursor {
     return refuse(this.peek().at, `invalid Starlark: expected ${wanted}`);
   }
 
-  /** Runs one level of a recursive descent. */
-  nested<T>(parse: () => T): T {
-    if (++this.depth > limits.nesting) {
+  /** Refuses a chain such as `a + b + …` that would make too deep a tree. */
+  checkLength(links: number): void {
+    if (this.depth + links > limits.nesting) {
       refuse(this.peek().at, `nesting deeper than the limit of ${limits.nesting}`);
     }
+  }
+
+  /** Runs one level of a recursive descent. */
+  nested<T>(parse: () => T): T {
+    this.depth++;
+    this.checkLength(0);
     const result = parse();
     this.depth--;
     return result;
