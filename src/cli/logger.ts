@@ -1,5 +1,6 @@
 import type { Notice } from "../base/context.js";
 import { formatProblem } from "../base/errors.js";
+import { Secrets } from "../runtime/conceal.js";
 import { safeText } from "./safe-text.js";
 
 export interface Output {
@@ -18,6 +19,8 @@ export interface Logger {
   notice(notice: Notice): void;
   /** The one exception: a line meant for the CI runner, which the caller has escaped. */
   runnerCommand(line: string): void;
+  /** From now on, this text is masked in warnings, errors and status lines. */
+  readonly conceal: (text: string) => void;
   /** A logger whose lines start with further scopes, such as `i:app`. */
   scope(...scopes: string[]): Logger;
   /** On a terminal, keeps this scope's `lines` below the log until replaced; `[]` clears them. */
@@ -31,6 +34,7 @@ export function createLogger(stderr: Output, style: { pretty: boolean; color: bo
   const paint = (code: number, text: string) =>
     style.color ? `\x1b[${code}m${text}\x1b[0m` : text;
   const statuses = new Map<string, readonly string[]>();
+  const secrets = new Secrets();
   let drawn = 0;
 
   const write = (record: string) => {
@@ -48,8 +52,9 @@ export function createLogger(stderr: Output, style: { pretty: boolean; color: bo
       const head = style.pretty
         ? `${paint(90, clockTime(new Date()))} ${paint(levelColors[level], level)} `
         : "";
+      const shown = level === "INF" ? message : secrets.scrub(message);
       const label = !style.pretty && level === "WRN" ? "warning: " : "";
-      write(`${head}${prefix && paint(36, prefix)}${label}${safeText(message)}\n`);
+      write(`${head}${prefix && paint(36, prefix)}${label}${safeText(shown)}\n`);
     };
     return {
       interactive: stderr.isTTY === true,
@@ -58,10 +63,13 @@ export function createLogger(stderr: Output, style: { pretty: boolean; color: bo
       error: log("ERR"),
       notice: (notice) => log(notice.level === "warning" ? "WRN" : "INF")(formatProblem(notice)),
       runnerCommand: (line) => write(`${line}\n`),
+      conceal: (text) => secrets.add(text),
       scope: (...more) => scoped([...scopes, ...more]),
       status(lines) {
         if (!stderr.isTTY) return;
-        const rows = lines.map((line) => prefix + safeText(line).replace(/\s*\n\s*|\t/g, " "));
+        const rows = lines.map(
+          (line) => prefix + safeText(secrets.scrub(line)).replace(/\s*\n\s*|\t/g, " "),
+        );
         statuses.set(prefix, rows);
         write("");
       },

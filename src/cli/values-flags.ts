@@ -115,6 +115,7 @@ function sharedInput(flags: FlagValues<ReturnType<typeof sharedFlags>>, host: Ho
     listMerge,
     showSecrets,
     readStdin: host.readStdin,
+    onSecret: host.log.conceal,
     pipes: new Map(),
   };
 }

@@ -40,6 +40,8 @@ export interface ValuesInput extends Reader {
   /** How the lists of `base` and `files` meet earlier ones. */
   listMerge?: "index" | "replace";
   showSecrets?: boolean;
+  /** Told each string from Vault or SOPS, unless secrets are shown, to keep it out of messages. */
+  onSecret?: (text: string) => void;
 }
 
 export interface ValuesTarget {
@@ -78,6 +80,10 @@ export async function loadLayers(
     });
   }
   const { layers, problems } = await bindLayers(pending, target, context);
+  const read = layers.slice(input.base?.length);
+  if (input.onSecret && !input.showSecrets && read.some(({ secret }) => secret)) {
+    for (const text of (await import("./secret-texts.js")).secretTexts(read)) input.onSecret(text);
+  }
   const shown = input.showSecrets ? layers.map((layer) => ({ ...layer, revealed: true })) : layers;
   return { layers: shown, problems };
 }

@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { testCluster } from "../support/bed/index.js";
 import { sopsProgram } from "./sops-program.js";
 import { escaped, manyTexts, settings } from "./support.js";
 
@@ -66,6 +67,22 @@ test.each([
   expect(stderr).toContain("***");
   expect(stderr).not.toContain(marker);
   expect(await shell.refusal(`-f a.yaml${flags} --show-secrets`)).toContain(marker);
+});
+
+test("the API server's refusal does not repeat a secret", async () => {
+  const shell = await withSops();
+  const service = `package main
+    timoni: apply: more: [{
+      apiVersion: "v1", kind: "Service"
+      metadata: { name: "web", namespace: timoni.instance.config.metadata.namespace }
+      spec: { type: values.note, ports: [{ port: 80 }] }
+    }]`;
+  shell.write({ "settings/more.cue": service, "a.yaml": shell.encrypt(`note: ${marker}`, "yaml") });
+  const transcript = await shell.run("apply app settings -f a.yaml", {
+    env: (await testCluster()).env,
+  });
+  expect(transcript).toContain('Unsupported value: "***"');
+  expect(transcript).not.toContain(marker);
 });
 
 test("a missing key or program stops the run", async () => {

@@ -28,7 +28,7 @@ const signs: [RegExp, Format][] = [
   [/^(export\s+)?[A-Za-z_][\w.-]*=/, "env"],
   [/^(\[\[?[\w."' -]+\]\]?\s*(#.*)?$|[\w."'-]+\s+=)/, "toml"],
   [/^(---|%YAML|\s*- )|:\s+([|>][-+\d]*|&\S+)\s*$/, "yaml"],
-  [/[{[]\s*$/, "cue"],
+  [/([{[]|""")\s*$/, "cue"],
 ];
 
 /**
@@ -45,6 +45,7 @@ export function formatOfText(text: string): Format | "cue-or-yaml" {
       commented = true;
       continue;
     }
+    if (!commented && /^values: *[^\s#&]/.test(line)) break;
     if (opensBlock && /^ +[^\s{[]/.test(line)) return "yaml";
     const format = signs.find(([sign]) => sign.test(line))?.[1];
     if (format) return format === "cue" && commented ? "yaml" : format;
