@@ -45,7 +45,10 @@ export function formatOfText(text: string): Format | "cue-or-yaml" {
       commented = true;
       continue;
     }
-    if (!commented && /^values: *[^\s#&]/.test(line)) break;
+    if (!commented && /^values: *[^\s#&]/.test(line)) {
+      // YAML would take a call that fails in CUE for text.
+      return /\w\(/.test(text.replace(/"[^"\n]*"/g, "")) ? "cue" : "cue-or-yaml";
+    }
     if (opensBlock && /^ +[^\s{[]/.test(line)) return "yaml";
     const format = signs.find(([sign]) => sign.test(line))?.[1];
     if (format) return format === "cue" && commented ? "yaml" : format;

@@ -20,6 +20,7 @@ test.each([
   ['_note: """\n- a\n"""\nvalues: note: _note', "cue"],
   ["package main\nvalues:\n  a: 1", "cue"],
   ["#Size: int\nvalues: a: #Size & 1", "cue-or-yaml"],
+  ['values: {a: strings.ToUpper("b")}', "cue"],
   ["values: a: 1", "cue-or-yaml"],
   ['{"a": 1}', "json"],
   ["# why\nexport A=1", "env"],
