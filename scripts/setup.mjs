@@ -7,7 +7,7 @@ import { root } from "./build-files.mjs";
 const changedAt = (path) => statSync(join(root, path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
 if (changedAt("node_modules/.package-lock.json") < changedAt("package-lock.json") - 1000) {
-  execSync("npm ci --include=dev --ignore-scripts --no-audit --no-fund", {
+  execSync("npm ci --global=false --include=dev --ignore-scripts --no-audit --no-fund", {
     cwd: root,
     stdio: "inherit",
   });
