@@ -69,7 +69,7 @@ export async function readTextFile(path: string, cwd: string): Promise<string> {
   return decodeText(await readUserFile(path, cwd), path);
 }
 
-function detectEncoding([first, second]: Uint8Array): string {
+export function detectEncoding([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || (first && second === 0)) return "utf-16le";
   if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return "utf-16be";
   return "utf-8";

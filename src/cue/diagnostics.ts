@@ -35,7 +35,7 @@ export class CueError extends UserError implements Failure {
   constructor({ stage, diagnostics }: Failure, workspace?: Workspace) {
     const shown = diagnostics.map((diagnostic) => ({
       ...diagnostic,
-      message: displayPaths(diagnostic.message, workspace),
+      message: displayPaths(withoutYamlText(diagnostic.message), workspace),
       places: diagnostic.places.map((place) => displayPlace(place, workspace)),
     }));
     const problems = shown.slice(0, 10).map(plainProblem);
@@ -52,6 +52,17 @@ export class CueError extends UserError implements Failure {
 
 export function displayPlace(place: RawPlace, workspace?: Workspace): RawPlace {
   return place.given ? place : { ...place, file: displayPath(place.file, workspace) };
+}
+
+/** An unquoted password that starts with `*` or `!` is an alias or a tag to YAML. */
+function withoutYamlText(message: string): string {
+  return message
+    .replace(
+      /unknown anchor '.*' referenced/,
+      "an alias has no anchor: quote text that starts with *",
+    )
+    .replace(/cannot unmarshal tag ".*"/, "unknown tag: quote text that starts with !")
+    .replace(/cannot decode ".*" as (!!\w+).*/, "the value is no $1");
 }
 
 function displayPaths(message: string, workspace?: Workspace): string {

@@ -2,6 +2,7 @@ import { statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { UserError } from "../base/errors.js";
 import { localPath } from "../base/local-path.js";
+import { withoutLogin } from "../base/url-login.js";
 import type { ModuleSource } from "./types.js";
 
 export const localVersion = "0.0.0-devel";
@@ -15,7 +16,7 @@ export function openLocalModule(url: string, cwd: string): ModuleSource {
   if (path === "" || !entry(dir)?.isDirectory()) {
     throw new UserError({
       code: "MODULE_NOT_FOUND",
-      message: `module not found at path ${path}`,
+      message: `module not found at path ${withoutLogin(path)}`,
       fix: "name a module's directory, or a registry address that starts with oci://",
     });
   }

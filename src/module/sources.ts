@@ -1,7 +1,9 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { UserError } from "../base/errors.js";
 import { fileError } from "../base/file-errors.js";
 import { formatBytes, limitError, limits } from "../base/limits.js";
+import { detectEncoding } from "../base/text-file.js";
 import { kindOnDisk } from "../cue/file-view.js";
 import { type Preamble, scanPreamble } from "../cue/scan.js";
 import type { Mount } from "../cue/workspace.js";
@@ -89,9 +91,21 @@ function cueFilesIn(dir: string): string[] {
 
 function readSource(path: string): Buffer {
   try {
-    if (statSync(path).size <= limits.fileBytes) return readFileSync(path);
+    if (statSync(path).size <= limits.fileBytes) return checkForm(readFileSync(path), path);
   } catch (error) {
     throw fileError("read", path, error);
   }
   throw limitError(`${path} is larger than`, formatBytes(limits.fileBytes));
+}
+
+/** CUE finds no package clause in these forms, and would leave the file out. */
+function checkForm(bytes: Buffer, file: string): Buffer {
+  const isWide = detectEncoding(bytes) !== "utf-8";
+  if (!isWide && (bytes.includes("\n") || !bytes.includes("\r"))) return bytes;
+  throw new UserError({
+    code: "ENCODING",
+    at: { file },
+    message: `CUE cannot read a file ${isWide ? "in UTF-16" : "whose lines end in CR alone"}`,
+    fix: "save it as UTF-8, with LF or CRLF line endings",
+  });
 }

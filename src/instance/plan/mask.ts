@@ -51,7 +51,7 @@ export function redact(message: string, object: KubeObject): string {
     Buffer.from(text, "base64").toString(),
   ]);
   // The server prints a value of the wrong type in Go's syntax, whatever its length.
-  const untyped = message.replace(/&value\.valueUnstructured\{.*\}/g, "***");
+  const untyped = message.replace(/&(value\.valueUnstructured)?\{.*\}/gs, "***");
   return forms
     .filter((text) => text.length >= 6 && !object.metadata.name.includes(text))
     .sort((a, b) => b.length - a.length)

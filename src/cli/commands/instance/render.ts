@@ -1,4 +1,5 @@
 import type { Notice } from "../../../base/context.js";
+import { withoutLogin } from "../../../base/url-login.js";
 import { renderForCluster } from "../../../instance/render.js";
 import type { FlagValues } from "../../flags.js";
 import type { Host } from "../../host.js";
@@ -18,7 +19,7 @@ export async function prepareApply(input: { name: string; url: string; flags: Fl
   const log = host.log.scope(`i:${name}`);
   const wanted =
     flags.digest && !flags.version ? `@${flags.digest}` : `:${flags.version || "latest"}`;
-  log.info(url.startsWith("oci://") ? `pulling ${url}${wanted}` : `building ${url}`);
+  log.info(url.startsWith("oci://") ? `pulling ${url}${wanted}` : `building ${withoutLogin(url)}`);
 
   const opening = openInstance(name, host, diffPrinter(flags, host));
   const context = { ...host, emit: (notice: Notice) => log.notice(notice) };
