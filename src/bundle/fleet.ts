@@ -12,6 +12,7 @@ import {
   type RuntimeCluster,
   selectClusters,
 } from "../runtime/load.js";
+import { concealDiff } from "./conceal-diff.js";
 import { type Filling, unknown } from "./evaluate.js";
 import { type BundleSource, openBundleSource } from "./source.js";
 import type { BuildOptions, BundleContext, Happening } from "./types.js";
@@ -110,8 +111,10 @@ export function scoped(site: Site, instance?: string): ModuleContext<InstanceEve
       return { ...event, pending };
     }
     // The run's result holds the same change, and is printed too.
-    if (event.type === "change" && event.change.reason) {
-      event.change.reason = secrets.scrub(event.change.reason);
+    if (event.type === "change" && secrets.size > 0) {
+      const { change } = event;
+      if (change.reason) change.reason = secrets.scrub(change.reason);
+      if (change.diff) change.diff = concealDiff(change.diff, secrets);
     }
     return event;
   };

@@ -1,7 +1,8 @@
 import type { Problem } from "../base/errors.js";
 import type { Diagnostic } from "../cue/diagnostics.js";
-import type { InjectionSite } from "../cue/document.js";
+import type { DocumentNode, InjectionSite } from "../cue/document.js";
 import { documentProblems } from "../runtime/document.js";
+import { fieldAt } from "../runtime/nodes.js";
 import type { Variables } from "./variables.js";
 
 function concerns({ path, places }: Diagnostic, { at, lastLine, label }: InjectionSite): boolean {
@@ -40,4 +41,21 @@ export function incompleteProblems(
     return { at, message: `incomplete value: the runtime value ${name} is not set`, notes, fix };
   });
   return [...problems, ...documentProblems(others)];
+}
+
+/** A field that only the schema declares has no line of its own, so it takes its nearest parent's. */
+export function placeAbsent(
+  fault: Diagnostic,
+  root: DocumentNode | null,
+  file: string,
+): Diagnostic {
+  const [top, ...labels] = fault.path.map((label) => label.replaceAll('"', ""));
+  const isAbsent = fault.places.length === 0 && !fieldAt(root, ...labels)?.at;
+  if (top !== "bundle" || !isAbsent || labels[2] === "values") return fault;
+  const parents = labels.map((_, depth) => fieldAt(root, ...labels.slice(0, depth))?.at);
+  return {
+    ...fault,
+    message: "field is required",
+    places: [parents.findLast(Boolean) ?? { file }],
+  };
 }

@@ -17,7 +17,7 @@ import {
   isTransient,
   unknown,
 } from "./evaluate.js";
-import { incompleteProblems } from "./incomplete.js";
+import { incompleteProblems, placeAbsent } from "./incomplete.js";
 import { findReaders } from "./readers.js";
 import type { BundleSource } from "./source.js";
 import type { Bundle, BundleInstance } from "./types.js";
@@ -138,13 +138,14 @@ async function layerOf(name: string, view: View, input: Input, context: ModuleCo
 
 async function incompleteError(
   faults: readonly Diagnostic[],
-  { sites, fillings }: View,
+  { root, sites, fillings }: View,
   { source, variables }: Input,
   context: ModuleContext,
 ) {
   const unset = sites.filter(({ source, name }) => !fillings.has(`${source}:${name}`));
   const shown = await concealed(faults, { source, fillings }, context);
-  return bundleError(failure, incompleteProblems(shown, unset, variables));
+  const placed = shown.map((fault) => placeAbsent(fault, root, source.files[0]?.name ?? ""));
+  return bundleError(failure, incompleteProblems(placed, unset, variables));
 }
 
 /** A part of an instance, other than its values, that is not concrete. */

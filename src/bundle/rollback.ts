@@ -27,6 +27,8 @@ interface Found {
   site: Site;
   members: InstanceRecord[];
   last: BundleRun | undefined;
+  /** The number that the rollback takes. */
+  run: number;
 }
 
 /**
@@ -44,7 +46,8 @@ export async function rollbackBundle(
     const found = new Map<Target, Found>();
     for (const target of fleet.targets) {
       const { site, members } = await findInstalled({ fleet, target }, options);
-      found.set(target, { site, members, last: (await readRuns(site, members)).at(-1) });
+      const last = (await readRuns(site, members)).at(-1);
+      found.set(target, { site, members, last, run: await nextRun(site, members) });
     }
     const lasts = [...found.values()].flatMap(({ last }) => last ?? []);
     const latest = lasts.sort((a, b) => compareText(a.time, b.time)).at(-1);
@@ -55,14 +58,16 @@ export async function rollbackBundle(
         fix: "its history begins when this tool first changes one of its instances",
       });
     }
-    for (const run of lasts) if (run.time === latest.time) run.changes.forEach(checkRestorable);
+    for (const { last, ...rest } of found.values()) {
+      if (last?.time === latest.time) checkReversible({ ...rest, last });
+    }
 
     return acrossClusters(fleet, { operation: "rollback", dryRun }, async (target, outcome) => {
-      const { site, members = [], last } = found.get(target) ?? {};
+      const { site, members = [], last, run = 0 } = found.get(target) ?? {};
       if (!site) return;
       outcome.bundle = site.name;
       if (last?.time === latest.time) {
-        return takeBack({ site, members, last, outcome }, { ...options, dryRun, time });
+        return takeBack({ site, members, last, run, outcome }, { ...options, dryRun, time });
       }
       outcome.outcome = "skipped";
       const fix = `select it with --runtime-cluster ${target.name} to roll back its own last run`;
@@ -75,18 +80,34 @@ function isInstall({ revision }: RunChange): boolean {
   return revision.operation === "install" && revision.previous === undefined;
 }
 
-function checkRestorable(change: RunChange): void {
-  if (change.before || isInstall(change)) return;
-  const { name, namespace } = change;
-  throw new UserError({
-    code: "NO_REVISION",
-    message: `"${name}" has no good revision from before the last run`,
-    fix: `see "timoni history ${name} -n ${namespace}"; apply the bundle that you want instead`,
-  });
+/** Refuses, before anything is changed, what cannot be taken back or would destroy more than was meant. */
+function checkReversible({ site, members, last, run }: Found & { last: BundleRun }): void {
+  const refusal = (message: string, fix: string) =>
+    new UserError({ code: "NO_REVISION", message, fix });
+  const applyAgain = "apply the bundle that you want instead";
+  if (last.changes.length === 0) {
+    throw refusal(`run ${last.run} only deleted instances, which cannot be restored`, applyAgain);
+  }
+  for (const change of last.changes) {
+    const { name, namespace, before, superseded } = change;
+    if (!before && !isInstall(change)) {
+      const fix = `see "timoni history ${name} -n ${namespace}"; ${applyAgain}`;
+      throw refusal(`"${name}" has no good revision from before the last run`, fix);
+    }
+    if (!before && superseded) {
+      const message = `run ${last.run} installed "${name}", but it has been changed since`;
+      throw refusal(message, `"timoni delete ${name} -n ${namespace}" deletes it`);
+    }
+  }
+  // A later run may have been undone without a trace, and be the one that the user has in mind.
+  if (last.run < run - 1 && last.changes.filter(isInstall).length === members.length) {
+    const message = `nothing is left of the runs after run ${last.run}, which installed the whole bundle`;
+    throw refusal(message, `"timoni bundle delete ${site.name}" deletes it`);
+  }
 }
 
 async function takeBack(
-  { site, members, last, outcome }: Found & { last: BundleRun; outcome: ClusterOutcome },
+  { site, members, last, run, outcome }: Found & { last: BundleRun; outcome: ClusterOutcome },
   options: BundleRollbackOptions & { dryRun: boolean; time: string },
 ): Promise<void> {
   const { dryRun, diff, force, wait, historyMax, overwriteOwnership, time } = options;
@@ -96,7 +117,6 @@ async function takeBack(
     const message = `run ${last.run} deleted ${removed.map(memberId).join(", ")}, which cannot be restored`;
     scoped(site).emit(warning(message, { fix: "apply a bundle that declares them" }));
   }
-  const run = await nextRun(site, members);
   if (!dryRun) outcome.run = run;
   const removes = changes.filter(isInstall).map(memberId);
   const mark = runAnnotations({ run, time, operation: "rollback", removes });

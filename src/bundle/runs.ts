@@ -105,7 +105,9 @@ export async function readRuns(site: Site, members: readonly InstanceRecord[]) {
       // "timoni rollback" copies the record's mark into a revision that no bundle run made.
       if ((revision.operation === "rollback") === (mark.operation === "apply")) continue;
       const run = runOf(mark);
-      const superseded = revision !== revisions.at(-1);
+      // Go Timoni adds no revision: after it, none is current.
+      const overwritten = revision.outcome === "succeeded" && !revision.current;
+      const superseded = overwritten || revision !== revisions.at(-1);
       const earlier = changes.get(run);
       if (earlier && mark.operation === "undo" && !earlier.undone) {
         Object.assign(earlier, { undone: revision.outcome === "succeeded", superseded });

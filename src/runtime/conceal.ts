@@ -22,6 +22,14 @@ export class Secrets {
     this.#pattern = undefined;
   }
 
+  get size(): number {
+    return this.#forms.size;
+  }
+
+  has(text: string): boolean {
+    return this.#forms.has(text);
+  }
+
   scrub(text: string): string {
     if (this.#forms.size === 0) return text;
     this.#pattern ??= new RegExp(

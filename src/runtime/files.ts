@@ -47,7 +47,12 @@ export async function readDocumentFiles(
     const dir = transient ? "." : dirname(path);
     files.push({ name: path, format, text, dir, transient });
   }
-  return files;
+  return files.map(withLineFeeds);
+}
+
+/** A stray carriage return ends a line in YAML, and CUE's reader of it loses count. */
+function withLineFeeds(file: DocumentFile): DocumentFile {
+  return file.format === "yaml" ? { ...file, text: file.text.replaceAll("\r", "\n") } : file;
 }
 
 function formatError(message: string, fix: string, file?: string): UserError {

@@ -90,7 +90,12 @@ test("an optional output leaves the default, and one that never comes times out 
   write(instances(true), head);
   expect([(await exec("apply")).code, await data("app")]).toEqual([0, { host: "localhost" }]);
   write(instances(false), head);
-  expect((await exec("apply --timeout 5s")).stderr).toContain(
-    "db: timed out after 5s waiting for the outputs of db\n  Service/ns/db does not exist",
+  // On a busy machine an earlier step may be the one that runs out of time.
+  const log = await until(async () => {
+    const { stderr } = await exec("apply --timeout 2s");
+    return stderr.includes("waiting: ") && stderr;
+  });
+  expect(log).toContain(
+    "db: timed out after 2s waiting for the outputs of db\n  Service/ns/db does not exist",
   );
 });

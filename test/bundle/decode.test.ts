@@ -56,6 +56,16 @@ test("no error shows a Secret's value or what was made from it", async () => {
   );
 });
 
+test("a diff does not show it either", async () => {
+  const { ns, write, exec } = await secretBed();
+  const object = { apiVersion: "v1", kind: "ConfigMap", metadata: { name: "c", namespace: ns } };
+  write({ app: holding(ns, [{ ...object, data: { key: "«_loud»", plain: "seen" } }]) }, head);
+  for (const line of ["apply -r r.cue --diff", "apply -r r.cue --diff -o json"]) {
+    const { stdout } = await exec(line);
+    expect([stdout.includes("seen"), /hunter2/i.test(stdout)]).toEqual([true, false]);
+  }
+});
+
 test("--explain masks only what came from the Secret, unless --show-secrets is given", async () => {
   const { write, exec } = await secretBed();
   write({ app: settings('greeting: "plain"\nnote: "a \\(_loud)"') }, head);

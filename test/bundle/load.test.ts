@@ -26,6 +26,7 @@ async function vet(files: Record<string, string | Uint8Array>, more = "") {
 test.each([
   ["a byte-order mark and CRLF", "b.cue", `\ufeff${only("app").replaceAll("\n", "\r\n")}`],
   ["UTF-16", "b.cue", Buffer.from(`\ufeff${only("app")}`, "utf16le")],
+  ["carriage returns alone", "b.yaml", asYaml.replaceAll("\n", "\r")],
   ["an upper-case extension", "B.YML", asYaml],
   ["--- at both ends", "b.yaml", `---\n${asYaml}---\n`],
   ["the name of a test file", "b_test.cue", only("app")],
@@ -76,6 +77,7 @@ test.each([
   ],
   ["broken YAML", { "b.yaml": "bundle:\n  a: b: c\n" }, "b.yaml:2: mapping values are not allowed"],
   ["two documents", { "b.yaml": `${asYaml}---\n${asYaml}` }, "more than one YAML document"],
+  ["an empty file", { "b.yaml": "" }, "b.yaml: bundle.name: field is required"],
   ["no instances", { "b.cue": only() }, "no instances found in bundle"],
   [
     "an empty name",
@@ -92,7 +94,7 @@ test.each([
   [
     "no namespace",
     { "b.cue": bundleText("s", { a: 'module: url: "oci://r/m"' }) },
-    "bundle.instances.a.namespace: incomplete",
+    "b.cue:5:3: bundle.instances.a.namespace: field is required",
   ],
   ["an incomplete neighbour", { "b.cue": `${only("a")}x: int\n` }, "x: incomplete value int"],
   [

@@ -72,3 +72,24 @@ test("nothing is rolled back unless every instance still has its earlier revisio
   ]);
   expect([await data("db"), await record("app")]).toEqual([{ v: "2" }, expect.anything()]);
 });
+
+test("a rollback too many does not delete the bundle, nor does one after another tool's run", async () => {
+  const { bed, ns, write, exec, record } = await bundleBed();
+  write({ db: at(ns, "db", "1") });
+  await exec("apply");
+  write({ db: at(ns, "db", "1"), app: at(ns, "app", "1") });
+  await exec("apply");
+  expect([(await exec("rollback")).code, await record("app")]).toEqual([0, undefined]);
+  expect((await exec("rollback")).stderr).toContain("run 1, which installed the whole bundle");
+
+  const stored = await record("db");
+  const state = { ...JSON.parse(atob(stored.data.instance)), values: "{other: true}" };
+  await bed.patch(stored, {
+    metadata: { annotations: null },
+    data: { instance: btoa(JSON.stringify(state)) },
+  });
+  expect((await exec("rollback")).stderr).toContain(
+    'run 1 installed "db", but it has been changed since',
+  );
+  expect(await record("db")).toBeDefined();
+});
