@@ -42,6 +42,19 @@ async function setUp(...keys) {
 }
 
 describe("with the real cosign", () => {
+  test("every module of a bundle must be signed", async () => {
+    const [shell, url] = [await setUp("good"), registry.repository()];
+    await shell.output(`mod push web ${url} ${creds} -v 1.0.0 --sign cosign --cosign-key good.key`);
+    await shell.output(`mod push web ${url} ${creds} -v 2.0.0`);
+    const using = (version: string) => ({ namespace: "a", module: { url, version } });
+    const instances = { signed: using("1.0.0"), unsigned: using("2.0.0") };
+    shell.write({ "b.json": JSON.stringify({ bundle: { name: "shop", instances } }) });
+    const build = `bundle build -f b.json ${creds} ${verify}`;
+    expect(await shell.output(`${build} --instance signed`)).toContain("hello");
+    const stderr = expect.stringContaining("cannot fetch the module of unsigned");
+    expect(await shell.exec(build)).toMatchObject({ code: 1, stdout: "", stderr });
+  });
+
   test("what was signed builds and pulls; another key or an unsigned version does not", async () => {
     const [shell, url] = [await setUp("good", "other"), registry.repository()];
     const push = `mod push web ${url} ${creds}`;
