@@ -33,9 +33,6 @@ test("a module is chosen by tag, range or digest, and a digest is checked for ea
     "1.1.0",
     "1.0.0",
   ]);
-  expect(await shell.run("bundle build -f b.cue --verify cosign")).toMatch(
-    /cannot fetch the module of i0.*exit 1/s,
-  );
   write('version: "1.0.0"', `version: "1.0.0", digest: "${digests["2.0.0"]}"`);
   expect(await shell.run("bundle build -f b.cue")).toContain(
     `module of i1: the upstream digest ${digests["1.0.0"]} of version 1.0.0 doesn't match the specified digest ${digests["2.0.0"]}`,

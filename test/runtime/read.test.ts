@@ -111,3 +111,17 @@ test("optional forgives only a missing object", async () => {
     /query error for site: .*forbidden/s,
   );
 });
+
+test("a declared cluster's context replaces --kube-context, even when it is empty", async () => {
+  const bed = await testCluster();
+  const shell = await sandbox({ env: bed.env });
+  const values = `values: [{query: "k8s:v1:Namespace:${bed.namespace}", for: KIND: "obj.kind"}]`;
+  const build = (clusters: string) => {
+    const stdin = `runtime: {name: "r", ${values}, ${clusters}}`;
+    return shell.run("runtime build -f - --kube-context other", { stdin });
+  };
+  expect(await build('clusters: a: {group: "g", kubeContext: ""}')).toContain(
+    "c:a > KIND: Namespace",
+  );
+  expect(await build("")).toMatch(/other.*exit 1/s);
+});
