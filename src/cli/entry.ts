@@ -6,6 +6,7 @@ import { outputStreams } from "./output-streams.js";
 
 const { stdout, stderr, flush } = outputStreams();
 const interrupt = new AbortController();
+const signals = ["SIGINT", "SIGTERM", "SIGHUP"];
 const hintAfterMs = 2000;
 let finished = false;
 
@@ -22,7 +23,7 @@ function onSignal(signal: NodeJS.Signals): void {
   const hint = () => stderr.write("stopping; press Ctrl-C again to quit at once\n");
   if (stderr.isTTY) setTimeout(hint, hintAfterMs);
 }
-for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, onSignal);
+for (const signal of signals) process.on(signal, onSignal);
 
 process.on("exit", removeTemporaryDirectories).on("uncaughtException", (error) => {
   stderr.write(`${describeFailure(error, process)}\n`);
@@ -33,8 +34,10 @@ process.on("exit", removeTemporaryDirectories).on("uncaughtException", (error) =
 async function exit(code: number): Promise<void> {
   finished = true;
   const written = await flush();
-  // Exiting waits for any read of a pipe that is still under way, and no handler runs meanwhile.
-  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.off(signal, onSignal);
+  for (const signal of signals) process.off(signal, onSignal);
+  // Exiting would wait for an abandoned read of a named pipe, which may never end.
+  const reading = process.getActiveResourcesInfo().includes("FSReqCallback");
+  if (reading && interrupt.signal.aborted) onSignal("SIGTERM");
   process.exit(written ? code : code || 1);
 }
 

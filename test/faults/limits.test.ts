@@ -4,8 +4,11 @@ import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { limits } from "../../src/base/limits.js";
 import { shippedPath } from "../../src/base/package.js";
+import { decodeRevision, openRevision } from "../../src/instance/store/revision.js";
 import { extractObjects } from "../../src/module/objects.js";
+import { parseIgnoreRules } from "../../src/module/publish/ignore.js";
 import { testCluster } from "../support/bed/index.js";
+import { mockRegistry } from "../support/registry-mock.js";
 import { sandbox } from "../support/sandbox.js";
 import { smallModule } from "../support/small-module.js";
 
@@ -161,11 +164,48 @@ test("a render of too many objects is refused", () => {
   expect(extract).toThrow("50001 objects, more than the limit of 50000");
 });
 
+const mebibyte = gzipSync(Buffer.alloc(2 ** 20, " "));
+const pastReplyLimit = Buffer.concat(Array(limits.replyBytes / 2 ** 20 + 1).fill(mebibyte));
+
+test("a revision that unpacks without bound is refused", () => {
+  const [secret] = JSON.parse(
+    readFileSync(shippedPath("fixtures/formats/history-v1.json"), "utf8"),
+  ).items;
+  // The padding leaves it valid JSON, so only its size is wrong.
+  const padded = Buffer.concat([Buffer.from(secret.data.body, "base64"), pastReplyLimit]);
+  secret.data.body = padded.toString("base64");
+  expect(() => openRevision(decodeRevision(1, [secret]))).toThrow("cannot be unpacked");
+});
+
+test("a repository with tags without end is refused", async () => {
+  const mock = await mockRegistry();
+  const tags = Array.from({ length: limits.tags + 1 }, (_, index) => String(index));
+  mock.intercept = () => ({ body: JSON.stringify({ tags }) });
+  expect(await refusal(`mod list ${mock.url}`)).toContain("more tags than the limit");
+});
+
+test("ytt functions that multiply their calls are refused", async () => {
+  const body = (n: number) => (n ? `f${n - 1}(a) + f${n - 1}(a)` : "a");
+  const functions = Array.from(
+    { length: 20 },
+    (_, n) => `#@ def f${n}(a):\n#@   return ${body(n)}\n#@ end\n`,
+  );
+  const object = "---\napiVersion: v1\nkind: A\nmetadata: {name: a}\nspec: #@ f19(1)\n";
+  const files = { "t.yml": functions.join("") + object };
+  expect(await refusal("mod import a -f t.yml", files)).toContain("than the limit of 20000");
+});
+
+test("an overlong pattern in timoni.ignore is refused", () => {
+  expect(() => parseIgnoreRules("a.".repeat(20_000))).toThrow("longer than the limit of 1024");
+});
+
 test("a reply of the API server that unpacks without bound is refused", async () => {
   const proxy = await (await testCluster()).proxy();
-  const member = gzipSync(Buffer.alloc(2 ** 20, " "));
-  const body = Buffer.concat(Array(limits.replyBytes / 2 ** 20 + 1).fill(member));
-  proxy.intercept = () => ({ status: 200, headers: { "content-encoding": "gzip" }, body });
+  proxy.intercept = () => ({
+    status: 200,
+    headers: { "content-encoding": "gzip" },
+    body: pastReplyLimit,
+  });
   expect(await refusal("list", {}, { env: proxy.env })).toContain(
     "larger than the limit of 256 MiB",
   );

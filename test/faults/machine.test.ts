@@ -1,10 +1,11 @@
 import { once } from "node:events";
 import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { testCluster, until } from "../support/bed/index.js";
 import { configMap, deployment } from "../support/bed/manifests.js";
-import { tinyModule, treeOf, useRegistry } from "../support/registry.js";
+import { runTool, tinyModule, treeOf, useRegistry } from "../support/registry.js";
 import { sandbox } from "../support/sandbox.js";
 import { run, start } from "./process.js";
 
@@ -170,7 +171,10 @@ describe("signals", () => {
   test("a second one ends a run that cannot stop cleanly", async () => {
     const { proxy, shell, apply } = await waiting();
     let held = false;
-    proxy.intercept = ({ method }) => ((held ||= method !== "GET") ? { hang: true } : undefined);
+    proxy.intercept = ({ method }) => {
+      held ||= method !== "GET";
+      return held ? { hang: true } : undefined;
+    };
     apply.child.kill("SIGINT");
     await until(() => held);
     apply.child.kill("SIGINT");
@@ -185,6 +189,17 @@ describe("signals", () => {
     await new Promise((resolve) => build.child.stdin.write(long, resolve));
     build.child.kill("SIGTERM");
     expect(await build.result()).toMatchObject({ code: 1, stderr: "interrupted\n" });
+  });
+
+  test("one ends a run that reads a named pipe whose writer has stalled", async () => {
+    const shell = await sandbox({ files: tinyModule() });
+    await runTool(shell, "mkfifo", "v.yaml");
+    const build = start(shell, "build app web -f v.yaml");
+    const writer = await open(join(shell.dir, "v.yaml"), "w");
+    await writer.writeFile(long);
+    build.child.kill("SIGTERM");
+    const { code, stderr } = await build.result().finally(() => writer.close());
+    expect([code === 0, stderr]).toEqual([false, "interrupted\n"]);
   });
 
   test("one ends a run whose reader has stalled", async () => {

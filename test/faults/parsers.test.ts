@@ -36,23 +36,35 @@ import { readPath } from "../../src/values/path.js";
 import { isStoreAddress } from "../../src/values/source.js";
 import { parseStoreAddress } from "../../src/values/stores/address.js";
 
-const yaml = 'a: &x {b: [1, 0x1f, "\\u00e9"], c: !!str 2}\nd:\n  <<: *x\n  e: |\n    text\n---\n- ? k\n  : 1.5e3\n';
-const cue = '@if(a)\npackage p\nimport (\n\tx "a.b/c:d"\n)\n// c\n#A: {b: "\\(x.y)", c: #"""\n\td\n\t"""#}\n';
-const starlark = 'load("@ytt:data", "data")\ndef f(a, *b, c=0x1):\n  return {k: v[1:] for k, v in a if not k} or "\\x41%s" % 1.5\nend\n';
+const yaml =
+  'a: &x {b: [1, 0x1f, "\\u00e9"], c: !!str 2}\nd:\n  <<: *x\n  e: |\n    text\n---\n- ? k\n  : 1.5e3\n';
+const cue =
+  '@if(a)\npackage p\nimport (\n\tx "a.b/c:d"\n)\n// c\n#A: {b: "\\(x.y)", c: #"""\n\td\n\t"""#}\n';
+const starlark =
+  'load("@ytt:data", "data")\ndef f(a, *b, c=0x1):\n  return {k: v[1:] for k, v in a if not k} or "\\x41%s" % 1.5\nend\n';
 const template = readFileSync(shippedPath("fixtures/import/ytt/schema/config/schema.yml"), "utf8");
 const object = "apiVersion: v1\nkind: Secret\nmetadata: &m {name: a}\ndata: {<<: *m, n: 1}\n";
 
 const parsers: Record<string, [sample: string, parse: (text: string) => unknown]> = {
   YAML: [yaml, (text) => parseYaml(text, "f", "ytt")],
   JSON: ['{"a": [1, -2.5e3, null, "\\ud83d\\ude00"], "b": {}}', (text) => parseJsonTree(text, "f")],
-  TOML: ['a."b c" = [1, {d = 2020-01-01}]\n[[e.f]]\ng = """\nx"""\n[h] # c\n', (text) => parseToml(text, "f")],
+  TOML: [
+    'a."b c" = [1, {d = 2020-01-01}]\n[[e.f]]\ng = """\nx"""\n[h] # c\n',
+    (text) => parseToml(text, "f"),
+  ],
   dotenv: ["export A=\"b\\n\" # c\nD='e'\nF=g\n", (text) => parseDotenv(text, "f")],
   properties: ["a.b = c\\\n  d\n! e\nf\\:g:\\u00e9\n", (text) => parseProperties(text, "f")],
-  tfvars: ['a = { b = [1, "\\u00e9$${c}"] } /* d */\ne = <<-X\n  f\n  X\n', (text) => parseTfvars(text, "f")],
+  tfvars: [
+    'a = { b = [1, "\\u00e9$${c}"] } /* d */\ne = <<-X\n  f\n  X\n',
+    (text) => parseTfvars(text, "f"),
+  ],
   "a format's signs": [yaml + cue, (text) => [formatOfText(text), guessFormat(text)]],
   "an encoding": ["\ufeffa\r\nb", (text) => decodeText(Buffer.from(text, "latin1"), "f")],
   "a path of values": ['a."b\\u00e9.c"[10].d=e', readPath],
-  "a store's address": ["etcd+https://[::1]:2379/a%20b/c?format=yaml", (text) => isStoreAddress(text) && parseStoreAddress(text)],
+  "a store's address": [
+    "etcd+https://[::1]:2379/a%20b/c?format=yaml",
+    (text) => isStoreAddress(text) && parseStoreAddress(text),
+  ],
   "CUE's outline": [cue, (text) => [scanPreamble(text), scanDeclarations(text, 0)]],
   kubeconfig: [yaml, (text) => parseKubeconfig(text, "f").place("a")],
   "a Warning header": ['299 - "a \\"b\\"", 299 - "c"', parseWarnings],
@@ -62,7 +74,10 @@ const parsers: Record<string, [sample: string, parse: (text: string) => unknown]
   "a reference": [`oci://[::1]:5000/a/b:1.0@sha256:${"a".repeat(64)}`, parseReference],
   "a challenge": ['Bearer realm="https://a.test/t",scope=a, Basic', parseChallenge],
   CUE_REGISTRY: ["a.test/b=localhost:5000/c+insecure,d.test=none,e.test", parseRouteList],
-  "timoni.ignore": ["# c\n/a/**/*.[!b-d]\n!e\\ \nf/\n", (text) => parseIgnoreRules(text).ignores("a/b.c", false)],
+  "timoni.ignore": [
+    "# c\n/a/**/*.[!b-d]\n!e\\ \nf/\n",
+    (text) => parseIgnoreRules(text).ignores("a/b.c", false),
+  ],
   "expected objects": [object, (text) => compareObjects({ file: "f", text }, [])],
   "imported YAML": [yaml, (text) => readYaml(text, "f")],
   "a ytt template": [template, (text) => parseTemplate(readYaml(text, "f"), "f")],
@@ -75,8 +90,17 @@ const parsers: Record<string, [sample: string, parse: (text: string) => unknown]
 };
 
 const pieces = [
-  ..."\"'`\\/[]{}()<>:;,.=+-*&!?#@%$|^~_ \t\n\r\0019eExu\u00e9\u2028\ufeff",
-  ...["\u{1f600}", "\\u", "\\U0011ffff", "%zz", "__proto__", "constructor", "9".repeat(30), "1e999"],
+  ..."\"'`\\/[]{}()<>:;,.=+-*&!?#@%$|^~_ \t\n\r\x00019eExu\u00e9\u2028\ufeff",
+  ...[
+    "\u{1f600}",
+    "\\u",
+    "\\U0011ffff",
+    "%zz",
+    "__proto__",
+    "constructor",
+    "9".repeat(30),
+    "1e999",
+  ],
 ];
 const edit = fc.record({ at: fc.nat(), cut: fc.nat(3), put: fc.constantFrom("", ...pieces) });
 

@@ -1,7 +1,10 @@
 import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import ignore from "ignore";
+import { limitError } from "../../base/limits.js";
 import { readTextFile } from "../../base/text-file.js";
+
+const longestPattern = 1024;
 
 export interface IgnoreRules {
   /** `path` is relative to the packed directory, with forward slashes. */
@@ -19,6 +22,12 @@ export function parseIgnoreRules(text: string): IgnoreRules {
     .split(/[\r\n]/)
     .filter((line) => line.trim() !== "" && !line.startsWith("#"))
     .map((line) => {
+      if (line.length > longestPattern) {
+        throw limitError(
+          "a pattern in timoni.ignore is longer than",
+          `${longestPattern} characters`,
+        );
+      }
       const negated = line.startsWith("!");
       const pattern = negated ? line.slice(1).replace(/^[!#]/, "\\$&") : line;
       // Go Timoni takes `dir/**` and `dir/**/` for the directory itself.
