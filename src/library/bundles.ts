@@ -30,7 +30,7 @@ export const vet: Operation<Options.VetBundleOptions, Public.VetBundleResult> = 
   rules,
   required: ["files"],
   async run(given, context) {
-    const options = buildOptions(given);
+    const options = { ...buildOptions(given), offline: given.offline };
     const { vetBundle } = await import("../bundle/vet.js");
     const warnings: Problem[] = [];
     const tell: CallContext["tell"] = (event) => {
@@ -111,13 +111,15 @@ function bundleContext(context: CallContext): BundleContext {
 }
 
 /** Most options have the core's own names, and `checkOptions` has let no others through. */
-function buildOptions(options: Options.BuildBundleOptions): BuildOptions {
+function buildOptions(options: Options.VetBundleOptions): BuildOptions {
+  // The caller's object may also have served `vetBundle`, and a real run must ask the cluster.
+  const { offline: _, ...passed } = options;
   const { values = {}, outputs = {}, listMerge, valuesFromEnv: fromEnv } = options;
   const sources = Object.entries(values).flatMap(([name, own]) =>
     valuesSources(own, formatPath(["values", name])).map((source) => ({ name, source })),
   );
   const given = new Map(Object.entries(outputs));
-  return { ...options, values: { sources, listMerge, fromEnv }, outputs: given };
+  return { ...passed, values: { sources, listMerge, fromEnv }, outputs: given };
 }
 
 /** The caller's object may also have served `applyBundle`. */

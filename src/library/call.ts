@@ -37,20 +37,21 @@ export async function call<Options extends CallOptions, Result>(
   ambient: Ambient,
 ): Promise<Result> {
   let scope: ReturnType<typeof openScope> | undefined;
+  let result: Result | undefined;
   try {
     checkOptions(given, operation);
     const options = { ...given };
     scope = openScope(options, ambient);
     try {
       scope.context.signal.throwIfAborted();
-      const result = await operation.run(options, scope.context);
+      result = detach(await operation.run(options, scope.context));
       scope.throwIfHandlerFailed();
-      return detach(result);
+      return result;
     } finally {
       await scope.close();
     }
   } catch (error) {
-    throw publicError(error, scope?.stoppedBy());
+    throw publicError(error, scope?.stoppedBy(), result);
   }
 }
 

@@ -24,7 +24,7 @@ export class TimoniError extends Error {
   readonly fix?: string;
   /** Each fault. There is at least one. */
   readonly problems: readonly Problem[];
-  /** How far the run came. Without it, nothing of the instance was changed. */
+  /** How far the run came, if it had begun on the cluster. */
   readonly result?: RunResult | DeleteResult | BundleResult;
 
   constructor(

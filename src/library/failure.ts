@@ -1,5 +1,6 @@
 import { errorMessage, formatError, type Problem, UserError } from "../base/errors.js";
 import { fileError, isFileError } from "../base/file-errors.js";
+import { isObject } from "../base/json.js";
 import { BundleError } from "../bundle/results.js";
 import { RunError } from "../instance/errors.js";
 import { bundleResultJson } from "./bundle-json.js";
@@ -10,8 +11,9 @@ import { resultJson } from "./instance-json.js";
 /**
  * What the caller is given for anything thrown. The core's own causes are left behind, because they
  * can hold the secrets that the message has masked, and `console.log` would print them.
+ * `finished` is the result of work that had ended by then.
  */
-export function publicError(thrown: unknown, cause?: unknown): TimoniError {
+export function publicError(thrown: unknown, cause?: unknown, finished?: unknown): TimoniError {
   if (isFileError(thrown)) return publicError(fileError("use", thrown.path ?? "a file", thrown));
   if (!(thrown instanceof UserError)) {
     const message = `internal error: ${errorMessage(thrown)}`;
@@ -22,8 +24,13 @@ export function publicError(thrown: unknown, cause?: unknown): TimoniError {
   const problems = faults.map(({ message, at, notes, fix }) => ({ message, at, notes, fix }));
   const first = problems.find(({ at, fix }) => at ?? fix);
   const { code, at = first?.at, fix = first?.fix } = thrown;
-  const details = detach({ code, at, fix, problems, result: partialResult(thrown) });
+  const result = isRun(finished) ? finished : partialResult(thrown);
+  const details = detach({ code, at, fix, problems, result });
   return new TimoniError(formatError(thrown), { ...details, cause });
+}
+
+function isRun(result: unknown): result is TimoniError["result"] {
+  return isObject(result) && "outcome" in result;
 }
 
 function partialResult(error: UserError): TimoniError["result"] {

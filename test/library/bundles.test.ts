@@ -66,6 +66,23 @@ test("vetBundle reports the order, or what is wrong", async () => {
   });
 });
 
+test("only vetBundle goes offline, when one object serves several calls", async () => {
+  const { shell, here, bed, bundle, namespace } = await onBed();
+  await bed.apply(configMap(namespace, "facts", { note: "cluster" }), "kubectl");
+  const injected = "note: string @timoni(runtime:string:NOTE)";
+  shell.write({
+    "bundle.cue": bundleFile(bundle, namespace).replace('note: "own"', injected),
+    "runtime.cue": `runtime: {
+      apiVersion: "v1alpha1"
+      name: "fleet"
+      values: [{query: "k8s:v1:ConfigMap:${namespace}:facts", for: NOTE: "obj.data.note"}]
+    }`,
+  });
+  const options = { ...here, files, runtime: ["runtime.cue"], instances: ["web"], offline: true };
+  expect(await vetBundle(options)).toMatchObject({ valid: false });
+  expect(configOf((await buildBundle(options)).instances[0]).note).toBe("cluster");
+});
+
 test("a bundle is planned, applied, rolled back and deleted", async () => {
   const { shop, bed, bundle, namespace, here, events, shell } = await onBed();
   const [small, large] = ["small", "large"].map((size) =>

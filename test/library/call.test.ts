@@ -65,12 +65,16 @@ test.each(["abort", "throw"])("%s in mid-run is recorded, and frees the lock", a
 });
 
 test("a handler that throws too late to stop the call still fails it", async () => {
-  const run = async (_, { emit }) => emit({ type: "notice", level: "info", message: "last" });
+  const run = async (_, { emit }) => {
+    emit({ type: "notice", level: "info", message: "last" });
+    return { outcome: "succeeded" };
+  };
   const onEvent = () => {
     throw new Error("from the handler");
   };
   const error = await failureOf(call({ rules: instanceRules, run }, { onEvent }, process));
   expect(error.message).toBe("interrupted, because onEvent threw: from the handler");
+  expect(error.result).toEqual({ outcome: "succeeded" });
 });
 
 test("a handler cannot change the result", async () => {

@@ -29,7 +29,7 @@ describe("the tarball", () => {
 
   test("holds nothing but the product, and stays small", () => {
     const known = [
-      /^(package\.json|LICENSE|NOTICE|README\.md|(blueprints|schemas)\/.+)$/,
+      /^(package\.json|LICENSE|NOTICE|README\.md|engine\/LICENSES\.txt|(blueprints|schemas)\/.+)$/,
       /^dist\/(timoni\.cjs|command\.(cjs|code)|library\.cjs|index\.(js|d\.ts))$/,
       /^dist\/engine\/((classic|current)\.(wasm|heap)|worker\.cjs|bridge\.id)$/,
       /^dist\/types\/(package\.json|index\.d\.ts|library\/(error|events|options|results)\.d\.ts)$/,
