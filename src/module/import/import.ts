@@ -1,3 +1,4 @@
+import { formatError } from "../../base/errors.js";
 import { CueError } from "../../cue/diagnostics.js";
 import { formatCue } from "../../cue/format.js";
 import type { ModuleContext } from "../context.js";
@@ -86,6 +87,7 @@ async function formatted(path: string, text: string, context: ModuleContext): Pr
     return await formatCue({ file: path, text, language: "v0.17.1", layout: "classic" }, context);
   } catch (cause) {
     // We wrote that text, so the fault is ours and not the user's.
-    throw cause instanceof CueError ? new Error(`generated invalid CUE: ${cause.message}`) : cause;
+    if (!(cause instanceof CueError)) throw cause;
+    throw new Error(`generated invalid CUE: ${formatError(cause)}`, { cause });
   }
 }

@@ -25,6 +25,14 @@ export interface Chain {
   modules: ReadonlyMap<Template, string>;
 }
 
+/** CUE reads an attribute as tokens, so no word of the name may be a malformed number, as `08` is. */
+function instanceName(wanted: string): string {
+  const name = fileStem(wanted)
+    .replace(/^\d/, "i$&")
+    .replace(/-(?=0|\d+[a-z])/g, "");
+  return name.slice(0, 60).replace(/-$/, "");
+}
+
 /** Writes `bundle.cue`: an instance for each stage, which reads the outputs of those before it. */
 export class BundleWriter {
   readonly warnings: Notice[] = [];
@@ -37,7 +45,7 @@ export class BundleWriter {
   ) {
     const names = new Names();
     for (const stage of chain.stages) {
-      const stem = fileStem(`${chain.name} ${stage.name}`).slice(0, 60).replace(/-$/, "");
+      const stem = instanceName(`${chain.name} ${stage.name}`);
       this.instanceNames.set(stage, names.take(stem, "-"));
     }
     this.owner = ref(`_${chain.owner.kind.toLowerCase()}`);

@@ -73,15 +73,20 @@ function follow(from: Code, step: string | number): Code {
 export function matchesOf(root: Code, steps: readonly Step[]): Code {
   const clauses: Code[] = [];
   let [current, checked] = [root, root];
-  const check = (code: Code) => code !== checked && clauses.push(cue`if ${code} != _|_`);
+  // A condition always has a type and a status, so those need no check.
+  let isCondition = false;
+  const check = (code: Code) => {
+    const isSure = code === checked || (isCondition && /^\w+\.(type|status)$/.test(code.text));
+    if (!isSure) clauses.push(cue`if ${code} != _|_`);
+  };
   for (const step of steps) {
     if (typeof step !== "object") {
       current = follow(current, step);
       continue;
     }
-    check(current);
     const item = ref(unusedName("item", root, ...clauses));
-    clauses.push(cue`if ${current} != null for ${item} in ${current}`);
+    clauses.push(cue`if (*${current} | null) != null for ${item} in ${current}`);
+    isCondition = current.text.endsWith(".conditions") && step.keys.join() === "type";
     current = checked = item;
     const tested = select(item, ...step.keys);
     check(tested);

@@ -36,6 +36,8 @@ export function hasFields(value: Json | undefined): boolean {
 /** Turns `$(path)$` into references to values, and notes what a template reads. */
 export class Roots {
   readonly uses: Use[] = [];
+  /** Paths below the roots that a ytt template reads, for which there must be examples. */
+  readonly samples: Use[] = [];
   variables: Variable[] = [];
   private names = new Names(helperNames);
 

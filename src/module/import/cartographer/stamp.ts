@@ -8,7 +8,7 @@ import { Program, Scope, type Unit } from "../ytt/scope.js";
 import { parseTemplate } from "../ytt/template.js";
 import { anyType, type Type, type Value } from "../ytt/value.js";
 import type { Part } from "./resources.js";
-import { ownerRoots, Roots } from "./roots.js";
+import { ownerRoots, Roots, type Use } from "./roots.js";
 
 /** The object that a template stamps, as CUE over some values. */
 export interface Stamp {
@@ -103,10 +103,19 @@ function fromYtt(part: Part, roots: Roots, config: Code, refusals: Refusals): St
   } as const;
   const unit: Unit = { source, statements: parseTemplate(yaml, file) };
   const root: Value = { code: config, type: { kind: "any" } };
-  const program = new Program([unit], refusals, root, (name, at) => ({
-    code: roots.read([name], at),
-    type: rootTypes.get(name) ?? anyType,
-  }));
+  const program = new Program([unit], refusals, root, (name, at) => {
+    const code = roots.read([name], at);
+    const observed = (type: Type, use: Use): Type => ({
+      ...type,
+      observe(key) {
+        const deeper = { ...use, steps: [...use.steps, key] };
+        roots.samples.push(deeper);
+        return observed(type.fields?.get(key) ?? anyType, deeper);
+      },
+    });
+    const use = roots.uses.at(-1) ?? { root: name, steps: [], at };
+    return { code, type: observed(rootTypes.get(name) ?? anyType, use) };
+  });
   roots.shareWith(program);
   const count = refusals.count;
   const [document, extra] = convertDocuments(new Scope(program, unit));

@@ -10,9 +10,10 @@ import { configFile, configMetadata, type Draft, skeleton } from "../draft.js";
 import { type Refusals, refuse } from "../refusals.js";
 import { letsFor } from "../ytt/scope.js";
 import { healthOf, type Reading, readingOf } from "./conditions.js";
+import { examplesOf } from "./examples.js";
 import type { Part } from "./resources.js";
 import { type Stamp, stampOf } from "./stamp.js";
-import { configOf, examplesOf } from "./values.js";
+import { configOf } from "./values.js";
 
 /** One of Cartographer's templates, converted. */
 export interface Template {
@@ -60,7 +61,7 @@ function healthCheckOf(rule: Part, stamp: Stamp | undefined): Code | undefined {
   const check = struct([...target, atom("#object: _"), blankLine, ...tests]);
   return commented(
     "When the object is ready.",
-    cue`healthChecks: ${struct([{ key: camelCase(kind), value: check }])}`,
+    cue`healthChecks: ${atom(camelCase(kind))}: ${check}`,
   );
 }
 

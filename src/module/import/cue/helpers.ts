@@ -9,7 +9,7 @@ const helpers = {
   _falsy: {
     uses: [],
     source: `// What ytt takes for false in a condition.
-_falsy: [null, false, 0, "", [], {}]`,
+_falsy: [null, false, 0, 0.0, "", [], {}]`,
   },
   _text: {
     uses: ["json", "strconv"],

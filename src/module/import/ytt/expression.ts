@@ -203,7 +203,8 @@ function field(map: Value, name: string, at: Place, { program, guarded }: Scope)
   }
   if (!type || open || map.type.nullable) program.hazards++;
   const known = map.known instanceof Map ? map.known.get(name) : undefined;
-  return { code: select(map.code, name), type: type ?? anyType, known };
+  const observed = guarded ? undefined : map.type.observe?.(name);
+  return { code: select(map.code, name), type: observed ?? type ?? anyType, known };
 }
 
 function index(node: ExpressionOf<"index">, scope: Scope): Value {

@@ -22,6 +22,8 @@ export interface Type {
   unordered?: boolean;
   /** A tuple or a YAML fragment, which never equals a list. */
   exotic?: boolean;
+  /** Is told of each field that is sure to be read, and gives its type. */
+  observe?: (key: string) => Type;
   /** A fragment that is a set of YAML documents. */
   documents?: boolean;
   /** A data value without a schema. Its kind is only that of its default, until `relied` upon. */

@@ -83,6 +83,7 @@ test("a failed gate stops the rest of a delivery, and open gates let it through"
   });
   const passing = chain.apply();
   await chain.answer(/test is not ready/, [...first, "test"], { tested: "r1" });
+  await chain.touch("announce");
   expect(await passing).toMatchObject({ code: 0 });
   expect((await chain.widget("announce")).spec).toEqual({ text: "shop is at r1" });
 });

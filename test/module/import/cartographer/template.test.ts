@@ -71,6 +71,22 @@ test("a tag alone keeps its type, and inserted text stays text", async () => {
   expect(await shell.run("fmt --diff app")).toMatch(/\[exit 0\]$/);
 });
 
+test("a ytt template gets examples for the fields that it reads", async () => {
+  const ytt = `#@ load("@ytt:data", "data")
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: #@ data.values.workload.metadata.name
+data:
+  url: #@ data.values.sources.code.url + data.values.source.revision
+  tier: #@ data.values.params.tier
+  key: #@ data.values.config.key
+`;
+  const shell = await sandbox({ files: { "t.yaml": template({}, { template: undefined, ytt }) } });
+  await shell.output("mod import app -f t.yaml");
+  expect(await shell.run("mod vet app --debug")).toMatch(/valid module\n\[exit 0\]/);
+});
+
 test("a multiMatch rule becomes the health check", async () => {
   const multiMatch = {
     healthy: {
@@ -157,4 +173,11 @@ test.each([
 ])("a delivery with %j as %j is refused", async (from, to, message) => {
   const stdin = fixture("cartographer", "delivery", "delivery.yaml").replace(from, to);
   expect(await (await sandbox()).run("mod import app -f -", { stdin })).toContain(message);
+});
+
+test("a name with digits still gives a valid bundle", async () => {
+  const shell = await sandbox();
+  const stdin = fixture("cartographer", "delivery", "delivery.yaml");
+  await shell.output("mod import 0x-08-1e-2 -f -", { stdin });
+  expect(await shell.run("bundle vet -f 0x-08-1e-2/bundle.cue")).toContain("i:i0x081e-2-source");
 });
