@@ -2,6 +2,7 @@ import { errorMessage, formatError, UserError } from "../base/errors.js";
 import { fileError, isFileError } from "../base/file-errors.js";
 import { packageVersion } from "../base/package.js";
 import { commands } from "./commands/all.js";
+import { outputFlag } from "./commands/instance/flags.js";
 import type { Flag } from "./flags.js";
 import { globalFlags } from "./global-flags.js";
 import { commandHelp, groupHelp } from "./help.js";
@@ -20,6 +21,11 @@ export async function main(argv: readonly string[], system: System): Promise<num
   const line = parseLine(rest, [...known, ...Object.values(globalFlags)]);
   const flags = flagValues(command?.flags ?? {}, line);
   const { host, close } = createHost(system, flagValues(globalFlags, line));
+  let printed = false;
+  const print = (text: string) => {
+    printed = true;
+    host.print(text);
+  };
   try {
     const fault = error ?? line.error;
     if (fault) throw fault;
@@ -29,12 +35,17 @@ export async function main(argv: readonly string[], system: System): Promise<num
     }
     checkPositionals(command, line.args);
     try {
-      return (await command.run({ args: line.args, flags }, host)) ?? 0;
+      return (await command.run({ args: line.args, flags }, { ...host, print })) ?? 0;
     } finally {
       await close();
     }
   } catch (thrown) {
     host.log.error(describeFailure(thrown, system));
+    const { output } = flagValues({ output: outputFlag }, line);
+    if (known.includes(outputFlag) && output && !printed) {
+      const { formatFailure } = await import("./report/instance-failure.js");
+      host.print(formatFailure(thrown, output, system.signal.aborted));
+    }
     return command?.failureCode?.(flags) ?? 1;
   }
 }

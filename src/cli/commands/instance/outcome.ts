@@ -20,7 +20,7 @@ export function diffPrinter({ output }: Shown, host: Host) {
 /** Under `-o`, prints the result of a run, also of one that fails. */
 export async function printResult<R extends RunResult | DeleteResult>(
   run: Promise<R>,
-  { output }: Shown,
+  { output, diff }: Shown,
   host: Host,
 ): Promise<R> {
   const print = (result: R, error?: unknown) => {
@@ -30,7 +30,7 @@ export async function printResult<R extends RunResult | DeleteResult>(
     if (error instanceof RunError) print(error.result, error);
     throw error;
   });
-  print(result);
+  print(result, result.operation === "delete" ? undefined : previewError(result, diff));
   return result;
 }
 

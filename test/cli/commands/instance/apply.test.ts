@@ -177,6 +177,26 @@ test("--rollback-on-failure says what it did, and exits 1", async () => {
   });
 });
 
+test("-o json gives one document with the error, however early a command fails", async () => {
+  const { json, exec, applying, ns } = await instanceShell();
+  const failed = (code, error = expect.any(String)) => ({
+    code,
+    data: { outcome: "failed", error: expect.objectContaining({ code: error }) },
+  });
+  expect(await json("apply app ./nowhere")).toEqual(failed(1));
+  expect(await json("apply app ./nowhere --diff")).toEqual(failed(2));
+  expect(await json("apply app")).toEqual(failed(1));
+  expect(await json("list --kube-context nowhere")).toEqual(failed(1));
+  for (const command of ["delete", "status", "history", "rollback"]) {
+    expect(await json(`${command} app`)).toEqual(failed(1, "INSTANCE_NOT_FOUND"));
+  }
+  const typo = applying([service(ns, "web", { type: "Typo" })]);
+  expect(await json(`${typo} --dry-run`)).toMatchObject(failed(1, "DRY_RUN_REFUSED"));
+  expect((await exec("status app -o yaml")).stdout).toContain("outcome: failed\n");
+  expect((await exec("status app")).stdout).toBe("");
+  expect((await exec("build app ./nowhere -o json")).stdout).toBe("");
+});
+
 test("-o json describes an apply and a delete", async () => {
   const { json, applying, ns } = await instanceShell();
   expect(await json(applying([configMap(ns, "a")]))).toMatchInlineSnapshot(`
