@@ -45,9 +45,16 @@ export function instanceStatus(
     const desired = new Map(rendered.map((object) => [inventoryId(refOf(object)), object]));
     const live = new LiveObjects();
     const failures = await live.load(refs, run);
+    // After an unfinished revision, a Job that is missing may have failed, or never have started.
+    const proven =
+      record.run?.operation !== "delete" && stored.revisions.at(-1)?.outcome === "succeeded";
     const targets = refs
       .filter((ref) => live.has(ref))
-      .map((ref) => ({ ref, object: live.peek(ref), desired: desired.get(inventoryId(ref)) }));
+      .map((ref) => ({
+        ref,
+        object: live.peek(ref),
+        desired: proven ? desired.get(inventoryId(ref)) : undefined,
+      }));
     const custom = healthChecker(renders.at(-1)?.healthChecks ?? [], run);
     const checked = await checkReady(run.cluster, targets, { signal: run.signal, custom });
     const states = new Map(checked.map((state) => [inventoryId(state.ref), state]));

@@ -149,6 +149,18 @@ test("status --check takes a Job that its TTL has removed for done, and a pendin
   expect((await exec("status app --check")).code).toBe(1);
 });
 
+test("status --check does not take a Job that failed, or never started, for one that its TTL removed", async () => {
+  const { bed, exec, json, applying, ns } = await instanceShell();
+  const brief = (name, outcome?) => job(ns, name, { outcome, ttlSecondsAfterFinished: 0 });
+  const sets = { first: [brief("failing", "fail")], second: [brief("later")] };
+  expect((await exec(applying(sets))).code).toBe(1);
+  await until(async () => (await names(bed, "Job", "batch/v1")).length === 0);
+  expect(await json("status app --check")).toMatchObject({
+    code: 1,
+    data: { ready: false, objects: [{ status: "NotFound" }, { status: "NotFound" }] },
+  });
+});
+
 test("a damaged record does not hide the others", async () => {
   const { bed, exec, output, applying, ns } = await instanceShell();
   await output(applying([]));
