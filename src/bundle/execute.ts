@@ -84,9 +84,11 @@ export function removeMembers(
   const graph = reverseGraph(memberGraph(members));
   const plan = { graph, members: new Map(doomed.map((it) => [memberId(it), it])), pace: options };
   const { dryRun, wait } = options;
-  return executeGraph(site, plan, ({ name, namespace }, outcome) =>
-    removeMember(site, { name, namespace, dryRun, wait }, outcome),
-  );
+  const gone: InstanceKey[] = [];
+  return executeGraph(site, plan, async ({ name, namespace }, outcome) => {
+    await removeMember(site, { name, namespace, dryRun, wait, leaving: doomed, gone }, outcome);
+    if (dryRun) gone.push({ name, namespace });
+  });
 }
 
 /** Fails a preview in which the server refused an object. */

@@ -3,6 +3,7 @@ import type { ObjectRef } from "../base/object.js";
 import { notFoundError, RunError } from "./errors.js";
 import { checkInstanceKey } from "./markers.js";
 import { inServedScope, isNamespace } from "./plan/desired.js";
+import type { Company } from "./plan/neighbours.js";
 import {
   orderRemoval,
   type Removal,
@@ -29,7 +30,7 @@ import { openRevision } from "./store/revision.js";
 import { timestamp } from "./store/secret.js";
 import type { Change, DeleteResult, InstanceContext, InstanceKey } from "./types.js";
 
-export interface DeleteOptions extends InstanceKey {
+export interface DeleteOptions extends InstanceKey, Company {
   dryRun?: boolean;
   /** Default true. */
   wait?: boolean;
@@ -39,7 +40,7 @@ export interface DeleteOptions extends InstanceKey {
 
 /** Deletes an instance's objects, then its history and its record. A failed delete can be repeated. */
 export async function deleteInstance(
-  { name, namespace, dryRun = false, wait = true, spareTakenOver }: DeleteOptions,
+  { name, namespace, dryRun = false, wait = true, spareTakenOver, leaving, gone }: DeleteOptions,
   context: InstanceContext,
 ): Promise<DeleteResult> {
   const instance = { name, namespace };
@@ -66,7 +67,8 @@ export async function deleteInstance(
       ? stored.revisions.flatMap((it) => openRevision(it).takenOver)
       : [];
     const borrowed = new Map(taken.map(({ ref, owner }) => [inventoryId(ref), owner]));
-    const job = { stored, refs, rules: { instance, staying: [], borrowed }, wait, report };
+    const rules = { instance, staying: [], borrowed, leaving, gone };
+    const job = { stored, refs, rules, wait, report };
     run.emit({ type: "delete-started", instance, count: refs.length, dryRun });
     if (dryRun) {
       const { steps, failures } = await planDelete(job, run);

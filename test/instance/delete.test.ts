@@ -112,6 +112,38 @@ test("a namespace stays for an object in it that is to be kept", async () => {
   expect(actions(await app.remove())).toEqual(expected);
 });
 
+test.each(["delete", "prune"])(
+  "a %s spares a Namespace and a CRD that hold another instance's objects",
+  async (how) => {
+    const { bed, app, ns } = await setUp();
+    const definition = temporary(bed, widgetDefinition({ status: false }));
+    const space = temporary(bed, namespaceNamed(`${ns}-data`));
+    const other = await instanceAt(bed, "other");
+    await app.apply([definition, space]);
+    await other.apply([widget(definition, ns, "w"), configMap(`${ns}-data`, "data")]);
+    const run = (options) => (how === "delete" ? app.remove(options) : app.apply([], options));
+    const expected = (action) => [
+      `Namespace/${ns}-data ${action}`,
+      `CustomResourceDefinition/${definition.metadata.name} ${action}`,
+    ];
+    const together = await app.remove({ dryRun: true, leaving: [other.key] });
+    expect(actions(together)).toEqual(expected("deleted"));
+    expect(actions(await run({ dryRun: true }))).toEqual(expected("skipped"));
+    expect(actions(await run({}))).toEqual(expected("skipped"));
+    expect((await other.status()).ready).toBe(true);
+  },
+);
+
+test("a preview counts on the instances that its command deletes earlier being gone", async () => {
+  const { bed, app, ns } = await setUp();
+  const other = await instanceAt(bed, "other");
+  await app.apply([namespaceNamed(ns)]);
+  await other.apply([configMap(ns, "a")]);
+  expect(actions(await app.remove({ dryRun: true }))).toEqual([`Namespace/${ns} skipped`]);
+  const after = await app.remove({ dryRun: true, gone: [other.key] });
+  expect(actions(after)).toEqual([`Namespace/${ns} deleted`]);
+});
+
 test("a full quota of Secrets does not prevent a delete", async () => {
   const { bed, app, ns } = await setUp();
   await app.apply([configMap(ns, "a")]);

@@ -36,6 +36,18 @@ export function definedKind(object: KubeObject): string | undefined {
   return kindKey({ group, kind: textOf(dig(object, "spec", "names", "kind")) });
 }
 
+/** Whether deleting the object deletes others. */
+export function isContainer(ref: ObjectRef): boolean {
+  return isNamespace(ref) || isCrd(ref);
+}
+
+/** Tells the objects that go with a Namespace or a CRD. */
+export function holds(container: KubeObject): (ref: ObjectRef) => boolean {
+  const namespace = isNamespace(refOf(container)) ? container.metadata.name : undefined;
+  const kind = definedKind(container);
+  return (ref) => ref.namespace === namespace || kindKey(ref) === kind;
+}
+
 export function refsOf(sets: readonly ApplySet[]): ObjectRef[] {
   return unite(sets.flatMap(({ objects }) => objects.map(refOf)));
 }

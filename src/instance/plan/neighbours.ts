@@ -1,14 +1,14 @@
 import { mapConcurrently } from "../../base/concurrency.js";
-import type { ObjectRef } from "../../base/object.js";
+import { type KubeObject, type ObjectRef, refOf } from "../../base/object.js";
 import type { Cluster } from "../../kube/cluster.js";
 import { tolerate } from "../errors.js";
 import { sameInstance } from "../markers.js";
 import { parallelRequests, type Run } from "../run/session.js";
 import { inventoryId } from "../store/inventory.js";
-import type { InstanceRecord } from "../store/record.js";
+import { type InstanceRecord, listedObjects } from "../store/record.js";
 import { listRecords, readRecord } from "../store/records.js";
 import type { InstanceKey } from "../types.js";
-import { isNamespace } from "./desired.js";
+import { holds, isContainer, isNamespace } from "./desired.js";
 import { listedIds } from "./ownership.js";
 
 /** Other instances that have a stake in objects about to be deleted. */
@@ -17,10 +17,21 @@ export interface Neighbours {
   sharers: ReadonlyMap<string, InstanceKey>;
   /** By namespace: an instance whose record is in it. */
   tenants: ReadonlyMap<string, InstanceKey>;
+  /** By the id of a Namespace or CRD: an object in it that another instance lists. */
+  contents: ReadonlyMap<string, { ref: ObjectRef; owner: InstanceKey }>;
+}
+
+/** Instances that the same command deletes. */
+export interface Company {
+  /** All of them. Their objects keep no Namespace or CRD. */
+  leaving?: readonly InstanceKey[];
+  /** In a preview, those that a real run would have deleted by now. */
+  gone?: readonly InstanceKey[];
 }
 
 interface Entry extends InstanceKey {
   ids: ReadonlySet<string>;
+  refs: readonly ObjectRef[];
 }
 
 /**
@@ -31,7 +42,8 @@ const indexes = new WeakMap<Cluster, { at: number; entries: Entry[] }>();
 const indexLifetime = 3000;
 
 function entryOf(record: InstanceRecord): Entry {
-  return { name: record.name, namespace: record.namespace, ids: listedIds(record) };
+  const { name, namespace } = record;
+  return { name, namespace, ids: listedIds(record), refs: listedObjects(record) };
 }
 
 export function noteRecord(cluster: Cluster, record: InstanceRecord): void {
@@ -57,25 +69,39 @@ async function readIndex(refs: readonly ObjectRef[], run: Run): Promise<Entry[]>
 }
 
 /** Looks as far as the user's rights reach. */
-export async function findNeighbours(refs: readonly ObjectRef[], run: Run): Promise<Neighbours> {
+export async function findNeighbours(
+  objects: readonly KubeObject[],
+  { leaving = [], gone = [] }: Company,
+  run: Run,
+): Promise<Neighbours> {
   const sharers = new Map<string, InstanceKey>();
   const tenants = new Map<string, InstanceKey>();
-  if (refs.length === 0) return { sharers, tenants };
+  const contents = new Map<string, { ref: ObjectRef; owner: InstanceKey }>();
+  if (objects.length === 0) return { sharers, tenants, contents };
+  const refs = objects.map(refOf);
   const namespaces = new Set(refs.filter(isNamespace).map(({ name }) => name));
+  const containers = objects.filter((object) => isContainer(refOf(object)));
   const doomed = refs.map(inventoryId);
   const candidates = (await readIndex(refs, run)).filter(
     (entry) =>
-      !sameInstance(entry, run.instance) &&
-      (namespaces.has(entry.namespace) || doomed.some((id) => entry.ids.has(id))),
+      ![run.instance, ...gone].some((it) => sameInstance(entry, it)) &&
+      (namespaces.has(entry.namespace) ||
+        doomed.some((id) => entry.ids.has(id)) ||
+        containers.some((container) => entry.refs.some(holds(container)))),
   );
   const records = await mapConcurrently(candidates, parallelRequests, (it) => readRecord(it, run));
   for (const record of records) {
     if (!record) continue;
-    const { ids, ...key } = entryOf(record);
-    tenants.set(key.namespace, key);
+    const { ids, refs: theirs, ...owner } = entryOf(record);
+    tenants.set(owner.namespace, owner);
     // One that is on its way out would pass over the object, which has our labels.
     if (record.run?.operation === "delete") continue;
-    for (const id of doomed) if (ids.has(id)) sharers.set(id, key);
+    for (const id of doomed) if (ids.has(id)) sharers.set(id, owner);
+    if (leaving.some((it) => sameInstance(it, owner))) continue;
+    for (const container of containers) {
+      const ref = theirs.find(holds(container));
+      if (ref) contents.set(inventoryId(refOf(container)), { ref, owner });
+    }
   }
-  return { sharers, tenants };
+  return { sharers, tenants, contents };
 }

@@ -10,10 +10,10 @@ import { formatInstance, isMarked, ownerOf, sameInstance } from "../markers.js";
 import type { Run } from "../run/session.js";
 import { inventoryId } from "../store/inventory.js";
 import type { Change, InstanceKey } from "../types.js";
-import { definedKind, groupBy, isNamespace, kindKey } from "./desired.js";
+import { groupBy, holds, isContainer, isNamespace } from "./desired.js";
 import { LiveObjects } from "./live.js";
 import { maskedDiff } from "./mask.js";
-import { findNeighbours, type Neighbours } from "./neighbours.js";
+import { type Company, findNeighbours, type Neighbours } from "./neighbours.js";
 
 export type Removal =
   | { op: "gone"; ref: ObjectRef; live?: never }
@@ -27,7 +27,7 @@ export type Removal =
       handOver?: { to?: InstanceKey };
     };
 
-export interface RemovalRules {
+export interface RemovalRules extends Company {
   instance: InstanceKey;
   /** What stays on the cluster. Nothing that holds one of these is deleted. */
   staying: readonly ObjectRef[];
@@ -40,7 +40,7 @@ export interface RemovalRules {
 export function planRemoval(
   found: readonly { ref: ObjectRef; live?: KubeObject }[],
   { instance, staying, stayingUids, borrowed }: RemovalRules,
-  { sharers, tenants }: Neighbours,
+  { sharers, tenants, contents }: Neighbours,
 ): Removal[] {
   const alone = found.map(({ ref, live }): Removal => {
     if (!live) return { op: "gone", ref };
@@ -58,13 +58,14 @@ export function planRemoval(
   });
   const survivors = [...staying, ...alone.flatMap(({ op, ref }) => (op === "keep" ? [ref] : []))];
   return alone.map((step) => {
-    if (step.op !== "delete") return step;
-    const namespace = isNamespace(step.ref) ? step.ref.name : undefined;
-    const kind = definedKind(step.live);
-    if (!namespace && !kind) return step;
-    const tenant = namespace && tenants.get(namespace);
-    const held = survivors.find((ref) => ref.namespace === namespace || kindKey(ref) === kind);
-    const what = tenant ? formatInstance(tenant) : held && formatRef(held);
+    if (step.op !== "delete" || !isContainer(step.ref)) return step;
+    const tenant = isNamespace(step.ref) && tenants.get(step.ref.name);
+    const held = survivors.find(holds(step.live));
+    const theirs = contents.get(inventoryId(step.ref));
+    const what =
+      (tenant && formatInstance(tenant)) ||
+      (held && formatRef(held)) ||
+      (theirs && `${formatRef(theirs.ref)} of ${formatInstance(theirs.owner)}`);
     return what ? { ...step, op: "keep", reason: `${what} would go with it` } : step;
   });
 }
@@ -76,11 +77,10 @@ export async function surveyRemoval(refs: readonly ObjectRef[], rules: RemovalRu
   const found = refs
     .filter((ref) => objects.has(ref))
     .map((ref) => ({ ref, live: objects.peek(ref) }));
-  const ours = found.filter(({ live }) => sameInstance(ownerOf(live), run.instance));
-  const neighbours = await findNeighbours(
-    ours.map(({ ref }) => ref),
-    run,
+  const ours = found.flatMap(({ live }) =>
+    live && sameInstance(ownerOf(live), run.instance) ? [live] : [],
   );
+  const neighbours = await findNeighbours(ours, rules, run);
   const unread = refs.filter((ref) => !objects.has(ref));
   const steps = planRemoval(
     found,

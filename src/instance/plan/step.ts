@@ -6,6 +6,7 @@ import { formatInstance, isMarked, ownerOf, sameInstance, withOwner } from "../m
 import type { Run } from "../run/session.js";
 import type { Action, Change } from "../types.js";
 import { declaredPart, differs, isContained } from "./compare.js";
+import { collateral } from "./contents.js";
 import { inScope, isNamespaced } from "./desired.js";
 import { appliedForm } from "./field-set.js";
 import type { LiveObjects } from "./live.js";
@@ -123,14 +124,19 @@ async function decide(subject: Subject, verdict: Verdict, planner: Planner, run:
     const same = live && !takeOver && isContained(declaredPart(desired), declaredPart(live));
     return step(!live ? "created" : same ? "unchanged" : "configured", { unchecked });
   }
-  const refuse = (cause: UserError) => {
-    const error = requestError(desired, { request: "dry-run", cause }, run.cluster);
-    return step("refused", { error, reason: error.message });
+  const refuse = (cause: UserError, fix?: string) => {
+    const error = requestError(desired, { request: "dry-run", cause, fix }, run.cluster);
+    return step("refused", { error, reason: fix ? `${error.message}; ${fix}` : error.message });
   };
   if (!live || !refusesChange(refusal)) return refuse(refusal);
   const obstacle = await checkReplacement(desired, live, run);
   if (obstacle) return refuse(obstacle);
   if (live.metadata.deletionTimestamp) return step("recreated", leaving);
+  const lost = await collateral(live, run);
+  if (lost) {
+    const why = `even --force does not recreate it, since that would delete ${lost}`;
+    return refuse(refusal, `${why}: leave that field as it was, or delete it yourself`);
+  }
   if (planner.force || isMarked(desired, "force") || isMarked(live, "force")) {
     return step("recreated", { reason: "it cannot be changed in place" });
   }

@@ -1,5 +1,5 @@
 import { refOf } from "../../base/object.js";
-import { refsOf, stagesOf } from "../plan/desired.js";
+import { isCrd, refsOf, stagesOf } from "../plan/desired.js";
 import { orderRemoval, removalChange } from "../plan/removal.js";
 import { changeOf, type Step } from "../plan/step.js";
 import type { Upcoming } from "../plan/upcoming.js";
@@ -36,8 +36,10 @@ export async function preview(
       );
       for (const step of steps) {
         report(changeOf(afterNamespace(step, upcoming), target.diff));
+        // A CRD that is created anew has none of its resources left.
+        const replaced = step.action === "recreated" && isCrd(step.ref) ? undefined : step.live;
         if (!step.error && step.action !== "skipped")
-          upcoming.add(step.result ?? step.desired, step.live);
+          upcoming.add(step.result ?? step.desired, replaced);
         applied.push(refOf(step.desired));
       }
     }
