@@ -89,7 +89,9 @@ export function draftManifests({ name, namespace, templates, values }: ManifestM
 
 /** The labels of all objects that have any, if that is worth saying once. */
 function sharedLabels(templates: readonly Template[]): Map<string, string> {
-  const [first, ...others] = templates.flatMap(({ object }) => object.metadata.labels ?? []);
+  const [first, ...others] = templates.flatMap(({ object: { metadata } }) =>
+    metadata.labels ? [metadata.labels] : [],
+  );
   const isShared = ([key, value]: [string, string]) =>
     key !== nameLabel && others.every((labels) => dig(labels, key) === value);
   const shared = Object.entries(first ?? {}).filter(isShared);
