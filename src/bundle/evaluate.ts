@@ -9,7 +9,7 @@ import {
   probeDocument,
 } from "../cue/document.js";
 import type { ModuleContext } from "../module/context.js";
-import { withoutLiterals } from "../runtime/conceal.js";
+import { withoutLiterals } from "../base/secrets.js";
 import { callOnDocument, documentProblems, schemaOf } from "../runtime/document.js";
 import type { Variable } from "../runtime/extract.js";
 import type { BundleSource } from "./source.js";

@@ -4,7 +4,8 @@ import { UserError } from "../base/errors.js";
 import type { InstanceContext, InstanceEvent } from "../instance/types.js";
 import type { Cluster } from "../kube/cluster.js";
 import type { ModuleContext } from "../module/context.js";
-import { Secrets } from "../runtime/conceal.js";
+import { Secrets } from "../base/secrets.js";
+import { concealEvent } from "../instance/conceal.js";
 import {
   loadRuntime,
   noRuntime,
@@ -12,7 +13,6 @@ import {
   type RuntimeCluster,
   selectClusters,
 } from "../runtime/load.js";
-import { concealDiff } from "./conceal-diff.js";
 import { type Filling, unknown } from "./evaluate.js";
 import { type BundleSource, openBundleSource } from "./source.js";
 import type { BuildOptions, BundleContext, Happening } from "./types.js";
@@ -104,27 +104,14 @@ export function report({ fleet, target, name }: Site, happening: Happening, inst
 /** A context whose events are those of an instance, or of the bundle as a whole. */
 export function scoped(site: Site, instance?: string): ModuleContext<InstanceEvent> {
   const { context, secrets } = site.fleet;
-  const scrub = (event: InstanceEvent | Notice): InstanceEvent | Notice => {
-    if (event.type === "notice") return secrets.scrubProblem(event);
-    if (event.type === "waiting") {
-      const pending = event.pending.map((it) => ({ ...it, message: secrets.scrub(it.message) }));
-      return { ...event, pending };
-    }
-    // The run's result holds the same change, and is printed too.
-    if (event.type === "change" && secrets.size > 0) {
-      const { change } = event;
-      if (change.reason) change.reason = secrets.scrub(change.reason);
-      if (change.diff) change.diff = concealDiff(change.diff, secrets);
-    }
-    return event;
-  };
   return {
     ...context,
-    emit: (event) => report(site, { type: "progress", event: scrub(event) }, instance),
+    emit: (event) =>
+      report(site, { type: "progress", event: concealEvent(event, secrets) }, instance),
   };
 }
 
 export async function onCluster(site: Site, instance?: string): Promise<InstanceContext> {
-  const conceal = (text: string) => site.fleet.secrets.scrub(text);
-  return { ...scoped(site, instance), conceal, cluster: await site.target.connect() };
+  const { secrets } = site.fleet;
+  return { ...scoped(site, instance), secrets, cluster: await site.target.connect() };
 }

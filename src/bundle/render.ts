@@ -7,6 +7,7 @@ import { resolveLayers } from "../module/layers.js";
 import type { PreparedModule } from "../module/prepare.js";
 import { type RenderedModule, renderModule, type RenderOptions } from "../module/render.js";
 import { requireValid } from "../module/validate/validate.js";
+import { collectingSecrets } from "../values/load.js";
 import { scoped } from "./fleet.js";
 import type { Modules } from "./modules.js";
 import type { Session } from "./session.js";
@@ -38,7 +39,8 @@ export async function withValues<T>(
   const module = await modules.of(instance);
   try {
     const own = instance.values ?? (await session.bundle.valuesOf(instance, session.outputs));
-    const values = { ...session.overrides.get(name), base: [own] };
+    const given = { ...session.overrides.get(name), base: [own] };
+    const values = collectingSecrets(given, session.fleet.secrets);
     const target = { name, namespace, kubeVersion };
     const layers = await resolveLayers(module, { ...target, values }, scoped(session, name));
     for (const text of layers.flatMap(secretTexts)) session.fleet.secrets.add(text);

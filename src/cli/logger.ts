@@ -1,6 +1,6 @@
 import type { Notice } from "../base/context.js";
 import { formatProblem } from "../base/errors.js";
-import { Secrets } from "../runtime/conceal.js";
+import { Secrets } from "../base/secrets.js";
 import { safeText } from "./safe-text.js";
 
 export interface Output {

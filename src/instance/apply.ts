@@ -39,6 +39,16 @@ export async function applyInstance(
   options: ApplyOptions,
   context: InstanceContext,
 ): Promise<RunResult> {
+  try {
+    return await applyOrPreview(options, context);
+  } catch (error) {
+    if (!context.secrets?.size || !(error instanceof UserError)) throw error;
+    const scrubbed = context.secrets.scrubError(error);
+    throw error instanceof RunError ? new RunError(scrubbed, error.result) : scrubbed;
+  }
+}
+
+async function applyOrPreview(options: ApplyOptions, context: InstanceContext): Promise<RunResult> {
   const instance = { name: options.name, namespace: options.namespace };
   checkInstanceKey(instance);
   if (options.dryRun || options.diff) return previewApply(options, { ...context, instance });

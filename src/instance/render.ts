@@ -1,7 +1,10 @@
+import { Secrets } from "../base/secrets.js";
 import { withTimeout } from "../base/time.js";
 import type { ModuleContext } from "../module/context.js";
 import { openInstanceInput } from "../module/instance-input.js";
 import type { Render } from "../module/types.js";
+import { collectingSecrets } from "../values/load.js";
+import { concealEvent } from "./conceal.js";
 import { secretKind } from "./store/secret.js";
 import type { InstanceContext, InstanceKey } from "./types.js";
 
@@ -16,13 +19,15 @@ export async function renderForCluster<
   const asking = opening.then((opened) => serverVersion(opened.context));
   // A fault in the module is reported first, whichever is found sooner.
   asking.catch(() => undefined);
-  const input = await openInstanceInput(wanted, context);
+  const secrets = new Secrets();
+  const values = collectingSecrets(wanted.values, secrets);
+  const input = await openInstanceInput({ ...wanted, values }, context);
   const kubeVersion = await asking;
   const opened = await opening;
-  return {
-    ...opened,
-    render: await input.render({ namespace: opened.key.namespace, kubeVersion }),
-  };
+  const render = await input.render({ namespace: opened.key.namespace, kubeVersion });
+  const emit: InstanceContext["emit"] = (event) =>
+    opened.context.emit(concealEvent(event, secrets));
+  return { ...opened, context: { ...opened.context, secrets, emit }, render };
 }
 
 function serverVersion({ cluster, signal, timeout }: InstanceContext): Promise<string> {

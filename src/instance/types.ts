@@ -1,6 +1,7 @@
 import type { Context } from "../base/context.js";
 import type { JsonObject } from "../base/json.js";
 import type { ObjectRef } from "../base/object.js";
+import type { Secrets } from "../base/secrets.js";
 import type { Engine } from "../cue/engine.js";
 import type { Cluster } from "../kube/cluster.js";
 import type { ObjectState } from "../kube/wait.js";
@@ -77,8 +78,8 @@ export interface InstanceContext extends Context<InstanceEvent>, ReadContext {
   /** The time to record. Nothing is decided by it. */
   readonly now?: () => Date;
   readonly lockTimings?: LockTimings;
-  /** Takes secrets out of a failure's reason before it is stored, for status and history to show. */
-  readonly conceal?: (text: string) => string;
+  /** What the run has read from secret sources. It is kept out of errors and of the history. */
+  readonly secrets?: Secrets;
 }
 
 /** What apply and rollback have in common. */

@@ -2,7 +2,7 @@ import { isObject, type Json, parseJson, stringifyJson } from "../base/json.js";
 import type { KubeObject } from "../base/object.js";
 import { extractValues } from "../cue/document.js";
 import type { EngineContext } from "../cue/engine.js";
-import { withoutLiterals } from "./conceal.js";
+import { withoutLiterals } from "../base/secrets.js";
 
 /** A value for an attribute. */
 export interface Variable {

@@ -1,5 +1,6 @@
 import type { Notice } from "../base/context.js";
 import { type Problem, UserError } from "../base/errors.js";
+import type { Secrets } from "../base/secrets.js";
 import type { ValuesLayer } from "../cue/layer.js";
 import type { ValuesSchema } from "../cue/values.js";
 import { documentLayers } from "./documents.js";
@@ -55,6 +56,15 @@ export interface LoadedLayers {
   layers: ValuesLayer[];
   /** Keys that fit no field, and are missing from the layers. */
   problems: Problem[];
+}
+
+/** The same input, with the secrets that it brings also added to `secrets`. */
+export function collectingSecrets(input: ValuesInput, secrets: Secrets): ValuesInput {
+  const onSecret = (text: string) => {
+    secrets.add(text);
+    input.onSecret?.(text);
+  };
+  return { ...input, onSecret };
 }
 
 /** Reads all of an instance's values into layers, weakest first. */

@@ -17,7 +17,7 @@ export async function recordEnding(
 ): Promise<Ending["outcome"]> {
   const stopped = run.signal.aborted && !run.lock?.lost.aborted;
   const message = errorMessage(error);
-  const [line = ""] = (run.conceal?.(message) ?? message).split("\n", 1);
+  const [line = ""] = (run.secrets?.scrub(message) ?? message).split("\n", 1);
   const short =
     line.length > longestReason ? `${[...line].slice(0, longestReason).join("")}…` : line;
   const ending: Ending = stopped

@@ -3,6 +3,8 @@ import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { startVault } from "../../../scripts/bed/stores.mjs";
 import { testCluster } from "../../support/bed/index.js";
+import { inlineModule } from "../../support/inline-module.js";
+import { sandbox } from "../../support/sandbox.js";
 import { manyTexts, settings } from "../support.js";
 import { certificateFiles, frontOf } from "./support.js";
 
@@ -113,6 +115,31 @@ test.each([
 ])("refuses %s", async (path, message) =>
   expect(await (await withToken()).refusal(from(path))).toContain(message),
 );
+
+test("its values stay out of diffs, reports and history, wherever the module puts them", async () => {
+  const bed = await testCluster();
+  const apply = `app: [{apiVersion: "v1", kind: "Service", metadata: {name: "a", namespace: timoni.instance.namespace}
+    spec: {ports: [{port: 80}], selector: a: values.key, if values.bad != _|_ {type: values.key}}}]`;
+  const instances = { app: { module: { url: "file://m" }, namespace: bed.namespace } };
+  const bundle = { apiVersion: "v1alpha1", name: bed.namespace, instances };
+  const files = { ...inlineModule({ apply, body: "" }), "b.json": JSON.stringify({ bundle }) };
+  const shell = await sandbox({ files, env: { ...bed.env, VAULT_TOKEN: vault.token } });
+  const store = `vault+http://${vault.host}/secret/app/db`;
+  const lines = [
+    `apply app m -f ${store} --diff`,
+    `apply app m -f ${store} --diff -o json`,
+    `bundle apply -f b.json --values app=${store} --diff`,
+    `apply app m -f ${store} --set bad=1 --dry-run -o json`,
+    `apply app m -f ${store} --set bad=1 -o json`,
+  ];
+  for (const line of lines) {
+    const seen = await shell.run(line);
+    expect(seen).toContain("***");
+    expect(seen).not.toContain(marker);
+  }
+  expect(await shell.run("history app -o json")).not.toContain(marker);
+  expect(await shell.run(`${lines[0]} --show-secrets`)).toContain(marker);
+});
 
 test("a wrong token, a sealed store and one that is down each stop an apply before it begins", async () => {
   const proxy = await (await testCluster()).proxy();

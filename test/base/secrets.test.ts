@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Secrets, withoutLiterals } from "../../src/runtime/conceal.js";
+import { Secrets, withoutLiterals } from "../../src/base/secrets.js";
 
 test("a secret is gone as it is, quoted, and in base64", () => {
   fc.assert(

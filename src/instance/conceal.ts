@@ -1,8 +1,29 @@
+import type { Notice } from "../base/context.js";
 import { dig, isObject, type Json, type JsonObject } from "../base/json.js";
-import type { Change } from "../instance/types.js";
-import type { Secrets } from "../runtime/conceal.js";
+import type { Secrets } from "../base/secrets.js";
+import type { Change, InstanceEvent } from "./types.js";
 
 type Side = Json | undefined;
+
+/** An event without the run's secrets, which a server may have quoted. */
+export function concealEvent(
+  event: InstanceEvent | Notice,
+  secrets: Secrets,
+): InstanceEvent | Notice {
+  if (secrets.size === 0) return event;
+  if (event.type === "notice") return secrets.scrubProblem(event);
+  if (event.type === "waiting") {
+    const pending = event.pending.map((it) => ({ ...it, message: secrets.scrub(it.message) }));
+    return { ...event, pending };
+  }
+  // The run's result holds the same change, and is printed too.
+  if (event.type === "change") {
+    const { change } = event;
+    if (change.reason) change.reason = secrets.scrub(change.reason);
+    if (change.diff) change.diff = concealDiff(change.diff, secrets);
+  }
+  return event;
+}
 
 /** A diff without the run's secrets, wherever in an object a module has put them. */
 export function concealDiff(diff: NonNullable<Change["diff"]>, secrets: Secrets): Change["diff"] {

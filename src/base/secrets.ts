@@ -1,4 +1,4 @@
-import { type Problem, UserError } from "../base/errors.js";
+import { type Problem, UserError } from "./errors.js";
 
 const mask = "***";
 const literal = /"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|(?<![\w.])-?\d[\d._]*\b(?! errors)/g;
