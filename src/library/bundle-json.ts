@@ -1,4 +1,3 @@
-import { formatProblem, UserError } from "../base/errors.js";
 import { type BundleResult, hasDrift, type InstanceOutcome } from "../bundle/results.js";
 import type { ClusterStatus } from "../bundle/status.js";
 import { errorJson, resultJson, statusJson } from "./instance-json.js";
@@ -6,15 +5,9 @@ import type * as Public from "./results.js";
 
 // The library returns these, and the command prints them under `-o`.
 
-function failureJson(error: unknown): Public.Failure | undefined {
-  const failure = errorJson(error);
-  if (!failure || !(error instanceof UserError) || error.problems.length === 0) return failure;
-  return { ...failure, problems: error.problems.map(formatProblem) };
-}
-
 function instanceJson(instance: InstanceOutcome): Public.BundleInstanceResult {
   const { name, namespace, outcome, reason, result, error, undoError } = instance;
-  const errors = { error: failureJson(error), rollbackError: failureJson(undoError) };
+  const errors = { error: errorJson(error), rollbackError: errorJson(undoError) };
   return { name, namespace, ...(result && resultJson(result)), outcome, reason, ...errors };
 }
 
@@ -25,7 +18,7 @@ export function bundleResultJson(result: BundleResult, error?: unknown): Public.
     instances: instances.map(instanceJson),
   }));
   const drift = result.clusters.some(({ instances }) => instances.some(hasDrift));
-  return { operation, dryRun, outcome, drift, clusters, error: failureJson(error) };
+  return { operation, dryRun, outcome, drift, clusters, error: errorJson(error) };
 }
 
 export function bundleStatusJson(clusters: readonly ClusterStatus[]): Public.BundleStatusResult {

@@ -1,4 +1,4 @@
-import { UserError } from "../base/errors.js";
+import { formatProblem, UserError } from "../base/errors.js";
 import { apiVersionOf, type ObjectRef } from "../base/object.js";
 import type { InstanceSummary } from "../instance/list.js";
 import type { InstanceStatus } from "../instance/status.js";
@@ -25,8 +25,10 @@ export function changeJson(change: Change): Public.ObjectChange {
 
 export function errorJson(error: unknown): Public.Failure | undefined {
   if (!(error instanceof UserError)) return undefined;
-  const { code, message, notes, fix } = error;
-  return { code, message, notes: notes?.length ? [...notes] : undefined, fix };
+  const { code, message, notes, fix, at } = error;
+  const faults = error.problems.length === 0 && at ? [{ at, message }] : error.problems;
+  const problems = faults.length > 0 ? faults.map(formatProblem) : undefined;
+  return { code, message, notes: notes?.length ? [...notes] : undefined, fix, problems };
 }
 
 export function runJson(result: RunResult, error?: unknown): Public.RunResult {

@@ -190,6 +190,9 @@ test("-o json gives one document with the error, however early a command fails",
   for (const command of ["delete", "status", "history", "rollback"]) {
     expect(await json(`${command} app`)).toEqual(failed(1, "INSTANCE_NOT_FOUND"));
   }
+  expect((await json(applying({ app: 1 }))).data.error.problems).toEqual([
+    expect.stringContaining("values.json:1:"),
+  ]);
   const typo = applying([service(ns, "web", { type: "Typo" })]);
   expect(await json(`${typo} --dry-run`)).toMatchObject(failed(1, "DRY_RUN_REFUSED"));
   expect((await exec("status app -o yaml")).stdout).toContain("outcome: failed\n");
