@@ -59,21 +59,23 @@ function forItem(set: FieldSet | undefined, item: Json, index: number) {
   return undefined;
 }
 
-/** The part of `value` that `set` names. */
-export function extractFields(value: Json, set: FieldSet): Json {
+/** The part of `value` that `set` names. With `keys`, a list item also gets its defaulted keys. */
+export function extractFields(value: Json, set: FieldSet, keys = true): Json {
   if (isLeaf(set)) return value;
   if (Array.isArray(value)) {
     return value.flatMap((item, index) => {
       const owned = forItem(set, item, index);
       if (!owned) return [];
-      const fields = extractFields(item, owned.fields);
-      return [owned.key && isObject(fields) ? { ...owned.key, ...fields } : fields];
+      const fields = extractFields(item, owned.fields, keys);
+      return [keys && owned.key && isObject(fields) ? { ...owned.key, ...fields } : fields];
     });
   }
   if (!isObject(value)) return value;
   const entries = Object.entries(value).flatMap(([name, child]) => {
     const fields = dig(set, `f:${name}`);
-    return isObject(fields) && child !== undefined ? [[name, extractFields(child, fields)]] : [];
+    return isObject(fields) && child !== undefined
+      ? [[name, extractFields(child, fields, keys)]]
+      : [];
   });
   return Object.fromEntries(entries) as JsonObject;
 }
@@ -102,12 +104,12 @@ export function dropFields(value: Json, dropped: FieldSet, kept: FieldSet | unde
 }
 
 /** A live object as it was last applied by `timoni`, as far as its managed fields tell. */
-export function appliedForm(live: KubeObject): KubeObject | undefined {
+export function appliedForm(live: KubeObject, { keys = true } = {}): KubeObject | undefined {
   const entries = managedFields(live).filter(isOurEntry);
   if (entries.length === 0) return undefined;
   const { "f:stringData": typed, "f:status": _, ...fields } = fieldsOf(entries);
   const set = isObject(typed) ? uniteFields(fields, { "f:data": typed }) : fields;
-  const owned = isLeaf(set) ? {} : asSet(extractFields(live, set));
+  const owned = isLeaf(set) ? {} : asSet(extractFields(live, set, keys));
   const { apiVersion, kind } = live;
   const { name, namespace } = live.metadata;
   return { apiVersion, kind, ...owned, metadata: { name, namespace, ...asSet(owned.metadata) } };

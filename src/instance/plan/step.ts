@@ -152,5 +152,8 @@ export function changeOf(step: Step, diff = false): Change {
     return change;
   // Without the server's answer, like is compared with like: what was applied, and what will be.
   if (live && result) return { ...change, diff: maskedDiff(live, result) };
-  return { ...change, diff: maskedDiff(live && (appliedForm(live) ?? live), desired) };
+  return {
+    ...change,
+    diff: maskedDiff(live && (appliedForm(live, { keys: false }) ?? live), desired),
+  };
 }

@@ -160,3 +160,11 @@ test("Ctrl-C does not fall between the delete and the creation", async () => {
   await failure(hasty.apply([frozen(ns, "2")], { force: true }));
   expect((await bed.get("v1", "ConfigMap", "x")).data).toEqual({ key: "2" });
 });
+
+test("the diff of a recreation does not show a port's default protocol as removed", async () => {
+  const { app, ns } = await setUp();
+  await app.apply([service(ns, "x")]);
+  const headless = [service(ns, "x", { clusterIP: "None" })];
+  const [{ diff }] = (await app.apply(headless, { force: true, diff: true })).changes;
+  expect(diff.after.spec).toEqual({ ...diff.before.spec, clusterIP: "None" });
+});
