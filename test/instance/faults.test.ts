@@ -9,7 +9,7 @@ import { installAsGo, instanceAt, isWrite, secret } from "./support.js";
 // Only one run is ever alive, so the next may take a dead one's lock at once.
 const lockTimings = { ...defaultLockTimings, expire: 0, poll: 0 };
 
-/** Each case has an instance of its own, whose objects carry its name. */
+/** Instances share a namespace, so their objects carry their name. */
 function versionOf({ name, namespace }, n: number) {
   const map = (suffix: string) => configMap(namespace, `${name}-${suffix}`, { n: String(n) });
   const key = secret(namespace, `${name}-secret`, { stringData: { [`key${n}`]: "x" } });
@@ -22,27 +22,43 @@ function oddities({ name, namespace }, n: string) {
   return [deployment(namespace, `${name}-web`), map(`only${n}`), frozen, map("always")];
 }
 
-const apply = (n: number) => (app) => app.apply(versionOf(app.key, n), { historyMax: 2 });
+let versions = 0;
 
+/** Applies a version that no run has applied before, and resolves to its number. */
+async function applyNext(app) {
+  const n = ++versions;
+  await app.apply(versionOf(app.key, n), { historyMax: 2 });
+  return n;
+}
+
+/** `installed`: whether the run starts from an instance. `prepare` then adds to that. */
 const scenarios = [
-  { name: "an install", before: [], run: apply(1) },
-  { name: "an upgrade", before: [1], run: apply(2) },
-  { name: "a rollback", before: [1, 2], run: (app) => app.rollback({ historyMax: 2 }) },
-  { name: "a delete", before: [1], run: (app) => app.remove() },
+  { name: "an install", installed: false, run: applyNext },
+  { name: "an upgrade", installed: true, run: applyNext },
+  {
+    name: "a rollback",
+    installed: true,
+    prepare: applyNext,
+    run: (app) => app.rollback({ historyMax: 2 }),
+  },
+  { name: "a delete", installed: true, run: (app) => app.remove() },
   {
     name: "a take-over that recreates and waits",
     killedOnly: true,
-    before: [],
-    async prepare(bed, { name, namespace }) {
-      const [, old, frozen, theirs] = oddities({ name, namespace }, "1");
-      await installAsGo(bed, name, [old, frozen]);
+    installed: false,
+    async prepare({ key }, bed) {
+      const [, old, frozen, theirs] = oddities(key, "1");
+      await installAsGo(bed, key.name, [old, frozen]);
       await bed.apply(theirs, "helm");
     },
     run: (app) => app.apply(oddities(app.key, "2"), { force: true }),
   },
 ];
 
-/** `dies`: the run is killed there, so nothing later reaches the server, not even its clean-up. */
+/**
+ * `dies`: the run is killed there, so nothing later reaches the server, not even its clean-up. Only
+ * writes count then, since a kill after a read leaves what one after the write before it does.
+ */
 const faults = [
   { how: "refused", fault: { status: 500 } },
   { how: "cut off after taking effect", fault: { cut: true, after: true } },
@@ -54,16 +70,29 @@ async function arena() {
   const user = await bed.limitedUser();
   const healthy = await instanceAt(user);
 
-  /** Runs `work` on the instance with a fault at request `at`; resolves to its requests. */
+  /** Runs `work` on the instance with a fault at request `at`; resolves to whether it came so far. */
   const disturb = async (name, work, { at, fault, dies }) => {
     const proxy = await bed.proxy({ as: user });
-    proxy.intercept = ({ number }) =>
-      number === at ? fault : dies && number > at ? { status: 500 } : undefined;
-    const app = await instanceAt(proxy, name, { lockTimings });
-    await work(app).catch((error) => expect(error).toBeInstanceOf(UserError));
+    const death = new AbortController();
+    let [count, last] = [0, 0];
+    proxy.intercept = (request) => {
+      if (!dies || count < at) {
+        last = request.number;
+        return (!dies || isWrite(request)) && ++count === at ? fault : undefined;
+      }
+      // A wait would otherwise keep asking until its timeout.
+      const settled = proxy.requests.every((it) => it.number > last || it.status);
+      if (settled) death.abort(new UserError({ code: "INTERRUPTED", message: "killed" }));
+      return { status: 500 };
+    };
+    const app = await instanceAt(proxy, name, { lockTimings, signal: death.signal });
+    await work(app).catch((error) => {
+      if (count < at) throw error;
+      expect(error).toBeInstanceOf(UserError);
+    });
     app.context.cluster.close();
     await proxy.stop();
-    return proxy.requests;
+    return count >= at;
   };
   const direct = (name) => instanceAt(user, name, { lockTimings }, healthy.context.cluster);
   const remains = async (name) => {
@@ -81,20 +110,18 @@ async function arena() {
   /** An apply of yet another version must give exactly that, and a delete must leave nothing. */
   const converge = async (name, by: "apply" | "delete") => {
     const app = await direct(name);
-    if (by === "apply") {
-      await apply(9)(app);
-      const objects = (await remains(name)).filter(({ metadata }) =>
-        metadata.name.startsWith(name),
-      );
-      expect(objects.map(({ metadata, data }) => [metadata.name, data])).toEqual([
-        [`${name}-always`, { n: "9" }],
-        [`${name}-only9`, { n: "9" }],
-        [`${name}-secret`, { key9: btoa("x") }],
-      ]);
-      expect(await app.record()).toMatchObject({ pending: undefined, run: undefined });
+    if (by === "delete") {
+      await app.remove().catch((error) => expect(error.code).toBe("INSTANCE_NOT_FOUND"));
+      return expect((await remains(name)).map(({ metadata }) => metadata.name)).toEqual([]);
     }
-    await app.remove().catch((error) => expect(error.code).toBe("INSTANCE_NOT_FOUND"));
-    expect((await remains(name)).map(({ metadata }) => metadata.name)).toEqual([]);
+    const n = await applyNext(app);
+    const objects = (await remains(name)).filter(({ metadata }) => metadata.name.startsWith(name));
+    expect(objects.map(({ metadata, data }) => [metadata.name, data])).toEqual([
+      [`${name}-always`, { n: String(n) }],
+      [`${name}-only${n}`, { n: String(n) }],
+      [`${name}-secret`, { [`key${n}`]: btoa("x") }],
+    ]);
+    expect(await app.record()).toMatchObject({ pending: undefined, run: undefined });
   };
   return { bed, disturb, direct, converge };
 }
@@ -105,32 +132,37 @@ const cases = scenarios
 
 test.each(cases)(
   "$name converges with no orphan, whichever request is $how",
-  async ({ before, prepare, run, fault, dies }) => {
+  async ({ installed, prepare, run, fault, dies }) => {
     const { bed, disturb, direct, converge } = await arena();
-    const attempt = async (at: number, by: "apply" | "delete") => {
-      const name = `${by}${at}`;
-      for (const n of before) await apply(n)(await direct(name));
-      await prepare?.(bed, { name, namespace: bed.namespace });
-      const requests = await disturb(name, run, { at, fault, dies });
-      await converge(name, by);
-      return requests;
-    };
-    const requests = await attempt(1000, "apply");
-    expect(requests.length).toBeGreaterThan(12);
-    await mapConcurrently(requests, 6, async ({ number: at }) => {
-      const last = (await attempt(at, "apply"))[at - 1];
-      // A kill after a read leaves what one after the write before it does.
-      if (dies && last && isWrite(last)) await attempt(at, "delete");
+    let [next, reached] = [1, 0];
+    // A lane keeps its instance, so the run that converges after one fault sets up the next.
+    await mapConcurrently(["a", "b", "c", "d"], 4, async (name) => {
+      const app = await direct(name);
+      let exists = false;
+      const attempt = async (at: number, by: "apply" | "delete") => {
+        if (exists !== installed) await (installed ? applyNext(app) : converge(name, "delete"));
+        await prepare?.(app, bed);
+        const hit = await disturb(name, run, { at, fault, dies });
+        await converge(name, by);
+        exists = by === "apply";
+        return hit;
+      };
+      for (let at = next++; await attempt(at, "apply"); at = next++) {
+        reached = Math.max(reached, at);
+        if (dies) await attempt(at, "delete");
+      }
+      await converge(name, "delete");
     });
+    expect(reached).toBeGreaterThan(dies ? 6 : 12);
   },
   600_000,
 );
 
 test("several kills in a row leave nothing unknown", async () => {
   const { disturb, converge } = await arena();
-  const points = Array.from({ length: 8 }, (_, index) => 8 + 2 * index);
+  const points = Array.from({ length: 8 }, (_, index) => 1 + index);
   await mapConcurrently(points, 4, async (at) => {
-    for (const n of [1, 2, 3]) await disturb(`app${at}`, apply(n), { ...faults[2], at: at + n });
-    await converge(`app${at}`, at % 4 === 0 ? "apply" : "delete");
+    for (const n of [1, 2, 3]) await disturb(`app${at}`, applyNext, { ...faults[2], at: at + n });
+    await converge(`app${at}`, at % 2 === 0 ? "apply" : "delete");
   });
 });
