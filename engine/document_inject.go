@@ -92,6 +92,10 @@ func importsInUse(file *ast.File) map[*ast.ImportSpec]bool {
 func injectionOf(field *ast.Field) (site injectionSite, ok bool) {
 	for _, attribute := range field.Attrs {
 		if key, body := attribute.Split(); key == "timoni" {
+			// CUE's scanner refuses a bare name that looks like a broken number, such as db-08.
+			if strings.HasPrefix(body, `"output:`) {
+				body = strings.Trim(body, `"`)
+			}
 			parts := strings.Split(body, ":")
 			if len(parts) != 3 || parts[0] != "runtime" && parts[0] != "output" {
 				break

@@ -32,6 +32,7 @@ export async function buildProgram() {
       define: { "import.meta.url": "__moduleUrl" },
       banner: { js: '"use strict";var __moduleUrl = require("url").pathToFileURL(__filename);' },
       minifyWhitespace: true,
+      minifySyntax: true,
       lineLimit: 200,
     });
     return outputFiles[0].text;
@@ -44,8 +45,13 @@ export async function buildProgram() {
   replaceFile(join(dist, "library.cjs"), library);
   replaceFile(join(dist, "index.js"), await libraryModule());
 
+  // The launcher reads it as Latin-1, which is the fastest. esbuild escapes all but regular expressions.
+  const ascii = command.replace(
+    /[^\0-\x7f]/g,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
   const id = createHash("sha256").update(command).digest("hex");
-  replaceFile(join(dist, "command.cjs"), `//${id}\n${command}`);
+  replaceFile(join(dist, "command.cjs"), `//${id}\n(function (require, __filename) {${ascii}\n})`);
   replaceFile(
     join(dist, "timoni.cjs"),
     fs.readFileSync(join(root, "scripts", "launcher.cjs")),

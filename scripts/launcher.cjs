@@ -20,10 +20,9 @@ function savedCode(id) {
 
 exports.start = () => {
   const filename = join(__dirname, "command.cjs");
-  const source = readFileSync(filename, "utf8");
+  const source = readFileSync(filename).toString("latin1");
   const id = source.slice(0, idLength);
-  const wrapped = `(function (require, __filename) {${source}\n})`;
-  const script = new Script(wrapped, { filename, cachedData: savedCode(id) });
+  const script = new Script(source, { filename, cachedData: savedCode(id) });
   script.runInThisContext()(require, filename);
   return { save: () => Buffer.concat([Buffer.from(id), script.createCachedData()]) };
 };

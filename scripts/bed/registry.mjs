@@ -12,7 +12,7 @@ export const account = { username: "alice", password: "open:sesame" };
 const passwordHash = "$2b$04$abcdefghijklmnopqrstuu2GbQLdjwBFdH8CcOE866nGziodmvO8K";
 
 /** The distribution registry from `PATH`, else from Debian's package, which is not installed. */
-export async function findRegistry({ env = process.env, log = () => {} } = {}) {
+async function findRegistry({ env = process.env, log = () => {} } = {}) {
   const name = "docker-registry";
   const found = await findPrograms([name], { env }).catch(() => undefined);
   if (found) return found[name];

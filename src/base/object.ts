@@ -83,7 +83,7 @@ const kindOrder = [
 ];
 
 /** Kinds of a lower rank are applied first. */
-export function kindRank(kind: string): number {
+function kindRank(kind: string): number {
   const rank = kindOrder.indexOf(kind);
   return rank < 0 ? kindOrder.indexOf(otherKinds) : rank;
 }

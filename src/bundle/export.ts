@@ -7,7 +7,7 @@ import { formatYaml } from "../base/yaml-output.js";
 import type { BuiltInstance } from "./build.js";
 
 /** `[NAMESPACE_][GROUP_]VERSION_KIND_NAME.yaml`, with the namespace only if there are several. */
-export function exportNames(objects: readonly KubeObject[]): Map<string, KubeObject> {
+function exportNames(objects: readonly KubeObject[]): Map<string, KubeObject> {
   const spread =
     new Set(objects.map(({ metadata }) => metadata.namespace).filter(Boolean)).size > 1;
   const files = new Map<string, KubeObject>();

@@ -1,5 +1,4 @@
 import { once } from "../base/concurrency.js";
-import type { Notice } from "../base/context.js";
 import { UserError } from "../base/errors.js";
 import type { InstanceContext, InstanceEvent } from "../instance/types.js";
 import type { Cluster } from "../kube/cluster.js";

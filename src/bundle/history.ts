@@ -6,7 +6,7 @@ import type { BundleContext } from "./types.js";
 export interface ClusterHistory {
   bundle: string;
   cluster?: string;
-  /** Whether the cluster has any of the bundle's instances. */
+  /** Whether the cluster holds one of the bundle's instances. */
   installed: boolean;
   /** Those that changed something, oldest first. */
   runs: BundleRun[];

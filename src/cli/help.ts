@@ -3,7 +3,7 @@ import type { Flag, Flags } from "./flags.js";
 import { globalFlags } from "./global-flags.js";
 
 /** What the words that only lead to other commands stand for. */
-export const groupSummaries: Readonly<Record<string, string>> = {
+const groupSummaries: Readonly<Record<string, string>> = {
   "": "A package manager for Kubernetes, powered by CUE",
   artifact: "Ship any files as OCI artifacts",
   bundle: "Deploy groups of instances across clusters",

@@ -5,6 +5,9 @@ import type { Output } from "./logger.js";
 
 const descriptors = { stdout: 1, stderr: 2 } as const;
 
+/** A pipe takes this much whole or not at all, so a short answer needs no stream, which loads slowly. */
+const atomicWrite = 512;
+
 /** This process's stdout and stderr, opened on first use. A reader that leaves early is no error. */
 export function outputStreams() {
   const opened = new Set<NodeJS.WriteStream>();
@@ -21,20 +24,24 @@ export function outputStreams() {
       if (!opened.has(stream)) opened.add(stream.on("error", fail));
       return stream;
     };
-    const toFile = isFile(descriptors[name]);
+    const kind = kindOf(descriptors[name]);
+    let written = false;
     return {
       write(text) {
         if (broken.has(name)) return;
-        if (!toFile) return void open().write(text);
+        const brief = kind === "pipe" && !written && Buffer.byteLength(text) <= atomicWrite;
+        written = true;
+        if (kind !== "file" && !brief) return void open().write(text);
         try {
           // Node's stream for a file takes a short write for a whole one, as when the disk fills.
           writeFileSync(descriptors[name], text);
         } catch (error) {
-          fail(error);
+          if (brief && errorCode(error) === "EAGAIN") open().write(text);
+          else fail(error);
         }
       },
       get isTTY() {
-        return !toFile && open().isTTY;
+        return kind === "other" && open().isTTY;
       },
       get columns() {
         return open().columns;
@@ -55,10 +62,11 @@ export function outputStreams() {
   };
 }
 
-function isFile(descriptor: number): boolean {
+function kindOf(descriptor: number): "file" | "pipe" | "other" {
   try {
-    return fstatSync(descriptor).isFile();
+    const stats = fstatSync(descriptor);
+    return stats.isFile() ? "file" : stats.isFIFO() || stats.isSocket() ? "pipe" : "other";
   } catch {
-    return false;
+    return "other";
   }
 }

@@ -19,7 +19,7 @@ export const versionFlag = customFlag(
   },
 );
 
-export const digestFlag = customFlag("digest", "The digest that the module must have.", {
+const digestFlag = customFlag("digest", "The digest that the module must have.", {
   short: "d",
   initial: "",
   parse(text) {

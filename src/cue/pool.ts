@@ -183,6 +183,5 @@ function startError(cause: unknown): UserError {
 /** Go's functions are huge: checking or optimising them all costs more than a short run gains. */
 function tuneV8(): void {
   setFlagsFromString("--wasm-lazy-validation");
-  for (const f of (globalThis.process["env"].V8F ?? "--liftoff-only").split(" "))
-    setFlagsFromString(f);
+  setFlagsFromString("--liftoff-only");
 }

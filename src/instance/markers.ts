@@ -19,7 +19,7 @@ export function isMarked(object: KubeObject | undefined, action: keyof typeof ac
   return [annotations?.[key], labels?.[key]].some((it) => it?.toLowerCase() === actions[action]);
 }
 
-export function ownerLabels({ name, namespace }: InstanceKey): Record<string, string> {
+function ownerLabels({ name, namespace }: InstanceKey): Record<string, string> {
   return { [nameLabel]: name, [namespaceLabel]: namespace };
 }
 

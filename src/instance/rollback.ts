@@ -47,7 +47,7 @@ export async function rollbackInstance(
   return withLock({ ...instance, operation: "rollback" }, context, restore);
 }
 
-export function chooseRevision(
+function chooseRevision(
   stored: Stored,
   { name, revision }: { name: string; revision?: number },
 ): StoredRevision {

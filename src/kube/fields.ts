@@ -12,7 +12,7 @@ export function numberAt(value: Json | undefined, ...path: string[]): number | u
   return typeof found === "number" || typeof found === "bigint" ? Number(found) : undefined;
 }
 
-export function listAt(value: Json | undefined, ...path: string[]): Json[] {
+function listAt(value: Json | undefined, ...path: string[]): Json[] {
   const found = dig(value, ...path);
   return Array.isArray(found) ? found : [];
 }

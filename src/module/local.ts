@@ -5,7 +5,7 @@ import { localPath } from "../base/local-path.js";
 import { withoutLogin } from "../base/url-login.js";
 import type { ModuleSource } from "./types.js";
 
-export const localVersion = "0.0.0-devel";
+const localVersion = "0.0.0-devel";
 
 export const requiredFiles = ["cue.mod/module.cue", "timoni.cue", "values.cue"];
 

@@ -20,7 +20,7 @@ export function dockerConfigPath({ cwd, env }: Surroundings): string | undefined
 }
 
 /** The one file that logins are read from: Docker's, or else Podman's. */
-export function findLoginFile(context: Surroundings): string | undefined {
+function findLoginFile(context: Surroundings): string | undefined {
   const { cwd, env } = context;
   const home = homeDirectory(env);
   const docker = dockerConfigPath(context);

@@ -13,7 +13,7 @@ const manifestTypes: readonly string[] = [manifest, index, dockerManifest, docke
 const headers = { accept: manifestTypes.join(", ") };
 
 /** `oci://HOST/PATH:TAG` or `oci://HOST/PATH@DIGEST` */
-export function manifestUrl({ url }: Client, tagOrDigest: string): string {
+function manifestUrl({ url }: Client, tagOrDigest: string): string {
   return `${url}${isDigest(tagOrDigest) ? "@" : ":"}${tagOrDigest}`;
 }
 

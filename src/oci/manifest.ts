@@ -52,7 +52,7 @@ export interface ArtifactKind {
   fix: string;
 }
 
-export const timoniArtifact: ArtifactKind = {
+const timoniArtifact: ArtifactKind = {
   configType: mediaTypes.config,
   noun: "a Timoni artifact",
   fix: 'name what "timoni mod push" or "timoni artifact push" published',

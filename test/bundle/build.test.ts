@@ -167,6 +167,14 @@ test("outputs come from --set-output, else from a default, else are an error", a
   expect(await shell.run(`${line} --set-output d.b.HOTS=x`)).toContain("did you mean d.b.HOST?");
 });
 
+test("an output of an instance whose name looks like a number is read in quotes", async () => {
+  const outputs = 'outputs: [{query: "k8s:v1:Service:a:db", for: HOST: "obj.a"}]';
+  const data = '\nhost: string @timoni("output:string:db-08.HOST")\n';
+  const shell = await shop({ "db-08": withData("", outputs), app: withData(data) });
+  const line = "bundle build -f b.cue --instance app --set-output db-08.HOST=there";
+  expect(await shell.output(line)).toContain("host: there");
+});
+
 test("custom resources are checked against the CRDs of every instance", async () => {
   const crd = widgetDefinition();
   crd.spec.versions[0].schema.openAPIV3Schema = {

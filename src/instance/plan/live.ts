@@ -12,7 +12,7 @@ import { groupBy, kindKey } from "./desired.js";
 const worthListing = 8;
 
 /** `ref` at a version that is served. Undefined if its kind is not served at all. */
-export async function servedRef(ref: ObjectRef, { cluster, signal }: ReadContext) {
+async function servedRef(ref: ObjectRef, { cluster, signal }: ReadContext) {
   const resource =
     (await cluster.resource(ref, { signal })) ?? (await cluster.preferredResource(ref, { signal }));
   return resource && { ...ref, version: resource.version };

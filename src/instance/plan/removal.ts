@@ -37,7 +37,7 @@ export interface RemovalRules extends Company {
   borrowed?: ReadonlyMap<string, InstanceKey | undefined>;
 }
 
-export function planRemoval(
+function planRemoval(
   found: readonly { ref: ObjectRef; live?: KubeObject }[],
   { instance, staying, stayingUids, borrowed }: RemovalRules,
   { sharers, tenants, contents }: Neighbours,

@@ -144,7 +144,7 @@ export async function setOutcome(
 }
 
 /** The revision numbers to remove so that `max` remain. The last good one always does. */
-export function planEviction(stored: Stored, max: number): number[] {
+function planEviction(stored: Stored, max: number): number[] {
   if (max === 0) return [];
   const numbers = [...stored.secrets.keys()].sort((a, b) => a - b);
   const kept = [numbers.at(-1), lastGood(stored.revisions)?.revision, stored.record?.revision];

@@ -216,7 +216,7 @@ function decodeRun(text: string | undefined): UnfinishedRun | undefined {
   };
 }
 
-export function bundleAnnotations(annotations: Readonly<Record<string, string>>) {
+function bundleAnnotations(annotations: Readonly<Record<string, string>>) {
   const entries = Object.entries(annotations).filter(([key]) => key.startsWith(bundlePrefix));
   return Object.fromEntries(entries);
 }

@@ -11,7 +11,7 @@ import { openLocalModule } from "../local.js";
 import { prepareModule } from "../prepare.js";
 import type { Draft } from "./draft.js";
 
-/** Builds a draft, with its debug values if it has any. Gives its objects, or CUE's complaint. */
+/** Builds a draft, with its debug values where it has them. Gives its objects, or CUE's complaint. */
 export async function tryDraft(
   draft: Draft,
   namespace: string,

@@ -23,7 +23,7 @@ export interface Verdict {
 export type Origins = ReadonlyMap<KubeObject, { at?: Place }>;
 
 /** `OBJECT PATH: MESSAGE` */
-export function describeFinding(object: KubeObject, finding: Finding, origins?: Origins): Problem {
+function describeFinding(object: KubeObject, finding: Finding, origins?: Origins): Problem {
   const subject = [formatRef(refOf(object)), finding.path].filter(Boolean).join(" ");
   const at = origins?.get(object)?.at;
   return { at, message: `${subject}: ${finding.message}`, fix: finding.fix };

@@ -8,7 +8,7 @@ export const bundleDeleteCommand = defineCommand({
   aliases: ["rm", "uninstall"],
   summary: "Delete a bundle's instances",
   description:
-    "Finds the instances by their records, in all namespaces, and deletes each after those that depend on it. It exits 1 if no selected cluster has any.",
+    "Finds the instances by their records, in all namespaces, and deletes each after those that depend on it. It exits 1 if no selected cluster has one.",
   examples: [
     { about: "Delete a bundle", run: "timoni bundle delete shop" },
     {

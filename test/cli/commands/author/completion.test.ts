@@ -16,7 +16,7 @@ async function complete(shell, line) {
 
 test.each([
   ["mod show r", "readme :4"],
-  ["help mod i", "init :4"],
+  ["help mod in", "init :4"],
   ["completion ", "bash zsh fish powershell :4"],
   ["_", ":4"],
   ["-n apps mod lint --deb", "--debug :4"],
