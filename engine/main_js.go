@@ -55,7 +55,7 @@ func askHost(q question, path string) ([]byte, error) {
 }
 
 // Collecting is slow in WebAssembly, and most runs end before they need it.
-const firstCollection = 300 << 20
+const firstCollection = 264 << 20
 
 // paceCollector lets the heap reach firstCollection, or half as much again as is in use.
 func paceCollector() {

@@ -15,8 +15,9 @@ type merger struct {
 	layer    layer
 	clashes  []diagnostic
 	warnings []diagnostic
-	// reshaped is set once something is gone that a plain merge would have kept.
-	reshaped bool
+	// unordered is set once the merge is one that Go Timoni cannot make: something is gone that it
+	// would have kept, or a struct is too wide for it.
+	unordered bool
 	// inherited collects, within a list's element, the fields that only the earlier one has.
 	inherited *[]string
 }
@@ -25,7 +26,7 @@ type merger struct {
 func (m *merger) mergeLayer(earlier, later *valueTree) *valueTree {
 	merged := *m.merge(earlier, later, []string{"values"})
 	merged.source = cue.Value{}
-	if earlier.source.Exists() && later.source.Exists() && len(m.clashes) == 0 && !m.reshaped {
+	if earlier.source.Exists() && later.source.Exists() && len(m.clashes) == 0 && !m.unordered {
 		merged.source = unifyForOrder(earlier.source, later.source)
 		merged.sortLike(merged.source)
 	}
@@ -42,14 +43,14 @@ func (m *merger) merge(earlier, later *valueTree, path []string) *valueTree {
 	isList := earlier.kind == cue.ListKind
 	switch {
 	case later.edit != nil:
-		m.reshaped = m.reshaped || isStruct || isList
+		m.unordered = m.unordered || isStruct || isList
 		return m.applyEdit(earlier, later, path)
 	case m.layer.Ytt && later.kind == cue.StructKind && (isList || earlier.isScalar()):
 		return m.clash(earlier, later, path)
 	case isStruct && later.kind&cue.StructKind != 0, later.leaf == nil && later.hasEdits():
 		return m.mergeFields(earlier, later, path)
 	case m.layer.Ytt:
-		m.reshaped = m.reshaped || isStruct || isList
+		m.unordered = m.unordered || isStruct || isList
 	case isList && later.kind == cue.ListKind && m.layer.Lists != "replace" && len(later.items) > 0:
 		return m.mergeItems(earlier, later, path)
 	case later.kind&earlier.kind == 0 && (isList || isStruct):
@@ -68,6 +69,7 @@ func (m *merger) clash(earlier, later *valueTree, path []string) *valueTree {
 }
 
 func (m *merger) mergeFields(earlier, later *valueTree, path []string) *valueTree {
+	m.unordered = m.unordered || len(earlier.fields) > mostOrderedFields
 	merged := &valueTree{kind: cue.StructKind, at: later.at}
 	remaining := make(map[string]*valueTree, len(earlier.fields))
 	for _, field := range earlier.fields {

@@ -11,6 +11,9 @@ import (
 // struct unified with the earlier one's fields, one struct for each. No simpler rule gives it, so
 // the evaluator is asked. The values must be compiled without a file name, which CUE weighs too.
 
+// Finding that order takes quadratic time. Go Timoni needs gigabytes to merge a struct this wide.
+const mostOrderedFields = 2000
+
 // unifyForOrder has the fields of later merged over earlier. Only their order is of use.
 func unifyForOrder(earlier, later cue.Value) cue.Value {
 	ctx := later.Context()

@@ -1,10 +1,13 @@
-// Just enough of the WebAssembly binary format to rewrite a module's memory, globals and data.
+// Just enough of the WebAssembly binary format to rewrite a module's sections and functions.
 
 export const sectionIds = {
   custom: 0,
+  import: 2,
+  function: 3,
   memory: 5,
   global: 6,
   export: 7,
+  element: 9,
   code: 10,
   data: 11,
   dataCount: 12,
@@ -47,4 +50,23 @@ export function rewriteSections(wasm, change) {
     offset = start + size;
   }
   return Buffer.concat(parts);
+}
+
+/** Calls `change(body, codeStart, index)` for each function. Its locals come before `codeStart`. */
+export function rewriteFunctions(wasm, change) {
+  return rewriteSections(wasm, (id, section) => {
+    if (id !== sectionIds.code) return section;
+    let [count, offset] = readUnsigned(section, 0);
+    const parts = [Buffer.from(unsigned(count))];
+    for (let index = 0; index < count; index++) {
+      const [size, start] = readUnsigned(section, offset);
+      offset = start + size;
+      const body = section.subarray(start, offset);
+      let [groups, codeStart] = readUnsigned(body, 0);
+      for (; groups > 0; groups--) codeStart = readUnsigned(body, codeStart)[1] + 1;
+      const changed = change(body, codeStart, index);
+      parts.push(Buffer.from(unsigned(changed.length)), changed);
+    }
+    return Buffer.concat(parts);
+  });
 }

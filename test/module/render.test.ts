@@ -28,6 +28,16 @@ describe("merging values", () => {
     expect(await resultOf(await sandbox({ files }), "-f v.cue")).toBe(merged);
   });
 
+  test("over a struct too wide for Go Timoni, the later fields come first", async () => {
+    const wide = Object.fromEntries(Array.from({ length: 2001 }, (_, i) => [`k${2000 - i}`, i]));
+    const files = {
+      ...inlineModule({ values: `values: ${JSON.stringify(wide)}` }),
+      "v.cue": "values: {z: 1, k7: 2}",
+    };
+    const merged = JSON.stringify(Object.assign({ z: 1, k7: 2 }, wide, { k7: 2 }));
+    expect(await resultOf(await sandbox({ files }), "-f v.cue")).toBe(merged);
+  });
+
   test("a validator keeps its import", async () => {
     const values = 'import "strings"\nvalues: a: strings.MinRunes(2)';
     const module = inlineModule({ values, body: 'values: a: "x"\nresult: values' });

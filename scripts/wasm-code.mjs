@@ -1,0 +1,72 @@
+// Reads and writes the instructions that Go emits.
+import { readUnsigned, signed, unsigned } from "./wasm-sections.mjs";
+
+export const op = {
+  block: 0x02,
+  loop: 0x03,
+  if: 0x04,
+  end: 0x0b,
+  br: 0x0c,
+  brIf: 0x0d,
+  brTable: 0x0e,
+  call: 0x10,
+  callIndirect: 0x11,
+  drop: 0x1a,
+  localGet: 0x20,
+  localSet: 0x21,
+  localTee: 0x22,
+  i32Load: 0x28,
+  i32Store: 0x36,
+  i32Const: 0x41,
+  i64Const: 0x42,
+  i32Add: 0x6a,
+  i64Add: 0x7c,
+  i32Eqz: 0x45,
+  i32Eq: 0x46,
+  i32LtU: 0x49,
+  i32Wrap: 0xa7,
+  i64ExtendU: 0xad,
+};
+
+export const isLoad = (code) => code >= 0x28 && code <= 0x35;
+export const isStore = (code) => code >= 0x36 && code <= 0x3e;
+
+/** Each instruction has its `code`, its immediates as `value`, and its span of the body unless it is new. */
+export function decode(body, offset) {
+  const instructions = [];
+  const number = () => ([, offset] = readUnsigned(body, offset))[0];
+  while (offset < body.length) {
+    const start = offset;
+    const code = body[offset++];
+    let value;
+    if (code === op.brTable) value = Array.from({ length: number() + 1 }, number);
+    else if (code === op.callIndirect || isLoad(code) || isStore(code))
+      value = [number(), number()];
+    else if (code === 0x43 || code === 0x44) offset += code === 0x43 ? 4 : 8;
+    else if (code === 0xfc) {
+      // memory.copy names two memories and memory.fill one.
+      const extended = number();
+      offset += { 10: 2, 11: 1 }[extended] ?? 0;
+    } else if (hasOneImmediate(code)) value = number();
+    // Constants are signed, and `value` holds only for those that are not negative.
+    const negative = code === op.i64Const && (body[offset - 1] & 0x40) !== 0;
+    instructions.push({ code, value, negative, start, end: offset });
+  }
+  return instructions;
+}
+
+function hasOneImmediate(code) {
+  const ranges = [op.block, op.if, op.br, op.brIf, op.call, op.call, 0x20, 0x24, 0x3f, 0x42];
+  return ranges.some((low, i) => i % 2 === 0 && code >= low && code <= ranges[i + 1]);
+}
+
+export function encode(code, body) {
+  const bytes = [];
+  for (const { code: opcode, value, start, end } of code) {
+    if (start !== undefined) for (let i = start; i < end; i++) bytes.push(body[i]);
+    else if (value === undefined) bytes.push(opcode);
+    else if (Array.isArray(value)) bytes.push(opcode, ...value.flatMap(unsigned));
+    else bytes.push(opcode, ...(opcode === op.i32Const ? signed(value) : unsigned(value)));
+  }
+  return Buffer.from(bytes);
+}
