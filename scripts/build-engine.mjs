@@ -15,7 +15,8 @@ export async function buildEngine() {
 
   const packed = editions.map((edition) => `engine/${edition}.wasm.br`);
   const hash = createHash("sha256");
-  for (const input of [...packed, "scripts/snapshot.mjs", "src/cue/runtime.ts"]) {
+  const makers = ["scripts/snapshot.mjs", "scripts/wasm-first-calls.mjs", "src/cue/runtime.ts"];
+  for (const input of [...packed, ...makers]) {
     hash.update(fs.readFileSync(join(root, input)));
   }
   const id = hash.digest("hex");

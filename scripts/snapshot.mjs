@@ -3,31 +3,41 @@
 // Usage: node scripts/snapshot.mjs EDITION HOST_MODULE OUT_DIR
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { pathToFileURL } from "node:url";
+import { fileURLToPath, pathToFileURL } from "node:url";
 import { brotliDecompressSync } from "node:zlib";
+import { precompilable, traceFirstCalls } from "./wasm-first-calls.mjs";
 import { readUnsigned, rewriteSections, sectionIds, signed, unsigned } from "./wasm-sections.mjs";
 
 const [edition, hostModule, outDir] = process.argv.slice(2);
-const { Runtime, FileView } = await import(pathToFileURL(hostModule).href);
+const { Runtime, FileView, initialMemory } = await import(pathToFileURL(hostModule).href);
 
 // Go keeps its stack pointer and registers in eight globals.
 const globalNames = Array.from({ length: 8 }, (_, index) => `global${index}`);
-// Reserved at once, since each memory.grow sets off a V8 collection. Untouched pages cost nothing.
-const initialPages = (512 << 20) >> 16;
+const named = (name) => [name.length, ...Buffer.from(name)];
 
 const packed = readFileSync(new URL(`../engine/${edition}.wasm.br`, import.meta.url));
+// The host supplies the memory, and gets the globals and the table.
+const additions = {
+  [sectionIds.import]: [[...named("host"), ...named("memory"), 2, 0, 0]],
+  [sectionIds.export]: [
+    ...globalNames.map((name, index) => [...named(name), 3, index]),
+    [...named("table"), 1, 0],
+  ],
+};
 const wasm = rewriteSections(brotliDecompressSync(packed), (id, body) => {
-  if (id === sectionIds.memory) return [1, 0, ...unsigned(initialPages)];
-  if (id !== sectionIds.export) return body;
+  if (id === sectionIds.memory) return undefined;
+  if (!additions[id]) return body;
   const [count, start] = readUnsigned(body, 0);
-  const added = globalNames.flatMap((name, i) => [name.length, ...Buffer.from(name), 3, i]);
-  return [...unsigned(count + globalNames.length), ...body.subarray(start), ...added];
+  const entries = [...body.subarray(start), ...additions[id].flat()];
+  return [...unsigned(count + additions[id].length), ...entries];
 });
 
-const runtime = new Runtime(new WebAssembly.Module(wasm), Infinity);
+// The trace lies in the last MiB, which the heap of these few renders does not reach.
+const trace = traceFirstCalls(wasm, initialMemory - (1 << 20));
+const runtime = new Runtime(new WebAssembly.Module(trace.wasm), Infinity);
 runtime.boot();
-const call = (operation, request, files = {}) => {
-  const view = new FileView({ mounts: [], files });
+const call = (operation, request, files = {}, mounts = []) => {
+  const view = new FileView({ mounts, files });
   const reply = JSON.parse(runtime.call(`${operation}\n${JSON.stringify(request)}`, view));
   if (reply.failure || reply.panic) throw new Error(`warm-up failed: ${JSON.stringify(reply)}`);
 };
@@ -54,6 +64,7 @@ call(
 call("collect", {});
 
 const { memory, instance } = runtime;
+trace.clear(memory);
 let end = memory.length;
 const page = Buffer.alloc(1 << 16);
 while (end > 0 && memory.subarray(end - page.length, end).equals(page)) end -= page.length;
@@ -70,4 +81,24 @@ const baked = rewriteSections(wasm, (id, body) => {
   });
   return [globalNames.length, ...globals];
 });
-writeFileSync(join(outDir, `${edition}.wasm`), baked);
+
+// Which functions a render needs is learnt from one of a blueprint, now that the state is saved.
+const mount = (at, dir) => ({ at, dir: fileURLToPath(new URL(`../${dir}`, import.meta.url)) });
+call(
+  "render",
+  {
+    root: "/m",
+    dir: "/m",
+    package: "main",
+    tags: ["name=a", "namespace=a"],
+    variables: { moduleVersion: "1.0.0", kubeVersion: "1.34.0" },
+    layers: [{ origin: "v", content: { format: "cue", text: "values: test: enabled: true" } }],
+  },
+  {},
+  [
+    mount("/m", "blueprints/minimal"),
+    mount("/m/cue.mod/gen/k8s.io", "schemas/k8s.io"),
+    mount("/m/cue.mod/pkg/timoni.sh", "schemas/timoni.sh"),
+  ],
+);
+writeFileSync(join(outDir, `${edition}.wasm`), precompilable(baked, trace.read(runtime.memory)));

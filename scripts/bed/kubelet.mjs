@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 
@@ -13,6 +14,7 @@ export const delayAnnotation = "bed.timoni.test/delay";
 export function startKubelet(api, { delay = 0 } = {}) {
   const controller = new AbortController();
   const { signal } = controller;
+  setMaxListeners(0, signal);
   const handled = new Map();
 
   const settle = async (plural, object, outcome) => {

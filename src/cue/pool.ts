@@ -1,5 +1,4 @@
 import { availableParallelism } from "node:os";
-import { setFlagsFromString } from "node:v8";
 import { Worker } from "node:worker_threads";
 import { errorMessage, UserError } from "../base/errors.js";
 import { parseJson, stringifyJson } from "../base/json.js";
@@ -7,6 +6,7 @@ import { formatBytes, limitError, limits } from "../base/limits.js";
 import { shippedPath } from "../base/package.js";
 import { CueError, type Failure } from "./diagnostics.js";
 import type { CallOptions, EngineOptions } from "./engine.js";
+import { precompile } from "./precompile.js";
 import type { Edition } from "./version.js";
 import type { WorkerReply, WorkerRequest, WorkerSetup } from "./worker.js";
 
@@ -37,7 +37,9 @@ export class WorkerPool {
   private readonly queue: Job[] = [];
   private readonly size: number;
   private readonly memoryLimit: number;
+  private readonly tuneProcess: boolean;
   private module: WebAssembly.Module | undefined;
+  private answered = false;
   private growing: NodeJS.Timeout | undefined;
 
   constructor(
@@ -46,7 +48,7 @@ export class WorkerPool {
   ) {
     this.size = workers ?? Math.min(availableParallelism(), 8);
     this.memoryLimit = memoryLimit ?? limits.engineBytes;
-    if (tuneProcess) tuneV8();
+    this.tuneProcess = tuneProcess ?? false;
   }
 
   warm(): void {
@@ -102,7 +104,8 @@ export class WorkerPool {
 
   private start(): void {
     const base = shippedPath("dist", "engine", this.edition);
-    const workerData: WorkerSetup = { base, memoryLimit: this.memoryLimit, module: this.module };
+    const { memoryLimit, module, tuneProcess } = this;
+    const workerData: WorkerSetup = { base, memoryLimit, module, tuneProcess };
     const worker = new Worker(shippedPath("dist", "engine", "worker.cjs"), {
       workerData,
       env: {},
@@ -121,12 +124,18 @@ export class WorkerPool {
     switch (reply.type) {
       case "compiled":
         this.module = reply.module;
+        if (this.tuneProcess && this.size > 1) {
+          const wanted = () => !this.answered && this.slots.size > 0;
+          // It only saves time, and can fail where there is no address space for a second instance.
+          precompile(reply.module, wanted).catch(() => undefined);
+        }
         return;
       case "exhausted":
         return void this.discard(slot, this.memoryError());
       case "crashed":
         return void this.discard(slot, crashError(reply.reason));
       case "reply": {
+        this.answered = true;
         const answer = parseJson(reply.text) as unknown as BridgeReply;
         const { result, failure, panic, stack, needsCurrent } = answer;
         if (panic !== undefined) return void this.discard(slot, crashError(panic, stack));
@@ -178,10 +187,4 @@ function startError(cause: unknown): UserError {
     fix: "lift any limit on virtual memory (ulimit -v), or install timoni-ts again",
     cause,
   });
-}
-
-/** Go's functions are huge: checking or optimising them all costs more than a short run gains. */
-function tuneV8(): void {
-  setFlagsFromString("--wasm-lazy-validation");
-  setFlagsFromString("--liftoff-only");
 }

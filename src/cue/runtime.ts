@@ -7,6 +7,9 @@ interface Exports {
   serve(size: number): void;
 }
 
+/** Reserved at once, since each memory.grow sets off a V8 collection. Untouched pages cost nothing. */
+export const initialMemory = 512 << 20;
+
 /** The engine's memory would have passed its limit. */
 export class MemoryExhausted extends Error {}
 
@@ -34,8 +37,10 @@ export class Runtime {
   constructor(
     module: WebAssembly.Module,
     private readonly memoryLimit: number,
+    memoryBytes = initialMemory,
   ) {
     this.instance = new WebAssembly.Instance(module, {
+      host: { memory: new WebAssembly.Memory({ initial: memoryBytes >> 16 }) },
       gojs: this.goImports(module),
       bridge: this.bridgeImports(),
     });

@@ -18,15 +18,16 @@ export interface Preamble {
   end: number;
 }
 
-const identifier = String.raw`[\p{L}_$#][\p{L}\p{N}_$#]*`;
+/** Outside strings, only a name has other characters than ASCII. \p{L} is slow to compile. */
+export const identifier = String.raw`[A-Za-z_$#\x80-\ufefe\uff00-\uffff][\w$#\x80-\ufefe\uff00-\uffff]*`;
 const filler = /(?:[\s,\ufeff]+|\/\/.*)*/y;
 const attribute = /@\w+\((?:"(?:[^"\\\n]|\\.)*"|[^\n"])*?\)(?=[ \t\r]*(?:\/\/|,|\n|$))/y;
-const packageClause = new RegExp(String.raw`package[ \t]+(${identifier})`, "uy");
+const packageClause = new RegExp(String.raw`package[ \t]+(${identifier})`, "y");
 const importKeyword = new RegExp(
   String.raw`import(?=[ \t]*[("]|[ \t]+${identifier}[ \t]*")[ \t]*(\()?`,
-  "uy",
+  "y",
 );
-const importSpec = new RegExp(String.raw`(?:(${identifier})[ \t]*)?"([^"\\\n]+)"`, "uy");
+const importSpec = new RegExp(String.raw`(?:(${identifier})[ \t]*)?"([^"\\\n]+)"`, "y");
 
 /** Reads the head of a CUE file, without the engine. It stops at the first thing it does not know. */
 export function scanPreamble(text: string): Preamble {

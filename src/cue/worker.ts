@@ -1,4 +1,5 @@
 import { closeSync, fstatSync, openSync, readFileSync, readSync } from "node:fs";
+import { setFlagsFromString } from "node:v8";
 import { parentPort, workerData } from "node:worker_threads";
 import { errorMessage } from "../base/errors.js";
 import { FileView } from "./file-view.js";
@@ -9,6 +10,7 @@ export interface WorkerSetup {
   /** With `.wasm` it names the bridge's code, with `.heap` its memory after start-up. */
   base: string;
   memoryLimit: number;
+  tuneProcess: boolean;
   /** Another worker's compiled code, to be shared. */
   module?: WebAssembly.Module;
 }
@@ -26,6 +28,13 @@ export type WorkerReply =
 
 const setup = workerData as WorkerSetup;
 const send = (reply: WorkerReply) => parentPort?.postMessage(reply);
+
+// Go's functions are huge: checking or optimising them all costs more than a short run gains. The
+// flags are set this late because they void the compiled code that Node starts a worker with.
+if (setup.tuneProcess && !setup.module) {
+  setFlagsFromString("--wasm-lazy-validation");
+  setFlagsFromString("--liftoff-only");
+}
 
 const module = setup.module ?? new WebAssembly.Module(readFileSync(`${setup.base}.wasm`));
 if (!setup.module) send({ type: "compiled", module });

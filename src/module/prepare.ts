@@ -33,7 +33,8 @@ export async function prepareModule(
 ): Promise<PreparedModule> {
   const name = packageName || "main";
   const folder = name === "main" ? "" : name;
-  if (!/^[\p{L}_$][\p{L}\p{N}_$]*$/u.test(name) || kindOnDisk(join(source.dir, folder)) !== "d") {
+  const isName = name === "main" || /^[\p{L}_$][\p{L}\p{N}_$]*$/u.test(name);
+  if (!isName || kindOnDisk(join(source.dir, folder)) !== "d") {
     throw new UserError({
       code: "PACKAGE_NOT_FOUND",
       message: `cannot find package ${join(source.dir, folder)}`,

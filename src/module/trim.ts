@@ -1,4 +1,4 @@
-import { type Declaration, scanDeclarations } from "../cue/scan.js";
+import { type Declaration, identifier, scanDeclarations } from "../cue/scan.js";
 import type { SourceFile, Sources } from "./sources.js";
 
 interface Scanned {
@@ -8,7 +8,7 @@ interface Scanned {
 
 /** A definition, or the CRD that vendoring keeps: nothing but a reference can reach these. */
 const droppable = /^[ \t]*(_?#\w+|_crd)[ \t]*:/;
-const reference = /[\p{L}_$#][\p{L}\p{N}_$#]*(?:\s*\.\s*([\p{L}_$#][\p{L}\p{N}_$#]*))?/gu;
+const reference = new RegExp(String.raw`(${identifier})(?:\s*\.\s*(${identifier}))?`, "g");
 const everything = "*";
 
 /**
@@ -57,13 +57,13 @@ export function trimVendored({ files }: Sources): Record<string, string> {
   for (const [{ file }, declaration] of queue) {
     if (kept.has(declaration)) continue;
     kept.add(declaration);
-    for (const match of declaration.code.matchAll(reference)) {
-      const [name = ""] = match[0].split(/[\s.]/, 1);
-      if (file.vendored) want(file.vendored, name);
+    for (let match; (match = reference.exec(declaration.code));) {
+      const name = match[1] ?? "";
+      if (file.vendored && (name[0] === "#" || name[0] === "_")) want(file.vendored, name);
       const spec = file.preamble.imports.find((candidate) => candidate.name === name);
       if (!spec) continue;
       usedImports.add(spec);
-      want(spec.path, match[1] ?? everything);
+      want(spec.path, match[2] ?? everything);
     }
   }
 
@@ -93,5 +93,7 @@ function declarationsOf(path: string, { text, preamble, vendored }: SourceFile) 
 }
 
 function lineBreaks(text: string): string {
-  return text.replace(/[^\n]+/g, "");
+  let count = 0;
+  for (let at = text.indexOf("\n"); at >= 0; at = text.indexOf("\n", at + 1)) count++;
+  return "\n".repeat(count);
 }

@@ -49,3 +49,14 @@ test("errors keep their lines and columns", async () => {
   const { shell } = await trimmedWith('result: a.#Used & {size: 1, name: "m"}');
   expect(await shell.run("build app ./m")).toContain("m/cue.mod/gen/a.io/a/a.cue:12:8");
 });
+
+test("names outside ASCII are followed", async () => {
+  const files = inlineModule({
+    imports: ['größe "a.io/a"'],
+    body: "result: größe.#Ünïcode",
+    files: { "cue.mod/gen/a.io/a/a.cue": "package a\n#Ünïcode: #U\n#U: 1\n#Unused: 2\n" },
+  });
+  const shell = await sandbox({ files });
+  const trimmed = trimVendored(readSources({ dir: join(shell.dir, "m"), label: "m" }, ""));
+  expect(Object.values(trimmed)).toEqual(["package a\n#Ünïcode: #U\n#U: 1\n"]);
+});
