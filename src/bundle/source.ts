@@ -29,7 +29,7 @@ export async function openBundleSource(
     },
   );
   const mentioned = (source: string) => {
-    const attribute = new RegExp(String.raw`@timoni\(${source}:[^:\n]*:([^:)\n]*)\)`, "g");
+    const attribute = new RegExp(String.raw`@timoni\("?${source}:[^:\n]*:([^:)"\n]*)"?\)`, "g");
     const names = files.flatMap(({ text }) => [...text.matchAll(attribute)]);
     return new Set(names.map(([, name = ""]) => name));
   };

@@ -87,3 +87,16 @@ test("a failed gate stops the rest of a delivery, and open gates let it through"
   expect(await passing).toMatchObject({ code: 0 });
   expect((await chain.widget("announce")).spec).toEqual({ text: "shop is at r1" });
 });
+
+test("a stage whose name ends like a broken number still hands on its outputs", async () => {
+  const chain = fixture("cartographer", "supply-chain", "chain.yaml");
+  const stdin = [
+    chain.replace(/(- name|resource): source\b/g, "$1: source-08"),
+    fixture("cartographer", "supply-chain", "templates.yaml"),
+  ].join("---\n");
+  const shell = await sandbox();
+  await shell.output("mod import shop -f -", { stdin });
+  expect(await shell.output("bundle vet -f shop/bundle.cue --graph")).toContain(
+    "i0 -->|outputs| i1",
+  );
+});
