@@ -16,6 +16,7 @@ const packages = {
   "vault=2.0.1": ["vault"],
   "consul=1.7.3": ["consul"],
   "age=1.3.1": ["age", "age-keygen"],
+  "go-sops=3.13.1": ["sops"],
 };
 
 export class MissingProgramError extends Error {
