@@ -32,8 +32,9 @@ const send = (reply: WorkerReply) => parentPort?.postMessage(reply);
 // Go's functions are huge: checking or optimising them all costs more than a short run gains. The
 // flags are set this late because they void the compiled code that Node starts a worker with.
 if (setup.tuneProcess && !setup.module) {
-  setFlagsFromString("--wasm-lazy-validation");
-  setFlagsFromString("--liftoff-only");
+  // From V8 13 on, --liftoff-only implies nothing when set at run time, so each flag is named.
+  // Flags that change the code itself are not safe here: --no-wasm-inlining crashes Node 26.
+  setFlagsFromString("--wasm-lazy-validation --no-wasm-tier-up --no-wasm-dynamic-tiering");
 }
 
 const module = setup.module ?? new WebAssembly.Module(readFileSync(`${setup.base}.wasm`));
