@@ -103,3 +103,8 @@ export function compareText(a: string, b: string): number {
   while (index < a.length && a[index] === b[index]) index++;
   return (a.codePointAt(index) ?? -1) < (b.codePointAt(index) ?? -1) ? -1 : 1;
 }
+
+/** `\uXXXX`, which JSON, YAML and CUE all read. */
+export function unicodeEscape(char: string): string {
+  return `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
+}

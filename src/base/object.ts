@@ -42,6 +42,14 @@ export function refOf({ apiVersion, kind, metadata }: KubeObject): ObjectRef {
   return { ...splitApiVersion(apiVersion), kind, namespace, name };
 }
 
+export function isCrd({ group, kind }: Pick<ObjectRef, "group" | "kind">): boolean {
+  return group === "apiextensions.k8s.io" && kind === "CustomResourceDefinition";
+}
+
+export function isSecret({ apiVersion, kind }: JsonObject): boolean {
+  return apiVersion === "v1" && kind === "Secret";
+}
+
 /** `Kind/namespace/name`, or `Kind/name`. */
 export function formatRef({ kind, namespace, name }: ObjectRef): string {
   return namespace ? `${kind}/${namespace}/${name}` : `${kind}/${name}`;

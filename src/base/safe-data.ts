@@ -1,3 +1,5 @@
+import { unicodeEscape } from "./json.js";
+
 const names =
   "add-(?:mask|matcher|path)|debug|echo|(?:end)?group|error|internal-set-repo-path|notice|" +
   "remove-matcher|save-state|set-(?:env|output)|stop-commands|warning";
@@ -24,5 +26,5 @@ const unsafe = new RegExp(
  * within strings, where `\uXXXX` means the same.
  */
 export function safeData(text: string): string {
-  return text.replace(unsafe, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`);
+  return text.replace(unsafe, unicodeEscape);
 }

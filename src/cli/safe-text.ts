@@ -1,3 +1,5 @@
+import { unicodeEscape } from "../base/json.js";
+
 // C0 and C1 controls other than tab and line feed, and the marks that reorder text on screen.
 // eslint-disable-next-line no-control-regex
 const controls = /[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g;
@@ -8,7 +10,7 @@ const controls = /[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g;
  */
 export function safeText(text: string): string {
   return text
-    .replace(controls, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`)
+    .replace(controls, unicodeEscape)
     .replace(/^([^\S\n]*):(?=:)/gm, "$1\\:")
     .replace(/##(vso)?\[/g, "##$1\\[");
 }

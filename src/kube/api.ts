@@ -1,6 +1,6 @@
 import { unlessAborted } from "../base/abort.js";
-import { dig, isObject, type JsonObject, stringifyJson } from "../base/json.js";
-import { apiVersionOf, type KubeObject, type ObjectRef, refOf } from "../base/object.js";
+import { dig, isObject, type JsonObject, stringifyJson, unicodeEscape } from "../base/json.js";
+import { apiVersionOf, isCrd, type KubeObject, type ObjectRef, refOf } from "../base/object.js";
 import { sleep } from "../base/time.js";
 import type { ApiRequest, Client } from "./client.js";
 import type { Cluster, KindRef, Resource, Selection, WatchEvent, WriteOptions } from "./cluster.js";
@@ -80,7 +80,7 @@ export function createCluster(
         }),
       );
       const object = asObject(body);
-      if (!dryRun && isDefinition(ref)) discovery.expect(object);
+      if (!dryRun && isCrd(ref)) discovery.expect(object);
       return { object, created: status === 201 };
     } catch (error) {
       // When the answer to a first try was lost, the second may conflict with the first.
@@ -204,7 +204,7 @@ export function createCluster(
       const reply = await withResource(ref, signal, (resource) =>
         client.json({ ...request, path: objectPath(resource, ref) }).catch(unlessMissing),
       );
-      if (!dryRun && isDefinition(ref)) discovery.retire(ref.name.slice(ref.name.indexOf(".") + 1));
+      if (!dryRun && isCrd(ref)) discovery.retire(ref.name.slice(ref.name.indexOf(".") + 1));
       if (!reply) return "absent";
       // Some kinds answer with the object even when it is gone; only a lingering one is stamped.
       return textAt(reply.body, "metadata", "deletionTimestamp") ? "terminating" : "gone";
@@ -233,10 +233,6 @@ function unlessMissing(error: unknown): undefined {
   throw error;
 }
 
-function isDefinition({ group, kind }: KindRef): boolean {
-  return group === "apiextensions.k8s.io" && kind === "CustomResourceDefinition";
-}
-
 function selecting(resource: Resource, selection: Selection, partial: string): ApiRequest {
   const { namespace, labelSelector, fieldSelector, metadataOnly, signal } = selection;
   const accept = metadataOnly
@@ -256,8 +252,5 @@ function typed(object: KubeObject, kind: KindRef): KubeObject {
 
 /** JSON that a YAML parser reads the same: it would refuse or fold these characters if left raw. */
 function asYaml(object: KubeObject): string {
-  return stringifyJson(object).replace(
-    /[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]/g,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
-  );
+  return stringifyJson(object).replace(/[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]/g, unicodeEscape);
 }

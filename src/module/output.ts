@@ -1,5 +1,5 @@
-import { compareText, isObject, type Json, stringifyJson } from "../base/json.js";
-import type { KubeObject } from "../base/object.js";
+import { compareText, isObject, type Json, stringifyJson, unicodeEscape } from "../base/json.js";
+import { isSecret, type KubeObject } from "../base/object.js";
 import { safeData } from "../base/safe-data.js";
 import { formatYaml } from "../base/yaml-output.js";
 
@@ -8,7 +8,7 @@ const lastApplied = "kubectl.kubernetes.io/last-applied-configuration";
 
 /** A Secret with its data masked; any other object as it is. */
 export function maskSecret(object: KubeObject): KubeObject {
-  if (object.apiVersion !== "v1" || object.kind !== "Secret") return object;
+  if (!isSecret(object)) return object;
   const masked = { ...object, metadata: { ...object.metadata } };
   for (const field of ["data", "stringData"]) {
     const value = object[field];
@@ -33,7 +33,7 @@ export function objectsToJson(objects: readonly KubeObject[]): string {
   const items = objects.length > 0 ? `,\n    "items": ${sortedJson([...objects], "    ")}` : "";
   return safeData(`{\n    "apiVersion": "v1",\n    "kind": "List"${items}\n}`).replace(
     /[<>&\u2028\u2029]/g,
-    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`,
+    unicodeEscape,
   );
 }
 

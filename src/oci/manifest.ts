@@ -1,5 +1,5 @@
 import { UserError } from "../base/errors.js";
-import { compareText, dig, isObject, type Json } from "../base/json.js";
+import { compareText, dig, isObject, type Json, unicodeEscape } from "../base/json.js";
 import { digestOf, isDigest } from "./digest.js";
 import { parseLoosely } from "./server-text.js";
 
@@ -133,6 +133,5 @@ function encodeAnnotations(annotations: Annotations): string {
 }
 
 function quote(text: string): string {
-  const escape = (char: string) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  return JSON.stringify(text).replace(/[<>&\u2028\u2029]/g, escape);
+  return JSON.stringify(text).replace(/[<>&\u2028\u2029]/g, unicodeEscape);
 }

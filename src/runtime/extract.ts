@@ -1,5 +1,5 @@
 import { isObject, type Json, parseJson, stringifyJson } from "../base/json.js";
-import type { KubeObject } from "../base/object.js";
+import { isSecret, type KubeObject } from "../base/object.js";
 import { extractValues } from "../cue/document.js";
 import type { EngineContext } from "../cue/engine.js";
 import { withoutLiterals } from "../base/secrets.js";
@@ -29,7 +29,7 @@ export async function extract(
   context: EngineContext,
 ): Promise<Extraction[]> {
   if (expressions.length === 0) return [];
-  const secret = object.apiVersion === "v1" && object.kind === "Secret";
+  const secret = isSecret(object);
   // Managed fields are most of an object, and slow to evaluate.
   const { managedFields: _, ...metadata } = object.metadata;
   const whole = expressions.some((expression) => expression.includes("managedFields"));

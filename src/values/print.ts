@@ -1,4 +1,5 @@
 import { formatPlace } from "../base/errors.js";
+import { unicodeEscape } from "../base/json.js";
 import { safeData } from "../base/safe-data.js";
 import { writeString } from "../base/yaml-scalar.js";
 import type { Contribution, FinalValue } from "../cue/values.js";
@@ -37,10 +38,7 @@ function quoted(text: string): string {
 }
 
 function printable(text: string): string {
-  return safeData(text).replace(
-    /[\p{Cc}\u2028\u2029\ufeff\ufffe\uffff]/gu,
-    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`,
-  );
+  return safeData(text).replace(/[\p{Cc}\u2028\u2029\ufeff\ufffe\uffff]/gu, unicodeEscape);
 }
 
 function leafLines(value: FinalValue): string[] {

@@ -1,7 +1,6 @@
 import { dig, equalJson, isObject, type Json, type JsonObject } from "../../base/json.js";
-import type { KubeObject } from "../../base/object.js";
+import { isSecret, type KubeObject } from "../../base/object.js";
 import { base64, listOf } from "../store/secret.js";
-import { isSecret } from "./take-over.js";
 
 const declaredMetadata = ["labels", "annotations", "finalizers", "ownerReferences"];
 

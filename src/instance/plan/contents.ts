@@ -1,10 +1,10 @@
 import { UserError } from "../../base/errors.js";
 import { dig } from "../../base/json.js";
-import { formatRef, type KubeObject, refOf } from "../../base/object.js";
+import { formatRef, isCrd, type KubeObject, refOf } from "../../base/object.js";
 import { isMarked, ownerOf, sameInstance } from "../markers.js";
 import type { Run } from "../run/session.js";
 import { textOf } from "../store/secret.js";
-import { isCrd, isNamespace } from "./desired.js";
+import { isNamespace } from "./desired.js";
 
 /**
  * Deleting a Namespace or a CRD deletes all that is in it. Resolves to what a recreation would

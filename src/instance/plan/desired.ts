@@ -4,6 +4,7 @@ import { dig, isObject } from "../../base/json.js";
 import {
   compareRefs,
   formatRef,
+  isCrd,
   type KubeObject,
   type ObjectRef,
   refOf,
@@ -16,10 +17,6 @@ import { lockRef } from "../store/lock-secret.js";
 import { recordRef } from "../store/record.js";
 import { textOf } from "../store/secret.js";
 import type { ReadContext } from "../types.js";
-
-export function isCrd({ group, kind }: ObjectRef): boolean {
-  return group === "apiextensions.k8s.io" && kind === "CustomResourceDefinition";
-}
 
 export function isNamespace({ group, kind }: ObjectRef): boolean {
   return group === "" && kind === "Namespace";

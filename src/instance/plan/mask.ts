@@ -1,8 +1,8 @@
 import { dig, equalJson, isObject, type Json, type JsonObject } from "../../base/json.js";
-import type { KubeObject } from "../../base/object.js";
+import { isSecret, type KubeObject } from "../../base/object.js";
 import type { Change } from "../types.js";
 import { declaredPart } from "./compare.js";
-import { isSecret, lastApplied } from "./take-over.js";
+import { lastApplied } from "./take-over.js";
 
 /** Annotations in which other tools keep a copy of the whole object. */
 const copies = [lastApplied, "kapp.k14s.io/original", "objectset.rio.cattle.io/applied"];

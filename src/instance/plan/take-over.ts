@@ -1,5 +1,5 @@
 import { dig, isObject, type Json, type JsonObject } from "../../base/json.js";
-import type { KubeObject } from "../../base/object.js";
+import { isSecret, type KubeObject } from "../../base/object.js";
 import { textOf } from "../store/secret.js";
 import {
   dropFields,
@@ -76,10 +76,6 @@ function droppedSecretKeys(ours: JsonObject | undefined, live: KubeObject, desir
     .map((path) => path.slice(2))
     .filter((key) => dig(live, "data", key) !== undefined && !dig(claimed, "f:data", `f:${key}`))
     .filter((key) => ["data", "stringData"].every((map) => dig(desired, map, key) === undefined));
-}
-
-export function isSecret({ apiVersion, kind }: JsonObject): boolean {
-  return apiVersion === "v1" && kind === "Secret";
 }
 
 /** What a dry run of the apply would have given, had the take-over been made first. */

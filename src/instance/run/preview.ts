@@ -1,5 +1,5 @@
-import { refOf } from "../../base/object.js";
-import { isCrd, refsOf, stagesOf } from "../plan/desired.js";
+import { isCrd, refOf } from "../../base/object.js";
+import { refsOf, stagesOf } from "../plan/desired.js";
 import { orderRemoval, removalChange } from "../plan/removal.js";
 import { changeOf, type Step } from "../plan/step.js";
 import type { Upcoming } from "../plan/upcoming.js";

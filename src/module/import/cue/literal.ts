@@ -1,3 +1,4 @@
+import { unicodeEscape } from "../../../base/json.js";
 import { atom, type Code } from "./code.js";
 
 /** What cannot be seen in an editor, or is not allowed in CUE source. */
@@ -8,10 +9,7 @@ const shortEscapes = new Map([
 ]);
 
 function escapeInvisible(text: string): string {
-  return text.replace(
-    invisible,
-    (char) => shortEscapes.get(char) ?? `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`,
-  );
+  return text.replace(invisible, (char) => shortEscapes.get(char) ?? unicodeEscape(char));
 }
 
 function escapeLine(text: string, quote: string): string {

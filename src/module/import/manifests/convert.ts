@@ -1,7 +1,7 @@
 import { notice, warning } from "../../../base/context.js";
 import { UserError } from "../../../base/errors.js";
 import { dig, equalJson, isObject, type Json } from "../../../base/json.js";
-import { formatRef, type KubeObject, refOf } from "../../../base/object.js";
+import { formatRef, isCrd, type KubeObject, refOf } from "../../../base/object.js";
 import { CueError } from "../../../cue/diagnostics.js";
 import type { ModuleContext } from "../../context.js";
 import { type CrdFile, crdFiles } from "../../vendor/crd-files.js";
@@ -10,7 +10,7 @@ import type { Document } from "../documents.js";
 import type { Draft } from "../draft.js";
 import type { Refusals } from "../refusals.js";
 import { tryDraft } from "../trial.js";
-import { isCrd, type SchemaPackage, shippedSchema } from "./kinds.js";
+import { type SchemaPackage, shippedSchema } from "./kinds.js";
 import { type Manifest, readManifests } from "./objects.js";
 import { draftManifests, nameTemplates, type Template } from "./templates.js";
 import { ManifestValues } from "./values.js";
@@ -53,7 +53,7 @@ export async function convertManifests(
 
 async function vendorCrds(manifests: readonly Manifest[], context: ModuleContext) {
   const files: CrdFile[] = [];
-  for (const { object, at } of manifests.filter(({ object }) => isCrd(object))) {
+  for (const { object, at } of manifests.filter(({ object }) => isCrd(refOf(object)))) {
     try {
       files.push(...(await crdFiles([object], { origin: at.file }, context)));
     } catch (error) {

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { once } from "../../../base/concurrency.js";
 import { dig } from "../../../base/json.js";
-import { type KubeObject, type ObjectRef, refOf } from "../../../base/object.js";
+import { type KubeObject, type ObjectRef } from "../../../base/object.js";
 import { shippedPath } from "../../../base/package.js";
 import { kindOnDisk } from "../../../cue/file-view.js";
 
@@ -46,11 +46,6 @@ export function shippedSchema({ group, version, kind }: ObjectRef): SchemaPackag
   }
   const alias = `${root.replace(/.*\//, "")}${version}`;
   return definitions.get(path)?.has(kind) ? { alias, path } : undefined;
-}
-
-export function isCrd(object: KubeObject): boolean {
-  const { group, kind } = refOf(object);
-  return group === "apiextensions.k8s.io" && kind === "CustomResourceDefinition";
 }
 
 const clusterScoped =

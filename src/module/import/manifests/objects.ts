@@ -1,11 +1,11 @@
 import { type Context, notice, warning } from "../../../base/context.js";
 import { formatPlace, type Place } from "../../../base/errors.js";
 import { dig, equalJson, isObject } from "../../../base/json.js";
-import { formatRef, type KubeObject, refKey, refOf } from "../../../base/object.js";
+import { formatRef, isCrd, type KubeObject, refKey, refOf } from "../../../base/object.js";
 import { checkObject } from "../../object-checks.js";
 import type { Document } from "../documents.js";
 import type { Refusals } from "../refusals.js";
-import { isBuiltIn, isCrd, isNamespaced } from "./kinds.js";
+import { isBuiltIn, isNamespaced } from "./kinds.js";
 import { mainNamespace } from "./namespace.js";
 import { dropNulls, isDerived, withoutServerFields } from "./server-fields.js";
 
@@ -27,7 +27,7 @@ export function readManifests(
   const manifests = own.map(({ object, at }) => ({ object: withoutServerFields(object), at }));
   const objects = manifests.map(({ object }) => object);
   const namespace = chosenNamespace ?? mainNamespace(objects) ?? "default";
-  const crds = objects.filter(isCrd);
+  const crds = objects.filter((object) => isCrd(refOf(object)));
   const homeless = objects.filter((o) => !o.metadata.namespace && isNamespaced(refOf(o), crds));
   for (const { metadata } of homeless) metadata.namespace = namespace;
   for (const object of objects) if (isBuiltIn(refOf(object).group)) dropNulls(object);
