@@ -16,6 +16,19 @@ test("a secret is gone as it is, quoted, and in base64", () => {
   );
 });
 
+test("a secret of a megabyte is masked, and so are the others", () => {
+  const keystore = Array.from({ length: 150_000 }, (_, index) => index * 7919).join("/");
+  const secrets = new Secrets();
+  for (const text of [keystore, "another-password"]) secrets.add(text);
+  expect(secrets.scrub(`a ${keystore} b another-password`)).toBe("a *** b ***");
+});
+
+test("secrets that overlap leave no part of either", () => {
+  const secrets = new Secrets();
+  for (const text of ["abcdefgh", "efghijkl"]) secrets.add(text);
+  expect(secrets.scrub("<abcdefghijkl>")).toBe("<***>");
+});
+
 test("a short secret does not garble other words", () => {
   const secrets = new Secrets();
   secrets.add("1");
