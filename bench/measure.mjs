@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { existsSync, mkdtempSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
-import { dist } from "../scripts/build-files.mjs";
+import { dist } from "../scripts/build/files.mjs";
 
 const gnuTime = "/usr/bin/time";
 const hasGnuTime = process.platform === "linux" && existsSync(gnuTime);

@@ -1,7 +1,7 @@
 import { cpSync, mkdtempSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { buildBridge } from "../scripts/bridge-source.mjs";
-import { root } from "../scripts/build-files.mjs";
+import { buildBridge } from "../scripts/bridge/source.mjs";
+import { root } from "../scripts/build/files.mjs";
 import { runner } from "./measure.mjs";
 
 /** The bridge as a native program: the same evaluation with no WebAssembly and no Node. */

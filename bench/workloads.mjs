@@ -1,6 +1,6 @@
 import { cpSync, mkdirSync, mkdtempSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { root } from "../scripts/build-files.mjs";
+import { root } from "../scripts/build/files.mjs";
 
 /** The starter with its schemas vendored, which both programs can build. */
 export function starterModule(scratch) {

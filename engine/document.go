@@ -17,7 +17,7 @@ import (
 	"cuelang.org/go/encoding/yaml"
 )
 
-// documentSpec is a bundle or a runtime: files that are unified. See src/cue/document.ts.
+// documentSpec is a bundle or a runtime: files that are unified. See src/engine/cue/document.ts.
 type documentSpec struct {
 	Files []struct{ Name, Format, Text string }
 	// Schema is CUE that is unified with the files, and that no position ever names.

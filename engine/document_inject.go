@@ -13,7 +13,7 @@ import (
 	"cuelang.org/go/encoding/json"
 )
 
-// variable is what an attribute is filled with: Injected in src/cue/document.ts.
+// variable is what an attribute is filled with: Injected in src/engine/cue/document.ts.
 type variable struct {
 	// StandIn is "unknown" for just the type, or "sample" for some value of it.
 	StandIn    string

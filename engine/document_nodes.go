@@ -11,7 +11,7 @@ import (
 // valuesDepth is that of an instance's fields: bundle.instances.NAME.values.
 const valuesDepth = 2
 
-// appendNode encodes v as a DocumentNode (src/cue/document.ts). Within an instance's values a
+// appendNode encodes v as a DocumentNode (src/engine/cue/document.ts). Within an instance's values a
 // default stays a default, since the module's schema may rule it out; elsewhere it is resolved.
 func (d *document) appendNode(out []byte, v cue.Value, depth int, inValues bool) []byte {
 	out = append(out, '{')

@@ -8,7 +8,7 @@ import (
 	"cuelang.org/go/cue/token"
 )
 
-// tracedField says where a field of an instance's module gets its text: Traced in src/cue/document.ts.
+// tracedField says where a field of an instance's module gets its text: Traced in src/engine/cue/document.ts.
 type tracedField struct {
 	// Kind is "absent", "literal", "injected", "computed" or "repeated".
 	Kind string `json:"kind"`

@@ -9,7 +9,7 @@ import (
 	"cuelang.org/go/cue/format"
 )
 
-// contribution and finalValue are Contribution and FinalValue in src/cue/values.ts.
+// contribution and finalValue are Contribution and FinalValue in src/engine/cue/values.ts.
 type contribution struct {
 	Text   string `json:"text,omitempty"`
 	At     *place `json:"at,omitempty"`

@@ -14,7 +14,7 @@ import (
 	"cuelang.org/go/encoding/yaml"
 )
 
-// layer is one source of values: ValuesLayer in src/cue/layer.ts.
+// layer is one source of values: ValuesLayer in src/engine/cue/layer.ts.
 type layer struct {
 	Origin   string
 	Lists    string

@@ -10,7 +10,7 @@ import (
 	"unsafe"
 )
 
-// The host's side of these is src/cue/runtime.ts. It keeps one pending message, which take copies.
+// The host's side of these is src/engine/wasm/runtime.ts. It keeps one pending message, which take copies.
 
 //go:wasmimport bridge take
 func hostTake(into unsafe.Pointer)

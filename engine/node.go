@@ -11,7 +11,7 @@ import (
 	"cuelang.org/go/cue/parser"
 )
 
-// treeNode is ValueNode in src/cue/layer.ts.
+// treeNode is ValueNode in src/engine/cue/layer.ts.
 type treeNode struct {
 	Kind     string      `json:"kind"`
 	Text     string      `json:"text"`

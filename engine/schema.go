@@ -12,7 +12,7 @@ import (
 	"cuelang.org/go/cue/token"
 )
 
-// valuesSchema is ValuesSchema in src/cue/values.ts.
+// valuesSchema is ValuesSchema in src/engine/cue/values.ts.
 type valuesSchema struct {
 	Kinds       []string      `json:"kinds,omitempty"`
 	Fields      []schemaField `json:"fields,omitempty"`

@@ -7,7 +7,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { startControlPlane } from "./bed/control-plane.mjs";
 import { MissingProgramError } from "./bed/programs.mjs";
-import { dist, root } from "./build-files.mjs";
+import { dist, root } from "./build/files.mjs";
 
 const home = mkdtempSync(join(tmpdir(), "timoni-demo-"));
 const env = { HOME: home, USERPROFILE: home, KUBECONFIG: join(home, "no-cluster") };

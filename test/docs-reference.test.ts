@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
-import { commandReference } from "../scripts/command-reference.js";
+import { commandReference } from "../scripts/docs/command-reference.js";
 import { shippedPath } from "../src/base/package.js";
 
 test("docs/commands.md is what `npm run reference` writes", async () => {

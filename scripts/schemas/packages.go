@@ -1,4 +1,4 @@
-// Package schemas pins the Go modules that scripts/generate-schemas.mjs turns into CUE.
+// Package schemas pins the Go modules that scripts/schemas/generate.mjs turns into CUE.
 package schemas
 
 import (

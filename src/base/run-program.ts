@@ -1,8 +1,8 @@
 import spawn from "cross-spawn";
 import type { Context } from "./context.js";
 import { errorCode, errorMessage, UserError } from "./errors.js";
+import { readBounded } from "./fs/text-file.js";
 import { limits } from "./limits.js";
-import { readBounded } from "./text-file.js";
 
 export interface ProgramRun {
   program: string;

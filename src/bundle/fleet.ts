@@ -1,10 +1,10 @@
 import { once } from "../base/concurrency.js";
 import { UserError } from "../base/errors.js";
-import type { InstanceContext, InstanceEvent } from "../instance/types.js";
-import type { Cluster } from "../kube/cluster.js";
-import type { ModuleContext } from "../module/context.js";
 import { Secrets } from "../base/secrets.js";
 import { concealEvent } from "../instance/conceal.js";
+import type { InstanceContext, InstanceEvent } from "../instance/types.js";
+import type { Cluster } from "../kube/api/cluster.js";
+import type { ModuleContext } from "../module/context.js";
 import {
   loadRuntime,
   noRuntime,
@@ -12,10 +12,10 @@ import {
   type RuntimeCluster,
   selectClusters,
 } from "../runtime/load.js";
-import { type Filling, unknown } from "./evaluate.js";
-import { type BundleSource, openBundleSource } from "./source.js";
+import { type Filling, unknown } from "./load/evaluate.js";
+import { type BundleSource, openBundleSource } from "./load/source.js";
+import { gatherVariables, readStoredVariables, type Variables } from "./load/variables.js";
 import type { BuildOptions, BundleContext, Happening } from "./types.js";
-import { gatherVariables, readStoredVariables, type Variables } from "./variables.js";
 
 /** One selected cluster. Nothing is asked of it, or of the kubeconfig, until `connect`. */
 export interface Target extends RuntimeCluster {

@@ -1,11 +1,11 @@
 import type { Notice } from "../base/context.js";
 import type { Place } from "../base/errors.js";
-import type { ValuesLayer } from "../cue/layer.js";
+import type { ValuesLayer } from "../engine/cue/layer.js";
 import type { NamespaceMetadata } from "../instance/run/namespace.js";
 import type { InstanceStatus } from "../instance/status.js";
 import type { InstanceEvent, InstanceKey } from "../instance/types.js";
-import type { ModuleReference } from "../module/types.js";
-import type { VerifyOptions } from "../oci/signature-options.js";
+import type { VerifyOptions } from "../oci/signing/cosign.js";
+import type { ModuleReference } from "../render/types.js";
 import type { FleetContext } from "../runtime/context.js";
 import type { Query } from "../runtime/query.js";
 import type { BundleValues } from "../values/bundle-values.js";

@@ -1,5 +1,5 @@
-import type { Cluster } from "../kube/cluster.js";
-import type { ConnectOptions } from "../kube/options.js";
+import type { Cluster } from "../kube/api/cluster.js";
+import type { ConnectOptions } from "../kube/config/options.js";
 import type { Host } from "./host.js";
 
 /** The cluster that the global flags name, closed when the command ends. `context` replaces `--kube-context`. */
@@ -7,7 +7,7 @@ export async function connect(
   host: Host,
   { context }: { context?: string } = {},
 ): Promise<Cluster> {
-  const { connectCluster } = await import("../kube/connect.js");
+  const { connectCluster } = await import("../kube/api/connect.js");
   const { isatty } = await import("node:tty");
   const { globals, cacheDir } = host;
   const options: ConnectOptions = {
@@ -44,6 +44,6 @@ export function legacyDefaultNamespace(host: Host): Promise<string> {
 
 async function findNamespace(host: Host, options: ConnectOptions): Promise<string> {
   if (host.globals.namespace) return host.globals.namespace;
-  const { contextNamespace } = await import("../kube/namespace.js");
+  const { contextNamespace } = await import("../kube/config/namespace.js");
   return contextNamespace(options, host);
 }

@@ -1,8 +1,8 @@
 import { UserError } from "../base/errors.js";
-import { removeTemporaryDirectories } from "../base/temporary.js";
-import { createEngine } from "../cue/engine.js";
+import { removeTemporaryDirectories } from "../base/fs/temporary.js";
+import { createEngine } from "../engine/engine.js";
 import { describeFailure, main } from "./main.js";
-import { outputStreams } from "./output-streams.js";
+import { outputStreams } from "./output/streams.js";
 
 const { stdout, stderr, flush } = outputStreams();
 const interrupt = new AbortController();

@@ -1,13 +1,12 @@
-import { unlessAborted } from "../base/abort.js";
-import { cacheLocation } from "../base/cache-location.js";
-import { once } from "../base/concurrency.js";
+import { once, unlessAborted } from "../base/concurrency.js";
 import type { Environment, Notice } from "../base/context.js";
-import { safeData } from "../base/safe-data.js";
-import type { Engine } from "../cue/engine.js";
+import { safeData } from "../base/data/safe-data.js";
+import { cacheLocation } from "../base/fs/cache-location.js";
+import type { Engine } from "../engine/engine.js";
 import type { ModuleContext } from "../module/context.js";
-import type { GlobalFlags } from "./global-flags.js";
-import { createLogger, type Logger, type Output } from "./logger.js";
-import { progressBars } from "./progress-bar.js";
+import type { GlobalFlags } from "./args/global-flags.js";
+import { createLogger, type Logger, type Output } from "./output/logger.js";
+import { progressBars } from "./output/progress-bar.js";
 
 /** The process, as a command sees it. Tests supply their own. */
 export interface System {
@@ -60,7 +59,7 @@ export function createHost(system: System, globals: GlobalFlags) {
       stdout.write(shown ? safeData(text.replaceAll("\r\n", "\n")) : text);
     },
     readStdin: once(async () => {
-      const { readBounded } = await import("../base/text-file.js");
+      const { readBounded } = await import("../base/fs/text-file.js");
       return unlessAborted(readBounded(system.stdin(), "stdin"), signal);
     }),
     defer: (cleanup) => void cleanups.unshift(cleanup),

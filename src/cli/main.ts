@@ -1,13 +1,13 @@
 import { errorMessage, formatError, UserError } from "../base/errors.js";
-import { fileError, isFileError } from "../base/file-errors.js";
+import { fileError, isFileError } from "../base/fs/file-errors.js";
 import { packageVersion } from "../base/package.js";
-import { commands } from "./commands/all.js";
-import { outputFlag } from "./commands/instance/flags.js";
-import type { Flag } from "./flags.js";
-import { globalFlags } from "./global-flags.js";
-import { commandHelp, groupHelp } from "./help.js";
+import type { Flag } from "./args/flags.js";
+import { globalFlags } from "./args/global-flags.js";
+import { commandHelp, groupHelp } from "./args/help.js";
+import { checkPositionals, flagValues, parseLine, type Route, route } from "./args/parse.js";
+import { outputFlag } from "./args/run-flags.js";
+import { commands } from "./commands/index.js";
 import { createHost, type System } from "./host.js";
-import { checkPositionals, flagValues, parseLine, type Route, route } from "./parse.js";
 
 /** Runs one command line and resolves to its exit code. The only place that renders an error. */
 export async function main(argv: readonly string[], system: System): Promise<number> {
@@ -43,7 +43,7 @@ export async function main(argv: readonly string[], system: System): Promise<num
     host.log.error(describeFailure(thrown, system));
     const { output } = flagValues({ output: outputFlag }, line);
     if (known.includes(outputFlag) && output && !printed) {
-      const { formatFailure } = await import("./report/instance-failure.js");
+      const { formatFailure } = await import("./output/data.js");
       host.print(formatFailure(thrown, output, system.signal.aborted));
     }
     return command?.failureCode?.(flags) ?? 1;

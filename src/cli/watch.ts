@@ -1,8 +1,8 @@
 import { fstatSync, readdirSync, readFileSync, realpathSync, type Stats, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { localPath } from "../base/local-path.js";
-import { filesOf, findTestCases } from "../module/test/cases.js";
+import { filesOf, findTestCases } from "../authoring/test/cases.js";
+import { localPath } from "../base/fs/paths.js";
 import type { Host } from "./host.js";
 import { describeFailure } from "./main.js";
 

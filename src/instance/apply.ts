@@ -1,10 +1,11 @@
 import { UserError } from "../base/errors.js";
-import type { Render } from "../module/types.js";
+import type { Render } from "../render/types.js";
 import { hasCode, RunError } from "./errors.js";
 import { checkInstanceKey } from "./markers.js";
 import { bundleConflict, bundleConflictError } from "./plan/ownership.js";
 import { survey } from "./plan/survey.js";
 import { Upcoming } from "./plan/upcoming.js";
+import { phase, type Run } from "./run-context.js";
 import { withLock } from "./run/locking.js";
 import {
   createNamespace,
@@ -15,7 +16,6 @@ import {
 } from "./run/namespace.js";
 import { preview } from "./run/preview.js";
 import { rollOut } from "./run/rollout.js";
-import { phase, type Run } from "./run/session.js";
 import { reportChange, startResult, type Target } from "./run/target.js";
 import { readStored } from "./store/history.js";
 import type { Change, InstanceContext, InstanceKey, RunOptions, RunResult } from "./types.js";

@@ -1,5 +1,5 @@
 import type { Notice } from "../base/context.js";
-import { dig, isObject, type Json, type JsonObject } from "../base/json.js";
+import { dig, isObject, type Json, type JsonObject } from "../base/data/json.js";
 import type { Secrets } from "../base/secrets.js";
 import type { Change, InstanceEvent } from "./types.js";
 

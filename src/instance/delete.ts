@@ -1,5 +1,5 @@
+import type { ObjectRef } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
-import type { ObjectRef } from "../base/object.js";
 import { notFoundError, RunError } from "./errors.js";
 import { checkInstanceKey } from "./markers.js";
 import { inServedScope, isNamespace } from "./plan/desired.js";
@@ -11,10 +11,10 @@ import {
   type RemovalRules,
   surveyRemoval,
 } from "./plan/removal.js";
+import { phase, type Run } from "./run-context.js";
 import { recordEnding } from "./run/ending.js";
 import { withLock } from "./run/locking.js";
 import { removeObjects, throwFailures } from "./run/remove.js";
-import { phase, type Run } from "./run/session.js";
 import { awaitDeletion } from "./run/waiting.js";
 import { liveRenders, readStored, removeHistory, type Stored } from "./store/history.js";
 import { inventoryId } from "./store/inventory.js";

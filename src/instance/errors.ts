@@ -1,5 +1,5 @@
 import { UserError } from "../base/errors.js";
-import { ApiError } from "../kube/errors.js";
+import { ApiError } from "../kube/api/errors.js";
 import type { DeleteResult, InstanceKey, RunResult } from "./types.js";
 
 /** A failure after a run had started on the cluster. `result` says how far it came. */
@@ -35,4 +35,14 @@ export function tolerate(...statuses: readonly number[]) {
     if (!isRefusal(error, ...statuses)) throw error;
     return undefined;
   };
+}
+
+/** Why a preview has failed, if it has. Under `diff` an immutable field is only drift. */
+export function previewError({ changes }: RunResult, diff = false): UserError | undefined {
+  const refused = changes.filter(
+    ({ action }) => action === "refused" || (action === "immutable" && !diff),
+  );
+  if (refused.length === 0) return undefined;
+  const message = `the server refused ${refused.length} object(s) in the dry run`;
+  return new UserError({ code: "DRY_RUN_REFUSED", message });
 }

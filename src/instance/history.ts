@@ -1,7 +1,7 @@
 import { notFoundError } from "./errors.js";
 import { summariseRecord } from "./list.js";
 import { checkInstanceKey } from "./markers.js";
-import { phase } from "./run/session.js";
+import { phase } from "./run-context.js";
 import { currentRevision, readStored } from "./store/history.js";
 import type { Revision } from "./store/revision.js";
 import type { InstanceContext, InstanceKey } from "./types.js";

@@ -1,11 +1,11 @@
 import { mapConcurrently } from "../base/concurrency.js";
 import { warning } from "../base/context.js";
 import { UserError } from "../base/errors.js";
-import type { ModuleReference } from "../module/types.js";
+import type { ModuleReference } from "../render/types.js";
 import { tolerate } from "./errors.js";
-import { parallelRequests, phase } from "./run/session.js";
-import { defaultLockTimings } from "./store/lock.js";
+import { parallelRequests, phase } from "./run-context.js";
 import { holderOf, lockRef, seemsAlive } from "./store/lock-secret.js";
+import { defaultLockTimings } from "./store/lock.js";
 import { bundleLabel, type InstanceRecord, type UnfinishedRun } from "./store/record.js";
 import { listRecords } from "./store/records.js";
 import type { InstanceContext, InstanceKey } from "./types.js";

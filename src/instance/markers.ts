@@ -1,5 +1,5 @@
+import type { KubeObject } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
-import type { KubeObject } from "../base/object.js";
 import type { InstanceKey } from "./types.js";
 
 const nameLabel = "instance.timoni.sh/name";

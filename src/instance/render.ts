@@ -2,7 +2,7 @@ import { Secrets } from "../base/secrets.js";
 import { withTimeout } from "../base/time.js";
 import type { ModuleContext } from "../module/context.js";
 import { openInstanceInput } from "../module/instance-input.js";
-import type { Render } from "../module/types.js";
+import type { Render } from "../render/types.js";
 import { collectingSecrets } from "../values/load.js";
 import { concealEvent } from "./conceal.js";
 import { secretKind } from "./store/secret.js";

@@ -1,12 +1,12 @@
-import { refOf } from "../base/object.js";
-import { checkReady, type ObjectState } from "../kube/wait.js";
+import { refOf } from "../base/data/object.js";
+import { checkReady, type ObjectState } from "../kube/readiness/wait.js";
 import { healthChecker } from "../module/health.js";
 import { notFoundError } from "./errors.js";
 import { type InstanceSummary, summariseRecord } from "./list.js";
 import { checkInstanceKey, isMarked } from "./markers.js";
 import { inServedScope } from "./plan/desired.js";
 import { LiveObjects } from "./plan/live.js";
-import { phase } from "./run/session.js";
+import { phase } from "./run-context.js";
 import { liveRenders, readStored } from "./store/history.js";
 import { inventoryId } from "./store/inventory.js";
 import { type InstanceRecord, listedObjects } from "./store/record.js";

@@ -1,11 +1,11 @@
 import type { Context } from "../base/context.js";
-import type { JsonObject } from "../base/json.js";
-import type { ObjectRef } from "../base/object.js";
+import type { JsonObject } from "../base/data/json.js";
+import type { ObjectRef } from "../base/data/object.js";
 import type { Secrets } from "../base/secrets.js";
-import type { Engine } from "../cue/engine.js";
-import type { Cluster } from "../kube/cluster.js";
-import type { ObjectState } from "../kube/wait.js";
-import type { ModuleReference } from "../module/types.js";
+import type { Engine } from "../engine/engine.js";
+import type { Cluster } from "../kube/api/cluster.js";
+import type { ObjectState } from "../kube/readiness/wait.js";
+import type { ModuleReference } from "../render/types.js";
 
 export interface InstanceKey {
   name: string;

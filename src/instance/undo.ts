@@ -1,10 +1,10 @@
 import { UserError } from "../base/errors.js";
 import { dismantle } from "./delete.js";
 import { orderRemoval, surveyRemoval } from "./plan/removal.js";
+import { phase, type Run } from "./run-context.js";
 import { withLock } from "./run/locking.js";
 import { removeObjects, throwFailures } from "./run/remove.js";
 import { rollOut } from "./run/rollout.js";
-import { phase, type Run } from "./run/session.js";
 import { startResult } from "./run/target.js";
 import { awaitDeletion } from "./run/waiting.js";
 import { liveRenders, readStored, type Stored } from "./store/history.js";

@@ -1,5 +1,5 @@
-import { type BundleResult, hasDrift, type InstanceOutcome } from "../bundle/results.js";
-import type { ClusterStatus } from "../bundle/status.js";
+import type { ClusterStatus } from "../actions/bundle/status.js";
+import { type BundleResult, hasDrift, type InstanceOutcome } from "../bundle/run/results.js";
 import { errorJson, resultJson, statusJson } from "./instance-json.js";
 import type * as Public from "./results.js";
 

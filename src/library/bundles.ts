@@ -17,7 +17,7 @@ export const build: Operation<Options.BuildBundleOptions, Public.BuildBundleResu
   required: ["files"],
   async run(given, context) {
     const options = buildOptions(given);
-    const { buildBundle } = await import("../bundle/build.js");
+    const { buildBundle } = await import("../actions/bundle/build.js");
     const { bundle, cluster, instances } = await buildBundle(options, bundleContext(context));
     const built = instances.map(({ name, namespace, module, objects }) => ({
       ...{ name, namespace, module: moduleJson(module), objects },
@@ -31,7 +31,7 @@ export const vet: Operation<Options.VetBundleOptions, Public.VetBundleResult> = 
   required: ["files"],
   async run(given, context) {
     const options = { ...buildOptions(given), offline: given.offline };
-    const { vetBundle } = await import("../bundle/vet.js");
+    const { vetBundle } = await import("../actions/bundle/vet.js");
     const warnings: Problem[] = [];
     const tell: CallContext["tell"] = (event) => {
       if (event?.type === "notice" && event.level === "warning") warnings.push(event);
@@ -70,7 +70,7 @@ export const rollback: Operation<Options.RollbackBundleOptions, Public.BundleRes
   rules,
   refused: { instances: "call rollback for each instance" },
   async run(options, context) {
-    const { rollbackBundle } = await import("../bundle/rollback.js");
+    const { rollbackBundle } = await import("../bundle/history/rollback.js");
     const wanted = { ...installedOptions(options), diff: options.dryRun };
     return bundleResultJson(await rollbackBundle(wanted, bundleContext(context)));
   },
@@ -80,7 +80,7 @@ export const remove: Operation<Options.DeleteBundleOptions, Public.BundleResult>
   rules,
   refused: { instances: "call deleteInstance for each instance" },
   async run(options, context) {
-    const { deleteBundle } = await import("../bundle/delete.js");
+    const { deleteBundle } = await import("../actions/bundle/delete.js");
     const result = await deleteBundle(installedOptions(options), bundleContext(context));
     const found = result.clusters.some(({ instances }) => instances.length > 0);
     if (found) return bundleResultJson(result);
@@ -95,13 +95,13 @@ export const remove: Operation<Options.DeleteBundleOptions, Public.BundleResult>
 export const status: Operation<Options.BundleStatusOptions, Public.BundleStatusResult> = {
   rules,
   async run(options, context) {
-    const { bundleStatus } = await import("../bundle/status.js");
+    const { bundleStatus } = await import("../actions/bundle/status.js");
     return bundleStatusJson(await bundleStatus(installedOptions(options), bundleContext(context)));
   },
 };
 
 async function applyFiles(options: BuildOptions & { diff?: boolean }, context: CallContext) {
-  const { applyBundle } = await import("../bundle/apply.js");
+  const { applyBundle } = await import("../bundle/run/apply.js");
   return bundleResultJson(await applyBundle(options, bundleContext(context)));
 }
 

@@ -1,8 +1,8 @@
 import { setMaxListeners } from "node:events";
 import { resolve } from "node:path";
-import { cacheLocation } from "../base/cache-location.js";
 import type { Environment } from "../base/context.js";
 import { errorMessage, UserError } from "../base/errors.js";
+import { cacheLocation } from "../base/fs/cache-location.js";
 import type { FleetContext } from "../runtime/context.js";
 import { checkOptions, type OptionRules } from "./check-options.js";
 import { detach } from "./detach.js";
@@ -102,7 +102,7 @@ function openScope(options: CallOptions & { registryInsecure?: boolean }, ambien
     // A connection that was still being made when the call failed arrives late.
     defer: (cleanup) => void (state === "closed" ? cleanup() : cleanups.unshift(cleanup)),
     async connect(kubeContext = options.kubeContext) {
-      const { connectCluster } = await import("../kube/connect.js");
+      const { connectCluster } = await import("../kube/api/connect.js");
       const target = { kubeconfig, kubeconfigText, context: kubeContext, cacheDir };
       const cluster = await connectCluster(target, context);
       context.defer(() => cluster.close());

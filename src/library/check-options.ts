@@ -1,5 +1,5 @@
+import { isObject } from "../base/data/json.js";
 import { UserError } from "../base/errors.js";
-import { isObject } from "../base/json.js";
 import { nearest } from "../base/suggest.js";
 import { parseVersionChoice } from "../oci/version-choice.js";
 import type * as Public from "./options.js";

@@ -1,4 +1,4 @@
-import { setKey } from "../base/json.js";
+import { setKey } from "../base/data/json.js";
 
 /** A copy for the caller: changing it cannot reach a run, and it has no key that is undefined. */
 export function detach<T>(data: T): T {

@@ -1,7 +1,7 @@
+import { isObject } from "../base/data/json.js";
 import { errorMessage, formatError, type Problem, UserError } from "../base/errors.js";
-import { fileError, isFileError } from "../base/file-errors.js";
-import { isObject } from "../base/json.js";
-import { BundleError } from "../bundle/results.js";
+import { fileError, isFileError } from "../base/fs/file-errors.js";
+import { BundleError } from "../bundle/run/results.js";
 import { RunError } from "../instance/errors.js";
 import { bundleResultJson } from "./bundle-json.js";
 import { detach } from "./detach.js";

@@ -1,9 +1,9 @@
+import { apiVersionOf, type ObjectRef } from "../base/data/object.js";
 import { formatProblem, UserError } from "../base/errors.js";
-import { apiVersionOf, type ObjectRef } from "../base/object.js";
 import type { InstanceSummary } from "../instance/list.js";
 import type { InstanceStatus } from "../instance/status.js";
 import type { Change, DeleteResult, RunResult } from "../instance/types.js";
-import type { ModuleReference } from "../module/types.js";
+import type { ModuleReference } from "../render/types.js";
 import type * as Public from "./results.js";
 
 // The library returns these, and the command prints them under `-o`.

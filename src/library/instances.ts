@@ -1,9 +1,8 @@
 import type { Notice } from "../base/context.js";
-import { RunError } from "../instance/errors.js";
+import { refuseLoginInUrl } from "../base/net/url-login.js";
+import { previewError, RunError } from "../instance/errors.js";
 import { checkInstanceKey } from "../instance/markers.js";
-import { previewError } from "../instance/preview-error.js";
 import type { InstanceEvent, RunResult } from "../instance/types.js";
-import { refuseLoginInUrl } from "../oci/url-login.js";
 import { parseVersionChoice } from "../oci/version-choice.js";
 import type { ValuesInput } from "../values/load.js";
 import type { CallContext, Operation } from "./call.js";
@@ -36,7 +35,7 @@ export const vet: Operation<Options.VetOptions, Public.VetResult> = {
   async run(options, outer) {
     const { module: path, name = "default", package: pkg = "main", debug = false } = options;
     const [values, context] = [valuesInput(options), about(name, outer)];
-    const { vetModule } = await import("../module/vet/vet.js");
+    const { vetModule } = await import("../authoring/vet/vet.js");
     const namespace = await offlineNamespace(options, context);
     const wanted = { path, name, namespace, package: pkg, values, debug };
     return vetJson(await vetModule(wanted, context));
@@ -135,7 +134,7 @@ async function openInstance({ name, namespace }: Options.InstanceOptions, outer:
 
 async function offlineNamespace(options: Options.VetOptions, context: CallContext) {
   if (options.namespace) return options.namespace;
-  const { contextNamespace } = await import("../kube/namespace.js");
+  const { contextNamespace } = await import("../kube/config/namespace.js");
   const { kubeconfig, kubeconfigText, kubeContext } = options;
   return contextNamespace({ kubeconfig, kubeconfigText, context: kubeContext }, context);
 }

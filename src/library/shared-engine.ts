@@ -1,5 +1,5 @@
 import { availableParallelism } from "node:os";
-import { createEngine, type Engine } from "../cue/engine.js";
+import { createEngine, type Engine } from "../engine/engine.js";
 
 /** Calls that follow each other find the engine warm. After this long, its memory is given back. */
 const idleMs = 10_000;

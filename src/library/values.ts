@@ -1,5 +1,5 @@
 import { UserError } from "../base/errors.js";
-import type { ValueNode, ValuesLayer } from "../cue/layer.js";
+import type { ValueNode, ValuesLayer } from "../engine/cue/layer.js";
 import { checkDepth, formatPath, type ValuePath } from "../values/path.js";
 import { treeLayer } from "../values/pending.js";
 import type { Values } from "./options.js";

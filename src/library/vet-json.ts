@@ -1,5 +1,5 @@
+import type { VetReport } from "../authoring/vet/vet.js";
 import type { Problem } from "../base/errors.js";
-import type { VetReport } from "../module/vet/vet.js";
 import { refJson } from "./instance-json.js";
 import type { Finding, VetResult } from "./results.js";
 

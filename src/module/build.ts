@@ -1,8 +1,8 @@
-import type { KubeObject } from "../base/object.js";
+import type { KubeObject } from "../base/data/object.js";
+import type { ModuleReference } from "../render/types.js";
 import type { ModuleContext } from "./context.js";
 import type { InstanceInput } from "./instance-input.js";
 import { renderModule } from "./render.js";
-import type { ModuleReference } from "./types.js";
 
 /** An instance's objects, without a cluster. Unless told not to, it checks the custom resources. */
 export async function buildObjects(
@@ -15,7 +15,7 @@ export async function buildObjects(
   const { render, origins } = await renderModule(module, options, context);
   const objects = render.sets.flatMap((set) => set.objects);
   if (validate) {
-    const { requireValid } = await import("./validate/validate.js");
+    const { requireValid } = await import("../validate/validate.js");
     await requireValid(objects, { module, origins }, context);
   }
   return { module: render.module, objects };

@@ -1,6 +1,6 @@
 import type { Context } from "../base/context.js";
-import type { Transfer } from "../base/transfer.js";
-import type { Engine } from "../cue/engine.js";
+import type { Transfer } from "../base/net/transfer.js";
+import type { Engine } from "../engine/engine.js";
 
 /** What fetching and rendering a module needs. */
 export interface ModuleContext<Event = never> extends Context<Event> {

@@ -1,11 +1,11 @@
 import { mapConcurrently } from "../base/concurrency.js";
 import { UserError } from "../base/errors.js";
-import { withRegistry } from "../oci/client.js";
-import type { RegistryContext } from "../oci/context.js";
 import { isDigest } from "../oci/digest.js";
-import { resolveDigest } from "../oci/manifest-requests.js";
 import { isTag, parseReference } from "../oci/reference.js";
-import { hasStatus } from "../oci/registry-error.js";
+import { withRegistry } from "../oci/registry/client.js";
+import type { RegistryContext } from "../oci/registry/context.js";
+import { resolveDigest } from "../oci/registry/manifest-requests.js";
+import { hasStatus } from "../oci/registry/registry-error.js";
 import type { ModuleLocation } from "./source.js";
 
 /**

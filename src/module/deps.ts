@@ -2,22 +2,22 @@ import { existsSync, mkdirSync, mkdtempSync, renameSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { mapConcurrently, once } from "../base/concurrency.js";
 import { UserError } from "../base/errors.js";
-import { makeTemporaryDirectory, removeDirectory } from "../base/temporary.js";
-import { readTextFile } from "../base/text-file.js";
-import { evaluateFile } from "../cue/evaluate.js";
-import { getBlobs } from "../oci/blobs.js";
-import { withRegistry } from "../oci/client.js";
-import { cueDirectory, findCueLogin } from "../oci/cue-login.js";
+import { makeTemporaryDirectory, removeDirectory } from "../base/fs/temporary.js";
+import { readTextFile } from "../base/fs/text-file.js";
+import { evaluateFile } from "../engine/cue/file.js";
+import { cueDirectory, findCueLogin } from "../oci/auth/cue-login.js";
+import { type ArtifactKind, parseManifest } from "../oci/manifest.js";
+import { checkTag, formatReference, isRepositoryPath } from "../oci/reference.js";
+import { getBlobs } from "../oci/registry/blobs.js";
+import { withRegistry } from "../oci/registry/client.js";
 import {
   locateCueModule,
   parseRouteConfig,
   parseRouteList,
   type Route,
-} from "../oci/cue-registry.js";
-import { type ArtifactKind, parseManifest } from "../oci/manifest.js";
-import { getManifest } from "../oci/manifest-requests.js";
-import { checkTag, formatReference, isRepositoryPath } from "../oci/reference.js";
-import { explainMissing } from "../oci/resolve.js";
+} from "../oci/registry/cue-registry.js";
+import { getManifest } from "../oci/registry/manifest-requests.js";
+import { explainMissing } from "../oci/registry/resolve.js";
 import { isStrictVersion } from "../oci/version-choice.js";
 import type { ModuleContext } from "./context.js";
 
@@ -86,7 +86,7 @@ async function fetchDependency(
   if (home && isComplete(home)) return home;
 
   const { zip, archive } = await download(await routes(), path, version, context);
-  const { unpackZip } = await import("../oci/zip.js");
+  const { unpackZip } = await import("../oci/archive/zip.js");
   const unpack = (dir: string) => {
     unpackZip(zip, { dir, archive });
     if (isComplete(dir)) return dir;

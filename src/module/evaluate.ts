@@ -1,13 +1,13 @@
+import { renderCacheEntry } from "../base/fs/result-cache.js";
 import { withTimeout } from "../base/time.js";
-import { CueError } from "../cue/diagnostics.js";
-import type { EngineContext } from "../cue/engine.js";
-import type { ValuesLayer } from "../cue/layer.js";
-import type { PackageSpec } from "../cue/render.js";
-import type { Workspace } from "../cue/workspace.js";
+import type { ValuesLayer } from "../engine/cue/layer.js";
+import type { PackageSpec } from "../engine/cue/module.js";
+import { CueError } from "../engine/diagnostics.js";
+import type { EngineContext } from "../engine/engine.js";
+import type { Workspace } from "../engine/workspace.js";
 import type { ModuleContext } from "./context.js";
+import { moduleRoot } from "./files.js";
 import type { PreparedModule } from "./prepare.js";
-import { renderCacheEntry } from "./render-cache.js";
-import { moduleRoot } from "./sources.js";
 
 export const defaultKubeVersion = "1.36.3";
 

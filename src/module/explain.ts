@@ -1,8 +1,13 @@
 import { type Notice, warning } from "../base/context.js";
 import { formatPlace, type Problem, UserError } from "../base/errors.js";
 import { nearest } from "../base/suggest.js";
-import { type CueError, type Diagnostic, displayPlace, type RawPlace } from "../cue/diagnostics.js";
-import type { ValuesLayer } from "../cue/layer.js";
+import type { ValuesLayer } from "../engine/cue/layer.js";
+import {
+  type CueError,
+  type Diagnostic,
+  displayPlace,
+  type RawPlace,
+} from "../engine/diagnostics.js";
 import { firstCauses } from "./first-causes.js";
 import type { PreparedModule } from "./prepare.js";
 

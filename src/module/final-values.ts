@@ -1,6 +1,6 @@
-import { CueError, displayPlace, type RawPlace } from "../cue/diagnostics.js";
-import type { ValuesLayer } from "../cue/layer.js";
-import { type Contribution, evaluateValues, type FinalValue } from "../cue/values.js";
+import type { ValuesLayer } from "../engine/cue/layer.js";
+import { type Contribution, evaluateValues, type FinalValue } from "../engine/cue/values.js";
+import { CueError, displayPlace, type RawPlace } from "../engine/diagnostics.js";
 import type { ModuleContext } from "./context.js";
 import { evaluateModule, type InstanceInputs, packageSpec } from "./evaluate.js";
 import { explainFailure, valuesWarnings } from "./explain.js";

@@ -1,4 +1,4 @@
-import type { Diagnostic, RawPlace } from "../cue/diagnostics.js";
+import type { Diagnostic, RawPlace } from "../engine/diagnostics.js";
 
 const disjunctionHead = /^\d+ errors in empty disjunction:?$/;
 const conflict = /^conflicting values (.+?) and (.+?)(?: \(mismatched types .*\))?$/s;

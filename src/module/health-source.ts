@@ -1,12 +1,11 @@
 import { createHash } from "node:crypto";
+import type { JsonObject } from "../base/data/json.js";
 import { UserError } from "../base/errors.js";
-import type { JsonObject } from "../base/json.js";
-import { CueError } from "../cue/diagnostics.js";
-import type { EngineContext } from "../cue/engine.js";
-import { assessHealth } from "../cue/health.js";
-import type { ModuleSpec } from "../cue/render.js";
+import { assessHealth, type ModuleSpec } from "../engine/cue/module.js";
+import { CueError } from "../engine/diagnostics.js";
+import type { EngineContext } from "../engine/engine.js";
+import type { HealthCheck } from "../render/types.js";
 import type { PreparedModule } from "./prepare.js";
-import type { HealthCheck } from "./types.js";
 
 /** Starts the source of a check that CUE cannot print alone. The rest is a `CarriedModule`. */
 const carriesModule = "// module\n";

@@ -1,10 +1,10 @@
+import type { ModuleSource, Render } from "../render/types.js";
 import type { ValuesInput } from "../values/load.js";
 import type { ModuleContext } from "./context.js";
 import { resolveLayers } from "./layers.js";
 import { type PreparedModule, prepareModule } from "./prepare.js";
-import { type RenderOptions, renderModule } from "./render.js";
+import { renderModule, type RenderOptions } from "./render.js";
 import { type ModuleLocation, openModule } from "./source.js";
-import type { ModuleSource, Render } from "./types.js";
 
 type Target = Pick<RenderOptions, "namespace" | "kubeVersion" | "tags" | "objectsOnly">;
 

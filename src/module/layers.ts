@@ -1,5 +1,5 @@
 import { type Problem, UserError } from "../base/errors.js";
-import type { ValuesLayer } from "../cue/layer.js";
+import type { ValuesLayer } from "../engine/cue/layer.js";
 import { loadLayers, type ValuesInput } from "../values/load.js";
 import type { ModuleContext } from "./context.js";
 import type { InstanceInputs } from "./evaluate.js";

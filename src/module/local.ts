@@ -1,9 +1,9 @@
 import { statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { UserError } from "../base/errors.js";
-import { localPath } from "../base/local-path.js";
-import { withoutLogin } from "../base/url-login.js";
-import type { ModuleSource } from "./types.js";
+import { localPath } from "../base/fs/paths.js";
+import { withoutLogin } from "../base/net/url-login.js";
+import type { ModuleSource } from "../render/types.js";
 
 const localVersion = "0.0.0-devel";
 

@@ -4,15 +4,14 @@ import { join, posix } from "node:path";
 import { once } from "../base/concurrency.js";
 import { UserError } from "../base/errors.js";
 import { shippedPath } from "../base/package.js";
-import { kindOnDisk } from "../cue/file-view.js";
-import type { PackageSpec } from "../cue/render.js";
-import { editionFor } from "../cue/version.js";
-import type { Workspace } from "../cue/workspace.js";
+import type { PackageSpec } from "../engine/cue/module.js";
+import { editionFor } from "../engine/edition.js";
+import { kindOnDisk } from "../engine/file-view.js";
+import type { Workspace } from "../engine/workspace.js";
+import type { ModuleSource } from "../render/types.js";
 import type { ModuleContext } from "./context.js";
-import { readManifest } from "./manifest.js";
-import { moduleRoot, readSources, type Sources } from "./sources.js";
+import { moduleRoot, readManifest, readSources, type Sources } from "./files.js";
 import { trimVendored } from "./trim.js";
-import type { ModuleSource } from "./types.js";
 
 /** One package of a module, read once and ready for any number of evaluations. */
 export interface PreparedModule {

@@ -1,22 +1,22 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { ConnectionError } from "../base/connection-error.js";
 import { warning } from "../base/context.js";
 import { UserError } from "../base/errors.js";
-import { makeTemporaryDirectory, removeDirectory } from "../base/temporary.js";
-import { type BlobCache, openBlobCache, useBlobs } from "../oci/blob-cache.js";
-import { type Client, withRegistry } from "../oci/client.js";
-import { verifyArguments, verifyDigest } from "../oci/cosign.js";
+import { makeTemporaryDirectory, removeDirectory } from "../base/fs/temporary.js";
+import { ConnectionError } from "../base/net/connection-error.js";
+import { unpackLayers } from "../oci/archive/unpack.js";
 import { isDigest } from "../oci/digest.js";
 import { annotationKeys, parseManifest } from "../oci/manifest.js";
 import { contentLayers } from "../oci/pull.js";
 import { checkDigest, formatReference, parseRepository } from "../oci/reference.js";
-import { findManifest } from "../oci/resolve.js";
-import { unpackLayers } from "../oci/unpack.js";
+import { type BlobCache, openBlobCache, useBlobs } from "../oci/registry/blob-cache.js";
+import { type Client, withRegistry } from "../oci/registry/client.js";
+import { findManifest } from "../oci/registry/resolve.js";
+import { verifyArguments, verifyDigest } from "../oci/signing/cosign.js";
+import type { ModuleSource } from "../render/types.js";
 import type { ModuleContext } from "./context.js";
 import { requiredFiles } from "./local.js";
 import type { ModuleLocation } from "./source.js";
-import type { ModuleSource } from "./types.js";
 
 /**
  * Fetches a module into a directory that lasts until the run ends. The directory is private

@@ -1,20 +1,20 @@
 import { posix } from "node:path";
 import { notice, warning } from "../base/context.js";
+import type { KubeObject } from "../base/data/object.js";
+import { jsonToDocuments } from "../base/data/yaml-output.js";
 import { formatPlace, UserError } from "../base/errors.js";
-import type { KubeObject } from "../base/object.js";
-import { jsonToDocuments } from "../base/yaml-output.js";
-import { CueError, displayPlace } from "../cue/diagnostics.js";
-import type { ValuesLayer } from "../cue/layer.js";
-import { renderPackage, type RenderRequest, type RenderResponse } from "../cue/render.js";
-import { displayPath } from "../cue/workspace.js";
+import type { ValuesLayer } from "../engine/cue/layer.js";
+import { renderPackage, type RenderRequest, type RenderResponse } from "../engine/cue/module.js";
+import { CueError, displayPlace } from "../engine/diagnostics.js";
+import { displayPath } from "../engine/workspace.js";
+import { extractObjects, type ObjectOrigin } from "../render/objects.js";
+import type { HealthCheck, Render } from "../render/types.js";
 import type { ModuleContext } from "./context.js";
 import { evaluateModule, type InstanceInputs, packageSpec } from "./evaluate.js";
 import { concealing, explainFailure, valuesWarnings } from "./explain.js";
 import { completeSources } from "./health-source.js";
-import { extractObjects, type ObjectOrigin } from "./objects.js";
 import type { PreparedModule } from "./prepare.js";
 import { shippedRoots } from "./shipped.js";
-import type { HealthCheck, Render } from "./types.js";
 
 export interface RenderOptions extends InstanceInputs {
   /** Laid over `values.cue`. With none, that file is an ordinary part of the package. */

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { shippedPath } from "../base/package.js";
-import { kindOnDisk } from "../cue/file-view.js";
-import type { Mount } from "../cue/workspace.js";
+import { kindOnDisk } from "../engine/file-view.js";
+import type { Mount } from "../engine/workspace.js";
 
 export const vendorFolders = ["gen", "pkg", "usr"] as const;
 

@@ -1,8 +1,8 @@
 import { UserError } from "../base/errors.js";
-import type { VerifyOptions } from "../oci/signature-options.js";
+import type { VerifyOptions } from "../oci/signing/cosign.js";
+import type { ModuleSource } from "../render/types.js";
 import type { ModuleContext } from "./context.js";
 import { openLocalModule } from "./local.js";
-import type { ModuleSource } from "./types.js";
 
 /** Where a module is: a path, `file://PATH` or `oci://HOST/REPO`. */
 export interface ModuleLocation {

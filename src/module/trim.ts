@@ -1,5 +1,5 @@
-import { type Declaration, identifier, scanDeclarations } from "../cue/scan.js";
-import type { SourceFile, Sources } from "./sources.js";
+import { type Declaration, identifier, scanDeclarations } from "../engine/cue/scan.js";
+import type { SourceFile, Sources } from "./files.js";
 
 interface Scanned {
   file: SourceFile;

@@ -1,6 +1,6 @@
-import { CueError } from "../cue/diagnostics.js";
-import type { ValuesLayer } from "../cue/layer.js";
-import { describeValues, type ValuesSchema } from "../cue/values.js";
+import type { ValuesLayer } from "../engine/cue/layer.js";
+import { describeValues, type ValuesSchema } from "../engine/cue/values.js";
+import { CueError } from "../engine/diagnostics.js";
 import type { ModuleContext } from "./context.js";
 import { evaluateModule, type InstanceInputs, packageSpec } from "./evaluate.js";
 import { explainFailure } from "./explain.js";

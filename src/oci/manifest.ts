@@ -1,7 +1,7 @@
+import { compareText, dig, isObject, type Json, unicodeEscape } from "../base/data/json.js";
 import { UserError } from "../base/errors.js";
-import { compareText, dig, isObject, type Json, unicodeEscape } from "../base/json.js";
 import { digestOf, isDigest } from "./digest.js";
-import { parseLoosely } from "./server-text.js";
+import { parseLoosely } from "./registry/server-text.js";
 
 export const mediaTypes = {
   manifest: "application/vnd.oci.image.manifest.v1+json",

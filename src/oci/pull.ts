@@ -1,9 +1,6 @@
 import { UserError } from "../base/errors.js";
-import { getBlobs } from "./blobs.js";
-import { withRegistry } from "./client.js";
-import type { RegistryContext } from "./context.js";
-import { verifyArguments, verifyDigest } from "./cosign.js";
-import { type Installation, installFiles } from "./install.js";
+import { type Installation, installFiles } from "./archive/install.js";
+import { unpackLayers } from "./archive/unpack.js";
 import {
   annotationKeys,
   type Descriptor,
@@ -12,9 +9,11 @@ import {
   parseManifest,
 } from "./manifest.js";
 import { formatReference, type Reference } from "./reference.js";
-import { findManifest } from "./resolve.js";
-import type { VerifyOptions } from "./signature-options.js";
-import { unpackLayers } from "./unpack.js";
+import { getBlobs } from "./registry/blobs.js";
+import { withRegistry } from "./registry/client.js";
+import type { RegistryContext } from "./registry/context.js";
+import { findManifest } from "./registry/resolve.js";
+import { verifyArguments, verifyDigest, type VerifyOptions } from "./signing/cosign.js";
 
 export interface PullOptions extends Installation {
   reference: Reference;

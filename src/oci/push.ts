@@ -1,10 +1,9 @@
-import type { Artifact } from "./artifact.js";
-import { putBlobs } from "./blobs.js";
-import type { Client } from "./client.js";
-import { requireCosign, signDigest } from "./cosign.js";
-import { putManifest, resolveDigest } from "./manifest-requests.js";
-import { hasStatus } from "./registry-error.js";
-import type { SignOptions } from "./signature-options.js";
+import type { Artifact } from "./archive/artifact.js";
+import { putBlobs } from "./registry/blobs.js";
+import type { Client } from "./registry/client.js";
+import { putManifest, resolveDigest } from "./registry/manifest-requests.js";
+import { hasStatus } from "./registry/registry-error.js";
+import { requireCosign, signDigest, type SignOptions } from "./signing/cosign.js";
 
 /** Undefined for a tag that is absent, or that an account which may only write cannot see. */
 export async function unlessAbsent<T>(lookup: Promise<T>): Promise<T | undefined> {

@@ -1,6 +1,6 @@
 import { UserError } from "../base/errors.js";
+import { refuseLoginInUrl } from "../base/net/url-login.js";
 import { isDigest } from "./digest.js";
-import { refuseLoginInUrl } from "./url-login.js";
 
 export interface Repository {
   /** With its port, if any. */

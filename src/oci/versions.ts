@@ -1,6 +1,6 @@
 import semver from "semver";
+import { compareText } from "../base/data/json.js";
 import { UserError } from "../base/errors.js";
-import { compareText } from "../base/json.js";
 import { isStrictVersion } from "./version-choice.js";
 
 /** The tags that are strict SemVer, highest first. */

@@ -1,4 +1,4 @@
-import type { Cluster } from "../kube/cluster.js";
+import type { Cluster } from "../kube/api/cluster.js";
 import type { ModuleContext } from "../module/context.js";
 
 /** What work across clusters needs. */

@@ -1,8 +1,8 @@
-import { isObject, type Json, parseJson, stringifyJson } from "../base/json.js";
-import { isSecret, type KubeObject } from "../base/object.js";
-import { extractValues } from "../cue/document.js";
-import type { EngineContext } from "../cue/engine.js";
+import { isObject, type Json, parseJson, stringifyJson } from "../base/data/json.js";
+import { isSecret, type KubeObject } from "../base/data/object.js";
 import { withoutLiterals } from "../base/secrets.js";
+import { extractValues } from "../engine/cue/document.js";
+import type { EngineContext } from "../engine/engine.js";
 
 /** A value for an attribute. */
 export interface Variable {

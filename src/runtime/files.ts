@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import { dirname, extname, resolve } from "node:path";
 import { UserError } from "../base/errors.js";
-import { decodeText, readTextFile } from "../base/text-file.js";
+import { decodeText, readTextFile } from "../base/fs/text-file.js";
 
 type Format = "cue" | "yaml" | "json";
 

@@ -1,7 +1,7 @@
 import { warning } from "../base/context.js";
 import { UserError } from "../base/errors.js";
-import { CueError, type Diagnostic } from "../cue/diagnostics.js";
-import { type DocumentNode, evaluateDocument } from "../cue/document.js";
+import { type DocumentNode, evaluateDocument } from "../engine/cue/document.js";
+import { CueError, type Diagnostic } from "../engine/diagnostics.js";
 import type { ModuleContext } from "../module/context.js";
 import {
   callOnDocument,

@@ -1,4 +1,4 @@
-import type { DocumentNode } from "../cue/document.js";
+import type { DocumentNode } from "../engine/cue/document.js";
 
 type Node = DocumentNode | null | undefined;
 

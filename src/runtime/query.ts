@@ -1,8 +1,13 @@
+import {
+  apiVersionOf,
+  type KubeObject,
+  type ObjectRef,
+  splitApiVersion,
+} from "../base/data/object.js";
 import { type Place, UserError } from "../base/errors.js";
-import { apiVersionOf, type KubeObject, type ObjectRef, splitApiVersion } from "../base/object.js";
-import type { DocumentNode } from "../cue/document.js";
-import type { Cluster, KindRef } from "../kube/cluster.js";
-import { UnknownKindError } from "../kube/errors.js";
+import type { DocumentNode } from "../engine/cue/document.js";
+import type { Cluster, KindRef } from "../kube/api/cluster.js";
+import { UnknownKindError } from "../kube/api/errors.js";
 import { fieldAt, fieldsOf, textAt } from "./nodes.js";
 
 /** Reads one object and makes variables from it. */

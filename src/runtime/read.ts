@@ -1,8 +1,8 @@
 import { mapConcurrently } from "../base/concurrency.js";
+import { formatRef } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
-import { formatRef } from "../base/object.js";
 import { withTimeout } from "../base/time.js";
-import type { Cluster } from "../kube/cluster.js";
+import type { Cluster } from "../kube/api/cluster.js";
 import type { ModuleContext } from "../module/context.js";
 import { extract, type Variable } from "./extract.js";
 import { fetchQueried, type Query, queryError } from "./query.js";

@@ -1,9 +1,9 @@
 import { warning } from "../base/context.js";
 import { type Place, UserError } from "../base/errors.js";
+import { decodeText } from "../base/fs/text-file.js";
 import { nearest } from "../base/suggest.js";
-import { decodeText } from "../base/text-file.js";
-import type { ValueNode } from "../cue/layer.js";
-import type { ValuesSchema } from "../cue/values.js";
+import type { ValueNode } from "../engine/cue/layer.js";
+import type { ValuesSchema } from "../engine/cue/values.js";
 import type { Binder } from "./bind.js";
 import { parseJsonTree } from "./formats/yaml.js";
 import type { Assignment } from "./load.js";

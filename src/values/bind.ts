@@ -1,6 +1,6 @@
 import { formatPlace, type Place, type Problem } from "../base/errors.js";
-import type { ValueNode } from "../cue/layer.js";
-import type { ValuesSchema } from "../cue/values.js";
+import type { ValueNode } from "../engine/cue/layer.js";
+import type { ValuesSchema } from "../engine/cue/values.js";
 import { isMap, matchKey, mismatch } from "./match.js";
 import { formatPath, readPath, type ValuePath } from "./path.js";
 import { allows, declaredField, schemaAt } from "./schema.js";

@@ -1,6 +1,6 @@
 import { UserError } from "../base/errors.js";
 import { nearest } from "../base/suggest.js";
-import type { ValuesLayer } from "../cue/layer.js";
+import type { ValuesLayer } from "../engine/cue/layer.js";
 import type { ValuesInput } from "./load.js";
 
 export { variablePrefix } from "./environment.js";

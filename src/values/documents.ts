@@ -1,6 +1,6 @@
 import { type Context, warning } from "../base/context.js";
 import { UserError } from "../base/errors.js";
-import type { ValueNode } from "../cue/layer.js";
+import type { ValueNode } from "../engine/cue/layer.js";
 import { type PendingLayer, treeLayer } from "./pending.js";
 import type { SourceDocument } from "./source.js";
 import { structOf, wrappedValues } from "./tree.js";

@@ -1,5 +1,5 @@
-import { type Json, type JsonObject, parseJson, setKey } from "../base/json.js";
-import type { ValueKind, ValuesSchema } from "../cue/values.js";
+import { type Json, type JsonObject, parseJson, setKey } from "../base/data/json.js";
+import type { ValueKind, ValuesSchema } from "../engine/cue/values.js";
 import { treeToJson } from "./tree.js";
 
 type Dialect = "json-schema" | "openapi";

@@ -1,8 +1,8 @@
 import type { Notice } from "../base/context.js";
 import { type Problem, UserError } from "../base/errors.js";
 import type { Secrets } from "../base/secrets.js";
-import type { ValuesLayer } from "../cue/layer.js";
-import type { ValuesSchema } from "../cue/values.js";
+import type { ValuesLayer } from "../engine/cue/layer.js";
+import type { ValuesSchema } from "../engine/cue/values.js";
 import { documentLayers } from "./documents.js";
 import { environmentLayers, variablePrefix } from "./environment.js";
 import { type PendingLayer, treeLayer } from "./pending.js";

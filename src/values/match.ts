@@ -1,6 +1,6 @@
 import type { Problem } from "../base/errors.js";
 import { nearest } from "../base/suggest.js";
-import type { ValuesSchema } from "../cue/values.js";
+import type { ValuesSchema } from "../engine/cue/values.js";
 import { formatPath, type ValuePath } from "./path.js";
 import { allows, schemaStep } from "./schema.js";
 

@@ -1,5 +1,5 @@
 import type { Notice } from "../base/context.js";
-import type { ValueNode, ValuesLayer } from "../cue/layer.js";
+import type { ValueNode, ValuesLayer } from "../engine/cue/layer.js";
 import type { Binder } from "./bind.js";
 
 /** A layer that has been read, but whose keys or text need the module's schema. */

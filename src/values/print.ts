@@ -1,8 +1,8 @@
+import { unicodeEscape } from "../base/data/json.js";
+import { safeData } from "../base/data/safe-data.js";
+import { writeString } from "../base/data/yaml-scalar.js";
 import { formatPlace } from "../base/errors.js";
-import { unicodeEscape } from "../base/json.js";
-import { safeData } from "../base/safe-data.js";
-import { writeString } from "../base/yaml-scalar.js";
-import type { Contribution, FinalValue } from "../cue/values.js";
+import type { Contribution, FinalValue } from "../engine/cue/values.js";
 import { formatPath, type ValuePath } from "./path.js";
 
 /** A values file in field order. Origins, where they are known, follow as comments. */

@@ -1,4 +1,4 @@
-import type { ValueKind, ValuesSchema } from "../cue/values.js";
+import type { ValueKind, ValuesSchema } from "../engine/cue/values.js";
 import type { ValuePath } from "./path.js";
 
 export function allows(schema: ValuesSchema | undefined, kind: ValueKind): boolean {

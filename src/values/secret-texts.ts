@@ -1,4 +1,4 @@
-import type { ValueNode, ValuesLayer } from "../cue/layer.js";
+import type { ValueNode, ValuesLayer } from "../engine/cue/layer.js";
 import { parseYaml } from "./formats/yaml.js";
 
 /** A shorter text is too often an innocent word as well. */

@@ -1,9 +1,9 @@
 import { UserError } from "../base/errors.js";
+import { decodeText } from "../base/fs/text-file.js";
 import { runProgram } from "../base/run-program.js";
-import { decodeText } from "../base/text-file.js";
+import { withinTimeout } from "./context.js";
 import { formatOfText } from "./formats/detect.js";
 import type { ReadContext, TextDocument } from "./source.js";
-import { withinTimeout } from "./within-timeout.js";
 
 /** SOPS's name for the way in which it has stored the text, if it has. */
 function storedAs(text: string): "yaml" | "json" | "dotenv" | undefined {

@@ -1,10 +1,10 @@
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
-import { unlessAborted } from "../base/abort.js";
+import { unlessAborted } from "../base/concurrency.js";
 import type { Context } from "../base/context.js";
 import { UserError } from "../base/errors.js";
-import { decodeText, readUserFile } from "../base/text-file.js";
-import type { ValueNode } from "../cue/layer.js";
+import { decodeText, readUserFile } from "../base/fs/text-file.js";
+import type { ValueNode } from "../engine/cue/layer.js";
 import { checkAliases } from "./formats/aliases.js";
 import { type Format, formatOfName, formatOfText, knownExtensions } from "./formats/detect.js";
 

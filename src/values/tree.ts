@@ -1,6 +1,6 @@
 import type { Place } from "../base/errors.js";
-import type { ValueField, ValueNode } from "../cue/layer.js";
-import type { ValuesSchema } from "../cue/values.js";
+import type { ValueField, ValueNode } from "../engine/cue/layer.js";
+import type { ValuesSchema } from "../engine/cue/values.js";
 import { checkDepth, type ValuePath } from "./path.js";
 import { schemaStep } from "./schema.js";
 

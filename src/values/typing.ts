@@ -1,6 +1,6 @@
 import { type Place, UserError } from "../base/errors.js";
-import type { ValueNode } from "../cue/layer.js";
-import type { ValueKind, ValuesSchema } from "../cue/values.js";
+import type { ValueNode } from "../engine/cue/layer.js";
+import type { ValueKind, ValuesSchema } from "../engine/cue/values.js";
 import { floatLiteral } from "./formats/numbers.js";
 import { parseYaml } from "./formats/yaml.js";
 import { allows, schemaStep } from "./schema.js";

@@ -1,8 +1,8 @@
+import { stringifyJson } from "../base/data/json.js";
 import type { Place } from "../base/errors.js";
-import { stringifyJson } from "../base/json.js";
-import type { Engine } from "../cue/engine.js";
-import { evaluateFile } from "../cue/evaluate.js";
-import type { ValueNode } from "../cue/layer.js";
+import { evaluateFile } from "../engine/cue/file.js";
+import type { ValueNode } from "../engine/cue/layer.js";
+import type { Engine } from "../engine/engine.js";
 import { parseData } from "./formats/parse.js";
 import { flatName } from "./match.js";
 import { type ReadContext, type Reader, readSource, type SourceDocument } from "./source.js";

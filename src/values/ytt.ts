@@ -1,12 +1,13 @@
 import { readdirSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { compareText } from "../base/data/json.js";
 import { type Place, UserError } from "../base/errors.js";
-import { fileError } from "../base/file-errors.js";
-import { compareText } from "../base/json.js";
+import { fileError } from "../base/fs/file-errors.js";
+import { decodeText } from "../base/fs/text-file.js";
 import { limits } from "../base/limits.js";
-import { decodeText } from "../base/text-file.js";
-import type { ValueNode, ValuesLayer } from "../cue/layer.js";
+import type { ValueNode, ValuesLayer } from "../engine/cue/layer.js";
 import { fileText } from "./assignments.js";
+import { withinTimeout } from "./context.js";
 import { documentLayers } from "./documents.js";
 import { variablesUnder } from "./environment.js";
 import { formatOfName } from "./formats/detect.js";
@@ -23,7 +24,6 @@ import {
   type SourceDocument,
 } from "./source.js";
 import { treeOfEntries } from "./tree.js";
-import { withinTimeout } from "./within-timeout.js";
 
 /** The layers of ytt's flags, in ytt's order whatever their order on the command line. */
 export async function yttLayers(

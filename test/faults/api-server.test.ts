@@ -1,7 +1,7 @@
 // These faults would disturb other tests, so they happen to a control plane of their own.
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { startControlPlane } from "../../scripts/bed/control-plane.mjs";
-import { instanceShell } from "../cli/commands/instance/support.js";
+import { instanceShell } from "../cli/commands/support.js";
 import { until, writeKubeconfig } from "../support/bed/index.js";
 import { configMap, widgetDefinition } from "../support/bed/manifests.js";
 

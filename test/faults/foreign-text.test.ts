@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { parseAllDocuments } from "yaml";
-import { instanceShell } from "../cli/commands/instance/support.js";
+import { instanceShell } from "../cli/commands/support.js";
 import { configMap, widgetDefinition } from "../support/bed/manifests.js";
 import { tinyModule, useRegistry } from "../support/registry.js";
 import { sandbox } from "../support/sandbox.js";

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join, posix, win32 } from "node:path";
 import { expect, test } from "vitest";
-import { localPath } from "../../src/base/local-path.js";
+import { localPath } from "../../src/base/fs/paths.js";
 import { sandbox } from "../support/sandbox.js";
 import { smallModule } from "../support/small-module.js";
 

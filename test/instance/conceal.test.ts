@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { concealDiff } from "../../src/instance/conceal.js";
 import { Secrets } from "../../src/base/secrets.js";
+import { concealDiff } from "../../src/instance/conceal.js";
 
 test("a secret is masked wherever it stands, with the value that it replaces", () => {
   const secrets = new Secrets();

@@ -1,5 +1,5 @@
 import { onTestFinished } from "vitest";
-import { formatRef } from "../../src/base/object.js";
+import { formatRef } from "../../src/base/data/object.js";
 import { applyInstance } from "../../src/instance/apply.js";
 import { deleteInstance } from "../../src/instance/delete.js";
 import { instanceHistory } from "../../src/instance/history.js";
@@ -7,7 +7,7 @@ import { listInstances } from "../../src/instance/list.js";
 import { rollbackInstance } from "../../src/instance/rollback.js";
 import { instanceStatus } from "../../src/instance/status.js";
 import { readRecord } from "../../src/instance/store/records.js";
-import { connectCluster } from "../../src/kube/connect.js";
+import { connectCluster } from "../../src/kube/api/connect.js";
 import { testCluster } from "../support/bed/index.js";
 import { testContext } from "../support/sandbox.js";
 

@@ -1,8 +1,8 @@
 import { once } from "node:events";
 import { onTestFinished } from "vitest";
-import { refOf } from "../../src/base/object.js";
-import { connectCluster } from "../../src/kube/connect.js";
-import { waitForReady } from "../../src/kube/wait.js";
+import { refOf } from "../../src/base/data/object.js";
+import { connectCluster } from "../../src/kube/api/connect.js";
+import { waitForReady } from "../../src/kube/readiness/wait.js";
 import { outcomeAnnotation, until } from "../support/bed/index.js";
 import { widgetDefinition } from "../support/bed/manifests.js";
 import { testContext } from "../support/sandbox.js";

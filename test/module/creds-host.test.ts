@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { urlsForCreds } from "../../src/module/creds-host.js";
-import { tinyModule } from "../support/registry.js";
 import { layerOf } from "../support/registry-archives.js";
 import { mockRegistry } from "../support/registry-mock.js";
+import { tinyModule } from "../support/registry.js";
 import { sandbox, testContext } from "../support/sandbox.js";
 
 const closed = { tokens: true, login: "a:b" };

@@ -2,8 +2,8 @@ import { join } from "node:path";
 import { zipSync } from "fflate";
 import { expect, test } from "vitest";
 import { findPrograms } from "../../scripts/bed/programs.mjs";
-import { runTool, tinyModule, treeOf, useRegistry } from "../support/registry.js";
 import { mockRegistry, sha256 } from "../support/registry-mock.js";
+import { runTool, tinyModule, treeOf, useRegistry } from "../support/registry.js";
 import { sandbox } from "../support/sandbox.js";
 
 const registry = useRegistry();

@@ -3,9 +3,9 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { openModule } from "../../src/module/source.js";
 import { testCluster } from "../support/bed/index.js";
-import { digestFrom, installScript, tinyModule, treeOf, useRegistry } from "../support/registry.js";
 import { layerOf } from "../support/registry-archives.js";
 import { mockRegistry, sha256 } from "../support/registry-mock.js";
+import { digestFrom, installScript, tinyModule, treeOf, useRegistry } from "../support/registry.js";
 import { sandbox, testContext } from "../support/sandbox.js";
 
 const registry = useRegistry();

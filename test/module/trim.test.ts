@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { readSources } from "../../src/module/sources.js";
+import { readSources } from "../../src/module/files.js";
 import { trimVendored } from "../../src/module/trim.js";
 import { inlineModule, resultOf } from "../support/inline-module.js";
 import { sandbox } from "../support/sandbox.js";

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { UserError } from "../../src/base/errors.js";
-import { assembleArtifact } from "../../src/oci/artifact.js";
+import { assembleArtifact } from "../../src/oci/archive/artifact.js";
 import { parseManifest } from "../../src/oci/manifest.js";
 
 const manifestOf = (annotations) =>

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { apiVersionOf } from "../../src/base/data/object.js";
 import { UserError } from "../../src/base/errors.js";
-import { apiVersionOf } from "../../src/base/object.js";
 import { parseQuery } from "../../src/runtime/query.js";
 
 test("a query is either refused or read without loss", () => {

@@ -13,7 +13,7 @@ import { Readable } from "node:stream";
 import { onTestFinished } from "vitest";
 import { shippedPath } from "../../src/base/package.js";
 import { main } from "../../src/cli/main.js";
-import { createEngine } from "../../src/cue/engine.js";
+import { createEngine } from "../../src/engine/engine.js";
 
 /** One engine for all the tests of a worker. */
 export const engine = createEngine({ tuneProcess: true });

@@ -1,11 +1,11 @@
 import { join, relative } from "node:path";
 import { UserError } from "../../base/errors.js";
-import { decodeText, readUserFile } from "../../base/text-file.js";
-import type { Traced } from "../../cue/document.js";
+import { decodeText, readUserFile } from "../../base/fs/text-file.js";
+import type { Traced } from "../../engine/cue/document.js";
 import type { ModuleContext } from "../../module/context.js";
-import { formatSource } from "../../module/format/source.js";
-import { moduleRoot } from "../../module/sources.js";
-import type { BundleSource } from "../source.js";
+import { moduleRoot } from "../../module/files.js";
+import { formatSource } from "../../module/format.js";
+import type { BundleSource } from "../load/source.js";
 
 export interface Edit {
   literal: Traced;

@@ -1,6 +1,6 @@
 import semver from "semver";
 import { type Place, UserError } from "../../base/errors.js";
-import type { Traced, TracedModule } from "../../cue/document.js";
+import type { Traced, TracedModule } from "../../engine/cue/document.js";
 import { isTag } from "../../oci/reference.js";
 import { isStrictVersion } from "../../oci/version-choice.js";
 import { isOlder, isPrerelease, parseRange, sortVersions } from "../../oci/versions.js";

@@ -1,11 +1,11 @@
 import { type Place, UserError } from "../../base/errors.js";
-import { CueError } from "../../cue/diagnostics.js";
-import { type Traced, type TracedModule, traceModules } from "../../cue/document.js";
-import { moduleRoot } from "../../module/sources.js";
+import { type Traced, type TracedModule, traceModules } from "../../engine/cue/document.js";
+import { CueError } from "../../engine/diagnostics.js";
+import { moduleRoot } from "../../module/files.js";
 import { callOnDocument } from "../../runtime/document.js";
-import { bundleCall, explainFailure, type Fillings, unknown } from "../evaluate.js";
 import type { Fleet } from "../fleet.js";
-import type { BundleSource } from "../source.js";
+import { bundleCall, explainFailure, type Fillings, unknown } from "../load/evaluate.js";
+import type { BundleSource } from "../load/source.js";
 import { type Policy, policyOf, skip, type UpdateLevel } from "./policy.js";
 
 /** A version, or a digest alone, with all the instances that use it. */

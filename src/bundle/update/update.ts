@@ -1,12 +1,12 @@
 import { mapConcurrently } from "../../base/concurrency.js";
-import { replaceFile } from "../../base/replace-file.js";
+import { replaceFile } from "../../base/fs/replace-file.js";
 import type { ModuleContext } from "../../module/context.js";
 import { urlsForCreds } from "../../module/creds-host.js";
-import { type Client, withRegistry } from "../../oci/client.js";
-import { resolveDigest } from "../../oci/manifest-requests.js";
 import { parseRepository } from "../../oci/reference.js";
-import { explainMissing } from "../../oci/resolve.js";
-import { listTags } from "../../oci/tags.js";
+import { type Client, withRegistry } from "../../oci/registry/client.js";
+import { resolveDigest } from "../../oci/registry/manifest-requests.js";
+import { explainMissing } from "../../oci/registry/resolve.js";
+import { listTags } from "../../oci/registry/tags.js";
 import { withFleet } from "../fleet.js";
 import type { BundleContext, FleetOptions } from "../types.js";
 import { type Edit, editFiles } from "./edit.js";

@@ -1,10 +1,9 @@
-import { defineCommand } from "../command.js";
-import { boolFlag, choiceFlag, stringFlag } from "../flags.js";
+import { defineCommand } from "../args/command.js";
+import { boolFlag, choiceFlag, stringFlag } from "../args/flags.js";
+import { usageError } from "../args/parse.js";
+import { moduleFlags, openInput, validateFlag } from "../args/source-flags.js";
+import { runOrWatch, valuesPaths, watchFlag } from "../args/watch-flag.js";
 import type { Host } from "../host.js";
-import { moduleFlags, openInput } from "../module-input.js";
-import { usageError } from "../parse.js";
-import { validateFlag } from "../validate-flag.js";
-import { runOrWatch, valuesPaths, watchFlag } from "./author/watch-flag.js";
 
 export const maskSecretsFlag = boolFlag("mask-secrets", "Print *** for the data of Secrets.");
 
@@ -46,7 +45,7 @@ export const buildCommand = defineCommand({
     const { defaultNamespace } = await import("../connect.js");
     const { buildObjects } = await import("../../module/build.js");
     const { renderExpression } = await import("../../module/render.js");
-    const { maskSecret, objectsToJson, objectsToYaml } = await import("../../module/output.js");
+    const { maskSecret, objectsToJson, objectsToYaml } = await import("../../render/output.js");
     const build = async (host: Host): Promise<string> => {
       const input = await openInput({ name, url, flags }, host);
       const namespace = await defaultNamespace(host);

@@ -1,7 +1,7 @@
 import { packageVersion } from "../../base/package.js";
-import { cueVersion } from "../../cue/version.js";
-import { defineCommand } from "../command.js";
-import { choiceFlag } from "../flags.js";
+import { cueVersion } from "../../engine/edition.js";
+import { defineCommand } from "../args/command.js";
+import { choiceFlag } from "../args/flags.js";
 
 export const versionCommand = defineCommand({
   usage: "version",

@@ -1,8 +1,8 @@
+import { dig } from "../../base/data/json.js";
+import { formatRef, isCrd, type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { dig } from "../../base/json.js";
-import { formatRef, isCrd, type KubeObject, refOf } from "../../base/object.js";
 import { isMarked, ownerOf, sameInstance } from "../markers.js";
-import type { Run } from "../run/session.js";
+import type { Run } from "../run-context.js";
 import { textOf } from "../store/secret.js";
 import { isNamespace } from "./desired.js";
 

@@ -1,6 +1,5 @@
 import { X509Certificate } from "node:crypto";
-import { UserError } from "../../base/errors.js";
-import { dig, isObject } from "../../base/json.js";
+import { dig, isObject } from "../../base/data/json.js";
 import {
   compareRefs,
   formatRef,
@@ -8,10 +7,11 @@ import {
   type KubeObject,
   type ObjectRef,
   refOf,
-} from "../../base/object.js";
-import type { ApplySet } from "../../module/types.js";
+} from "../../base/data/object.js";
+import { UserError } from "../../base/errors.js";
+import type { ApplySet } from "../../render/types.js";
 import { withOwner } from "../markers.js";
-import type { Run } from "../run/session.js";
+import type { Run } from "../run-context.js";
 import { inventoryId, isRbac, unite } from "../store/inventory.js";
 import { lockRef } from "../store/lock-secret.js";
 import { recordRef } from "../store/record.js";

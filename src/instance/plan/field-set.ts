@@ -1,5 +1,12 @@
-import { dig, equalJson, isObject, type Json, type JsonObject, setKey } from "../../base/json.js";
-import type { KubeObject } from "../../base/object.js";
+import {
+  dig,
+  equalJson,
+  isObject,
+  type Json,
+  type JsonObject,
+  setKey,
+} from "../../base/data/json.js";
+import type { KubeObject } from "../../base/data/object.js";
 import { listOf, parseObject } from "../store/secret.js";
 
 /** Field paths in the `FieldsV1` form of `managedFields`: `f:name`, `k:{"port":80}`, `v:1`, `i:0`. */

@@ -1,9 +1,9 @@
 import { mapConcurrently } from "../../base/concurrency.js";
+import { apiVersionOf, type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { apiVersionOf, type KubeObject, type ObjectRef, refOf } from "../../base/object.js";
 import { tolerate } from "../errors.js";
 import { ownerSelector } from "../markers.js";
-import { parallelRequests, type Run } from "../run/session.js";
+import { parallelRequests, type Run } from "../run-context.js";
 import { inventoryId } from "../store/inventory.js";
 import type { ReadContext } from "../types.js";
 import { groupBy, kindKey } from "./desired.js";

@@ -1,5 +1,5 @@
-import { dig, equalJson, isObject, type Json, type JsonObject } from "../../base/json.js";
-import { isSecret, type KubeObject } from "../../base/object.js";
+import { dig, equalJson, isObject, type Json, type JsonObject } from "../../base/data/json.js";
+import { isSecret, type KubeObject } from "../../base/data/object.js";
 import type { Change } from "../types.js";
 import { declaredPart } from "./compare.js";
 import { lastApplied } from "./take-over.js";

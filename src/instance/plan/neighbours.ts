@@ -1,9 +1,9 @@
 import { mapConcurrently } from "../../base/concurrency.js";
-import { type KubeObject, type ObjectRef, refOf } from "../../base/object.js";
-import type { Cluster } from "../../kube/cluster.js";
+import { type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
+import type { Cluster } from "../../kube/api/cluster.js";
 import { tolerate } from "../errors.js";
 import { sameInstance } from "../markers.js";
-import { parallelRequests, type Run } from "../run/session.js";
+import { parallelRequests, type Run } from "../run-context.js";
 import { inventoryId } from "../store/inventory.js";
 import { type InstanceRecord, listedObjects } from "../store/record.js";
 import { listRecords, readRecord } from "../store/records.js";

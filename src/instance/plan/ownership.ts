@@ -1,9 +1,9 @@
 import { warning } from "../../base/context.js";
+import { formatRef, type KubeObject, type ObjectRef } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { formatRef, type KubeObject, type ObjectRef } from "../../base/object.js";
 import { hasCode, isRefusal } from "../errors.js";
 import { formatInstance, ownerOf, sameInstance } from "../markers.js";
-import type { Run } from "../run/session.js";
+import type { Run } from "../run-context.js";
 import { idsOf, inventoryId } from "../store/inventory.js";
 import { type InstanceRecord, listedObjects } from "../store/record.js";
 import { readRecord } from "../store/records.js";

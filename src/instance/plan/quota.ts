@@ -1,5 +1,5 @@
-import { dig, type Json } from "../../base/json.js";
-import type { KubeObject } from "../../base/object.js";
+import { dig, type Json } from "../../base/data/json.js";
+import type { KubeObject } from "../../base/data/object.js";
 import { listOf, textOf } from "../store/secret.js";
 
 const decimal = { n: 1e-9, u: 1e-6, m: 1e-3, k: 1e3, M: 1e6, G: 1e9, T: 1e12, P: 1e15, E: 1e18 };

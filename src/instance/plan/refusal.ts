@@ -1,6 +1,6 @@
+import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { formatRef, type KubeObject, refOf } from "../../base/object.js";
-import { ApiError } from "../../kube/errors.js";
+import { ApiError } from "../../kube/api/errors.js";
 import { redact } from "./mask.js";
 
 /** A refusal of a pod template quotes the whole of it, with whatever its variables hold. */

@@ -4,10 +4,10 @@ import {
   type KubeObject,
   type ObjectRef,
   refOf,
-} from "../../base/object.js";
-import type { ApplySet } from "../../module/types.js";
+} from "../../base/data/object.js";
+import type { ApplySet } from "../../render/types.js";
 import { formatInstance, isMarked, ownerOf, sameInstance } from "../markers.js";
-import type { Run } from "../run/session.js";
+import type { Run } from "../run-context.js";
 import { inventoryId } from "../store/inventory.js";
 import type { Change, InstanceKey } from "../types.js";
 import { groupBy, holds, isContainer, isNamespace } from "./desired.js";

@@ -1,8 +1,8 @@
 import { BlockList, isIP } from "node:net";
+import { dig, isObject, type Json } from "../../base/data/json.js";
+import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { dig, isObject, type Json } from "../../base/json.js";
-import { formatRef, type KubeObject, refOf } from "../../base/object.js";
-import { ApiError } from "../../kube/errors.js";
+import { ApiError } from "../../kube/api/errors.js";
 import { isRefusal, tolerate } from "../errors.js";
 import { listOf, textOf } from "../store/secret.js";
 import type { ReadContext } from "../types.js";

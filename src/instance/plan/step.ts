@@ -1,9 +1,9 @@
+import { type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
 import type { UserError } from "../../base/errors.js";
-import { type KubeObject, type ObjectRef, refOf } from "../../base/object.js";
-import { ApiError, UnknownKindError } from "../../kube/errors.js";
+import { ApiError, UnknownKindError } from "../../kube/api/errors.js";
 import { isRefusal } from "../errors.js";
 import { formatInstance, isMarked, ownerOf, sameInstance, withOwner } from "../markers.js";
-import type { Run } from "../run/session.js";
+import type { Run } from "../run-context.js";
 import type { Action, Change } from "../types.js";
 import { declaredPart, differs, isContained } from "./compare.js";
 import { collateral } from "./contents.js";

@@ -1,8 +1,8 @@
-import { type ObjectRef, refOf } from "../../base/object.js";
-import type { ApplySet } from "../../module/types.js";
+import { type ObjectRef, refOf } from "../../base/data/object.js";
+import type { ApplySet } from "../../render/types.js";
 import { isRefusal } from "../errors.js";
 import { isMarked, ownerOf, sameInstance } from "../markers.js";
-import type { Run } from "../run/session.js";
+import type { Run } from "../run-context.js";
 import { idsOf, inventoryId } from "../store/inventory.js";
 import { type InstanceRecord, listedObjects, neverInstalled } from "../store/record.js";
 import type { Footprint, RunOptions } from "../types.js";

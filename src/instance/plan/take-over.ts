@@ -1,5 +1,5 @@
-import { dig, isObject, type Json, type JsonObject } from "../../base/json.js";
-import { isSecret, type KubeObject } from "../../base/object.js";
+import { dig, isObject, type Json, type JsonObject } from "../../base/data/json.js";
+import { isSecret, type KubeObject } from "../../base/data/object.js";
 import { textOf } from "../store/secret.js";
 import {
   dropFields,

@@ -1,13 +1,13 @@
-import type { UserError } from "../../base/errors.js";
-import { dig, equalJson } from "../../base/json.js";
+import { dig, equalJson } from "../../base/data/json.js";
 import {
   apiVersionOf,
   formatRef,
   type KubeObject,
   type ObjectRef,
   refOf,
-} from "../../base/object.js";
-import { UnknownKindError } from "../../kube/errors.js";
+} from "../../base/data/object.js";
+import type { UserError } from "../../base/errors.js";
+import { UnknownKindError } from "../../kube/api/errors.js";
 import { isRefusal } from "../errors.js";
 import { textOf } from "../store/secret.js";
 import { definedKind, isNamespace, kindKey } from "./desired.js";

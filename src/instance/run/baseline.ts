@@ -1,12 +1,17 @@
 import { warning } from "../../base/context.js";
-import { apiVersionOf, formatRef, type KubeObject, type ObjectRef } from "../../base/object.js";
-import type { Render } from "../../module/types.js";
+import {
+  apiVersionOf,
+  formatRef,
+  type KubeObject,
+  type ObjectRef,
+} from "../../base/data/object.js";
+import type { Render } from "../../render/types.js";
 import { inServedScope } from "../plan/desired.js";
 import { appliedForm } from "../plan/field-set.js";
 import { LiveObjects } from "../plan/live.js";
+import type { Run } from "../run-context.js";
 import { inventoryId } from "../store/inventory.js";
 import type { InstanceRecord } from "../store/record.js";
-import type { Run } from "./session.js";
 
 /** The render that another tool must have applied, rebuilt from the live fields that `timoni` owns. */
 export async function recoverRender(record: InstanceRecord, run: Run): Promise<Render> {

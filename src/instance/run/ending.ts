@@ -1,5 +1,5 @@
 import { errorMessage, UserError } from "../../base/errors.js";
-import { cleanUp, type Run } from "./session.js";
+import { cleanUp, type Run } from "../run-context.js";
 
 const longestReason = 300;
 

@@ -1,8 +1,9 @@
 import { once } from "../../base/concurrency.js";
 import { warning } from "../../base/context.js";
+import type { ObjectRef } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import type { ObjectRef } from "../../base/object.js";
 import { noteRecord } from "../plan/neighbours.js";
+import { phase, type Run } from "../run-context.js";
 import {
   addRevision,
   currentRevision,
@@ -34,16 +35,15 @@ import {
   writeRecord,
 } from "../store/records.js";
 import {
+  renderDigest,
   type Revision,
   type RevisionBody,
   type RevisionHead,
-  renderDigest,
 } from "../store/revision.js";
 import { timestamp } from "../store/secret.js";
 import type { RunResult } from "../types.js";
 import { recoverRender } from "./baseline.js";
 import type { Ending } from "./ending.js";
-import { phase, type Run } from "./session.js";
 
 /** What a run sets out to do. */
 export interface Intent extends RevisionBody {

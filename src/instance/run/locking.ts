@@ -3,11 +3,11 @@ import { notice, warning } from "../../base/context.js";
 import { sleep } from "../../base/time.js";
 import { isRefusal, notFoundError } from "../errors.js";
 import { checkInstanceKey } from "../markers.js";
-import { Lock } from "../store/lock.js";
+import { phase, type Run } from "../run-context.js";
 import { lockRef, newHolder } from "../store/lock-secret.js";
+import { Lock } from "../store/lock.js";
 import { timestamp } from "../store/secret.js";
 import type { InstanceContext, InstanceKey } from "../types.js";
-import { phase, type Run } from "./session.js";
 
 export interface Locking {
   operation: "apply" | "rollback" | "delete";

@@ -1,12 +1,12 @@
 import { warning } from "../../base/context.js";
-import { type KubeObject, refOf } from "../../base/object.js";
+import { type KubeObject, refOf } from "../../base/data/object.js";
 import { isRefusal, tolerate } from "../errors.js";
 import { isContained } from "../plan/compare.js";
 import { maskedDiff } from "../plan/mask.js";
 import { overlay } from "../plan/take-over.js";
+import { type Run, write } from "../run-context.js";
 import { encodeLock, newHolder } from "../store/lock-secret.js";
 import type { Change } from "../types.js";
-import { type Run, write } from "./session.js";
 
 const createdBy = "app.kubernetes.io/created-by";
 

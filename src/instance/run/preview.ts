@@ -1,14 +1,14 @@
-import { isCrd, refOf } from "../../base/object.js";
+import { isCrd, refOf } from "../../base/data/object.js";
 import { refsOf, stagesOf } from "../plan/desired.js";
 import { orderRemoval, removalChange } from "../plan/removal.js";
 import { changeOf, type Step } from "../plan/step.js";
 import type { Upcoming } from "../plan/upcoming.js";
+import { phase, type Run } from "../run-context.js";
 import { liveRenders, type Stored } from "../store/history.js";
 import { checkRecordSize, encodeState } from "../store/record.js";
 import { timestamp } from "../store/secret.js";
 import type { Change, RunResult } from "../types.js";
 import { throwFailures } from "./remove.js";
-import { phase, type Run } from "./session.js";
 import { planStage } from "./stage.js";
 import { reportChange, surveyStale, surveyTarget, type Target } from "./target.js";
 

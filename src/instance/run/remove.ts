@@ -1,14 +1,14 @@
 import { mapConcurrently } from "../../base/concurrency.js";
+import { formatRef, type ObjectRef, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { formatRef, type ObjectRef, refOf } from "../../base/object.js";
-import { ApiError } from "../../kube/errors.js";
+import { ApiError } from "../../kube/api/errors.js";
 import { hasCode, tolerate } from "../errors.js";
 import { ownerPatch } from "../markers.js";
 import { definedKind, groupBy, kindKey } from "../plan/desired.js";
 import { abridged } from "../plan/ownership.js";
 import { type Removal, removalChange } from "../plan/removal.js";
+import { parallelRequests, phase, type Run, write } from "../run-context.js";
 import type { Change } from "../types.js";
-import { parallelRequests, phase, type Run, write } from "./session.js";
 import { awaitDeletion } from "./waiting.js";
 
 const workloads = new Set(["apps/Deployment", "apps/StatefulSet", "apps/DaemonSet"]);

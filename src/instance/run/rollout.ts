@@ -1,15 +1,15 @@
+import type { ObjectRef } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import type { ObjectRef } from "../../base/object.js";
 import { RunError } from "../errors.js";
 import { refsOf } from "../plan/desired.js";
 import { orderRemoval } from "../plan/removal.js";
+import { phase, type Run } from "../run-context.js";
 import { currentRevision, lastGood, liveRenders, type Stored } from "../store/history.js";
 import { without } from "../store/inventory.js";
 import type { Change, RunResult } from "../types.js";
 import { recordEnding } from "./ending.js";
 import { Journal } from "./journal.js";
 import { removeObjects, throwFailures } from "./remove.js";
-import { phase, type Run } from "./session.js";
 import { applySets, type Work } from "./sets.js";
 import { reportChange, surveyStale, surveyTarget, type Target } from "./target.js";
 import { awaitDeletion } from "./waiting.js";

@@ -1,4 +1,4 @@
-import { type KubeObject, type ObjectRef, refOf } from "../../base/object.js";
+import { type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
 import { sleep } from "../../base/time.js";
 import { healthChecker } from "../../module/health.js";
 import { isMarked, ownerOf, sameInstance } from "../markers.js";
@@ -6,10 +6,10 @@ import { definedKind, isNamespace, kindKey, stagesOf } from "../plan/desired.js"
 import { changeOf, type Step } from "../plan/step.js";
 import type { Survey } from "../plan/survey.js";
 import { Upcoming } from "../plan/upcoming.js";
+import { phase, type Run } from "../run-context.js";
 import { inventoryId, unite } from "../store/inventory.js";
 import type { RunResult } from "../types.js";
 import type { Journal } from "./journal.js";
-import { phase, type Run } from "./session.js";
 import { executeStage, planStage } from "./stage.js";
 import { reportChange, type Target } from "./target.js";
 import { awaitReady } from "./waiting.js";

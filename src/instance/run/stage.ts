@@ -1,17 +1,17 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { notice } from "../../base/context.js";
+import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { formatRef, type KubeObject, refOf } from "../../base/object.js";
 import { sleep } from "../../base/time.js";
-import { ApiError } from "../../kube/errors.js";
+import { ApiError } from "../../kube/api/errors.js";
 import { isRefusal, tolerate } from "../errors.js";
 import { groupBy, kindKey } from "../plan/desired.js";
 import { appliedForm } from "../plan/field-set.js";
 import { exceedsQuota } from "../plan/quota.js";
 import { requestError } from "../plan/refusal.js";
 import { type Planner, planStep, type Step } from "../plan/step.js";
+import { cleanUp, lingering, parallelRequests, phase, type Run, write } from "../run-context.js";
 import { throwFailures } from "./remove.js";
-import { cleanUp, lingering, parallelRequests, phase, type Run, write } from "./session.js";
 import { awaitDeletion } from "./waiting.js";
 
 /** How long the quota controller may take to notice that the old object has gone. */

@@ -1,12 +1,12 @@
-import type { ObjectRef } from "../../base/object.js";
-import type { Render } from "../../module/types.js";
+import type { ObjectRef } from "../../base/data/object.js";
+import type { Render } from "../../render/types.js";
 import { type RemovalRules, surveyRemoval } from "../plan/removal.js";
 import { type Survey, survey } from "../plan/survey.js";
+import { phase, type Run } from "../run-context.js";
 import { currentRevision, type Stored } from "../store/history.js";
 import { idsOf, inventoryId, without } from "../store/inventory.js";
 import { neverInstalled, recordRef } from "../store/record.js";
 import type { Change, Footprint, RunOptions, RunResult } from "../types.js";
-import { phase, type Run } from "./session.js";
 
 /** The state to bring an instance to. */
 export interface Target extends RunOptions {

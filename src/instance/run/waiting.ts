@@ -1,11 +1,11 @@
-import type { ObjectRef } from "../../base/object.js";
-import type { CustomCheck } from "../../kube/readiness.js";
+import type { ObjectRef } from "../../base/data/object.js";
+import type { CustomCheck } from "../../kube/readiness/readiness.js";
 import {
   type ObjectState,
   type ReadyTarget,
   waitForDeletion,
   waitForReady,
-} from "../../kube/wait.js";
+} from "../../kube/readiness/wait.js";
 import type { InstanceContext } from "../types.js";
 
 export function awaitReady(

@@ -1,11 +1,11 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { type Context, warning } from "../../base/context.js";
+import { dig } from "../../base/data/json.js";
+import { type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { dig } from "../../base/json.js";
-import { type KubeObject, refOf } from "../../base/object.js";
-import type { Render } from "../../module/types.js";
+import type { Render } from "../../render/types.js";
 import { tolerate } from "../errors.js";
-import { parallelRequests, type Run, write } from "../run/session.js";
+import { parallelRequests, type Run, write } from "../run-context.js";
 import type { InstanceKey, ReadContext } from "../types.js";
 import { type InstanceRecord, stateDigest } from "./record.js";
 import { readRecord } from "./records.js";

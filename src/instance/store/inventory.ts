@@ -1,4 +1,4 @@
-import { compareRefs, type ObjectRef } from "../../base/object.js";
+import { compareRefs, type ObjectRef } from "../../base/data/object.js";
 
 const rbacKinds = new Set(["Role", "ClusterRole", "RoleBinding", "ClusterRoleBinding"]);
 

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { hostname, userInfo } from "node:os";
 import type { Environment } from "../../base/context.js";
+import type { KubeObject } from "../../base/data/object.js";
 import { errorCode } from "../../base/errors.js";
-import type { KubeObject } from "../../base/object.js";
 import type { InstanceKey, Operation } from "../types.js";
 import { countOf, parseObject, secretRef, textOf } from "./secret.js";
 

@@ -1,8 +1,8 @@
 import { setMaxListeners } from "node:events";
+import type { KubeObject } from "../../base/data/object.js";
 import { errorMessage, UserError } from "../../base/errors.js";
-import type { KubeObject } from "../../base/object.js";
 import { formatDuration, sleep, withTimeout } from "../../base/time.js";
-import type { Cluster } from "../../kube/cluster.js";
+import type { Cluster } from "../../kube/api/cluster.js";
 import { hasCode, isRefusal, tolerate } from "../errors.js";
 import { formatInstance } from "../markers.js";
 import type { InstanceContext, InstanceKey, LockTimings } from "../types.js";

@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
+import { dig } from "../../base/data/json.js";
+import { formatRef, type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { dig } from "../../base/json.js";
 import { formatBytes } from "../../base/limits.js";
-import { formatRef, type KubeObject, type ObjectRef, refOf } from "../../base/object.js";
-import type { ModuleReference } from "../../module/types.js";
+import type { ModuleReference } from "../../render/types.js";
 import type { InstanceKey, Operation } from "../types.js";
 import { inventoryId, parseInventoryId, unite } from "./inventory.js";
 import {

@@ -1,8 +1,8 @@
+import { compareText } from "../../base/data/json.js";
 import { UserError } from "../../base/errors.js";
-import { compareText } from "../../base/json.js";
 import { isRefusal, notFoundError, tolerate } from "../errors.js";
 import { checkInstanceKey } from "../markers.js";
-import { cleanUp, type Run, write } from "../run/session.js";
+import { cleanUp, type Run, write } from "../run-context.js";
 import type { InstanceKey, ReadContext } from "../types.js";
 import {
   checkRecordSize,

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
 import { gunzipSync, gzipSync } from "node:zlib";
+import { dig, isObject, stringifyJson } from "../../base/data/json.js";
+import type { KubeObject, ObjectRef } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { dig, isObject, stringifyJson } from "../../base/json.js";
 import { limits } from "../../base/limits.js";
-import type { KubeObject, ObjectRef } from "../../base/object.js";
-import type { ModuleReference, Render } from "../../module/types.js";
+import type { ModuleReference, Render } from "../../render/types.js";
 import type { InstanceKey } from "../types.js";
 import { type InstanceRecord, recordRef } from "./record.js";
 import {

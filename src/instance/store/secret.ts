@@ -1,6 +1,6 @@
-import { dig, isObject, type Json, type JsonObject, parseJson } from "../../base/json.js";
-import type { KubeObject, ObjectRef } from "../../base/object.js";
-import type { ModuleReference } from "../../module/types.js";
+import { dig, isObject, type Json, type JsonObject, parseJson } from "../../base/data/json.js";
+import type { KubeObject, ObjectRef } from "../../base/data/object.js";
+import type { ModuleReference } from "../../render/types.js";
 
 export const secretKind = { group: "", version: "v1", kind: "Secret" };
 

@@ -1,4 +1,4 @@
-import type { ValueField, ValueNode } from "../../cue/layer.js";
+import type { ValueField, ValueNode } from "../../engine/cue/layer.js";
 import { structOf, untypedText } from "../tree.js";
 import { Scanner, syntaxError } from "./scanner.js";
 

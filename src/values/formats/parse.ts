@@ -1,4 +1,4 @@
-import type { ValueNode } from "../../cue/layer.js";
+import type { ValueNode } from "../../engine/cue/layer.js";
 import { isNull } from "../tree.js";
 import type { Format } from "./detect.js";
 import { syntaxError } from "./scanner.js";

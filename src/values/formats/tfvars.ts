@@ -1,5 +1,5 @@
 import type { Place } from "../../base/errors.js";
-import type { ValueField, ValueNode } from "../../cue/layer.js";
+import type { ValueField, ValueNode } from "../../engine/cue/layer.js";
 import { checkDepth } from "../path.js";
 import { structOf } from "../tree.js";
 import { floatLiteral } from "./numbers.js";

@@ -1,7 +1,7 @@
 import { parse, TomlDate, TomlError, type TomlValue } from "smol-toml";
 import type { Place } from "../../base/errors.js";
 import { limits } from "../../base/limits.js";
-import type { ValueNode } from "../../cue/layer.js";
+import type { ValueNode } from "../../engine/cue/layer.js";
 import { checkDepth, type ValuePath } from "../path.js";
 import { floatLiteral } from "./numbers.js";
 import { Scanner, syntaxError } from "./scanner.js";

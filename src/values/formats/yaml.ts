@@ -13,7 +13,7 @@ import {
 } from "yaml";
 import { type Place, UserError } from "../../base/errors.js";
 import { aliasWeight, limitError, limits } from "../../base/limits.js";
-import type { ValueField, ValueNode } from "../../cue/layer.js";
+import type { ValueField, ValueNode } from "../../engine/cue/layer.js";
 import { checkDepth } from "../path.js";
 import { isNull, structOf, untypedText } from "../tree.js";
 import { yamlNumber } from "./numbers.js";

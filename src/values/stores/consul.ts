@@ -1,7 +1,7 @@
 import { type Context, warning } from "../../base/context.js";
+import { dig } from "../../base/data/json.js";
 import { UserError } from "../../base/errors.js";
-import { dig } from "../../base/json.js";
-import { readTextFile } from "../../base/text-file.js";
+import { readTextFile } from "../../base/fs/text-file.js";
 import { encodePath, keyBelow, type StoreAddress, type StoreEntry, storeError } from "./address.js";
 import { isTrue, storeClient, tlsFromEnvironment, unexpectedReply } from "./request.js";
 

@@ -1,5 +1,5 @@
 import { type Context, warning } from "../../base/context.js";
-import { dig, type Json, type JsonObject } from "../../base/json.js";
+import { dig, type Json, type JsonObject } from "../../base/data/json.js";
 import { formatBytes, limitError, limits } from "../../base/limits.js";
 import { keyBelow, type StoreAddress, type StoreEntry, storeError } from "./address.js";
 import {

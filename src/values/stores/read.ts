@@ -1,11 +1,11 @@
 import { type Place, UserError } from "../../base/errors.js";
-import { decodeText } from "../../base/text-file.js";
-import type { ValueNode } from "../../cue/layer.js";
+import { decodeText } from "../../base/fs/text-file.js";
+import type { ValueNode } from "../../engine/cue/layer.js";
+import { withinTimeout } from "../context.js";
 import { formatOfName } from "../formats/detect.js";
 import { parseJsonTree } from "../formats/yaml.js";
 import { decrypted, type ReadContext, type SourceDocument } from "../source.js";
 import { type Entry, treeOfEntries, untypedText } from "../tree.js";
-import { withinTimeout } from "../within-timeout.js";
 import { parseStoreAddress, type StoreEntry } from "./address.js";
 import { readConsul } from "./consul.js";
 import { readEtcd } from "./etcd.js";

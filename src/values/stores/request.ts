@@ -1,16 +1,16 @@
 import { readdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { type Context, warning } from "../../base/context.js";
+import { type Json, parseJson } from "../../base/data/json.js";
 import { UserError } from "../../base/errors.js";
-import { fileError } from "../../base/file-errors.js";
+import { fileError } from "../../base/fs/file-errors.js";
+import { readUserFile } from "../../base/fs/text-file.js";
 import {
   httpRequest,
   type HttpRequest,
   type HttpResponse,
   type TlsOptions,
-} from "../../base/http.js";
-import { type Json, parseJson } from "../../base/json.js";
-import { readUserFile } from "../../base/text-file.js";
+} from "../../base/net/http.js";
 import { type StoreAddress, storeError } from "./address.js";
 
 const mostRedirects = 5;

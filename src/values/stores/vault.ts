@@ -2,8 +2,8 @@ import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { mapConcurrently } from "../../base/concurrency.js";
 import type { Context } from "../../base/context.js";
-import { homeDirectory } from "../../base/home.js";
-import { dig, isObject } from "../../base/json.js";
+import { dig, isObject } from "../../base/data/json.js";
+import { homeDirectory } from "../../base/fs/paths.js";
 import { checkDepth } from "../path.js";
 import { encodePath, type StoreAddress, type StoreEntry, storeError } from "./address.js";
 import {

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { isObject } from "../../../src/base/json.js";
+import { isObject } from "../../../src/base/data/json.js";
 import { dropFields, extractFields, uniteFields } from "../../../src/instance/plan/field-set.js";
 
 const live = {

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { formatRef } from "../../../src/base/data/object.js";
 import { UserError } from "../../../src/base/errors.js";
-import { formatRef } from "../../../src/base/object.js";
 import { shippedPath } from "../../../src/base/package.js";
 import { decodeRecord, encodeRecord, encodeState } from "../../../src/instance/store/record.js";
 

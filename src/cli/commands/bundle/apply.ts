@@ -1,8 +1,8 @@
-import { defineCommand } from "../../command.js";
-import { boolFlag } from "../../flags.js";
-import { validateFlag } from "../../validate-flag.js";
-import { diffFailureCode, runFlags } from "../instance/flags.js";
-import { buildFlags, buildOptions, concurrencyFlag } from "./flags.js";
+import { buildFlags, buildOptions, concurrencyFlag } from "../../args/bundle-flags.js";
+import { defineCommand } from "../../args/command.js";
+import { boolFlag } from "../../args/flags.js";
+import { diffFailureCode, runFlags } from "../../args/run-flags.js";
+import { validateFlag } from "../../args/source-flags.js";
 
 export const bundleApplyCommand = defineCommand({
   usage: "bundle apply",
@@ -36,9 +36,9 @@ export const bundleApplyCommand = defineCommand({
   },
   failureCode: diffFailureCode,
   async run({ flags }, host) {
-    const { applyBundle } = await import("../../../bundle/apply.js");
-    const { diffPrinter } = await import("../instance/outcome.js");
-    const { bundleContext, concludeBundle } = await import("./context.js");
+    const { applyBundle } = await import("../../../bundle/run/apply.js");
+    const { diffPrinter } = await import("../../output/instance-outcome.js");
+    const { bundleContext, concludeBundle } = await import("../../output/bundle-outcome.js");
     const context = bundleContext(host, { onDiff: diffPrinter(flags, host) });
     const { verify: _, ...plain } = flags;
     const run = applyBundle({ ...plain, ...buildOptions(flags, host) }, context);

@@ -1,8 +1,8 @@
-import { defineCommand } from "../../command.js";
-import { stringFlag } from "../../flags.js";
-import { validateFlag } from "../../validate-flag.js";
+import { buildFlags, buildOptions, concurrencyFlag } from "../../args/bundle-flags.js";
+import { defineCommand } from "../../args/command.js";
+import { stringFlag } from "../../args/flags.js";
+import { validateFlag } from "../../args/source-flags.js";
 import { maskSecretsFlag } from "../build.js";
-import { buildFlags, buildOptions, concurrencyFlag } from "./flags.js";
 
 export const bundleBuildCommand = defineCommand({
   usage: "bundle build",
@@ -31,14 +31,14 @@ export const bundleBuildCommand = defineCommand({
     validate: validateFlag,
   },
   async run({ flags }, host) {
-    const { buildBundle } = await import("../../../bundle/build.js");
-    const { maskSecret, objectsToYaml } = await import("../../../module/output.js");
-    const { bundleContext } = await import("./context.js");
+    const { buildBundle } = await import("../../../actions/bundle/build.js");
+    const { maskSecret, objectsToYaml } = await import("../../../render/output.js");
+    const { bundleContext } = await import("../../output/bundle-outcome.js");
     const { concurrency, validate, outputDir: dir, maskSecrets } = flags;
     const options = { ...buildOptions(flags, host), concurrency, validate };
     const { instances } = await buildBundle(options, bundleContext(host));
     if (dir) {
-      const { exportInstances } = await import("../../../bundle/export.js");
+      const { exportInstances } = await import("../../../bundle/export/directory.js");
       if (maskSecrets) host.log.warn("--mask-secrets does not apply to --output-dir");
       for (const written of exportInstances(instances, { dir, cwd: host.cwd })) {
         host.log.info(`exported ${written.count} resources to ${written.dir}`);

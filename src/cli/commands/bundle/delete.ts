@@ -1,7 +1,7 @@
-import { defineCommand } from "../../command.js";
-import { optionalFlag } from "../../flags.js";
-import { deleteFlags } from "../instance/flags.js";
-import { concurrencyFlag, installedFlags, installedOptions } from "./flags.js";
+import { concurrencyFlag, installedFlags, installedOptions } from "../../args/bundle-flags.js";
+import { defineCommand } from "../../args/command.js";
+import { optionalFlag } from "../../args/flags.js";
+import { deleteFlags } from "../../args/run-flags.js";
 
 export const bundleDeleteCommand = defineCommand({
   usage: "bundle delete [NAME]",
@@ -23,8 +23,8 @@ export const bundleDeleteCommand = defineCommand({
     name: optionalFlag("name", "The bundle's name.", { hidden: true }),
   },
   async run({ args, flags }, host) {
-    const { deleteBundle } = await import("../../../bundle/delete.js");
-    const { bundleContext, concludeBundle } = await import("./context.js");
+    const { deleteBundle } = await import("../../../actions/bundle/delete.js");
+    const { bundleContext, concludeBundle } = await import("../../output/bundle-outcome.js");
     if (flags.name !== undefined)
       host.log.warn("--name is deprecated: give the name as an argument");
     const named = installedOptions({ args: [args[0] ?? flags.name ?? ""], flags }, host);

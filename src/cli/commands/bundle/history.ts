@@ -1,6 +1,6 @@
-import { defineCommand } from "../../command.js";
-import { outputFlag } from "../instance/flags.js";
-import { installedFlags, installedOptions } from "./flags.js";
+import { installedFlags, installedOptions } from "../../args/bundle-flags.js";
+import { defineCommand } from "../../args/command.js";
+import { outputFlag } from "../../args/run-flags.js";
 
 export const bundleHistoryCommand = defineCommand({
   usage: "bundle history [NAME]",
@@ -10,11 +10,11 @@ export const bundleHistoryCommand = defineCommand({
   examples: [{ about: "List the runs", run: "timoni bundle history shop" }],
   flags: { ...installedFlags, output: outputFlag },
   async run(input, host) {
-    const { bundleHistory } = await import("../../../bundle/history.js");
+    const { bundleHistory } = await import("../../../actions/bundle/history.js");
     const { bundleHistoryJson, bundleHistoryTable } =
-      await import("../../report/bundle-results.js");
-    const { formatOutput } = await import("../../report/instance-json.js");
-    const { bundleContext } = await import("./context.js");
+      await import("../../output/bundle-results.js");
+    const { formatOutput } = await import("../../output/data.js");
+    const { bundleContext } = await import("../../output/bundle-outcome.js");
     const { output } = input.flags;
     const clusters = await bundleHistory(installedOptions(input, host), bundleContext(host));
     if (!clusters.some(({ installed }) => installed)) return 1;

@@ -1,6 +1,6 @@
-import { defineCommand } from "../../command.js";
-import { diffFailureCode, runFlags } from "../instance/flags.js";
-import { concurrencyFlag, installedFlags, installedOptions } from "./flags.js";
+import { concurrencyFlag, installedFlags, installedOptions } from "../../args/bundle-flags.js";
+import { defineCommand } from "../../args/command.js";
+import { diffFailureCode, runFlags } from "../../args/run-flags.js";
 
 export const bundleRollbackCommand = defineCommand({
   usage: "bundle rollback [NAME]",
@@ -17,9 +17,9 @@ export const bundleRollbackCommand = defineCommand({
   flags: { ...installedFlags, ...runFlags, concurrency: concurrencyFlag("roll back", "32") },
   failureCode: diffFailureCode,
   async run({ args, flags }, host) {
-    const { rollbackBundle } = await import("../../../bundle/rollback.js");
-    const { diffPrinter } = await import("../instance/outcome.js");
-    const { bundleContext, concludeBundle } = await import("./context.js");
+    const { rollbackBundle } = await import("../../../bundle/history/rollback.js");
+    const { diffPrinter } = await import("../../output/instance-outcome.js");
+    const { bundleContext, concludeBundle } = await import("../../output/bundle-outcome.js");
     const options = { ...flags, ...installedOptions({ args, flags }, host) };
     const run = rollbackBundle(options, bundleContext(host, { onDiff: diffPrinter(flags, host) }));
     return concludeBundle(run, flags, host);

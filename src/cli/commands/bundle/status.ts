@@ -1,6 +1,6 @@
-import { defineCommand } from "../../command.js";
-import { checkFlag, outputFlag } from "../instance/flags.js";
-import { installedFlags, installedOptions, instanceFlag } from "./flags.js";
+import { installedFlags, installedOptions, instanceFlag } from "../../args/bundle-flags.js";
+import { defineCommand } from "../../args/command.js";
+import { checkFlag, outputFlag } from "../../args/run-flags.js";
 
 export const bundleStatusCommand = defineCommand({
   usage: "bundle status [NAME]",
@@ -16,11 +16,11 @@ export const bundleStatusCommand = defineCommand({
   ],
   flags: { ...installedFlags, instance: instanceFlag, check: checkFlag, output: outputFlag },
   async run(input, host) {
-    const { bundleStatus } = await import("../../../bundle/status.js");
+    const { bundleStatus } = await import("../../../actions/bundle/status.js");
     const { bundleStatusJson } = await import("../../../library/bundle-json.js");
-    const { formatOutput } = await import("../../report/instance-json.js");
-    const { statusFails } = await import("../../report/instance-status.js");
-    const { bundleContext } = await import("./context.js");
+    const { formatOutput } = await import("../../output/data.js");
+    const { statusFails } = await import("../../output/instance-status.js");
+    const { bundleContext } = await import("../../output/bundle-outcome.js");
     const { instance: instances, check, output } = input.flags;
     const context = bundleContext(host, { terse: output !== undefined });
     const clusters = await bundleStatus({ ...installedOptions(input, host), instances }, context);

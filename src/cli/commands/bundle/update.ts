@@ -1,7 +1,7 @@
-import { defineCommand } from "../../command.js";
-import { boolFlag, choiceFlag } from "../../flags.js";
-import { credsFlag } from "../../source-flags.js";
-import { fleetFlags, fleetOptions } from "./flags.js";
+import { fleetFlags, fleetOptions } from "../../args/bundle-flags.js";
+import { defineCommand } from "../../args/command.js";
+import { boolFlag, choiceFlag } from "../../args/flags.js";
+import { credsFlag } from "../../args/source-flags.js";
 
 export const bundleUpdateCommand = defineCommand({
   usage: "bundle update",
@@ -26,7 +26,7 @@ export const bundleUpdateCommand = defineCommand({
   },
   async run({ flags }, host) {
     const { updateBundle } = await import("../../../bundle/update/update.js");
-    const { bundleContext } = await import("./context.js");
+    const { bundleContext } = await import("../../output/bundle-outcome.js");
     const options = { ...flags, ...fleetOptions(flags, host) };
     const { updates, skipped, files } = await updateBundle(options, bundleContext(host));
     for (const { instance, reason } of skipped) host.log.info(`skipped ${instance}: ${reason}`);

@@ -1,7 +1,7 @@
-import { defineCommand } from "../../command.js";
-import { boolFlag } from "../../flags.js";
-import { usageError } from "../../parse.js";
-import { buildFlags, buildOptions } from "./flags.js";
+import { buildFlags, buildOptions } from "../../args/bundle-flags.js";
+import { defineCommand } from "../../args/command.js";
+import { boolFlag } from "../../args/flags.js";
+import { usageError } from "../../args/parse.js";
 
 export const bundleVetCommand = defineCommand({
   usage: "bundle vet",
@@ -37,9 +37,9 @@ export const bundleVetCommand = defineCommand({
     if (printing > 1) {
       throw usageError("--print-value, --graph and --explain exclude each other", "choose one");
     }
-    const { vetBundle } = await import("../../../bundle/vet.js");
+    const { vetBundle } = await import("../../../actions/bundle/vet.js");
     const { valuesToYaml } = await import("../../../values/print.js");
-    const { bundleContext } = await import("./context.js");
+    const { bundleContext } = await import("../../output/bundle-outcome.js");
     const options = { ...buildOptions(flags, host), offline, modules, explain, print };
     const results = await vetBundle(options, bundleContext(host, { terse: printing > 0 }));
     for (const { cluster, printed, mermaid, instances } of results) {

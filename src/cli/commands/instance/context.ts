@@ -1,14 +1,14 @@
 import { UserError } from "../../../base/errors.js";
-import { checkInstanceKey } from "../../../instance/markers.js";
-import { phase } from "../../../instance/run/session.js";
 import { tolerate } from "../../../instance/errors.js";
+import { checkInstanceKey } from "../../../instance/markers.js";
+import { phase } from "../../../instance/run-context.js";
 import { readRecord } from "../../../instance/store/records.js";
 import type { Change, InstanceContext, InstanceKey } from "../../../instance/types.js";
-import type { Cluster } from "../../../kube/cluster.js";
+import type { Cluster } from "../../../kube/api/cluster.js";
 import { connect, legacyDefaultNamespace } from "../../connect.js";
 import type { Host } from "../../host.js";
-import type { Logger } from "../../logger.js";
-import { instanceReporter } from "../../report/instance-events.js";
+import { instanceReporter } from "../../output/instance-events.js";
+import type { Logger } from "../../output/logger.js";
 
 /** A context for the core whose events go to `log`. */
 export function instanceContext(

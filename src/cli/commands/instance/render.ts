@@ -1,12 +1,12 @@
 import type { Notice } from "../../../base/context.js";
-import { withoutLogin } from "../../../base/url-login.js";
+import { withoutLogin } from "../../../base/net/url-login.js";
 import { renderForCluster } from "../../../instance/render.js";
-import type { FlagValues } from "../../flags.js";
+import type { FlagValues } from "../../args/flags.js";
+import type { applyFlags } from "../../args/run-flags.js";
+import { type moduleFlags, moduleInput } from "../../args/source-flags.js";
 import type { Host } from "../../host.js";
-import { type moduleFlags, moduleInput } from "../../module-input.js";
+import { diffPrinter } from "../../output/instance-outcome.js";
 import { openInstance } from "./context.js";
-import type { applyFlags } from "./flags.js";
-import { diffPrinter } from "./outcome.js";
 
 type Flags = FlagValues<typeof moduleFlags & typeof applyFlags>;
 

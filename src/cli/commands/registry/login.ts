@@ -1,6 +1,6 @@
-import { defineCommand } from "../../command.js";
-import { boolFlag, stringFlag } from "../../flags.js";
-import { usageError } from "../../parse.js";
+import { defineCommand } from "../../args/command.js";
+import { boolFlag, stringFlag } from "../../args/flags.js";
+import { usageError } from "../../args/parse.js";
 
 export const loginCommand = defineCommand({
   usage: "registry login SERVER",
@@ -24,7 +24,7 @@ export const loginCommand = defineCommand({
     if (!username && !password) {
       throw usageError("username and password required", "pass --username and --password-stdin");
     }
-    const { logIn } = await import("../../../oci/login-store.js");
+    const { logIn } = await import("../../../oci/auth/login-store.js");
     host.log.info(`logged in via ${await logIn({ server, username, password }, host)}`);
   },
 });

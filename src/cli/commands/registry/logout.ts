@@ -1,4 +1,4 @@
-import { defineCommand } from "../../command.js";
+import { defineCommand } from "../../args/command.js";
 
 export const logoutCommand = defineCommand({
   usage: "registry logout SERVER",
@@ -7,7 +7,7 @@ export const logoutCommand = defineCommand({
   examples: [{ about: "Log out", run: "timoni registry logout registry.example.com" }],
   flags: {},
   async run({ args: [server = ""] }, host) {
-    const { logOut } = await import("../../../oci/login-store.js");
+    const { logOut } = await import("../../../oci/auth/login-store.js");
     host.log.info(`logged out via ${await logOut(server, host)}`);
   },
 });

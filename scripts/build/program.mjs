@@ -1,0 +1,154 @@
+import { spawnSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import * as fs from "node:fs";
+import { isBuiltin } from "node:module";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { build } from "esbuild";
+import { bundling, dist, replaceFile, root } from "./files.mjs";
+import { declarations } from "./types.mjs";
+
+/**
+ * Makes the command and the library. Our own code is one file, whose modules start only when they
+ * are imported; each dependency is a file of its own, so that only those in use are parsed.
+ */
+export async function buildProgram() {
+  const dependencies = new Set();
+  const apart = {
+    name: "dependencies-apart",
+    setup: ({ onResolve }) =>
+      onResolve({ filter: /^[@a-z]/ }, ({ path, kind }) => {
+        if (kind === "entry-point" || isBuiltin(path)) return undefined;
+        dependencies.add(path);
+        return { path: vendorFile(path), external: true };
+      }),
+  };
+  const bundleOwn = async (entry) => {
+    const { outputFiles } = await build({
+      ...bundling,
+      entryPoints: [entry],
+      plugins: [apart],
+      supported: { "dynamic-import": false },
+      define: { "import.meta.url": "__moduleUrl" },
+      banner: { js: '"use strict";var __moduleUrl = require("url").pathToFileURL(__filename);' },
+      minifyWhitespace: true,
+      minifySyntax: true,
+      lineLimit: 200,
+    });
+    return outputFiles[0].text;
+  };
+  const command = await bundleOwn("src/cli/entry.ts");
+  const library = await bundleOwn("src/index.ts");
+
+  replaceFiles(await bundleDependencies(dependencies));
+  replaceFiles(declarations());
+  replaceFile(join(dist, "library.cjs"), library);
+  replaceFile(join(dist, "index.js"), await libraryModule());
+
+  // The launcher reads it as Latin-1, which is the fastest. esbuild escapes all but regular expressions.
+  const ascii = command.replace(
+    /[^\0-\x7f]/g,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+  const id = createHash("sha256").update(command).digest("hex");
+  replaceFile(join(dist, "command.cjs"), `//${id}\n(function (require, __filename) {${ascii}\n})`);
+  replaceFile(
+    join(dist, "timoni.cjs"),
+    fs.readFileSync(join(root, "scripts", "build", "launcher.cjs")),
+    0o755,
+  );
+  saveCompiledCode();
+}
+
+/** Writes files by their path under dist/, and removes any others from their folders. */
+function replaceFiles(files) {
+  const paths = new Map([...files].map(([path, text]) => [join(dist, path), text]));
+  for (const [path, text] of paths) replaceFile(path, text);
+  for (const dir of new Set([...paths.keys()].map(dirname))) {
+    if (dir === dist) continue;
+    for (const entry of fs.readdirSync(dir, { withFileTypes: true })) {
+      const path = join(dir, entry.name);
+      // A name that ends in a number is one that another build is writing.
+      if (entry.isFile() && !paths.has(path) && !/\.\d+$/.test(path))
+        fs.rmSync(path, { force: true });
+    }
+  }
+}
+
+/** `import` is given the very functions that `require` is, so that there is one error class. */
+async function libraryModule() {
+  const options = { entryPoints: ["src/index.ts"], format: "esm", bundle: false, metafile: true };
+  const { metafile } = await build({ ...bundling, ...options });
+  const [{ exports }] = Object.values(metafile.outputs);
+  return `import library from "./library.cjs";\n\nexport const { ${exports.join(", ")} } = library;\n`;
+}
+
+function vendorFile(name) {
+  return `./vendor/${name.replace(/\W+/g, "-").replace(/^-/, "")}.cjs`;
+}
+
+/** A package's entry points share one bundle, so that its classes exist only once. */
+async function bundleDependencies(names) {
+  const packageOf = (name) => /^(@[^/]+\/)?[^/]+/.exec(name)[0];
+  const bundled = [];
+  const files = new Map();
+  for (const owner of new Set([...names].map(packageOf))) {
+    const entries = [...names].filter((name) => packageOf(name) === owner);
+    const loaders = entries.map((name) => `exports["${name}"] = () => require("${name}");`);
+    const { outputFiles, metafile } = await build({
+      ...bundling,
+      stdin: { contents: loaders.join("\n"), resolveDir: root },
+      metafile: true,
+      minifyWhitespace: true,
+      lineLimit: 200,
+    });
+    const file = vendorFile(`${owner}/bundle`);
+    files.set(file, outputFiles[0].text);
+    for (const name of entries) {
+      files.set(vendorFile(name), `module.exports = require(".${file}")["${name}"]();\n`);
+    }
+    bundled.push(...Object.keys(metafile.inputs));
+  }
+  return files.set("vendor/LICENSES.txt", licences(bundled));
+}
+
+/** The licence of every package that a bundled file came from. */
+function licences(files) {
+  const folders = files.flatMap(
+    (file) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? [],
+  );
+  const sections = [...new Set(folders)].sort().map((folder) => {
+    const read = (file) => fs.readFileSync(join(root, folder, file), "utf8");
+    const { name, version, license } = JSON.parse(read("package.json"));
+    const texts = fs
+      .readdirSync(join(root, folder))
+      .filter((file) => /^(licen[cs]e|notice)/i.test(file));
+    return [`${name} ${version} (${license})`, ...texts.map(read)].join("\n\n");
+  });
+  return sections.join(`\n${"-".repeat(80)}\n`);
+}
+
+/**
+ * V8's code for what a cached build runs. The first build fills the cache, and the second, which
+ * starts no engine and so sets no V8 flag, gives code that a fresh process accepts.
+ */
+function saveCompiledCode() {
+  const home = fs.mkdtempSync(join(tmpdir(), "timoni-build-"));
+  const save = `const script = require("./timoni.cjs").start();
+    process.on("exit", () => require("fs").writeSync(3, script.save()));`;
+  const args = ["-e", save, "timoni", "build", "app", join(root, "blueprints", "starter")];
+  const run = () =>
+    spawnSync(process.execPath, args, {
+      cwd: dist,
+      env: { HOME: home, USERPROFILE: home },
+      stdio: ["ignore", "ignore", "pipe", fs.openSync(join(home, "code"), "w")],
+    });
+  try {
+    for (const { status, stderr } of [run(), run()]) {
+      if (status !== 0) throw new Error(`the built command fails: ${stderr}`);
+    }
+    replaceFile(join(dist, "command.code"), fs.readFileSync(join(home, "code")));
+  } finally {
+    fs.rmSync(home, { recursive: true, force: true });
+  }
+}

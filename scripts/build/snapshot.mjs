@@ -1,0 +1,110 @@
+// Starts the bridge, warms it with one render, and saves it in that state: EDITION.heap is its
+// memory, and EDITION.wasm its code with the globals' values baked in and no data.
+// Usage: node scripts/build/snapshot.mjs EDITION HOST_MODULE OUT_DIR
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { brotliDecompressSync } from "node:zlib";
+import { precompilable, traceFirstCalls } from "./first-calls.mjs";
+import {
+  readUnsigned,
+  rewriteSections,
+  sectionIds,
+  signed,
+  unsigned,
+} from "../bridge/wasm-sections.mjs";
+
+const [edition, hostModule, outDir] = process.argv.slice(2);
+const { Runtime, FileView, initialMemory } = await import(pathToFileURL(hostModule).href);
+
+// Go keeps its stack pointer and registers in eight globals.
+const globalNames = Array.from({ length: 8 }, (_, index) => `global${index}`);
+const named = (name) => [name.length, ...Buffer.from(name)];
+
+const packed = readFileSync(new URL(`../../engine/${edition}.wasm.br`, import.meta.url));
+// The host supplies the memory, and gets the globals and the table.
+const additions = {
+  [sectionIds.import]: [[...named("host"), ...named("memory"), 2, 0, 0]],
+  [sectionIds.export]: [
+    ...globalNames.map((name, index) => [...named(name), 3, index]),
+    [...named("table"), 1, 0],
+  ],
+};
+const wasm = rewriteSections(brotliDecompressSync(packed), (id, body) => {
+  if (id === sectionIds.memory) return undefined;
+  if (!additions[id]) return body;
+  const [count, start] = readUnsigned(body, 0);
+  const entries = [...body.subarray(start), ...additions[id].flat()];
+  return [...unsigned(count + additions[id].length), ...entries];
+});
+
+// The trace lies in the last MiB, which the heap of these few renders does not reach.
+const trace = traceFirstCalls(wasm, initialMemory - (1 << 20));
+const runtime = new Runtime(new WebAssembly.Module(trace.wasm), Infinity);
+runtime.boot();
+const call = (operation, request, files = {}, mounts = []) => {
+  const view = new FileView({ mounts, files });
+  const reply = JSON.parse(runtime.call(`${operation}\n${JSON.stringify(request)}`, view));
+  if (reply.failure || reply.panic) throw new Error(`warm-up failed: ${JSON.stringify(reply)}`);
+};
+
+// What CUE sets up on first use, such as its schemas for module files, is then already there.
+call(
+  "render",
+  {
+    root: "/m",
+    dir: "/m",
+    package: "main",
+    tags: ["name=a"],
+    detail: true,
+    layers: [{ origin: "v", content: { format: "yaml", text: "values: {a: 1}" } }],
+  },
+  {
+    "/m/cue.mod/module.cue": 'module: "a.example/m"\nlanguage: version: "v0.17.1"\n',
+    "/m/values.cue": "package main\nvalues: {}\n",
+    "/m/timoni.cue": `package main
+      timoni: instance: name: string @tag(name)
+      timoni: apply: app: [{kind: "A"}]`,
+  },
+);
+call("collect", {});
+
+const { memory, instance } = runtime;
+trace.clear(memory);
+let end = memory.length;
+const page = Buffer.alloc(1 << 16);
+while (end > 0 && memory.subarray(end - page.length, end).equals(page)) end -= page.length;
+writeFileSync(join(outDir, `${edition}.heap`), memory.subarray(0, end));
+
+const baked = rewriteSections(wasm, (id, body) => {
+  if ([sectionIds.data, sectionIds.dataCount].includes(id)) return undefined;
+  if (id !== sectionIds.global) return body;
+  if (body[0] !== globalNames.length) throw new Error("Go's globals have changed");
+  const globals = globalNames.flatMap((name) => {
+    const { value } = instance.exports[name];
+    const [type, constant] = typeof value === "bigint" ? [0x7e, 0x42] : [0x7f, 0x41];
+    return [type, 1, constant, ...signed(value), 0x0b];
+  });
+  return [globalNames.length, ...globals];
+});
+
+// Which functions a render needs is learnt from one of a blueprint, now that the state is saved.
+const mount = (at, dir) => ({ at, dir: fileURLToPath(new URL(`../../${dir}`, import.meta.url)) });
+call(
+  "render",
+  {
+    root: "/m",
+    dir: "/m",
+    package: "main",
+    tags: ["name=a", "namespace=a"],
+    variables: { moduleVersion: "1.0.0", kubeVersion: "1.34.0" },
+    layers: [{ origin: "v", content: { format: "cue", text: "values: test: enabled: true" } }],
+  },
+  {},
+  [
+    mount("/m", "blueprints/minimal"),
+    mount("/m/cue.mod/gen/k8s.io", "schemas/k8s.io"),
+    mount("/m/cue.mod/pkg/timoni.sh", "schemas/timoni.sh"),
+  ],
+);
+writeFileSync(join(outDir, `${edition}.wasm`), precompilable(baked, trace.read(runtime.memory)));

@@ -1,0 +1,39 @@
+import { UserError } from "../../base/errors.js";
+import { withFleet } from "../../bundle/fleet.js";
+import {
+  findInstalled,
+  type InstalledOptions,
+  requireName,
+} from "../../bundle/history/installed.js";
+import { removeMembers } from "../../bundle/run/execute.js";
+import { acrossClusters, type BundleResult, throwIfFailed } from "../../bundle/run/results.js";
+import type { BundleContext } from "../../bundle/types.js";
+
+export interface BundleDeleteOptions extends InstalledOptions {
+  dryRun?: boolean;
+  /** Default true. */
+  wait?: boolean;
+  concurrency?: number;
+}
+
+/** Deletes a bundle's instances on each selected cluster, by its graph backwards as the records tell it. */
+export async function deleteBundle(
+  options: BundleDeleteOptions,
+  context: BundleContext,
+): Promise<BundleResult> {
+  requireName(options);
+  const head = { operation: "delete", dryRun: options.dryRun === true } as const;
+  return withFleet(options, context, (fleet) =>
+    acrossClusters(fleet, head, async (target, outcome) => {
+      const { site, members, unreadable } = await findInstalled({ fleet, target }, options);
+      outcome.bundle = site.name;
+      outcome.instances = await removeMembers(site, { members, doomed: members }, options);
+      throwIfFailed(outcome.instances, { done: "deleted", signal: context.signal });
+      if (unreadable === 0) return;
+      throw new UserError({
+        code: "RECORD_UNREADABLE",
+        message: `${unreadable} instance(s) were left, because their records cannot be read`,
+      });
+    }),
+  );
+}

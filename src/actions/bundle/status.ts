@@ -1,0 +1,48 @@
+import { mapConcurrently } from "../../base/concurrency.js";
+import { onCluster, report, withFleet } from "../../bundle/fleet.js";
+import { unknownInstanceError } from "../../bundle/graph.js";
+import {
+  findInstalled,
+  type InstalledOptions,
+  requireName,
+} from "../../bundle/history/installed.js";
+import type { BundleContext } from "../../bundle/types.js";
+import { instanceStatus, type InstanceStatus } from "../../instance/status.js";
+
+export interface ClusterStatus {
+  bundle: string;
+  cluster?: string;
+  /** Oldest first. */
+  instances: InstanceStatus[];
+  /** How many of the bundle's records are damaged. */
+  unreadable: number;
+  /** There are instances, and all of them are ready. */
+  ready: boolean;
+}
+
+/** Judges a bundle's instances on each selected cluster, from their records. */
+export async function bundleStatus(
+  options: InstalledOptions & { instances?: readonly string[] },
+  context: BundleContext,
+): Promise<ClusterStatus[]> {
+  requireName(options);
+  const wanted = new Set(options.instances);
+  return withFleet(options, context, async (fleet) => {
+    const results: ClusterStatus[] = [];
+    for (const target of fleet.targets) {
+      const { site, members, unreadable } = await findInstalled({ fleet, target }, options);
+      const names = members.map(({ name }) => name);
+      const stranger = [...wanted].find((name) => !names.includes(name));
+      if (stranger !== undefined && members.length > 0) throw unknownInstanceError(stranger, names);
+      const chosen = members.filter(({ name }) => wanted.size === 0 || wanted.has(name));
+      const instances = await mapConcurrently(chosen, 8, async (member) =>
+        instanceStatus(member, await onCluster(site, member.name)),
+      );
+      for (const status of instances)
+        report(site, { type: "instance-status", status }, status.name);
+      const ready = instances.length > 0 && unreadable === 0 && instances.every((it) => it.ready);
+      results.push({ bundle: site.name, cluster: target.name, instances, unreadable, ready });
+    }
+    return results;
+  });
+}

@@ -1,0 +1,131 @@
+import { mapConcurrently } from "../../base/concurrency.js";
+import { warning } from "../../base/context.js";
+import { UserError } from "../../base/errors.js";
+import { report, scoped, withFleet } from "../../bundle/fleet.js";
+import { graphToMermaid } from "../../bundle/graph.js";
+import {
+  buildConcurrency,
+  buildInstance,
+  canBuild,
+  withValues,
+  type Workshop,
+} from "../../bundle/run/render.js";
+import { openSession, type Session, warnOfReordering } from "../../bundle/run/session.js";
+import { Modules } from "../../bundle/run/sources.js";
+import type { BuildOptions, BundleContext, BundleInstance } from "../../bundle/types.js";
+import type { InstanceKey } from "../../instance/types.js";
+import { finalValues } from "../../module/final-values.js";
+
+type FinalValue = Awaited<ReturnType<typeof finalValues>>;
+
+export interface VetOptions extends BuildOptions {
+  /** Contact no cluster, and read the runtime's values from the environment. */
+  offline?: boolean;
+  /** Also fetch the modules, and build each instance. */
+  modules?: boolean;
+  /** The same, and give each instance's final values with their origins. */
+  explain?: boolean;
+  /** Give the bundle as CUE text. */
+  print?: boolean;
+}
+
+export interface VettedInstance extends InstanceKey {
+  /** All that it waits for directly. */
+  after: string[];
+  values?: FinalValue;
+}
+
+/** A bundle as it is for one cluster. */
+export interface VettedBundle {
+  bundle: string;
+  cluster?: string;
+  instances: VettedInstance[];
+  mermaid: string;
+  printed?: string;
+}
+
+/** Checks a bundle for each selected cluster. Only a runtime's queries need that cluster. */
+export function vetBundle(options: VetOptions, context: BundleContext): Promise<VettedBundle[]> {
+  const { values, explain } = options;
+  // Values for an instance can be checked only against its module.
+  const deep = options.modules || explain || values?.sources?.length || values?.assignments?.length;
+  return withFleet(options, context, async (fleet) => {
+    const modules = new Modules(options, context);
+    const results: VettedBundle[] = [];
+    for (const target of fleet.targets) {
+      const session = await openSession({ fleet, target }, options);
+      const { bundle, graph, selected } = session;
+      if (bundle.instances.length === 0) {
+        const fix = "declare some under bundle.instances";
+        throw new UserError({
+          code: "INVALID_BUNDLE",
+          message: "no instances found in bundle",
+          fix,
+        });
+      }
+      if (options.offline && results.length === 0) warnOfUnset(session);
+      await warnOfReordering(session);
+      const explained = deep
+        ? await checkModules({ session, modules, objectsOnly: true }, options)
+        : [];
+      for (const { name } of selected) report(session, { type: "instance-valid" }, name);
+      const instances = selected.map(({ name, namespace }, index) => ({
+        name,
+        namespace,
+        after: graph.get(name)?.map(({ to }) => to) ?? [],
+        values: explained[index],
+      }));
+      const printed = options.print ? bundle.printed : undefined;
+      const mermaid = graphToMermaid(graph);
+      results.push({ bundle: bundle.name, cluster: target.name, instances, mermaid, printed });
+    }
+    context.emit({ type: "bundle-valid", bundle: results.at(-1)?.bundle ?? "" });
+    return results;
+  });
+}
+
+function warnOfUnset(session: Session): void {
+  const { fleet, bundle } = session;
+  const declared = fleet.runtime?.queries.flatMap(({ variables }) => variables) ?? [];
+  for (const { name, at } of new Map(declared.map((it) => [it.name, it])).values()) {
+    if (fleet.context.env[name] !== undefined || bundle.filled.has(`runtime:${name}`)) continue;
+    const message = `the runtime value ${name} is not set in the environment`;
+    scoped(session).emit(warning(message, { at }));
+  }
+}
+
+/** Reports the faults of all instances together. */
+async function checkModules(workshop: Workshop, { explain, concurrency }: VetOptions) {
+  const { session, modules } = workshop;
+  await modules.fetchAll(session.selected);
+  const failures: UserError[] = [];
+  const check = async (instance: BundleInstance, index: number) => {
+    const context = scoped(session, instance.name);
+    if (!canBuild(session, instance)) {
+      const unknown = instance.reads.filter((name) => !session.outputs.has(name));
+      const message = `its values are not checked against its module: they need ${unknown.join(", ")}`;
+      const fix = `supply each with --set-output ${unknown[0]}=VALUE`;
+      return void context.emit(warning(message, { fix }));
+    }
+    try {
+      if (!explain) return void (await buildInstance(instance, workshop));
+      return await withValues(instance, workshop, (module, options) =>
+        finalValues(module, { ...options, explain }, context),
+      );
+    } catch (error) {
+      if (!(error instanceof UserError) || context.signal.aborted) throw error;
+      failures[index] = error;
+      return undefined;
+    }
+  };
+  const explained = await mapConcurrently(session.selected, buildConcurrency(concurrency), check);
+  const [first, ...others] = failures.filter(Boolean);
+  if (!first) return explained;
+  if (others.length === 0) throw first;
+  const problems = [first, ...others].flatMap(({ message, at, notes, fix, problems }) => [
+    { message: problems.length > 0 ? `${message}:` : message, at, notes, fix },
+    ...problems,
+  ]);
+  const message = `${others.length + 1} instances are invalid`;
+  throw new UserError({ code: first.code, message, problems });
+}

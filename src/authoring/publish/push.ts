@@ -1,0 +1,122 @@
+import { existsSync, statSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { warning } from "../../base/context.js";
+import { dig } from "../../base/data/json.js";
+import { UserError } from "../../base/errors.js";
+import type { ModuleContext } from "../../module/context.js";
+import type { Artifact } from "../../oci/archive/artifact.js";
+import { readLayout } from "../../oci/archive/layout.js";
+import { annotationKeys, mediaTypes } from "../../oci/manifest.js";
+import { typeOf } from "../../oci/pull.js";
+import { pushArtifact, unlessAbsent } from "../../oci/push.js";
+import { checkTag, parseRepository, repositoryName } from "../../oci/reference.js";
+import { type Client, withRegistry } from "../../oci/registry/client.js";
+import type { RegistryContext } from "../../oci/registry/context.js";
+import { getManifest } from "../../oci/registry/manifest-requests.js";
+import { parseLoosely } from "../../oci/registry/server-text.js";
+import type { SignOptions } from "../../oci/signing/cosign.js";
+import { isOlder, isPrerelease } from "../../oci/versions.js";
+import { checkVersion, moduleLayerTypes, packFiles, packModule, type PackOptions } from "./pack.js";
+
+interface PushOptions extends PackOptions {
+  url: string;
+  creds?: string;
+  sign?: SignOptions;
+}
+
+export interface Pushed {
+  /** `oci://HOST/PATH@DIGEST` */
+  url: string;
+  /** `HOST/PATH` */
+  repository: string;
+  digest: string;
+}
+
+/** Pushes a directory or a file under one or more tags. */
+export async function pushFiles(
+  options: PushOptions & { tags: readonly string[]; contentType: string },
+  context: RegistryContext,
+): Promise<Pushed> {
+  const { url, creds, sign } = options;
+  const repository = parseRepository(url, "give it with --tag");
+  const tags = options.tags.map(checkTag);
+  const artifact = await packFiles(options, context);
+  const access = { repository, creds, push: true, doing: `pushing to ${url}` };
+  return withRegistry(access, context, async (client) => {
+    await pushArtifact(client, artifact, { tags, sign });
+    return describePush(client, artifact);
+  });
+}
+
+/** Pushes a module's directory, or what `mod build` made of one. */
+export async function pushModule(
+  options: PushOptions & { version: string; latest: boolean },
+  context: ModuleContext,
+): Promise<Pushed & { version: string }> {
+  const { url, creds, sign, latest } = options;
+  const repository = parseRepository(url, "give the version with --version");
+  const artifact = isBuilt(resolve(context.cwd, options.path))
+    ? await readBuiltModule(options, context.cwd)
+    : await packModule(options, context);
+  const version = checkTag(artifact.manifest.annotations[annotationKeys.version] ?? "");
+  const access = { repository, creds, push: true, doing: `pushing to ${url}` };
+  return withRegistry(access, context, async (client) => {
+    const tags = latest ? [version, "latest"] : [version];
+    const newest = latest ? await latestVersion(client) : undefined;
+    const replaced = (await pushArtifact(client, artifact, { tags, sign })).get(version);
+    const warn = (message: string, fix: string) => context.emit(warning(message, { fix }));
+    if (replaced) {
+      const message = `replaced version ${version}, which was ${replaced}, with other content`;
+      warn(message, "give each change a new version, so that a version means one thing");
+    }
+    if (latest && newest !== version) {
+      const keep = "pass --latest=false to leave it where it is";
+      if (newest && isOlder(version, newest)) {
+        warn(`moved latest from ${newest} back to ${version}`, keep);
+      } else if (isPrerelease(version)) warn(`moved latest to the pre-release ${version}`, keep);
+    }
+    return { ...describePush(client, artifact), version };
+  });
+}
+
+function describePush(client: Client, { manifest: { digest } }: Artifact): Pushed {
+  return { url: `${client.url}@${digest}`, repository: repositoryName(client.repository), digest };
+}
+
+async function latestVersion(client: Client): Promise<string | undefined> {
+  const manifest = await unlessAbsent(getManifest(client, "latest"));
+  const json = manifest && parseLoosely(manifest.bytes.toString());
+  const version = dig(json, "annotations", annotationKeys.version);
+  return typeof version === "string" ? version : undefined;
+}
+
+function isBuilt(path: string): boolean {
+  if (!existsSync(path) || existsSync(join(path, "cue.mod"))) return false;
+  return statSync(path).isFile() || existsSync(join(path, "oci-layout"));
+}
+
+async function readBuiltModule(options: PackOptions & { version: string }, cwd: string) {
+  const { path } = options;
+  const refuse = (message: string, fix: string) => new UserError({ code: "USAGE", message, fix });
+  const annotated = Object.keys(options.annotations).length > 0;
+  if (annotated || options.resolveSymlinks) {
+    throw refuse(
+      `--${annotated ? "annotation" : "resolve-symlinks"} cannot change ${path}, which is built`,
+      'give it to "timoni mod build"',
+    );
+  }
+  const artifact = await readLayout(path, cwd);
+  const { mediaType, layers, annotations } = artifact.manifest;
+  const version = annotations[annotationKeys.version];
+  const types = layers.map((layer) => layer.mediaType === mediaTypes.content && typeOf(layer));
+  if (mediaType !== mediaTypes.manifest || !version || `${types}` !== `${moduleLayerTypes}`) {
+    const message = `${path} holds no module: it lacks a version or a module's two layers`;
+    throw refuse(message, 'make it with "timoni mod build"');
+  }
+  if (options.version && options.version !== version) {
+    const message = `version mismatch: ${path} holds ${version}, not ${options.version}`;
+    throw refuse(message, "leave out --version, or build it again");
+  }
+  checkVersion(version);
+  return artifact;
+}

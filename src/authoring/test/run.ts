@@ -1,0 +1,157 @@
+import { join } from "node:path";
+import type { KubeObject } from "../../base/data/object.js";
+import { UserError } from "../../base/errors.js";
+import { replaceFile } from "../../base/fs/replace-file.js";
+import { readTextFile } from "../../base/fs/text-file.js";
+import type { ModuleContext } from "../../module/context.js";
+import { resolveLayers } from "../../module/layers.js";
+import { type PreparedModule, prepareModule } from "../../module/prepare.js";
+import { renderModule } from "../../module/render.js";
+import { objectsToYaml } from "../../render/output.js";
+import { requireValid } from "../../validate/validate.js";
+import { openOwnModule } from "../own-module.js";
+import {
+  casesFolder,
+  expectedErrorFile,
+  expectedObjectsFile,
+  findTestCases,
+  type TestCase,
+} from "./cases.js";
+import { compareObjects, type Difference, errorLines, linesOf, missingLines } from "./expected.js";
+
+export interface TestOptions {
+  path: string;
+  package: string;
+  /** Of the instance that each case builds. */
+  name: string;
+  namespace: string;
+  /** The names of the cases to run; all when empty. */
+  cases: readonly string[];
+  /** Whether to rewrite the expectations that no longer hold. */
+  update: boolean;
+}
+
+type Verdict =
+  | { outcome: "passed" }
+  | { outcome: "updated"; file: string }
+  | { outcome: "differs"; file: string; difference: Difference }
+  | { outcome: "failed"; error: UserError };
+
+export type CaseResult = { name: string } & Verdict;
+
+/** What a case's values give. */
+type Built = { objects: KubeObject[] } | { error: UserError };
+
+/** Runs a local module's cases, in the order of their names. */
+export async function* testModule(
+  options: TestOptions,
+  context: ModuleContext,
+): AsyncGenerator<CaseResult> {
+  const source = openOwnModule(options.path, context.cwd);
+  const cases = chooseCases(findTestCases(source.dir), options);
+  const module = await prepareModule(source, options.package, context);
+  for (const testCase of cases) {
+    const verdict = await runCase(testCase, module, options, context).catch((error: unknown) => {
+      context.signal.throwIfAborted();
+      if (error instanceof UserError) return { outcome: "failed", error } as const;
+      throw error;
+    });
+    yield { name: testCase.name, ...verdict };
+  }
+}
+
+function chooseCases(all: TestCase[], { path, cases }: TestOptions): TestCase[] {
+  if (all.length === 0) {
+    throw caseError(
+      `no test cases in ${join(path, casesFolder)}`,
+      `write ${join(path, casesFolder, "NAME", "values.cue")}, then run with --update`,
+    );
+  }
+  const names = all.map(({ name }) => name);
+  const unknown = cases.find((name) => !names.includes(name));
+  if (unknown !== undefined) {
+    throw caseError(`no test case named ${unknown}`, `the cases are ${names.join(", ")}`);
+  }
+  return all.filter(({ name }) => cases.length === 0 || cases.includes(name));
+}
+
+async function runCase(
+  { name, values, expectations }: TestCase,
+  module: PreparedModule,
+  options: TestOptions,
+  context: ModuleContext,
+): Promise<Verdict> {
+  const pathOf = (file: string) => join(module.source.label, casesFolder, name, file);
+  const [expectation, another] = expectations;
+  if (another) throw caseError(`it has both ${expectation} and ${another}`, "delete one");
+  const built = await build(values.map(pathOf), module, options, context);
+  const fitting = "error" in built ? expectedErrorFile : expectedObjectsFile;
+
+  // Not even --update turns one kind of case into the other: a broken module would then pass.
+  if (expectation && expectation !== fitting) {
+    if ("error" in built) throw built.error;
+    const fix = `if that is right, delete ${pathOf(expectation)} and run with --update`;
+    throw caseError("the build succeeded, but an error was expected", fix);
+  }
+  const file = pathOf(fitting);
+  const verdict = await judge(built, expectation && file, context).catch((error: unknown) => {
+    if (options.update && error instanceof UserError) return undefined;
+    throw error;
+  });
+  if (verdict && (verdict.outcome === "passed" || !options.update)) return verdict;
+  const text =
+    "error" in built ? `${errorLines(built.error).join("\n")}\n` : objectsToYaml(built.objects);
+  await replaceFile(file, context.cwd, text);
+  return { outcome: "updated", file };
+}
+
+async function build(
+  files: string[],
+  module: PreparedModule,
+  { name, namespace }: TestOptions,
+  context: ModuleContext,
+): Promise<Built> {
+  const layers = await resolveLayers(
+    module,
+    { name, namespace, values: { files, fromEnv: false } },
+    context,
+  );
+  const secret = layers.find((layer) => layer.secret);
+  if (secret) {
+    const message = `${secret.origin} holds secrets, which an expectation would have in the clear`;
+    throw caseError(message, "give the case made-up values");
+  }
+  try {
+    const inputs = { name, namespace, layers, objectsOnly: true };
+    const { render, origins } = await renderModule(module, inputs, context);
+    const objects = render.sets.flatMap((set) => set.objects);
+    await requireValid(objects, { module, origins }, context);
+    return { objects };
+  } catch (error) {
+    // A timeout or a limit says nothing of the module.
+    if (error instanceof UserError && /^(INVALID_|VALIDATION$)/.test(error.code)) return { error };
+    throw error;
+  }
+}
+
+async function judge(built: Built, file: string | undefined, { cwd }: ModuleContext) {
+  const record = "record what it gives now with --update";
+  if (!file) throw caseError(`it has no ${expectedObjectsFile} or ${expectedErrorFile}`, record);
+  const text = await readTextFile(file, cwd);
+  if ("objects" in built) {
+    const difference = compareObjects({ file, text }, built.objects);
+    return difference
+      ? ({ outcome: "differs", file, difference } as const)
+      : ({ outcome: "passed" } as const);
+  }
+  if (linesOf(text).length === 0) throw caseError(`${file} is empty`, record);
+  if (missingLines(text, built.error).length === 0) return { outcome: "passed" } as const;
+  const [expected = "", rendered = ""] = [linesOf(text), errorLines(built.error)].map(
+    (lines) => `${lines.join("\n")}\n`,
+  );
+  return { outcome: "differs", file, difference: { expected, rendered } } as const;
+}
+
+function caseError(message: string, fix: string): UserError {
+  return new UserError({ code: "TEST_CASE", message, fix });
+}

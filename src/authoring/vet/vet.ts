@@ -1,0 +1,122 @@
+import { type Notice, notice } from "../../base/context.js";
+import { type ObjectRef, refOf } from "../../base/data/object.js";
+import { type Problem, UserError } from "../../base/errors.js";
+import type { ModuleContext } from "../../module/context.js";
+import { defaultKubeVersion } from "../../module/evaluate.js";
+import { resolveLayers } from "../../module/layers.js";
+import { type PreparedModule, prepareModule } from "../../module/prepare.js";
+import { renderModule } from "../../module/render.js";
+import { validateObjects } from "../../validate/validate.js";
+import { validationError, validationWarnings } from "../../validate/verdict.js";
+import type { ValuesInput } from "../../values/load.js";
+import { openOwnModule } from "../own-module.js";
+import { debugSetting } from "./debug.js";
+import { imageFault } from "./image.js";
+
+export interface VetOptions {
+  path: string;
+  name: string;
+  namespace: string;
+  package: string;
+  values: ValuesInput;
+  /** Whether to use `debug_values.cue`. */
+  debug: boolean;
+}
+
+export interface VetReport {
+  path: string;
+  /** Absent if the module did not build. */
+  name?: string;
+  /** Those that passed. */
+  objects: (ObjectRef & { custom: boolean })[];
+  images: { reference: string; pinned: boolean }[];
+  /** They have been emitted too. */
+  warnings: Problem[];
+  /** Absent if the module is valid. */
+  error?: UserError;
+}
+
+/** Builds a local module and checks what it gives. A fault of the module's goes into the report. */
+export async function vetModule(options: VetOptions, outer: ModuleContext): Promise<VetReport> {
+  const report: VetReport = { path: options.path, objects: [], images: [], warnings: [] };
+  const emit = (event: Notice) => {
+    if (event.level === "warning") report.warnings.push(event);
+    outer.emit(event);
+  };
+  const context = { ...outer, emit };
+  try {
+    const source = openOwnModule(options.path, context.cwd);
+    const module = await prepareModule(source, options.package, context);
+    const { render, origins } = await build(module, options, context);
+    report.name = render.module.name;
+    const objects = render.sets.flatMap((set) => set.objects);
+    if (objects.length === 0) throw emptyError(render.sets.length);
+
+    const kubeVersion = context.env.TIMONI_KUBE_VERSION || defaultKubeVersion;
+    const verdicts = await validateObjects(objects, { module, kubeVersion }, context);
+    validationWarnings(verdicts, origins).forEach(emit);
+    report.objects = verdicts
+      .filter(({ violations }) => violations.length === 0)
+      .map(({ object, customResource }) => ({ ...refOf(object), custom: customResource }));
+    const error = withImages(
+      validationError(verdicts, origins),
+      checkImages(render.images, report),
+    );
+    return { ...report, error };
+  } catch (error) {
+    outer.signal.throwIfAborted();
+    if (error instanceof UserError) return { ...report, error };
+    throw error;
+  }
+}
+
+async function build(module: PreparedModule, options: VetOptions, context: ModuleContext) {
+  const { name, namespace, values } = options;
+  const given = await resolveLayers(module, { name, namespace, values }, context);
+  const debug = options.debug ? debugSetting(module, given.length > 0) : undefined;
+  const missing = options.debug ? " (debug values not found)" : "";
+  context.emit(
+    notice(debug ? "vetting with debug values" : `vetting with default values${missing}`),
+  );
+  try {
+    const layers = [...(debug?.layers ?? []), ...given];
+    const inputs = { name, namespace, tags: debug?.tags, layers };
+    return await renderModule(debug?.module ?? module, inputs, context);
+  } catch (cause) {
+    if (!(cause instanceof UserError) || cause.message !== "build failed") throw cause;
+    const { code, problems, fix } = cause;
+    throw new UserError({ code, message: "validation failed", problems, fix, cause });
+  }
+}
+
+function emptyError(sets: number): UserError {
+  return new UserError({
+    code: "NO_OBJECTS",
+    message: sets === 0 ? "timoni.apply contains no objects" : "build failed, no objects to apply",
+    fix: "list the objects under timoni.apply, or turn some on with -f or --debug",
+  });
+}
+
+function withImages(error: UserError | undefined, images: Problem[]): UserError | undefined {
+  if (images.length === 0) return error;
+  return new UserError({
+    code: error?.code ?? "INVALID_IMAGE",
+    message: `${error?.message ?? "validation failed"}, ${images.length} invalid image(s)`,
+    problems: [...(error?.problems ?? []), ...images],
+  });
+}
+
+/** Adds the valid images to the report, and returns what is wrong with the others. */
+function checkImages(references: readonly string[], report: VetReport): Problem[] {
+  return references.flatMap((reference) => {
+    const fault = imageFault(reference);
+    if (!fault) {
+      report.images.push({ reference, pinned: reference.includes("@") });
+      return [];
+    }
+    // What stands before an @ and a slash may be a password.
+    const shown = reference.replace(/^.*@(?=.*\/)/s, "***@");
+    const fix = "correct its repository, tag or digest in the values";
+    return [{ message: `${shown} invalid image: ${fault}`, fix }];
+  });
+}

@@ -1,0 +1,76 @@
+import { createReadStream, statSync } from "node:fs";
+import { resolve } from "node:path";
+import { UserError } from "../errors.js";
+import { formatBytes, limitError, limits } from "../limits.js";
+import { fileError } from "./file-errors.js";
+
+/** Collects a stream, which may be endless, up to a size. */
+export async function readBounded(
+  stream: AsyncIterable<Uint8Array>,
+  name: string,
+  limit: number = limits.fileBytes,
+): Promise<Buffer> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of stream) {
+    size += chunk.length;
+    if (size > limit) throw tooLarge(name, limit);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
+function tooLarge(name: string, limit: number): UserError {
+  return limitError(`${name} is larger than`, formatBytes(limit));
+}
+
+/** Reads a file or a pipe that the user named. Errors show `path` as it was typed. */
+export async function readUserFile(path: string, cwd: string): Promise<Buffer> {
+  try {
+    const file = resolve(cwd, path);
+    if (statSync(file).size > limits.fileBytes) throw tooLarge(path, limits.fileBytes);
+    return await readBounded(createReadStream(file), path);
+  } catch (error) {
+    throw fileError("read", path, error);
+  }
+}
+
+/** Text as editors and shells save it: UTF-8 or UTF-16, any byte-order mark dropped, CR(LF) as LF. */
+export function decodeText(bytes: Uint8Array, name: string): string {
+  const encoding = detectEncoding(bytes);
+  let text: string;
+  try {
+    text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch (cause) {
+    const [before = ""] = new TextDecoder(encoding).decode(bytes).split("\ufffd", 1);
+    throw new UserError({
+      code: "ENCODING",
+      at: { file: name, line: before.split("\n").length },
+      message: `the text is not valid ${encoding.toUpperCase()}`,
+      fix: "save it as UTF-8",
+      cause,
+    });
+  }
+  checkItems(text, name);
+  return text.replaceAll(text.includes("\n") ? "\r\n" : "\r", "\n");
+}
+
+/** A parser takes hundreds of bytes for each item, so a file within the size limit can exhaust memory. */
+function checkItems(text: string, name: string): void {
+  if (text.length <= limits.fileItems) return;
+  const itemStart = /\r\n?|[\n,[{]|[-?:] /g;
+  for (let count = 0; itemStart.test(text);) {
+    if (++count <= limits.fileItems) continue;
+    throw limitError(`${name} has more lines and items than`, `${limits.fileItems}`, "split it");
+  }
+}
+
+export async function readTextFile(path: string, cwd: string): Promise<string> {
+  return decodeText(await readUserFile(path, cwd), path);
+}
+
+export function detectEncoding([first, second]: Uint8Array): string {
+  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return "utf-16le";
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return "utf-16be";
+  return "utf-8";
+}

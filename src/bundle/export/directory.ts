@@ -1,0 +1,53 @@
+import { mkdirSync, writeFileSync } from "node:fs";
+import { join, resolve } from "node:path";
+import type { BuiltInstance } from "../../actions/bundle/build.js";
+import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
+import { formatYaml } from "../../base/data/yaml-output.js";
+import { UserError } from "../../base/errors.js";
+import { fileError } from "../../base/fs/file-errors.js";
+
+/** `[NAMESPACE_][GROUP_]VERSION_KIND_NAME.yaml`, with the namespace only if there are several. */
+function exportNames(objects: readonly KubeObject[]): Map<string, KubeObject> {
+  const spread =
+    new Set(objects.map(({ metadata }) => metadata.namespace).filter(Boolean)).size > 1;
+  const files = new Map<string, KubeObject>();
+  for (const object of objects) {
+    const { group, version, kind, namespace, name } = refOf(object);
+    const parts = [spread ? namespace : "", group, version, kind, name].filter(Boolean);
+    // A separator would lead out of the directory, and Windows has no colon in a name.
+    const barred = process.platform === "win32" ? /[\\/:*?"<>|\p{Cc}]/gu : /[\\/\p{Cc}]/gu;
+    const file = `${parts.join("_").toLowerCase().replace(barred, "_")}.yaml`;
+    const other = files.get(file);
+    if (other && formatYaml(other) !== formatYaml(object)) {
+      throw new UserError({
+        code: "EXPORT_CLASH",
+        message: `${formatRef(refOf(other))} and ${formatRef(refOf(object))} would both be written to ${file}`,
+        fix: "rename one of them, or build without --output-dir",
+      });
+    }
+    files.set(file, object);
+  }
+  return files;
+}
+
+/** Writes each object to a file under `dir/INSTANCE`. Files that are there already stay or are replaced. */
+export function exportInstances(
+  instances: readonly BuiltInstance[],
+  { dir, cwd }: { dir: string; cwd: string },
+): { dir: string; count: number }[] {
+  const planned = instances.map(({ name, objects }) => ({
+    folder: join(dir, name),
+    files: exportNames(objects),
+  }));
+  return planned.map(({ folder, files }) => {
+    try {
+      mkdirSync(resolve(cwd, folder), { recursive: true });
+      for (const [file, object] of files) {
+        writeFileSync(resolve(cwd, folder, file), formatYaml(object), { mode: 0o644 });
+      }
+    } catch (error) {
+      throw fileError("write to", folder, error);
+    }
+    return { dir: folder, count: files.size };
+  });
+}

@@ -1,0 +1,47 @@
+import { warning } from "../../base/context.js";
+import { UserError } from "../../base/errors.js";
+import type { InstanceRecord } from "../../instance/store/record.js";
+import { type Fleet, report, type Site, type Target } from "../fleet.js";
+import { loadBundle } from "../load/load.js";
+import { bundleNameOf } from "../load/variables.js";
+import type { FleetOptions } from "../types.js";
+import { listMembers } from "./members.js";
+
+/** Names a bundle that is on the clusters. */
+export interface InstalledOptions extends FleetOptions {
+  /** `files`, if there are any, supply the name instead. */
+  name?: string;
+}
+
+/** An empty name must never come to mean every bundle. */
+export function requireName({ name, files }: InstalledOptions): void {
+  if (name || files?.length) return;
+  const fix = "give it as an argument, or name the bundle's file with -f";
+  throw new UserError({ code: "BUNDLE_NAME", message: "bundle name is required", fix });
+}
+
+/** Finds a bundle's instances on one cluster by their label, and says so if there are none. */
+export async function findInstalled(
+  { fleet, target }: { fleet: Fleet; target: Target },
+  options: InstalledOptions,
+): Promise<{ site: Site; members: InstanceRecord[]; unreadable: number }> {
+  const name = options.files?.length ? await nameInFiles(fleet, target) : (options.name ?? "");
+  if (options.name && options.name !== name) {
+    fleet.context.emit(warning(`the file names the bundle ${name}, so ${options.name} is ignored`));
+  }
+  const site = { fleet, target, name };
+  const found = await listMembers(site);
+  if (found.members.length === 0) report(site, { type: "no-instances" });
+  return { site, ...found };
+}
+
+/** The name that `applyBundle` gives it. Queries run, and other values are needed, only if the name needs them. */
+async function nameInFiles({ source: open, context }: Fleet, target: Target): Promise<string> {
+  const source = await open();
+  const early = await bundleNameOf(source, (await target.variables("unknown")).fillings, context);
+  if (early) return early;
+  const variables = await target.variables("run");
+  const late = await bundleNameOf(source, variables.fillings, context);
+  // Loading all of it says what is wrong with the name.
+  return late || (await loadBundle({ source, variables }, context)).name;
+}

@@ -1,0 +1,185 @@
+import type { Problem } from "../../base/errors.js";
+import { nearest } from "../../base/suggest.js";
+import type { DocumentNode, EvaluatedDocument, InjectionSite } from "../../engine/cue/document.js";
+import type { ValuesLayer } from "../../engine/cue/layer.js";
+import { CueError, type Diagnostic } from "../../engine/diagnostics.js";
+import type { ModuleContext } from "../../module/context.js";
+import type { Variable } from "../../runtime/extract.js";
+import { fieldAt, fieldsOf, isKnown, textAt } from "../../runtime/nodes.js";
+import type { Bundle, BundleInstance } from "../types.js";
+import { decodeInstance, valuesLayer } from "./decode.js";
+import {
+  blindfold,
+  bundleError,
+  concealed,
+  evaluateRaw,
+  explainFailure,
+  type Fillings,
+  isTransient,
+  unknown,
+} from "./evaluate.js";
+import { incompleteProblems, placeAbsent } from "./incomplete.js";
+import { findReaders } from "./readers.js";
+import type { BundleSource } from "./source.js";
+import type { Variables } from "./variables.js";
+
+/** Outputs by `INSTANCE.NAME`. Null: it is known to have no value, so a field's default stands. */
+export type OutputValues = ReadonlyMap<string, Variable | null>;
+
+export interface LoadedBundle extends Bundle {
+  /** As CUE text, if it was asked for. */
+  printed: string;
+  /** The keys of what was injected. */
+  filled: ReadonlySet<string>;
+  /** The instances that the files name in so many words, in the order of their first mention. */
+  declared: readonly string[];
+  /** The values of an instance that reads outputs, once it has all of them. */
+  valuesOf(instance: BundleInstance, outputs: OutputValues): Promise<ValuesLayer>;
+}
+
+interface Input {
+  source: BundleSource;
+  variables: Variables;
+}
+
+const failure = "failed to build bundle";
+
+/** Evaluates a bundle for one cluster, with every output unknown. */
+export async function loadBundle(
+  input: Input & { print?: boolean },
+  context: ModuleContext,
+): Promise<LoadedBundle> {
+  const { source } = input;
+  const view = await evaluate(input, new Map(), context);
+  const { root, sites, printed, declared, fillings } = view;
+  const members = fieldsOf(fieldAt(root, "instances"));
+  const outputSites = sites.filter((site) => site.source === "output");
+  const outputs = [...new Set(outputSites.map(({ name }) => name))];
+  const names = members.map(({ name }) => name);
+  const readers =
+    outputs.length > 0
+      ? await findReaders(source, { fillings, outputs, instances: names }, context)
+      : undefined;
+
+  const faults = view.incomplete.filter((fault) => readers?.persists(fault) ?? true);
+  if (faults.length > 0) throw await incompleteError(faults, view, input, context);
+  const name = textAt(root, "name");
+  const frame = [root, fieldAt(root, "name"), fieldAt(root, "instances")];
+  const misplaced =
+    frame.find((node) => node?.kind === "unknown") ?? members.map(unknownHead).find(Boolean);
+  if (misplaced || name === undefined) {
+    const message = "an output can be used only within an instance's values";
+    const fix = "take this from a runtime value, which is known before anything is applied";
+    throw bundleError(failure, [{ at: misplaced?.at, message, fix }]);
+  }
+
+  const instances: BundleInstance[] = [];
+  for (const member of members) {
+    const reads = readers?.reads.get(member.name) ?? [];
+    const values =
+      reads.length === 0 ? await layerOf(member.name, view, input, context) : undefined;
+    instances.push({ ...decodeInstance(member, source), reads, values });
+  }
+  const problems = outputSites.flatMap((site) => undeclaredOutput(site, instances));
+  if (problems.length > 0) throw bundleError(failure, problems);
+
+  const valuesOf = async ({ name, reads }: BundleInstance, known: OutputValues) => {
+    const own = new Map([...known].filter(([output]) => reads.includes(output)));
+    const later = await evaluate({ ...input, print: false }, own, context);
+    return layerOf(name, later, input, context);
+  };
+  return { name, instances, printed, declared, filled: new Set(fillings.keys()), valuesOf };
+}
+
+interface View extends EvaluatedDocument {
+  fillings: Fillings;
+  /** Each instance's values, and the same while the secrets are unknown. */
+  values: Map<string, DocumentNode | undefined>;
+  blind: Map<string, DocumentNode | undefined>;
+}
+
+async function evaluate(
+  { source, variables, print }: Input & { print?: boolean },
+  outputs: OutputValues,
+  context: ModuleContext,
+): Promise<View> {
+  const fillings = new Map(variables.fillings);
+  for (const name of source.mentions.output) {
+    const known = outputs.get(name);
+    if (known !== null) fillings.set(`output:${name}`, known ?? unknown);
+  }
+  const evaluated = await evaluateRaw(source, { fillings, print }, context).catch(
+    explainFailure(source, fillings, context),
+  );
+  const blind = blindfold(fillings);
+  const twin = blind
+    ? await evaluateRaw(source, { fillings: blind }, context).catch((error: unknown) => {
+        if (!(error instanceof CueError)) throw error;
+        return undefined;
+      })
+    : evaluated;
+  return { ...evaluated, fillings, values: valuesByName(evaluated), blind: valuesByName(twin) };
+}
+
+function valuesByName(document: EvaluatedDocument | undefined) {
+  const members = fieldsOf(fieldAt(document?.root, "instances"));
+  return new Map(members.map(({ name, value }) => [name, fieldAt(value, "values")]));
+}
+
+async function layerOf(name: string, view: View, input: Input, context: ModuleContext) {
+  const values = view.values.get(name);
+  if (values && isKnown(values)) {
+    const layer = valuesLayer(values, view.blind.get(name), input.source);
+    return isTransient(view.fillings) ? { ...layer, transient: true } : layer;
+  }
+  const own = view.incomplete.filter(({ path }) => path[2]?.replaceAll('"', "") === name);
+  throw await incompleteError(own.length > 0 ? own : view.incomplete, view, input, context);
+}
+
+async function incompleteError(
+  faults: readonly Diagnostic[],
+  { root, sites, fillings }: View,
+  { source, variables }: Input,
+  context: ModuleContext,
+) {
+  const unset = sites.filter(({ source, name }) => !fillings.has(`${source}:${name}`));
+  const shown = await concealed(faults, { source, fillings }, context);
+  const placed = shown.map((fault) => placeAbsent(fault, root, source.files[0]?.name ?? ""));
+  return bundleError(failure, incompleteProblems(placed, unset, variables));
+}
+
+/** A part of an instance, other than its values, that is not concrete. */
+function unknownHead({ value }: { value: DocumentNode }): DocumentNode | undefined {
+  if (value.kind === "unknown") return value;
+  return fieldsOf(value).find((it) => it.name !== "values" && !isKnown(it.value))?.value;
+}
+
+/** The instance whose output `INSTANCE.NAME` is. An instance's name may hold dots; an output's cannot. */
+export function producerOf(output: string): string {
+  return output.slice(0, Math.max(output.lastIndexOf("."), 0));
+}
+
+export function declaredOutputs(instances: readonly BundleInstance[]): string[] {
+  return instances.flatMap(({ name, outputs }) =>
+    outputs.flatMap(({ variables }) => variables.map((variable) => `${name}.${variable.name}`)),
+  );
+}
+
+function undeclaredOutput({ name, at }: InjectionSite, instances: readonly BundleInstance[]) {
+  const declared = declaredOutputs(instances);
+  // An attribute in a branch that this cluster does not take may name what exists only elsewhere.
+  const isRead = instances.some(({ reads }) => reads.includes(name));
+  return declared.includes(name) || !isRead ? [] : [{ ...unknownOutput(name, declared), at }];
+}
+
+export function unknownOutput(name: string, declared: readonly string[]): Problem {
+  const guess = nearest(name, declared);
+  const known =
+    declared.length > 0
+      ? `the outputs are ${declared.join(", ")}`
+      : "declare it in the instance's outputs, and name it as INSTANCE.NAME";
+  return {
+    message: `no instance has the output ${name}`,
+    fix: guess ? `did you mean ${guess}?` : known,
+  };
+}

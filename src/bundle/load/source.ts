@@ -1,0 +1,39 @@
+import { UserError } from "../../base/errors.js";
+import type { ModuleContext } from "../../module/context.js";
+import { type Document, openDocument } from "../../runtime/document.js";
+import { readDocumentFiles } from "../../runtime/files.js";
+import type { BuildOptions } from "../types.js";
+
+/** A bundle's files, read once for all clusters. */
+export interface BundleSource extends Document {
+  /**
+   * The names that its attributes may ask for. Comments count too, which does no harm: the sets
+   * only keep unrelated variables away from the engine.
+   */
+  mentions: { runtime: ReadonlySet<string>; output: ReadonlySet<string> };
+  /** The user has asked to see secrets in messages. */
+  revealed: boolean;
+}
+
+export async function openBundleSource(
+  { files: paths = [], workdir, readStdin, values }: BuildOptions,
+  context: ModuleContext,
+): Promise<BundleSource> {
+  if (paths.length === 0) {
+    const fix = "name its files, as in -f bundle.cue";
+    throw new UserError({ code: "NO_BUNDLE", message: "no bundle provided with -f", fix });
+  }
+  const files = await readDocumentFiles(paths, { cwd: context.cwd, readStdin }).catch(
+    (error: unknown) => {
+      throw error instanceof UserError ? error.within("failed to parse bundle") : error;
+    },
+  );
+  const mentioned = (source: string) => {
+    const attribute = new RegExp(String.raw`@timoni\("?${source}:[^:\n]*:([^:)"\n]*)"?\)`, "g");
+    const names = files.flatMap(({ text }) => [...text.matchAll(attribute)]);
+    return new Set(names.map(([, name = ""]) => name));
+  };
+  const mentions = { runtime: mentioned("runtime"), output: mentioned("output") };
+  const revealed = values?.showSecrets === true;
+  return { ...(await openDocument(files, workdir, context)), mentions, revealed };
+}

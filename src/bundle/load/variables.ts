@@ -1,0 +1,110 @@
+import { formatPlace } from "../../base/errors.js";
+import type { ModuleContext } from "../../module/context.js";
+import type { Variable } from "../../runtime/extract.js";
+import type { Runtime, RuntimeCluster } from "../../runtime/load.js";
+import { variablePrefix } from "../../values/bundle-values.js";
+import type { FleetOptions } from "../types.js";
+import { type Filling, probe } from "./evaluate.js";
+import type { BundleSource } from "./source.js";
+
+/** A bundle's runtime values on one cluster. */
+export interface Variables {
+  /** By `runtime:NAME`, and only those that the bundle mentions. */
+  fillings: ReadonlyMap<string, Filling>;
+  /** Where a value was looked for, and what else to try. */
+  explain(name: string): { tried: string[]; fix: string };
+}
+
+export interface VariableSources {
+  /** From `--runtime-url`. */
+  stored: ReadonlyMap<string, Variable>;
+  urls: readonly string[];
+  fromEnv: boolean;
+  runtime: Runtime | undefined;
+  /** What the runtime's queries gave. Undefined if they were not run. */
+  queried: ReadonlyMap<string, Filling> | undefined;
+  cluster: RuntimeCluster;
+}
+
+/** Reads each `--runtime-url`. A later one wins. */
+export async function readStoredVariables(
+  { runtimeUrls = [], readStdin }: FleetOptions,
+  context: ModuleContext,
+): Promise<Map<string, Variable>> {
+  const stored = new Map<string, Variable>();
+  for (const url of runtimeUrls) {
+    const { readVariables } = await import("../../values/variables.js");
+    for (const [name, { text, secret, transient, at }] of await readVariables(url, context, {
+      readStdin,
+    })) {
+      stored.set(name, { text, secret, transient, source: formatPlace(at) });
+    }
+  }
+  return stored;
+}
+
+/** Weakest first: `--runtime-url`, `NAME`, `TIMONI_<BUNDLE>_<NAME>`, the queries, the cluster's own. */
+export async function gatherVariables(
+  source: BundleSource,
+  sources: VariableSources,
+  context: ModuleContext,
+): Promise<Variables> {
+  const { stored, fromEnv, queried, cluster } = sources;
+  const { env } = context;
+  const fromEnvironment = (key: string): Variable | undefined => {
+    const text = fromEnv && Object.hasOwn(env, key) ? env[key] : undefined;
+    return text === undefined ? undefined : { text, source: `the environment (${key})` };
+  };
+  const own = new Map([
+    ["TIMONI_CLUSTER_NAME", cluster.name],
+    ["TIMONI_CLUSTER_GROUP", cluster.group],
+  ]);
+  const gather = (prefix?: string) => {
+    const fillings = new Map<string, Filling>();
+    for (const name of source.mentions.runtime) {
+      const text = own.get(name);
+      const filling =
+        (text === undefined ? undefined : { text, source: "the runtime's cluster" }) ??
+        queried?.get(name) ??
+        (prefix ? fromEnvironment(prefix + name) : undefined) ??
+        fromEnvironment(name) ??
+        stored.get(name);
+      if (filling) fillings.set(`runtime:${name}`, filling);
+    }
+    return fillings;
+  };
+
+  const bare = gather();
+  const isPrefixed = (key: string) =>
+    key.startsWith("TIMONI_") && [...source.mentions.runtime].some((it) => key.endsWith(`_${it}`));
+  const mayDiffer = fromEnv && Object.keys(env).some(isPrefixed);
+  const name = mayDiffer ? await bundleNameOf(source, bare, context) : undefined;
+  const fillings = name === undefined ? bare : gather(variablePrefix(name));
+  return { fillings, explain: (variable) => explain(variable, sources) };
+}
+
+/** Undefined if the name is not concrete. Faults elsewhere in the bundle do not matter. */
+export async function bundleNameOf(
+  source: BundleSource,
+  fillings: ReadonlyMap<string, Filling>,
+  context: ModuleContext,
+): Promise<string | undefined> {
+  const [name] = await probe(source, { fillings, paths: [["bundle", "name"]] }, context);
+  return typeof name?.value === "string" ? name.value : undefined;
+}
+
+function explain(name: string, { urls, fromEnv, runtime, queried }: VariableSources) {
+  const declared = runtime?.queries.find((it) => it.variables.some((each) => each.name === name));
+  const asked = declared
+    ? `the query ${declared.text}, which ${queried ? "found no object" : "is not run offline"}`
+    : `the queries of runtime "${runtime?.name}"`;
+  const tried = [
+    ...urls.map((url) => `--runtime-url ${url.replace(/\/\/[^/]*@/, "//")}`),
+    ...(fromEnv ? [`the environment (${name} and TIMONI_<BUNDLE>_${name})`] : []),
+    ...(runtime ? [asked] : []),
+  ];
+  const fix = name.startsWith("TIMONI_CLUSTER_")
+    ? "give a runtime that declares clusters with -r"
+    : `export ${name}${fromEnv ? "" : " and pass --runtime-from-env"}, supply it with --runtime-url or -r, or give the field a default`;
+  return { tried, fix };
+}

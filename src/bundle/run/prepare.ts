@@ -1,0 +1,143 @@
+import { mapConcurrently } from "../../base/concurrency.js";
+import { warning } from "../../base/context.js";
+import type { KubeObject } from "../../base/data/object.js";
+import { UserError } from "../../base/errors.js";
+import { checkInstanceKey } from "../../instance/markers.js";
+import { bundleConflict, bundleConflictError } from "../../instance/plan/ownership.js";
+import { phase } from "../../instance/run-context.js";
+import type { InstanceRecord } from "../../instance/store/record.js";
+import { readRecord } from "../../instance/store/records.js";
+import { onCluster, scoped } from "../fleet.js";
+import { listMembers, memberId } from "../history/members.js";
+import { producerOf } from "../load/load.js";
+import type { BuildOptions, BundleInstance } from "../types.js";
+import { peekOutputs } from "./await-outputs.js";
+import {
+  buildConcurrency,
+  buildInstance,
+  buildInstances,
+  type Built,
+  canBuild,
+  crdsOf,
+  validateInstance,
+  type Workshop,
+} from "./render.js";
+import type { Session } from "./session.js";
+import type { Modules } from "./sources.js";
+
+export interface PrepareOptions extends BuildOptions {
+  dryRun: boolean;
+  overwriteOwnership?: boolean;
+  pruneInstances?: boolean;
+}
+
+/** All that is settled before the first write to a cluster. */
+export interface Prepared {
+  /** The bundle's records, and those of them that it no longer declares. */
+  members: InstanceRecord[];
+  departed: InstanceRecord[];
+  /** For a preview, why each output that the cluster lacks is missing. */
+  missing: ReadonlyMap<string, string>;
+  /** The instance's render. One that reads outputs of this run is built and checked only now. */
+  take(instance: BundleInstance): Promise<Built>;
+}
+
+/** Checks ownership, fetches every module, and builds and validates all that can be built. */
+export async function prepareApply(
+  session: Session,
+  modules: Modules,
+  options: PrepareOptions,
+): Promise<Prepared> {
+  const { selected, bundle, graph } = session;
+  for (const instance of selected) checkKey(instance);
+  const context = await onCluster(session);
+  const steps = [
+    surveyMembers(session, options),
+    modules.fetchAll(selected),
+    phase(context, "reading the server's version", (it) => it.cluster.version(it)),
+  ] as const;
+  // None may still be running, or fail unobserved, once this has thrown.
+  await Promise.allSettled(steps);
+  const [members, , kubeVersion] = await Promise.all(steps);
+
+  const declared = new Set(bundle.instances.map(memberId));
+  const departed = members.filter((member) => !declared.has(memberId(member)));
+  checkDeparted(session, departed, options);
+  const missing = await readEarlyOutputs(session, options);
+
+  const workshop: Workshop = { session, modules, kubeVersion };
+  const early = selected.filter((instance) => canBuild(session, instance));
+  const built = await buildInstances(early, workshop, buildConcurrency());
+  const byName = new Map(built.map((each) => [each.instance.name, each]));
+  const crds: KubeObject[] = [];
+  const validate = async (each: Built) => {
+    if (options.validate !== false) await validateInstance(each, crds, session);
+    crds.push(...crdsOf(each));
+    return each;
+  };
+  for (const name of graph.keys()) {
+    const each = byName.get(name);
+    if (each) await validate(each);
+  }
+
+  const take = async (instance: BundleInstance) => {
+    const ready = byName.get(instance.name);
+    byName.delete(instance.name);
+    return ready ?? validate(await buildInstance(instance, workshop));
+  };
+  return { members, departed, missing, take };
+}
+
+function checkKey(instance: BundleInstance): void {
+  try {
+    checkInstanceKey(instance);
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    const { code, message, fix } = error;
+    throw new UserError({ code, message, fix, at: instance.at });
+  }
+}
+
+async function surveyMembers(session: Session, { overwriteOwnership }: PrepareOptions) {
+  const namespaces = session.bundle.instances.map(({ namespace }) => namespace);
+  const { members } = await listMembers(session, namespaces);
+  const ours = new Set(members.map(memberId));
+  const others = overwriteOwnership ? [] : session.selected.filter((it) => !ours.has(memberId(it)));
+  const records = await phase(await onCluster(session), "reading the records", (context) =>
+    mapConcurrently(others, 32, (instance) => readRecord(instance, context)),
+  );
+  const conflicts = records.flatMap((record) => bundleConflict(record, session.name) ?? []);
+  if (conflicts.length > 0) throw bundleConflictError(conflicts);
+  return members;
+}
+
+function checkDeparted(session: Session, departed: InstanceRecord[], options: PrepareOptions) {
+  if (departed.length === 0) return;
+  if (!options.pruneInstances) {
+    const message = `no longer in the bundle, but still installed: ${departed.map(memberId).join(", ")}`;
+    scoped(session).emit(warning(message, { fix: "delete them with --prune-instances" }));
+  } else if (session.bundle.instances.length === 0) {
+    throw new UserError({
+      code: "INVALID_BUNDLE",
+      message: `no instances found in bundle, so --prune-instances would delete all ${departed.length}`,
+      fix: `check the files given with -f; "timoni bundle delete ${session.name}" deletes everything`,
+    });
+  }
+}
+
+/** Reads the outputs that this run will not produce: all in a preview, else those of instances left out. */
+async function readEarlyOutputs(session: Session, { dryRun }: PrepareOptions) {
+  const producing = new Set(dryRun ? [] : session.selected.map(({ name }) => name));
+  const reads = session.selected.flatMap((it) => it.reads);
+  const missing = await peekOutputs(
+    session,
+    reads.filter((name) => !producing.has(producerOf(name))),
+  );
+  const [[name, reason] = []] = missing;
+  if (dryRun || name === undefined) return missing;
+  throw new UserError({
+    code: "OUTPUT_MISSING",
+    message: `the output ${name} has no value: ${reason}`,
+    fix: `add --instance ${producerOf(name)}, or supply it with --set-output ${name}=VALUE`,
+  });
+}

@@ -1,0 +1,85 @@
+import { warning } from "../../base/context.js";
+import { UserError } from "../../base/errors.js";
+import type { NamespaceMetadata } from "../../instance/run/namespace.js";
+import type { Variable } from "../../runtime/extract.js";
+import { instanceValues } from "../../values/bundle-values.js";
+import type { ValuesInput } from "../../values/load.js";
+import { type Fleet, scoped, type Site, type Target } from "../fleet.js";
+import { buildGraph, type Graph, type GraphNode, unknownInstanceError } from "../graph.js";
+import {
+  declaredOutputs,
+  loadBundle,
+  type LoadedBundle,
+  producerOf,
+  unknownOutput,
+} from "../load/load.js";
+import { mergeNamespaceMetadata } from "../load/namespaces.js";
+import type { BuildOptions, BundleInstance } from "../types.js";
+import { checkExpressions } from "./outputs.js";
+
+/** A bundle that has been evaluated and checked for one cluster. */
+export interface Session extends Site {
+  bundle: LoadedBundle;
+  instances: ReadonlyMap<string, BundleInstance>;
+  graph: Graph;
+  /** Those that the command works on, as they were declared. */
+  selected: BundleInstance[];
+  /** What flags and variables lay over each instance's own values. */
+  overrides: ReadonlyMap<string, ValuesInput>;
+  /** By namespace. */
+  namespaceMetadata: ReadonlyMap<string, NamespaceMetadata>;
+  /** The outputs that are known so far. */
+  outputs: Map<string, Variable | null>;
+}
+
+export async function openSession(
+  { fleet, target }: { fleet: Fleet; target: Target },
+  options: BuildOptions & { offline?: boolean; print?: boolean },
+): Promise<Session> {
+  const variables = await target.variables(options.offline ? "offline" : "run");
+  const input = { source: await fleet.source(), variables, print: options.print };
+  const bundle = await loadBundle(input, fleet.context);
+  const instances = new Map(bundle.instances.map((it) => [it.name, it]));
+  const graph = buildGraph(bundle.instances.map(graphNodeOf));
+  await checkExpressions(bundle.instances, fleet.context);
+
+  const wanted = new Set(options.instances);
+  const stranger = [...wanted].find((name) => !instances.has(name));
+  if (stranger !== undefined) throw unknownInstanceError(stranger, instances.keys());
+  const declared = declaredOutputs(bundle.instances);
+  const outputs = new Map<string, Variable | null>();
+  for (const [name, text] of options.outputs ?? []) {
+    if (!declared.includes(name)) {
+      throw new UserError({ code: "UNKNOWN_OUTPUT", ...unknownOutput(name, declared) });
+    }
+    outputs.set(name, { text, source: "--set-output" });
+  }
+  return {
+    ...{ fleet, target, bundle, instances, graph, outputs },
+    name: bundle.name,
+    namespaceMetadata: mergeNamespaceMetadata(bundle.instances),
+    selected: bundle.instances.filter(({ name }) => wanted.size === 0 || wanted.has(name)),
+    overrides: instanceValues(options.values ?? {}, [...instances.keys()]),
+  };
+}
+
+export function graphNodeOf({ name, at, dependsOn, reads }: BundleInstance): GraphNode {
+  return { name, at, dependsOn, producers: [...new Set(reads.map(producerOf))] };
+}
+
+/** CUE merges the orders of several files alphabetically, which few authors expect. */
+export async function warnOfReordering(session: Session): Promise<void> {
+  const { files } = await session.fleet.source();
+  const { instances, declared } = session.bundle;
+  const rank = new Map([...new Set(declared)].map((name, index) => [name, index]));
+  const ordered = instances.filter(({ name }) => rank.has(name));
+  const rankOf = (it: BundleInstance | undefined) => rank.get(it?.name ?? "") ?? -1;
+  const index = ordered.findIndex(
+    (it, at) => !it.dependsOn && rankOf(it) < rankOf(ordered[at - 1]),
+  );
+  if (files.length < 2 || index < 0) return;
+  const [early, late] = [ordered[index - 1]?.name, ordered[index]?.name];
+  const message = `${early} is applied before ${late}, though it is declared later: the orders of several files are merged alphabetically`;
+  const fix = "state the order that you want with dependsOn";
+  scoped(session).emit(warning(message, { at: ordered[index - 1]?.at, fix }));
+}

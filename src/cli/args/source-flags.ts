@@ -1,0 +1,127 @@
+import { refuseLoginInUrl } from "../../base/net/url-login.js";
+import type { InstanceInput } from "../../module/instance-input.js";
+import type { ModuleLocation } from "../../module/source.js";
+import type { VerifyOptions } from "../../oci/signing/cosign.js";
+import { parseVersionChoice } from "../../oci/version-choice.js";
+import type { Host } from "../host.js";
+import { boolFlag, customFlag, FlagValueError, type FlagValues, stringFlag } from "./flags.js";
+import { usageError } from "./parse.js";
+import { valuesFlags, valuesInput } from "./values-flags.js";
+
+export const versionFlag = customFlag(
+  "version",
+  "The module's version, or a range such as ^1.2 or 1.x.",
+  {
+    short: "v",
+    initial: "",
+    shownDefault: "latest",
+    parse(text) {
+      if (parseVersionChoice(text)) return text;
+      throw new FlagValueError("expected a version such as 1.2.3, a range such as ^1.2, or latest");
+    },
+  },
+);
+
+const digestFlag = customFlag("digest", "The digest that the module must have.", {
+  short: "d",
+  initial: "",
+  parse(text) {
+    if (text === "" || /^[^:]+:[^:]+$/.test(text)) return text;
+    throw new FlagValueError("expected a digest such as sha256:HEX");
+  },
+});
+
+export const credsFlag = stringFlag(
+  "creds",
+  "The registry's USER:PASSWORD, or a bearer token, in place of Docker's logins.",
+  { secret: true },
+);
+
+export const verifyFlags = {
+  verify: stringFlag("verify", "Check the signature before anything is used.", {
+    placeholder: "cosign",
+  }),
+  cosignKey: stringFlag("cosign-key", "The public key to verify with: a file or a KMS address."),
+  certificateIdentity: stringFlag("certificate-identity", "The keyless signer's identity."),
+  certificateIdentityRegexp: stringFlag(
+    "certificate-identity-regexp",
+    "A regular expression for the keyless signer's identity.",
+  ),
+  certificateOidcIssuer: stringFlag("certificate-oidc-issuer", "The keyless signer's issuer."),
+  certificateOidcIssuerRegexp: stringFlag(
+    "certificate-oidc-issuer-regexp",
+    "A regular expression for the keyless signer's issuer.",
+  ),
+};
+
+/** The flags of a command that takes a MODULE. */
+export const sourceFlags = {
+  version: versionFlag,
+  digest: digestFlag,
+  creds: credsFlag,
+  ...verifyFlags,
+};
+
+/** Undefined without `--verify`. */
+export function verifyOptions(
+  flags: Partial<FlagValues<typeof verifyFlags>>,
+): VerifyOptions | undefined {
+  if (!flags.verify) {
+    const names = Object.keys(verifyFlags) as (keyof typeof verifyFlags)[];
+    const stray = names.find((name) => flags[name]);
+    if (!stray) return undefined;
+    throw usageError(`--${verifyFlags[stray].name} requires --verify`, "add --verify cosign");
+  }
+  if (flags.verify !== "cosign") {
+    throw usageError(`verifier not supported: ${flags.verify}`, "use --verify cosign");
+  }
+  return {
+    key: flags.cosignKey,
+    certificateIdentity: flags.certificateIdentity,
+    certificateIdentityRegexp: flags.certificateIdentityRegexp,
+    certificateOidcIssuer: flags.certificateOidcIssuer,
+    certificateOidcIssuerRegexp: flags.certificateOidcIssuerRegexp,
+  };
+}
+
+/** Takes whichever of `sourceFlags` the command has. */
+export function moduleLocation(
+  url: string,
+  flags: Partial<FlagValues<typeof sourceFlags>>,
+): ModuleLocation {
+  if (url.startsWith("oci://")) refuseLoginInUrl(url);
+  return {
+    url,
+    ...parseVersionChoice(flags.version ?? ""),
+    digest: flags.digest || undefined,
+    creds: flags.creds || undefined,
+    verify: verifyOptions(flags),
+  };
+}
+
+export const packageFlag = stringFlag("package", "The module's CUE package.", {
+  short: "p",
+  initial: "main",
+});
+
+/** The flags of a command that renders a MODULE. */
+export const moduleFlags = { ...sourceFlags, package: packageFlag, ...valuesFlags };
+
+type Wanted = { name: string; url: string; flags: FlagValues<typeof moduleFlags> };
+
+/** What `openInstanceInput` takes. */
+export function moduleInput({ name, url, flags }: Wanted, host: Host) {
+  const location = moduleLocation(url, flags);
+  return { name, location, package: flags.package, values: valuesInput(flags, host) };
+}
+
+export async function openInput(wanted: Wanted, host: Host): Promise<InstanceInput> {
+  const { openInstanceInput } = await import("../../module/instance-input.js");
+  return openInstanceInput(moduleInput(wanted, host), host);
+}
+
+export const validateFlag = boolFlag(
+  "validate",
+  "Check custom resources against the schemas and CEL rules of their CRDs.",
+  { initial: true },
+);

@@ -1,0 +1,43 @@
+import { defineCommand } from "../args/command.js";
+import { usageError } from "../args/parse.js";
+import { deleteFlags } from "../args/run-flags.js";
+import type { Host } from "../host.js";
+
+export const deleteCommand = defineCommand({
+  usage: "delete NAME [MODULE]",
+  aliases: ["uninstall"],
+  summary: "Delete an instance and its objects",
+  description:
+    "Deletes the apply sets in reverse, waiting between them, and then the instance's history and record. Objects that are marked to be kept, or that another instance lists, stay. MODULE is not needed, and is ignored.",
+  examples: [
+    { about: "Delete an instance", run: "timoni delete app -n apps" },
+    { about: "See what would be deleted", run: "timoni delete app -n apps --dry-run" },
+  ],
+  missing: "name is required",
+  flags: deleteFlags,
+  async run({ args: [name = "", module], flags }, host) {
+    if (module !== undefined) await checkIsModule(module, host);
+    const { openInstance } = await import("./instance/context.js");
+    const { printResult } = await import("../output/instance-outcome.js");
+    const { deleteInstance } = await import("../../instance/delete.js");
+    const { key, context } = await openInstance(name, host);
+    const { dryRun, wait } = flags;
+    await printResult(deleteInstance({ ...key, dryRun, wait }, context), flags, host);
+  },
+});
+
+/** `delete a b` must not pass for having deleted both, nor `--dry-run false` for anything. */
+async function checkIsModule(word: string, { cwd }: Host): Promise<void> {
+  if (/^(oci|file):\/\//.test(word)) return;
+  const { openLocalModule } = await import("../../module/local.js");
+  try {
+    openLocalModule(word, cwd);
+  } catch {
+    throw usageError(
+      `delete takes one instance, and ${JSON.stringify(word)} is not a module`,
+      word === "true" || word === "false"
+        ? "a boolean flag takes its value after =, as in --wait=false"
+        : "run it once for each instance",
+    );
+  }
+}

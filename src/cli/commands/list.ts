@@ -1,0 +1,40 @@
+import { defineCommand } from "../args/command.js";
+import { boolFlag, stringFlag } from "../args/flags.js";
+import { outputFlag } from "../args/run-flags.js";
+
+export const listCommand = defineCommand({
+  usage: "list",
+  aliases: ["ls"],
+  summary: "List instances",
+  description:
+    "A STATUS column is added when the last run of any listed instance has failed, was interrupted or is still running.",
+  examples: [
+    { about: "List the instances in a namespace", run: "timoni list -n apps" },
+    { about: "List a bundle's instances", run: "timoni list -A --bundle shop" },
+  ],
+  flags: {
+    allNamespaces: boolFlag("all-namespaces", "List the instances of all namespaces.", {
+      short: "A",
+    }),
+    bundle: stringFlag("bundle", "List only this bundle's instances."),
+    output: outputFlag,
+  },
+  async run({ flags: { allNamespaces, bundle, output } }, host) {
+    const { connect } = await import("../connect.js");
+    const { instanceContext } = await import("./instance/context.js");
+    const { listInstances } = await import("../../instance/list.js");
+    const cluster = await connect(host);
+    const namespace = allNamespaces
+      ? undefined
+      : host.globals.namespace || cluster.defaultNamespace;
+    const context = instanceContext(host, { cluster, log: host.log });
+    const instances = await listInstances({ namespace, bundle: bundle || undefined }, context);
+    if (output) {
+      const { summaryJson } = await import("../../library/instance-json.js");
+      const { formatOutput } = await import("../output/data.js");
+      return host.print(formatOutput(instances.map(summaryJson), output));
+    }
+    const { instanceTable } = await import("../output/instance-tables.js");
+    host.print(instanceTable(instances, allNamespaces));
+  },
+});

@@ -1,0 +1,20 @@
+import { defineCommand } from "../../../args/command.js";
+import { moduleLocation, sourceFlags } from "../../../args/source-flags.js";
+
+export const showReadmeCommand = defineCommand({
+  usage: "mod show readme [MODULE]",
+  summary: "Print a module's README",
+  examples: [
+    {
+      about: "Read about a published module",
+      run: "timoni mod show readme oci://registry.example.com/modules/app",
+    },
+  ],
+  flags: sourceFlags,
+  async run({ args: [url = "."], flags }, host) {
+    const { openModule } = await import("../../../../module/source.js");
+    const { readReadme } = await import("../../../../authoring/show/readme.js");
+    const text = await readReadme(await openModule(moduleLocation(url, flags), host));
+    host.printForeign(text);
+  },
+});

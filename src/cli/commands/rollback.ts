@@ -1,0 +1,32 @@
+import { defineCommand } from "../args/command.js";
+import { usageError } from "../args/parse.js";
+import { diffFailureCode, runFlags } from "../args/run-flags.js";
+
+export const rollbackCommand = defineCommand({
+  usage: "rollback NAME [REVISION]",
+  summary: "Restore an earlier revision of an instance",
+  description:
+    "Applies the objects and values that the revision stored, prunes and waits, and is itself a revision. It needs neither the module nor a registry. Without REVISION it restores the last good one after a failed run, and otherwise the good one before the current.",
+  examples: [
+    { about: "Undo the last upgrade", run: "timoni rollback app -n apps" },
+    { about: "See what revision 3 would change", run: "timoni rollback app 3 -n apps --diff" },
+  ],
+  missing: "instance name is required",
+  flags: runFlags,
+  failureCode: diffFailureCode,
+  async run({ args: [name = "", given], flags }, host) {
+    if (given !== undefined && !/^[1-9]\d{0,14}$/.test(given)) {
+      const fix = `use a number from "timoni history ${name}"`;
+      throw usageError(`${JSON.stringify(given)} is not a revision`, fix);
+    }
+    const { openInstance } = await import("./instance/context.js");
+    const { concludeRun, diffPrinter, printResult } = await import("../output/instance-outcome.js");
+    const { rollbackInstance } = await import("../../instance/rollback.js");
+    const { key, context, log } = await openInstance(name, host, diffPrinter(flags, host));
+    const revision = given === undefined ? undefined : Number(given);
+    const run = rollbackInstance({ ...key, ...flags, revision }, context);
+    const result = await printResult(run, flags, host);
+    if (!result.dryRun) log.info(`rolled back to revision ${result.restored}`);
+    return concludeRun(result, flags, log);
+  },
+});

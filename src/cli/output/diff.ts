@@ -1,0 +1,163 @@
+import { diffArrays } from "diff";
+import { dig, equalJson, isObject, type Json, stringifyJson } from "../../base/data/json.js";
+import { formatRef } from "../../base/data/object.js";
+import { formatYaml } from "../../base/data/yaml-output.js";
+import type { Change } from "../../instance/types.js";
+import { safeText } from "./safe-text.js";
+
+type Tone = "title" | "path" | "added" | "removed" | "changed" | "plain";
+type Line = readonly [Tone, string];
+
+const colors = { title: "1;36", path: "1", added: "32", removed: "31", changed: "33", plain: "" };
+const contextLines = 3;
+/** Milliseconds for aligning two lists or texts, after which they are shown whole. */
+const alignTime = 1000;
+
+/** One object's part of the `--diff` report: a heading, then each path that differs. */
+export function formatDiff({ ref, action, diff }: Change, color = false): string {
+  const { before, after } = diff ?? {};
+  const body =
+    before && after
+      ? compare(before, after, [])
+      : [blank, ...(after ? signed("+", after) : signed("-", before ?? null))];
+  const lines: Line[] = [["title", `# ${formatRef(ref)} ${action}`], ...body, blank];
+  const paint = ([tone, text]: Line) =>
+    color && colors[tone] ? `\x1b[${colors[tone]}m${safeText(text)}\x1b[0m` : safeText(text);
+  return lines.map((line) => `${paint(line)}\n`).join("");
+}
+
+const blank: Line = ["plain", ""];
+
+function yamlLines(value: Json): string[] {
+  return formatYaml(value).replace(/\n$/, "").split("\n");
+}
+
+function signed(sign: "+" | "-", value: Json): Line[] {
+  const simple = typeof value === "string" && /^\S[^\n]*$/.test(value) && !value.endsWith(" ");
+  const rows = simple ? [value] : yamlLines(value);
+  return rows.map((row) => [sign === "+" ? "added" : "removed", `${sign} ${row}`]);
+}
+
+function section(path: readonly string[], lines: readonly Line[]): Line[] {
+  return lines.length > 0 ? [blank, ["path", path.join(".") || "(root level)"], ...lines] : [];
+}
+
+function compare(before: Json, after: Json, path: readonly string[]): Line[] {
+  if (equalJson(before, after)) return [];
+  if (Array.isArray(before) && Array.isArray(after)) return compareLists(before, after, path);
+  if (isObject(before) && isObject(after)) {
+    const [old, now] = [before, after].map(entriesOf) as [Map<string, Json>, Map<string, Json>];
+    const only = (a: Map<string, Json>, b: Map<string, Json>) => [...a].filter(([k]) => !b.has(k));
+    const listed = (sign: "+" | "-", found: [string, Json][]) =>
+      entries(sign, "map", found.length, Object.fromEntries(found));
+    return [
+      ...section(path, [...listed("-", only(old, now)), ...listed("+", only(now, old))]),
+      ...compareCommon(old, now, path),
+    ];
+  }
+  if (
+    typeof before === "string" &&
+    typeof after === "string" &&
+    `${before}${after}`.includes("\n")
+  ) {
+    return section(path, [
+      ["changed", "± value change in multiline text"],
+      ...lines(before, after),
+    ]);
+  }
+  const [from, to] = [typeName(before), typeName(after)];
+  const what = from === to ? "value change" : `type change from ${from} to ${to}`;
+  const values = [...signed("-", before), ...signed("+", after)];
+  return section(path, [["changed", `± ${what}`], ...values]);
+}
+
+function entriesOf(object: object): Map<string, Json> {
+  return new Map(Object.entries(object).filter(([, value]) => value !== undefined));
+}
+
+function compareCommon(old: Map<string, Json>, now: Map<string, Json>, path: readonly string[]) {
+  return [...old].flatMap(([key, value]) =>
+    now.has(key) ? compare(value, now.get(key) ?? null, [...path, key]) : [],
+  );
+}
+
+function entries(sign: "+" | "-", of: "map" | "list", count: number, value: Json): Line[] {
+  if (count === 0) return [];
+  const [tone, verb] =
+    sign === "+" ? (["added", "added"] as const) : (["removed", "removed"] as const);
+  const words = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"];
+  const head = `${sign} ${words[count - 1] ?? count} ${of} ${count > 1 ? "entries" : "entry"} ${verb}:`;
+  return [[tone, head], ...yamlLines(value).map((row): Line => [tone, row])];
+}
+
+function compareLists(before: Json[], after: Json[], path: readonly string[]): Line[] {
+  const [old, now] = [byName(before), byName(after)];
+  const summary = (removed: Json[], added: Json[]) => [
+    ...entries("-", "list", removed.length, removed),
+    ...entries("+", "list", added.length, added),
+  ];
+  if (old && now) {
+    const only = (a: Map<string, Json>, b: Map<string, Json>) =>
+      [...a].flatMap(([name, item]) => (b.has(name) ? [] : [item]));
+    const [was, is] = [
+      [...old.keys()].filter((n) => now.has(n)),
+      [...now.keys()].filter((n) => old.has(n)),
+    ];
+    const changes = [...reordered(was, is), ...summary(only(old, now), only(now, old))];
+    return [...section(path, changes), ...compareCommon(old, now, path)];
+  }
+  if (before.length === after.length && [...before, ...after].every(isObject)) {
+    return before.flatMap((item, at) => compare(item, after[at] ?? null, [...path, String(at)]));
+  }
+  const [was, is] = [before.map(inline), after.map(inline)];
+  if (equalJson(was.toSorted(), is.toSorted())) return section(path, reordered(was, is));
+  const parts = diffArrays(before, after, { comparator: equalJson, timeout: alignTime });
+  const picked = (side: "removed" | "added") => parts?.flatMap((it) => (it[side] ? it.value : []));
+  return section(path, summary(picked("removed") ?? before, picked("added") ?? after));
+}
+
+/** Undefined unless every item has a name of its own. */
+function byName(list: readonly Json[]): Map<string, Json> | undefined {
+  const named = list.flatMap((item) => {
+    const name = dig(item, "name");
+    return typeof name === "string" ? [[name, item] as const] : [];
+  });
+  const map = new Map(named);
+  return map.size === list.length ? map : undefined;
+}
+
+function inline(value: Json): string {
+  return typeof value === "string" ? value : stringifyJson(value);
+}
+
+function reordered(was: string[], is: string[]): Line[] {
+  if (equalJson(was, is)) return [];
+  return [
+    ["changed", "⇆ order changed"],
+    ["removed", `- ${was.join(", ")}`],
+    ["added", `+ ${is.join(", ")}`],
+  ];
+}
+
+function lines(before: string, after: string): Line[] {
+  const [old, now] = [before.split("\n"), after.split("\n")];
+  const parts = diffArrays(old, now, { timeout: alignTime }) ?? [
+    { removed: true, added: false, value: old },
+    { removed: false, added: true, value: now },
+  ];
+  return parts.flatMap(({ added, removed, value }, at): Line[] => {
+    if (added) return value.map((row) => ["added", `+ ${row}`]);
+    if (removed) return value.map((row) => ["removed", `- ${row}`]);
+    const [head, tail] = [at > 0 ? contextLines : 0, at < parts.length - 1 ? contextLines : 0];
+    const hidden = value.length - head - tail;
+    const rows = hidden > 1 ? value.toSpliced(head, hidden, `[${hidden} lines unchanged]`) : value;
+    return rows.map((row) => ["plain", `  ${row}`.trimEnd()]);
+  });
+}
+
+function typeName(value: Json): string {
+  if (value === null) return "null";
+  if (typeof value === "object") return Array.isArray(value) ? "list" : "map";
+  if (typeof value === "boolean") return "bool";
+  return typeof value === "string" ? "string" : "number";
+}

@@ -1,0 +1,85 @@
+import type { Notice } from "../../base/context.js";
+import { formatProblem } from "../../base/errors.js";
+import { Secrets } from "../../base/secrets.js";
+import { safeText } from "./safe-text.js";
+
+export interface Output {
+  write(text: string): unknown;
+  isTTY?: boolean;
+  columns?: number;
+}
+
+/** Writes log lines to stderr. Everything it is given passes through `safeText`. */
+export interface Logger {
+  /** Whether `status` draws anything. */
+  readonly interactive: boolean;
+  info(message: string): void;
+  warn(message: string): void;
+  error(message: string): void;
+  notice(notice: Notice): void;
+  /** The one exception: a line meant for the CI runner, which the caller has escaped. */
+  runnerCommand(line: string): void;
+  /** From now on, this text is masked in warnings, errors and status lines. */
+  readonly conceal: (text: string) => void;
+  /** A logger whose lines start with further scopes, such as `i:app`. */
+  scope(...scopes: string[]): Logger;
+  /** On a terminal, keeps this scope's `lines` below the log until replaced; `[]` clears them. */
+  status(lines: readonly string[]): void;
+}
+
+const levelColors = { INF: 32, WRN: 33, ERR: 31 } as const;
+const mostStatusLines = 12;
+
+export function createLogger(stderr: Output, style: { pretty: boolean; color: boolean }): Logger {
+  const paint = (code: number, text: string) =>
+    style.color ? `\x1b[${code}m${text}\x1b[0m` : text;
+  const statuses = new Map<string, readonly string[]>();
+  const secrets = new Secrets();
+  let drawn = 0;
+
+  const write = (record: string) => {
+    const width = (stderr.columns || 80) - 1;
+    const below = [...statuses.values()].flat().slice(0, mostStatusLines);
+    const erase = drawn > 0 ? `\x1b[${drawn}A\x1b[J` : "";
+    const rows = below.map((line) => `${paint(90, line.slice(0, width))}\n`);
+    drawn = rows.length;
+    stderr.write(erase + record + rows.join(""));
+  };
+
+  const scoped = (scopes: readonly string[]): Logger => {
+    const prefix = safeText(scopes.map((scope) => `${scope} > `).join(""));
+    const log = (level: keyof typeof levelColors) => (message: string) => {
+      const head = style.pretty
+        ? `${paint(90, clockTime(new Date()))} ${paint(levelColors[level], level)} `
+        : "";
+      const shown = level === "INF" ? message : secrets.scrub(message);
+      const label = !style.pretty && level === "WRN" ? "warning: " : "";
+      write(`${head}${prefix && paint(36, prefix)}${label}${safeText(shown)}\n`);
+    };
+    return {
+      interactive: stderr.isTTY === true,
+      info: log("INF"),
+      warn: log("WRN"),
+      error: log("ERR"),
+      notice: (notice) => log(notice.level === "warning" ? "WRN" : "INF")(formatProblem(notice)),
+      runnerCommand: (line) => write(`${line}\n`),
+      conceal: (text) => secrets.add(text),
+      scope: (...more) => scoped([...scopes, ...more]),
+      status(lines) {
+        if (!stderr.isTTY) return;
+        const rows = lines.map(
+          (line) => prefix + safeText(secrets.scrub(line)).replace(/\s*\n\s*|\t/g, " "),
+        );
+        statuses.set(prefix, rows);
+        write("");
+      },
+    };
+  };
+  return scoped([]);
+}
+
+/** `3:04PM` */
+function clockTime(now: Date): string {
+  const minutes = String(now.getMinutes()).padStart(2, "0");
+  return `${now.getHours() % 12 || 12}:${minutes}${now.getHours() < 12 ? "AM" : "PM"}`;
+}

@@ -1,0 +1,93 @@
+import { type Context, notice, warning } from "../../base/context.js";
+import { dig, equalJson, isObject } from "../../base/data/json.js";
+import { formatRef, isCrd, type KubeObject, refKey, refOf } from "../../base/data/object.js";
+import { formatPlace, type Place } from "../../base/errors.js";
+import { checkObject } from "../../render/object-checks.js";
+import type { Document } from "../documents.js";
+import type { Refusals } from "../refusals.js";
+import { isBuiltIn, isNamespaced } from "./kinds.js";
+import { mainNamespace } from "./namespace.js";
+import { dropNulls, isDerived, withoutServerFields } from "./server-fields.js";
+
+export interface Manifest {
+  object: KubeObject;
+  at: Place;
+}
+
+/** The objects as the module must give them back, and the namespace that follows the instance. */
+export function readManifests(
+  documents: readonly Document[],
+  chosenNamespace: string | undefined,
+  refusals: Refusals,
+  { emit }: Pick<Context, "emit">,
+): { manifests: Manifest[]; namespace: string } {
+  const valid = documents.filter((document) => isValid(document, refusals));
+  const given = valid.map(({ value, node }) => ({ object: value as KubeObject, at: node.at }));
+  const own = given.filter(({ object }) => !isDerived(object));
+  const manifests = own.map(({ object, at }) => ({ object: withoutServerFields(object), at }));
+  const objects = manifests.map(({ object }) => object);
+  const namespace = chosenNamespace ?? mainNamespace(objects) ?? "default";
+  const crds = objects.filter((object) => isCrd(refOf(object)));
+  const homeless = objects.filter((o) => !o.metadata.namespace && isNamespaced(refOf(o), crds));
+  for (const { metadata } of homeless) metadata.namespace = namespace;
+  for (const object of objects) if (isBuiltIn(refOf(object).group)) dropNulls(object);
+  const distinct = withoutRepeats(manifests, refusals);
+  refusals.throwIfAny();
+
+  if (own.length < given.length) {
+    emit(notice(`left out ${given.length - own.length} object(s) that the cluster makes itself`));
+  }
+  if (homeless.length > 0) {
+    emit(notice(`${homeless.length} object(s) without a namespace now take the instance's`));
+  }
+  for (const { object, at } of distinct) {
+    if (object.metadata.annotations?.["helm.sh/hook"] === undefined) continue;
+    const message = `${formatRef(refOf(object))} is a Helm hook, and is now applied with the rest`;
+    emit(warning(message, { at, fix: "give it a list of its own in timoni.apply, or remove it" }));
+  }
+  return { manifests: distinct, namespace };
+}
+
+function isValid({ value, node: { at } }: Document, refusals: Refusals): boolean {
+  const [apiVersion, kind] = [dig(value, "apiVersion"), dig(value, "kind")];
+  if (
+    String(apiVersion).startsWith("kustomize.config.k8s.io/") ||
+    (/kustomization\.ya?ml$/.test(at.file) && !kind)
+  ) {
+    refusals.add(at, "a Kustomization", "import the output of kustomize build");
+    return false;
+  }
+  if (/(^|[\\/])Chart\.yaml$/.test(at.file) && !kind) {
+    refusals.add(at, "a Helm chart", "import the output of helm template");
+    return false;
+  }
+  const metadata = dig(value, "metadata");
+  for (const field of ["labels", "annotations"]) {
+    const map = dig(metadata, field);
+    if (isObject(map)) dropNulls(map);
+  }
+  const faults = checkObject(value);
+  if (kind === "Secret" && apiVersion === "v1") {
+    const isMap = (field: string) => isObject(dig(value, field) ?? {});
+    faults.push(
+      ...["data", "stringData"].filter((f) => !isMap(f)).map((f) => `${f} must be a map`),
+    );
+  }
+  const fix = dig(metadata, "generateName") ? "give it a name: Timoni tracks objects by name" : "";
+  for (const fault of faults) refusals.add(at, `no valid Kubernetes object: ${fault}`, fix);
+  return faults.length === 0;
+}
+
+function withoutRepeats(manifests: readonly Manifest[], refusals: Refusals): Manifest[] {
+  const seen = new Map<string, Manifest>();
+  for (const manifest of manifests) {
+    const ref = refOf(manifest.object);
+    const first = seen.get(refKey(ref));
+    if (!first) seen.set(refKey(ref), manifest);
+    else if (!equalJson(first.object, manifest.object)) {
+      const message = `${formatRef(ref)} again, but different from ${formatPlace(first.at)}`;
+      refusals.add(manifest.at, message, "keep one of them");
+    }
+  }
+  return [...seen.values()];
+}

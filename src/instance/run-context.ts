@@ -1,0 +1,61 @@
+import { setMaxListeners } from "node:events";
+import { withTimeout } from "../base/time.js";
+import type { RequestOptions } from "../kube/api/cluster.js";
+import type { Lock } from "./store/lock.js";
+import type { InstanceContext, InstanceKey } from "./types.js";
+
+/** How many requests one instance has under way at most. */
+export const parallelRequests = 32;
+
+const cleanUpTime = 15_000;
+const lingerTime = 5000;
+
+/** The context of one command on one instance. */
+export interface Run extends InstanceContext {
+  readonly instance: InstanceKey;
+  /** A preview has none. */
+  readonly lock?: Lock;
+}
+
+/** Every write goes through here, so that none is made without the lock. */
+export function write<T>(run: Run, request: (options: RequestOptions) => Promise<T>): Promise<T> {
+  const { lock, signal } = run;
+  return lock ? lock.guard(signal, (signal) => request({ signal })) : request({ signal });
+}
+
+/** Gives one part of the work a full timeout of its own. */
+export function phase<C extends { signal: AbortSignal; timeout: number }, T>(
+  context: C,
+  doing: string,
+  work: (context: C) => Promise<T>,
+): Promise<T> {
+  // A signal of its own keeps many instances from piling listeners on the caller's.
+  return withTimeout(
+    { signal: AbortSignal.any([context.signal]), ms: context.timeout, doing },
+    (signal) => {
+      setMaxListeners(0, signal);
+      return work({ ...context, signal });
+    },
+  );
+}
+
+/** Gives `work` a few seconds more after Ctrl-C, for two writes that belong together. */
+export async function lingering<T>(run: Run, work: (run: Run) => Promise<T>): Promise<T> {
+  run.signal.throwIfAborted();
+  const late = new AbortController();
+  let timer: NodeJS.Timeout | undefined;
+  const follow = () => (timer = setTimeout(() => late.abort(run.signal.reason), lingerTime));
+  run.signal.addEventListener("abort", follow, { once: true });
+  try {
+    return await work({ ...run, signal: late.signal });
+  } finally {
+    clearTimeout(timer);
+    run.signal.removeEventListener("abort", follow);
+  }
+}
+
+/** For writes that must be made even after Ctrl-C or a timeout. */
+export function cleanUp<T>(run: Run, work: (run: Run) => Promise<T>): Promise<T> {
+  const { signal } = new AbortController();
+  return phase({ ...run, signal, timeout: cleanUpTime }, "writing the record", work);
+}

@@ -1,0 +1,52 @@
+import { apiVersionOf } from "../../base/data/object.js";
+import { UserError } from "../../base/errors.js";
+import type { KindRef } from "./cluster.js";
+
+export interface StatusCause {
+  reason?: string;
+  message?: string;
+  field?: string;
+}
+
+/** The server refused a request. */
+export class ApiError extends UserError {
+  readonly status: number;
+  /** The Status's `reason`, such as `Invalid`, `AlreadyExists`, `Conflict` or `Forbidden`. */
+  readonly reason: string;
+  readonly causes: readonly StatusCause[];
+  /** The name of the object that the refusal is about, if the server gave one. */
+  readonly subject: string;
+  /** Milliseconds, from the Retry-After header. */
+  readonly retryAfter?: number;
+  /** Whether a proxy answered because it could not reach the API server. */
+  readonly fromGateway: boolean;
+
+  constructor(options: {
+    message: string;
+    fix?: string;
+    status: number;
+    reason: string;
+    causes?: readonly StatusCause[];
+    subject?: string;
+    retryAfter?: number;
+    fromGateway?: boolean;
+  }) {
+    super({ code: "KUBE_REFUSED", message: options.message, fix: options.fix });
+    this.status = options.status;
+    this.reason = options.reason;
+    this.causes = options.causes ?? [];
+    this.subject = options.subject ?? "";
+    this.retryAfter = options.retryAfter;
+    this.fromGateway = options.fromGateway ?? false;
+  }
+}
+
+export class UnknownKindError extends UserError {
+  constructor(kind: KindRef, server: string) {
+    super({
+      code: "KUBE_UNKNOWN_KIND",
+      message: `no matches for kind "${kind.kind}" in version "${apiVersionOf(kind)}" on ${server}`,
+      fix: "install its CustomResourceDefinition first, or use an API version that the cluster serves",
+    });
+  }
+}

@@ -1,0 +1,113 @@
+import { type IncomingHttpHeaders, STATUS_CODES } from "node:http";
+import type { Json } from "../../base/data/json.js";
+import { UserError } from "../../base/errors.js";
+import { ConnectionError } from "../../base/net/connection-error.js";
+import { parseRetryAfter } from "../../base/time.js";
+import { ApiError } from "./errors.js";
+import { objectsAt, parseReply, textAt } from "./fields.js";
+import { BrokenError } from "./transport.js";
+
+/** Words a reply that is not a success. */
+export function refusalOf(
+  status: number,
+  headers: IncomingHttpHeaders,
+  text: string,
+  server: string,
+): ApiError {
+  const body = parseReply(text);
+  const retryAfter = parseRetryAfter(headers["retry-after"], Date.now());
+  if (textAt(body, "kind") === "Status") return statusError(status, body, server, retryAfter);
+  const said = text.trimStart().startsWith("<") ? "" : text.trim().split("\n", 1)[0]?.slice(0, 200);
+  const message =
+    `${server} answered ${status} ${STATUS_CODES[status] ?? ""}`.trim() + (said ? `: ${said}` : "");
+  return new ApiError({
+    status,
+    reason: reasonOf(status),
+    message,
+    fix:
+      adviceFor(status, message, server) ??
+      "check the server's address, and any proxy in front of it",
+    retryAfter,
+    // The API server stamps what it passes on from an aggregated API.
+    fromGateway: status >= 502 && status <= 504 && !headers["audit-id"],
+  });
+}
+
+/** The error for a Status object. */
+export function statusError(
+  status: number,
+  body: Json | undefined,
+  server: string,
+  retryAfter?: number,
+): ApiError {
+  const reason = textAt(body, "reason") || reasonOf(status);
+  const said = textAt(body, "message") || reason;
+  const message = status === 401 ? `${server} did not accept the credentials (${said})` : said;
+  const causes = objectsAt(body, "details", "causes").map((cause) => ({
+    reason: textAt(cause, "reason"),
+    message: textAt(cause, "message"),
+    field: textAt(cause, "field"),
+  }));
+  const subject = textAt(body, "details", "name");
+  return new ApiError({
+    status,
+    reason,
+    message,
+    causes,
+    subject,
+    retryAfter,
+    fix: adviceFor(status, said, server),
+  });
+}
+
+function reasonOf(status: number): string {
+  return status === 500 ? "InternalError" : (STATUS_CODES[status] ?? "Unknown").replace(/\W/g, "");
+}
+
+function adviceFor(status: number, message: string, server: string): string | undefined {
+  if (status === 401) return "sign in again, or check the context's user and --kube-token";
+  if (status === 403 && / cannot \w+ (resource|path) /.test(message)) {
+    return `ask an administrator of ${server} for that right, or use another context or namespace`;
+  }
+  if (message.includes("failed calling webhook"))
+    return "check that the webhook's Pods are running, then run again";
+  if (status === 429 || status > 501)
+    return `${server} is overloaded or partly down; run again later`;
+  return undefined;
+}
+
+const trustAdvice = new Map([
+  ["untrusted", "check the context's certificate authority, or pass --kube-certificate-authority"],
+  ["unreachable", "check that the cluster is running and that the context is the right one"],
+]);
+
+/** What the user sees of a failure on which the client has given up. */
+export function finalError(
+  error: unknown,
+  server: string,
+  proxied: boolean,
+  writing: boolean,
+): unknown {
+  if (error instanceof BrokenError) {
+    const doubt =
+      writing && !error.unprocessed ? ", so the request may or may not have taken effect" : "";
+    const message = `the connection to ${server} broke${doubt}`;
+    return new UserError({
+      code: "CONNECTION",
+      message,
+      fix: "check the network and run again",
+      cause: error,
+    });
+  }
+  if (!(error instanceof ConnectionError)) return error;
+  const own = proxied && error.fault === "unreachable" ? undefined : trustAdvice.get(error.fault);
+  const named = error.message.endsWith("another host")
+    ? "check the address, or pass --kube-tls-server-name"
+    : undefined;
+  return new UserError({
+    code: error.code,
+    message: error.message,
+    fix: named ?? own ?? error.fix,
+    cause: error,
+  });
+}

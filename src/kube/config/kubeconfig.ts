@@ -1,0 +1,112 @@
+import { existsSync, statSync } from "node:fs";
+import { delimiter, join, resolve } from "node:path";
+import type { Context } from "../../base/context.js";
+import { UserError } from "../../base/errors.js";
+import { homeDirectory } from "../../base/fs/paths.js";
+import { readTextFile } from "../../base/fs/text-file.js";
+import { nearest } from "../../base/suggest.js";
+import type { Section } from "./kubeconfig-file.js";
+import type { ConnectOptions } from "./options.js";
+
+export type Surroundings = Pick<Context, "cwd" | "env">;
+
+/** The chosen context's entries. */
+export interface Choice {
+  namespace: string;
+  cluster?: Section;
+  user?: Section;
+}
+
+/** The files that kubectl would merge, in order. Only one named by the flag has to exist. */
+export async function readKubeconfigs(
+  { kubeconfig, kubeconfigText }: ConnectOptions,
+  surroundings: Surroundings,
+): Promise<Section[]> {
+  const { cwd } = surroundings;
+  if (kubeconfigText) {
+    const { parseKubeconfig } = await import("./kubeconfig-file.js");
+    return [parseKubeconfig(kubeconfigText, resolve(cwd, "kubeconfigText"))];
+  }
+  const paths = kubeconfig
+    ? [kubeconfig]
+    : ambientPaths(surroundings).filter((path) => existsSync(resolve(cwd, path)));
+  if (paths.length === 0) return [];
+  const { parseKubeconfig } = await import("./kubeconfig-file.js");
+  const files = [];
+  for (const path of paths) {
+    files.push(parseKubeconfig(await readText(path, surroundings), resolve(cwd, path)));
+  }
+  return files;
+}
+
+const pipes = new WeakMap<Surroundings, Map<string, Promise<string>>>();
+
+/** A pipe, as in `--kubeconfig <(…)`, can be read only once, so its text is kept for the run. */
+function readText(path: string, surroundings: Surroundings): Promise<string> {
+  const { cwd } = surroundings;
+  if (!existsSync(resolve(cwd, path)) || statSync(resolve(cwd, path)).isFile())
+    return readTextFile(path, cwd);
+  const texts = pipes.get(surroundings) ?? new Map<string, Promise<string>>();
+  const text = texts.get(path) ?? readTextFile(path, cwd);
+  pipes.set(surroundings, texts.set(path, text));
+  return text;
+}
+
+export function ambientPaths({ env }: Surroundings): string[] {
+  if (env.KUBECONFIG) return [...new Set(env.KUBECONFIG.split(delimiter).filter(Boolean))];
+  const home = homeDirectory(env);
+  return home ? [join(home, ".kube", "config")] : [];
+}
+
+/** The named context, else the current one; undefined if there is neither. */
+export function chooseContext(files: readonly Section[], wanted = ""): Section | undefined {
+  const name = wanted || files.map((file) => file.text("current-context")).find(Boolean);
+  if (!name) return undefined;
+  const context = findEntry(files, "context", name);
+  if (context) return context;
+  const similar = nearest(name, contextNames(files));
+  throw new UserError({
+    code: "KUBE_CONTEXT",
+    message: `context "${name}" does not exist${files.length > 0 ? ` in ${listFiles(files)}` : ": there is no kubeconfig"}`,
+    fix: similar ? `did you mean "${similar}"?` : contextAdvice(files),
+  });
+}
+
+/** Follows the context to its cluster and its user. */
+export function resolveContext(files: readonly Section[], context: Section): Choice {
+  const follow = (kind: "cluster" | "user") => {
+    const name = context.text(kind);
+    const entry = name ? findEntry(files, kind, name) : undefined;
+    // A user without credentials is often left out; the server will say if it wants some.
+    if (entry || !name || kind === "user") return entry;
+    throw context.error(kind, `cluster "${name}" does not exist in ${listFiles(files)}`);
+  };
+  return { namespace: context.text("namespace"), cluster: follow("cluster"), user: follow("user") };
+}
+
+export function contextAdvice(files: readonly Section[]): string {
+  const names = contextNames(files);
+  if (names.length === 0) return "name a kubeconfig with --kubeconfig or KUBECONFIG";
+  const shown = [...names.slice(0, 10), ...(names.length > 10 ? ["…"] : [])];
+  return `choose one with --kube-context: ${shown.join(", ")}`;
+}
+
+/** The first file that has the name wins, whole. */
+function findEntry(files: readonly Section[], kind: "context" | "cluster" | "user", name: string) {
+  for (const file of files) {
+    const [entry, twin] = file.children(`${kind}s`).filter((item) => item.text("name") === name);
+    if (twin)
+      throw twin.error("name", `there are two ${kind}s named "${name}"`, "remove or rename one");
+    if (entry) return entry.child(kind) ?? entry;
+  }
+  return undefined;
+}
+
+function contextNames(files: readonly Section[]): string[] {
+  const entries = files.flatMap((file) => file.children("contexts"));
+  return [...new Set(entries.map((entry) => entry.text("name")))];
+}
+
+function listFiles(files: readonly Section[]): string {
+  return files.map(({ source }) => source.path).join(", ");
+}

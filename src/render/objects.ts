@@ -1,0 +1,92 @@
+import { type Notice, warning } from "../base/context.js";
+import { dig, isObject, type Json, type JsonObject } from "../base/data/json.js";
+import { formatRef, type KubeObject, refKey, refOf } from "../base/data/object.js";
+import { formatPlace, type Place, type Problem, UserError } from "../base/errors.js";
+import { limitError, limits } from "../base/limits.js";
+import { checkObject } from "./object-checks.js";
+import type { ApplySet } from "./types.js";
+
+export interface RenderedSet {
+  name: string;
+  items: Json[];
+  places: (Place | undefined)[];
+}
+
+/** Where in the module an object comes from. */
+export interface ObjectOrigin {
+  /** Such as `timoni.apply.app[0]`. */
+  path: string;
+  at?: Place;
+}
+
+/** Turns the lists under `timoni.apply` into objects, and reports all that are invalid together. */
+export function extractObjects(rendered: readonly RenderedSet[], emit: (notice: Notice) => void) {
+  const problems: Problem[] = [];
+  const origins = new Map<KubeObject, ObjectOrigin>();
+  const sets = rendered.map(({ name, items, places }): ApplySet => {
+    const objects = items.flatMap((item, index) => {
+      const origin = { path: `timoni.apply.${name}[${index}]`, at: places[index] };
+      return expand(item).flatMap((candidate) => {
+        const faults = checkObject(candidate);
+        for (const fault of faults) {
+          problems.push({
+            at: origin.at,
+            message: `invalid object at path ${origin.path}: ${fault}`,
+          });
+        }
+        if (faults.length > 0) return [];
+        origins.set(candidate as KubeObject, origin);
+        return candidate as KubeObject;
+      });
+    });
+    return { name, objects };
+  });
+  if (problems.length > 0) {
+    throw new UserError({ code: "INVALID_OBJECT", message: "failed to extract objects", problems });
+  }
+  if (origins.size > limits.objects) {
+    const fix = "split it into several instances";
+    throw limitError(
+      `the module renders ${origins.size} objects, more than`,
+      `${limits.objects}`,
+      fix,
+    );
+  }
+  warnOfDuplicates(origins, emit);
+  return { sets, origins };
+}
+
+function expand(item: Json): Json[] {
+  if (item === null) return [];
+  const members = isObject(item) && isList(item) ? item.items : [item];
+  return members.filter((member) => !isKustomization(member));
+}
+
+/** An object that merely has a field named `items`, and a name of its own, is no list. */
+function isList(item: JsonObject): item is JsonObject & { items: Json[] } {
+  const listKind = typeof item.kind === "string" && item.kind.endsWith("List");
+  return Array.isArray(item.items) && (listKind || dig(item, "metadata", "name") === undefined);
+}
+
+function isKustomization(item: Json): boolean {
+  const apiVersion = dig(item, "apiVersion");
+  const group = typeof apiVersion === "string" && apiVersion.startsWith("kustomize.config.k8s.io/");
+  return group && dig(item, "kind") === "Kustomization";
+}
+
+function warnOfDuplicates(
+  origins: ReadonlyMap<KubeObject, ObjectOrigin>,
+  emit: (notice: Notice) => void,
+): void {
+  const describe = ({ path, at }: ObjectOrigin) => (at ? `${path} (${formatPlace(at)})` : path);
+  const seen = new Map<string, ObjectOrigin>();
+  for (const [object, origin] of origins) {
+    const ref = refOf(object);
+    const first = seen.get(refKey(ref));
+    if (!first) seen.set(refKey(ref), origin);
+    else {
+      const message = `${formatRef(ref)} is rendered twice, at ${describe(first)} and at ${describe(origin)}`;
+      emit(warning(message, { fix: "rename or remove one, since the later replaces the earlier" }));
+    }
+  }
+}

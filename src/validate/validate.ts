@@ -1,0 +1,88 @@
+import type { KubeObject } from "../base/data/object.js";
+import { renderCacheEntry } from "../base/fs/result-cache.js";
+import type { ModuleContext } from "../module/context.js";
+import type { PreparedModule } from "../module/prepare.js";
+import { type CustomKind, customKinds } from "./known-crds.js";
+import { checkRemoval } from "./removed-apis.js";
+import { type Origins, validationError, validationWarnings, type Verdict } from "./verdict.js";
+
+export interface ValidateOptions {
+  /** The vendored CRDs that it imports are used. */
+  module?: PreparedModule | readonly PreparedModule[];
+  /** What other instances render. The CRDs among them win over vendored ones. */
+  crds?: readonly KubeObject[];
+  /** Also reports the API versions that this Kubernetes release no longer serves. */
+  kubeVersion?: string;
+}
+
+export type ValidateContext = Pick<ModuleContext, "emit" | "signal" | "cacheDir" | "env">;
+
+/** One verdict for each object, in order. Nothing heavy loads unless an object has a known CRD. */
+export async function validateObjects(
+  objects: readonly KubeObject[],
+  { module = [], crds = [], kubeVersion }: ValidateOptions,
+  context: ValidateContext,
+): Promise<Verdict[]> {
+  const modules = [module].flat();
+  // Of two CRDs for one kind, the one that is applied last stays.
+  const kinds = customKinds(objects, [...crds, ...objects].reverse(), modules);
+  const custom = kinds.length > 0 ? await judgeKinds(kinds, modules, context) : [];
+  const byObject = new Map(custom.map((verdict) => [verdict.object, verdict]));
+  return objects.map(
+    (object) =>
+      byObject.get(object) ?? {
+        object,
+        customResource: false,
+        violations: kubeVersion ? checkRemoval(object, kubeVersion) : [],
+        warnings: [],
+      },
+  );
+}
+
+/**
+ * Loading the checks takes as long as the rest of a cached build, so a clean result is cached too.
+ * The entry is only a mark, and holds nothing of the objects.
+ */
+async function judgeKinds(
+  kinds: readonly CustomKind[],
+  modules: readonly PreparedModule[],
+  context: ValidateContext,
+): Promise<Verdict[]> {
+  const fingerprints = modules.map(({ spec }) => spec.fingerprint);
+  const inputs = kinds.map(({ objects, rendered }) => [objects, rendered]);
+  const entry = renderCacheEntry(["validate", fingerprints, inputs], context);
+  const objects = kinds.flatMap((kind) => kind.objects);
+  if (entry?.read()) {
+    return objects.map((object) => ({
+      object,
+      customResource: true,
+      violations: [],
+      warnings: [],
+    }));
+  }
+  const { checkerFor } = await import("./checker.js");
+  const verdicts: Verdict[] = [];
+  for (const kind of kinds) {
+    const check = checkerFor(kind);
+    if (!check) continue;
+    for (const object of kind.objects) {
+      context.signal.throwIfAborted();
+      verdicts.push({ object, ...(await check(object)) });
+    }
+  }
+  const clean = verdicts.filter(({ violations, warnings }) => !violations[0] && !warnings[0]);
+  if (clean.length === objects.length) entry?.write(true);
+  return verdicts;
+}
+
+/** Emits what could not be checked, and throws if anything is violated. */
+export async function requireValid(
+  objects: readonly KubeObject[],
+  { origins, ...options }: ValidateOptions & { origins?: Origins },
+  context: ValidateContext,
+): Promise<void> {
+  const verdicts = await validateObjects(objects, options, context);
+  for (const notice of validationWarnings(verdicts, origins)) context.emit(notice);
+  const error = validationError(verdicts, origins);
+  if (error) throw error;
+}
