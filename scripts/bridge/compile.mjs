@@ -1,4 +1,4 @@
-// Compiles engine/*.go to engine/EDITION.wasm.br. With --check, only compares them. Needs Go.
+// Compiles engine/cue to engine/EDITION.wasm.br. With --check, only compares them. Needs Go.
 import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { brotliCompressSync, brotliDecompressSync, constants } from "node:zlib";

@@ -10,7 +10,7 @@ export const engineDir = fileURLToPath(new URL("../../engine", import.meta.url))
 export const editions = { classic: "classic", current: "go" };
 
 /** The one change that each edition makes to a copy of its dependencies. NOTICE names both. */
-const mends = {
+const patches = {
   // The loader of v0.17 cannot find cue.mod/gen through load.Config.FS; that of v0.18 can.
   classic: {
     file: "cuelang.org/go/cue/load/import.go",
@@ -35,15 +35,21 @@ export function buildBridge(edition, target) {
   const env = { ...process.env, ...pinned, ...target };
   const go = (...args) => execFileSync("go", args, { cwd: dir, env, stdio: "inherit" });
   try {
-    for (const name of fs.readdirSync(engineDir).filter((file) => file.endsWith(".go"))) {
-      fs.copyFileSync(join(engineDir, name), join(dir, name));
-    }
+    fs.cpSync(join(engineDir, "cue"), join(dir, "cue"), { recursive: true });
     for (const ending of ["mod", "sum"]) {
       fs.copyFileSync(join(engineDir, `${editions[edition]}.${ending}`), join(dir, `go.${ending}`));
     }
     go("mod", "vendor");
-    mend(join(dir, "vendor"), mends[edition]);
-    go("build", "-trimpath", "-buildvcs=false", "-ldflags=-s -w -buildid=", "-o", "bridge", ".");
+    applyPatch(join(dir, "vendor"), patches[edition]);
+    go(
+      "build",
+      "-trimpath",
+      "-buildvcs=false",
+      "-ldflags=-s -w -buildid=",
+      "-o",
+      "bridge",
+      "./cue",
+    );
     return fs.readFileSync(join(dir, "bridge"));
   } finally {
     fs.rmSync(dir, { recursive: true, force: true });
@@ -56,7 +62,7 @@ export function bridgeLicences() {
   const go = (...args) => execFileSync("go", args, { cwd: engineDir, env, encoding: "utf8" });
   const format = "{{with .Module}}{{if not .Main}}{{.Path}} {{.Dir}}{{end}}{{end}}";
   const lines = Object.values(editions).flatMap((name) =>
-    go("list", `-modfile=${name}.mod`, "-deps", "-f", format, ".").trim().split("\n"),
+    go("list", `-modfile=${name}.mod`, "-deps", "-f", format, "./cue").trim().split("\n"),
   );
   const dirs = new Map(lines.map((line) => /(\S+) (.*)/.exec(line).slice(1)));
   // Some systems package Go without its licence file, and x/text has the same one.
@@ -75,8 +81,8 @@ export function bridgeLicences() {
   return sections.join(`\n${"-".repeat(80)}\n`).replaceAll("\r", "");
 }
 
-function mend(vendor, { file, before, insert }) {
+function applyPatch(vendor, { file, before, insert }) {
   const source = fs.readFileSync(join(vendor, file), "utf8");
-  if (!source.includes(before)) throw new Error(`${file} has changed: is its mend still needed?`);
+  if (!source.includes(before)) throw new Error(`${file} has changed: is its patch still needed?`);
   fs.writeFileSync(join(vendor, file), source.replaceAll(before, insert + before));
 }
