@@ -9,6 +9,20 @@ import { bundling, dist, replaceFile, root } from "./files.mjs";
 import { declarations } from "./types.mjs";
 
 /**
+ * Every run needs commander, so it is part of our own file. It loads child_process only for
+ * subcommands that are other programs, which we have none of, and that is a tenth of a start.
+ */
+const lightCommander = {
+  name: "light-commander",
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: /^node:child_process$/ }, ({ path, importer }) =>
+      /node_modules.commander/.test(importer) ? { path, namespace: "unused" } : undefined,
+    );
+    onLoad({ filter: /./, namespace: "unused" }, () => ({ contents: "" }));
+  },
+};
+
+/**
  * Makes the command and the library. Our own code is one file, whose modules start only when they
  * are imported; each dependency is a file of its own, so that only those in use are parsed.
  */
@@ -18,7 +32,7 @@ export async function buildProgram() {
     name: "dependencies-apart",
     setup: ({ onResolve }) =>
       onResolve({ filter: /^[@a-z]/ }, ({ path, kind }) => {
-        if (kind === "entry-point" || isBuiltin(path)) return undefined;
+        if (kind === "entry-point" || isBuiltin(path) || path === "commander") return undefined;
         dependencies.add(path);
         return { path: vendorFile(path), external: true };
       }),
@@ -27,7 +41,7 @@ export async function buildProgram() {
     const { outputFiles } = await build({
       ...bundling,
       entryPoints: [entry],
-      plugins: [apart],
+      plugins: [apart, lightCommander],
       supported: { "dynamic-import": false },
       define: { "import.meta.url": "__moduleUrl" },
       banner: { js: '"use strict";var __moduleUrl = require("url").pathToFileURL(__filename);' },
@@ -40,7 +54,14 @@ export async function buildProgram() {
   const command = await bundleOwn("src/cli/entry.ts");
   const library = await bundleOwn("src/index.ts");
 
-  replaceFiles(await bundleDependencies(dependencies));
+  const vendored = await bundleDependencies(dependencies);
+  replaceFiles(vendored);
+  const engine = ["bridge.id", "worker.cjs"].map((name) =>
+    fs.readFileSync(join(dist, "engine", name)),
+  );
+  const hash = createHash("sha256");
+  for (const part of [command, library, ...vendored.values(), ...engine]) hash.update(part);
+  replaceFile(join(dist, "build.id"), hash.digest("hex"));
   replaceFiles(declarations());
   replaceFile(join(dist, "library.cjs"), library);
   replaceFile(join(dist, "index.js"), await libraryModule());
@@ -90,7 +111,7 @@ function vendorFile(name) {
 /** A package's entry points share one bundle, so that its classes exist only once. */
 async function bundleDependencies(names) {
   const packageOf = (name) => /^(@[^/]+\/)?[^/]+/.exec(name)[0];
-  const bundled = [];
+  const bundled = ["node_modules/commander/index.js"];
   const files = new Map();
   for (const owner of new Set([...names].map(packageOf))) {
     const entries = [...names].filter((name) => packageOf(name) === owner);

@@ -1,10 +1,14 @@
 import { type Command, commandWords } from "../../src/cli/args/command.js";
 import { commands } from "../../src/cli/commands/index.js";
-import type { Flags } from "../../src/cli/args/flags.js";
+import { type Flag, type Flags, flagSyntax } from "../../src/cli/args/flags.js";
 import { globalFlags } from "../../src/cli/args/global-flags.js";
-import { flagSyntax, visibleFlags } from "../../src/cli/args/help.js";
 
 const cell = (text: string) => text.replaceAll("|", "\\|");
+
+function visibleFlags(flags: Flags): Flag<unknown>[] {
+  const visible = Object.values(flags).filter(({ hidden }) => !hidden);
+  return visible.sort((a, b) => (a.name < b.name ? -1 : 1));
+}
 
 function flagTable(flags: Flags): string {
   const rows = visibleFlags(flags).map(

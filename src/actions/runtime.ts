@@ -1,4 +1,5 @@
 import { compareText } from "../base/data/json.js";
+import { connect } from "../kube/context.js";
 import type { FleetContext } from "../runtime/context.js";
 import { loadRuntime, selectClusters } from "../runtime/load.js";
 import { readQueries } from "../runtime/read.js";
@@ -33,7 +34,7 @@ export async function buildRuntime(
   for (const { name, kubeContext } of selectClusters(runtime, options)) {
     const found =
       runtime.queries.length > 0
-        ? await readQueries(runtime.queries, await context.connect(kubeContext), context)
+        ? await readQueries(runtime.queries, await connect(context, kubeContext), context)
         : [];
     const values = [...found]
       .map(([name, { text }]) => ({ name, text }))

@@ -1,9 +1,9 @@
 import { UserError } from "../base/errors.js";
 import { openLocalModule } from "../module/local.js";
-import type { ModuleSource } from "../render/types.js";
+import type { ModuleFolder } from "../module/types.js";
 
 /** Opens a module for the commands that take only a directory. */
-export function openOwnModule(path: string, cwd: string): ModuleSource {
+export function openOwnModule(path: string, cwd: string): ModuleFolder {
   try {
     return openLocalModule(path, cwd);
   } catch (cause) {

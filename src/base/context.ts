@@ -1,4 +1,5 @@
 import type { Place } from "./errors.js";
+import type { RunScope } from "./scope.js";
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -18,6 +19,7 @@ export interface Context<Event = never> {
   readonly env: Environment;
   /** Its `reason` is the error to throw. */
   readonly signal: AbortSignal;
+  readonly scope: RunScope;
   readonly emit: (event: Event | Notice) => void;
 }
 

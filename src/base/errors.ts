@@ -48,6 +48,9 @@ export class UserError extends Error implements Problem {
   }
 }
 
+/** A failure whose message is only a heading for its problems. A caller may give it another. */
+export class ProblemList extends UserError {}
+
 export function formatPlace({ file, line, column }: Place): string {
   if (!line) return file;
   return column ? `${file}:${line}:${column}` : `${file}:${line}`;
@@ -73,4 +76,8 @@ export function errorCode(error: unknown): string | undefined {
 
 export function errorMessage(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
+}
+
+export function hasCode(error: unknown, ...codes: readonly string[]): boolean {
+  return error instanceof UserError && codes.includes(error.code);
 }

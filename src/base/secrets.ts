@@ -1,6 +1,4 @@
-import { type Problem, UserError } from "./errors.js";
-
-const mask = "***";
+export const mask = "***";
 const literal = /"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|(?<![\w.])-?\d[\d._]*\b(?! errors)/g;
 
 /** A message of CUE's without its strings and numbers, any of which may derive from a secret. */
@@ -11,16 +9,36 @@ export function withoutLiterals(message: string): string {
 /** Forms are indexed by this many of their first characters. */
 const indexLength = 4;
 
-/** The secrets that a run has read. Servers and validators quote values, so their words pass here. */
+/** The keys under which events, results and errors hold free text. */
+const messageKeys = new Set(["message", "notes", "fix", "reason", "reasons", "problems"]);
+
+/**
+ * The secrets that a run has read. The log, the library's events and errors, `-o` results and diffs
+ * all pass through it on their way out, so the code that creates a message need not mask it.
+ */
 export class Secrets {
+  /** The user has asked to see secrets, so nothing is masked. */
+  revealed = false;
   readonly #forms = new Set<string>();
   /** Not a regular expression: a long secret overflows one, and that error quotes the pattern. */
   readonly #byStart = new Map<string, string[]>();
 
+  constructor(texts: Iterable<string> = []) {
+    for (const text of texts) this.add(text);
+  }
+
+  /** Also covers the text as JSON, YAML and URLs escape it, in base64, and line by line. */
   add(text: string): void {
-    const lines = text.split("\n").filter((line) => line.length >= 8);
-    const encoded = text.length >= 4 ? [Buffer.from(text).toString("base64")] : [];
-    for (const form of [text, JSON.stringify(text).slice(1, -1), ...encoded, ...lines]) {
+    if (this.#forms.has(text)) return;
+    const lines = text.split("\n").map((line) => line.trim());
+    const json = (it: string) => JSON.stringify(it).slice(1, -1);
+    const bytes = Buffer.from(text);
+    for (const form of [
+      ...[text, json(text), json(json(text)), text.replaceAll("'", "''")],
+      encodeURIComponent(bytes.toString()),
+      ...(text.length >= 4 ? [bytes.toString("base64")] : []),
+      ...lines.filter((line) => line.length >= 8),
+    ]) {
       if (form.trim() === "" || this.#forms.has(form)) continue;
       this.#forms.add(form);
       const start = form.slice(0, indexLength);
@@ -28,15 +46,28 @@ export class Secrets {
     }
   }
 
-  get size(): number {
-    return this.#forms.size;
+  /** Whether the text is a secret, however short, or holds one. */
+  areIn(text: string): boolean {
+    return this.#forms.has(text) || this.#replace(text) !== text;
   }
 
-  has(text: string): boolean {
-    return this.#forms.has(text);
+  mask(text: string): string {
+    return this.revealed ? text : this.#replace(text);
   }
 
-  scrub(text: string): string {
+  /** An event or a result with its free text masked. Kubernetes objects in it are left alone. */
+  maskMessages<T>(data: T, isText = false): T {
+    if (this.#forms.size === 0) return data;
+    if (typeof data === "string") return (isText ? this.mask(data) : data) as T;
+    if (Array.isArray(data)) return data.map((item) => this.maskMessages(item, isText)) as T;
+    if (typeof data !== "object" || data === null || "metadata" in data) return data;
+    const entries = Object.entries(data);
+    return Object.fromEntries(
+      entries.map(([key, item]) => [key, this.maskMessages(item, messageKeys.has(key))]),
+    ) as T;
+  }
+
+  #replace(text: string): string {
     if (this.#forms.size === 0) return text;
     let [shown, hiddenUntil] = ["", 0];
     for (let at = 0; at < text.length; at++) {
@@ -59,27 +90,9 @@ export class Secrets {
     }
     return end;
   }
-
-  scrubProblem<P extends Problem>(problem: P): P {
-    const { message, notes, fix } = problem;
-    return {
-      ...problem,
-      message: this.scrub(message),
-      notes: notes?.map((note) => this.scrub(note)),
-      fix: fix && this.scrub(fix),
-    };
-  }
-
-  /** The cause is left behind, since it would still hold the words. */
-  scrubError(error: UserError): UserError {
-    if (this.#forms.size === 0) return error;
-    const { code, at, message, notes, fix } = error;
-    const problems = error.problems.map((problem) => this.scrubProblem(problem));
-    return new UserError({ code, problems, ...this.scrubProblem({ at, message, notes, fix }) });
-  }
 }
 
-/** A short secret is also part of innocent words, so it counts only alone, or even only in quotes. */
+/** A short secret can also be part of ordinary words, so it counts only alone, or even only in quotes. */
 function standsAt(form: string, text: string, at: number): boolean {
   if (!text.startsWith(form, at)) return false;
   const around = [text[at - 1], text[at + form.length]];

@@ -1,10 +1,9 @@
 import { once } from "../base/concurrency.js";
-import { UserError } from "../base/errors.js";
-import { Secrets } from "../base/secrets.js";
-import { concealEvent } from "../instance/conceal.js";
-import type { InstanceContext, InstanceEvent } from "../instance/types.js";
+import type { Context } from "../base/context.js";
+import type { RenderContext } from "../engine/context.js";
+import type { InstanceContext, InstanceEvent } from "../instance/index.js";
 import type { Cluster } from "../kube/api/cluster.js";
-import type { ModuleContext } from "../module/context.js";
+import { connect } from "../kube/context.js";
 import {
   loadRuntime,
   noRuntime,
@@ -12,13 +11,13 @@ import {
   type RuntimeCluster,
   selectClusters,
 } from "../runtime/load.js";
-import { type Filling, unknown } from "./load/evaluate.js";
+import { type Injection, unknown } from "./load/evaluate.js";
 import { type BundleSource, openBundleSource } from "./load/source.js";
 import { gatherVariables, readStoredVariables, type Variables } from "./load/variables.js";
-import type { BuildOptions, BundleContext, Happening } from "./types.js";
+import type { BuildOptions, BundleContext, BundleProgress } from "./types.js";
 
 /** One selected cluster. Nothing is asked of it, or of the kubeconfig, until `connect`. */
-export interface Target extends RuntimeCluster {
+export interface FleetCluster extends RuntimeCluster {
   connect(): Promise<Cluster>;
   /** `offline` leaves the queries out and reads the environment; `unknown` only marks what they would set. */
   variables(queries: "run" | "offline" | "unknown"): Promise<Variables>;
@@ -28,34 +27,21 @@ export interface Target extends RuntimeCluster {
 export interface Fleet {
   context: BundleContext;
   runtime: Runtime | undefined;
-  targets: Target[];
+  targets: FleetCluster[];
   source(): Promise<BundleSource>;
-  /** Notes a value that no message may show. */
-  keepSecret(filling: Filling | null): void;
-  secrets: Secrets;
 }
 
-/** Runs `work`. Whatever it throws is free of the secrets that it has read. */
-export async function withFleet<T>(
-  options: BuildOptions,
-  context: BundleContext,
-  work: (fleet: Fleet) => Promise<T>,
-): Promise<T> {
+/** Loads the runtime and selects its clusters. The bundle's files are read when first needed. */
+export async function openFleet(options: BuildOptions, context: BundleContext): Promise<Fleet> {
   const { runtime: files = [], workdir, readStdin } = options;
   const runtime =
     files.length > 0 ? await loadRuntime({ files, workdir, readStdin }, context) : undefined;
   const selectors = { cluster: options.runtimeCluster, group: options.runtimeGroup };
   const source = once(() => openBundleSource(options, context));
   const stored = once(() => readStoredVariables(options, context));
-  const secrets = new Secrets();
-  const keepSecret = (filling: Filling | null) => {
-    if (filling && "text" in filling && filling.secret && !options.values?.showSecrets) {
-      secrets.add(filling.text);
-    }
-  };
 
-  const targets = selectClusters(runtime ?? noRuntime, selectors).map((cluster): Target => {
-    const connect = once(() => context.connect(cluster.kubeContext));
+  const targets = selectClusters(runtime ?? noRuntime, selectors).map((cluster): FleetCluster => {
+    const connectOnce = once(() => connect(context, cluster.kubeContext));
     const query = async (mode: "run" | "offline" | "unknown") => {
       const queries = runtime?.queries ?? [];
       if (mode === "offline") return undefined;
@@ -63,7 +49,7 @@ export async function withFleet<T>(
         return new Map(queries.flatMap((it) => it.variables.map(({ name }) => [name, unknown])));
       }
       const { readQueries } = await import("../runtime/read.js");
-      return readQueries(queries, await connect(), context);
+      return readQueries(queries, await connectOnce(), context);
     };
     const variables = async (mode: "run" | "offline" | "unknown") => {
       const bundle = await source();
@@ -74,43 +60,43 @@ export async function withFleet<T>(
         queried: await query(mode),
       };
       const found = await gatherVariables(bundle, { ...sources, runtime, cluster }, context);
-      for (const filling of found.fillings.values()) keepSecret(filling);
+      for (const injection of found.injections.values()) addIfSecret(injection, context);
       return found;
     };
-    return { ...cluster, connect, variables };
+    return { ...cluster, connect: connectOnce, variables };
   });
 
-  try {
-    return await work({ context, runtime, targets, source, keepSecret, secrets });
-  } catch (error) {
-    // One with a result has been through this where it was made.
-    throw error instanceof UserError && !("result" in error) ? secrets.scrubError(error) : error;
-  }
+  return { context, runtime, targets, source };
+}
+
+export function addIfSecret(value: Injection | null, { scope }: Pick<Context, "scope">): void {
+  if (value && "text" in value && value.secret) scope.secrets.add(value.text);
 }
 
 /** One bundle on one cluster. */
-export interface Site {
+export interface BundleRef {
   fleet: Fleet;
-  target: Target;
+  target: FleetCluster;
   /** The bundle's name. */
   name: string;
 }
 
-export function report({ fleet, target, name }: Site, happening: Happening, instance?: string) {
-  fleet.context.emit({ bundle: name, cluster: target.name, instance, ...happening });
+export function report(
+  { fleet, target, name }: BundleRef,
+  progress: BundleProgress,
+  instance?: string,
+) {
+  fleet.context.emit({ bundle: name, cluster: target.name, instance, ...progress });
 }
 
 /** A context whose events are those of an instance, or of the bundle as a whole. */
-export function scoped(site: Site, instance?: string): ModuleContext<InstanceEvent> {
-  const { context, secrets } = site.fleet;
+export function scoped(bundleRef: BundleRef, instance?: string): RenderContext<InstanceEvent> {
   return {
-    ...context,
-    emit: (event) =>
-      report(site, { type: "progress", event: concealEvent(event, secrets) }, instance),
+    ...bundleRef.fleet.context,
+    emit: (event) => report(bundleRef, { type: "progress", event }, instance),
   };
 }
 
-export async function onCluster(site: Site, instance?: string): Promise<InstanceContext> {
-  const { secrets } = site.fleet;
-  return { ...scoped(site, instance), secrets, cluster: await site.target.connect() };
+export async function onCluster(bundleRef: BundleRef, instance?: string): Promise<InstanceContext> {
+  return { ...scoped(bundleRef, instance), cluster: await bundleRef.target.connect() };
 }

@@ -6,17 +6,17 @@ export interface GraphNode {
   at?: Place;
   /** Without it, the node waits for all that come before it. */
   dependsOn?: readonly { name: string; at?: Place }[];
-  /** Those whose outputs it reads. */
+  /** The instances whose outputs this one reads. */
   producers: readonly string[];
 }
 
 export interface Edge {
-  /** The one that is waited for. */
+  /** The instance that is waited for. */
   to: string;
   cause: "dependsOn" | "output" | "order";
 }
 
-/** For each name, what it waits for. Each comes after all of those, and otherwise as it was declared. */
+/** What each instance waits for. The keys are in the order of the run: dependencies first, then as declared. */
 export type Graph = ReadonlyMap<string, readonly Edge[]>;
 
 /** Throws for an unknown name and for a cycle. */

@@ -1,9 +1,12 @@
 import type { Notice } from "../base/context.js";
 import type { Place } from "../base/errors.js";
 import type { ValuesLayer } from "../engine/cue/layer.js";
-import type { NamespaceMetadata } from "../instance/run/namespace.js";
-import type { InstanceStatus } from "../instance/status.js";
-import type { InstanceEvent, InstanceKey } from "../instance/types.js";
+import type {
+  InstanceEvent,
+  InstanceKey,
+  InstanceStatus,
+  NamespaceMetadata,
+} from "../instance/index.js";
 import type { VerifyOptions } from "../oci/signing/cosign.js";
 import type { ModuleReference } from "../render/types.js";
 import type { FleetContext } from "../runtime/context.js";
@@ -78,15 +81,15 @@ export interface Bundle {
   instances: BundleInstance[];
 }
 
-/** Whom an event concerns. `cluster` is set only for one that the runtime declares. */
-export interface Scope {
+/** Where an event comes from. `cluster` is set only for one that the runtime declares. */
+export interface EventOrigin {
   bundle: string;
   cluster?: string;
   instance?: string;
 }
 
 /** What happens within a scope. */
-export type Happening =
+export type BundleProgress =
   | { type: "instance-valid" }
   | { type: "bundle-valid" }
   | { type: "apply-started"; count: number; group?: string; dryRun: boolean }
@@ -105,6 +108,6 @@ export type Happening =
   /** An event of one instance's own run, or a notice. */
   | { type: "progress"; event: InstanceEvent | Notice };
 
-export type BundleEvent = Scope & Happening;
+export type BundleEvent = EventOrigin & BundleProgress;
 
 export type BundleContext = FleetContext<BundleEvent>;

@@ -1,10 +1,13 @@
 import { UserError } from "../base/errors.js";
 import { removeTemporaryDirectories } from "../base/fs/temporary.js";
+import { Secrets } from "../base/secrets.js";
 import { createEngine } from "../engine/engine.js";
-import { describeFailure, main } from "./main.js";
+import { main } from "./main.js";
+import { describeFailure } from "./output/failure.js";
 import { outputStreams } from "./output/streams.js";
 
 const { stdout, stderr, flush } = outputStreams();
+const secrets = new Secrets();
 const interrupt = new AbortController();
 const signals = ["SIGINT", "SIGTERM", "SIGHUP"];
 const hintAfterMs = 2000;
@@ -26,7 +29,7 @@ function onSignal(signal: NodeJS.Signals): void {
 for (const signal of signals) process.on(signal, onSignal);
 
 process.on("exit", removeTemporaryDirectories).on("uncaughtException", (error) => {
-  stderr.write(`${describeFailure(error, process)}\n`);
+  stderr.write(`${secrets.mask(describeFailure(error, process))}\n`);
   process.exit(1);
 });
 
@@ -54,8 +57,10 @@ void main(process.argv.slice(2), {
   cwd: workingDirectory(),
   env: process.env,
   stdin: () => process.stdin,
+  stdinIsTerminal: () => process.getBuiltinModule("node:tty").isatty(0),
   stdout,
   stderr,
+  secrets,
   signal: interrupt.signal,
   engine: createEngine({ tuneProcess: true }),
 }).then(exit);

@@ -2,9 +2,11 @@ import { once, unlessAborted } from "../base/concurrency.js";
 import type { Environment, Notice } from "../base/context.js";
 import { safeData } from "../base/data/safe-data.js";
 import { cacheLocation } from "../base/fs/cache-location.js";
-import type { Engine } from "../engine/engine.js";
-import type { ModuleContext } from "../module/context.js";
-import type { GlobalFlags } from "./args/global-flags.js";
+import { RunScope } from "../base/scope.js";
+import type { Secrets } from "../base/secrets.js";
+import type { Engine } from "../engine/types.js";
+import type { FleetContext } from "../runtime/context.js";
+import { connectOptions, type GlobalFlags } from "./args/global-flags.js";
 import { createLogger, type Logger, type Output } from "./output/logger.js";
 import { progressBars } from "./output/progress-bar.js";
 
@@ -13,16 +15,19 @@ export interface System {
   cwd: string;
   env: Environment;
   stdin: () => AsyncIterable<Uint8Array>;
+  stdinIsTerminal?: () => boolean;
   stdout: Output;
   stderr: Output;
   /** Aborts at the first Ctrl-C. */
   signal: AbortSignal;
   /** Starts no thread until it is first used. */
   engine: Engine;
+  /** Made by the caller, so that even the report of a crash is masked. */
+  secrets: Secrets;
 }
 
 /** What a command works with. It is also a context for the core, with notices going to the log. */
-export interface Host extends ModuleContext {
+export interface Host extends FleetContext {
   readonly globals: GlobalFlags;
   readonly log: Logger;
   /** Whether stdout may be coloured. */
@@ -35,13 +40,15 @@ export interface Host extends ModuleContext {
   readonly readStdin: () => Promise<Buffer>;
 }
 
-export function createHost(system: System, globals: GlobalFlags) {
-  const { cwd, env, signal, engine, stdout } = system;
+export async function createHost(system: System, globals: GlobalFlags): Promise<Host> {
+  const { cwd, env, signal, engine, stdout, secrets } = system;
   const terminal = stdout.isTTY === true && !env.NO_COLOR && env.TERM !== "dumb";
   const color = globals.logColor ?? terminal;
-  const log = createLogger(system.stderr, { pretty: globals.logPretty, color });
-  const cleanups: (() => Promise<void> | void)[] = [];
-  const host: Host = {
+  const colors = color ? (await import("./output/colors.js")).colors : undefined;
+  const log = createLogger(system.stderr, { pretty: globals.logPretty, colors, secrets });
+  const cacheDir = cacheLocation(globals.cacheDir, system);
+  const interactive = log.interactive && system.stdinIsTerminal?.();
+  return {
     cwd,
     env,
     signal,
@@ -50,7 +57,8 @@ export function createHost(system: System, globals: GlobalFlags) {
     log,
     color: color && terminal,
     timeout: globals.timeout,
-    cacheDir: cacheLocation(globals.cacheDir, system),
+    cacheDir,
+    kube: { ...connectOptions(globals), cacheDir, interactive },
     registryInsecure: globals.registryInsecure,
     emit: (notice: Notice) => log.notice(notice),
     print: (text) => void stdout.write(text),
@@ -62,11 +70,7 @@ export function createHost(system: System, globals: GlobalFlags) {
       const { readBounded } = await import("../base/fs/text-file.js");
       return unlessAborted(readBounded(system.stdin(), "stdin"), signal);
     }),
-    defer: (cleanup) => void cleanups.unshift(cleanup),
+    scope: new RunScope(secrets),
     onTransfer: progressBars(log),
   };
-  const close = async () => {
-    for (const cleanup of cleanups) await cleanup();
-  };
-  return { host, close };
 }

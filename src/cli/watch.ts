@@ -3,8 +3,9 @@ import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { filesOf, findTestCases } from "../authoring/test/cases.js";
 import { localPath } from "../base/fs/paths.js";
+import { RunScope } from "../base/scope.js";
 import type { Host } from "./host.js";
-import { describeFailure } from "./main.js";
+import { describeFailure } from "./output/failure.js";
 
 export interface Watched {
   /** Module locations as typed. Those in a registry are left out. */
@@ -41,13 +42,13 @@ export async function watch(watched: Watched, host: Host, work: (host: Host) => 
 }
 
 async function runOnce(host: Host, work: (host: Host) => Promise<unknown>): Promise<void> {
-  const cleanups: (() => Promise<void> | void)[] = [];
+  const scope = new RunScope(host.scope.secrets);
   try {
-    await work({ ...host, defer: (cleanup) => void cleanups.unshift(cleanup) });
+    await work({ ...host, scope });
   } catch (error) {
     if (!host.signal.aborted) host.log.error(describeFailure(error, host));
   } finally {
-    for (const cleanup of cleanups) await cleanup();
+    await scope.close();
   }
 }
 

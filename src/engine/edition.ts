@@ -3,7 +3,7 @@ export const cueVersion = "0.18.0";
 
 /**
  * Which build of the bridge runs a call: `classic` has CUE v0.17, for modules that declare a
- * language up to that, and `current` has the newest. engine/edition.go gives the reason.
+ * language up to that, and `current` has the newest. engine/cue/edition gives the reason.
  */
 export type Edition = "classic" | "current";
 

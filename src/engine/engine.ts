@@ -2,29 +2,9 @@ import { nestsDeeperThan } from "../base/data/json.js";
 import { limitError, limits } from "../base/limits.js";
 import { withTimeout } from "../base/time.js";
 import type { Edition } from "./edition.js";
+import type { Engine, EngineOptions } from "./types.js";
 import type { WorkerPool } from "./wasm/pool.js";
 import type { Workspace } from "./workspace.js";
-
-export interface CallOptions {
-  signal: AbortSignal;
-  /** All that the call can read. Without one it reads nothing. */
-  workspace?: Workspace;
-}
-
-/** The CUE evaluator, in worker threads that start on demand. Calls may overlap. */
-export interface Engine {
-  call(operation: string, request: unknown, options: CallOptions): Promise<unknown>;
-  /** Starts a worker ahead of the first call. */
-  warm(edition?: Edition): Promise<void>;
-  close(): Promise<void>;
-}
-
-export interface EngineOptions {
-  /** Allows V8 flags to be set. They hold for the whole process, so only the command does. */
-  tuneProcess?: boolean;
-  memoryLimit?: number;
-  workers?: number;
-}
 
 export function createEngine(options: EngineOptions = {}): Engine {
   const pools = new Map<Edition, WorkerPool>();

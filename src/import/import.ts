@@ -3,7 +3,7 @@ import { placeModule, vendorSchemas, writeModule } from "../authoring/init/init.
 import { formatError } from "../base/errors.js";
 import { formatCue } from "../engine/cue/file.js";
 import { CueError } from "../engine/diagnostics.js";
-import type { ModuleContext } from "../module/context.js";
+import type { RenderContext } from "../engine/context.js";
 import { convertCartographer } from "./cartographer/convert.js";
 import { isBlueprintOrTemplate } from "./cartographer/resources.js";
 import { documentsOf } from "./documents.js";
@@ -37,7 +37,7 @@ export interface Imported {
 /** Converts manifests, ytt templates or Cartographer resources, wholly or not at all. */
 export async function importModule(
   options: ImportOptions,
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<Imported> {
   const { dir, label } = placeModule(options, context.cwd);
   const sources = await readSourceFiles(options.sources, { ...options, cwd: context.cwd });
@@ -58,7 +58,7 @@ export async function importModule(
 async function convert(
   sources: readonly SourceFile[],
   options: ImportOptions,
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<{ from: Imported["from"]; draft: Draft }> {
   const refusals = new Refusals();
   const parsed = new Map<SourceFile, YamlFile>();
@@ -81,7 +81,7 @@ async function convert(
   };
 }
 
-async function formatted(path: string, text: string, context: ModuleContext): Promise<string> {
+async function formatted(path: string, text: string, context: RenderContext): Promise<string> {
   if (!path.endsWith(".cue") || path.includes("cue.mod/")) return text;
   try {
     return await formatCue({ file: path, text, language: "v0.17.1", layout: "classic" }, context);

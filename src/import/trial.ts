@@ -5,7 +5,7 @@ import type { Json } from "../base/data/json.js";
 import { makeTemporaryDirectory, removeDirectory } from "../base/fs/temporary.js";
 import { renderPackage } from "../engine/cue/module.js";
 import { CueError } from "../engine/diagnostics.js";
-import type { ModuleContext } from "../module/context.js";
+import type { RenderContext } from "../engine/context.js";
 import { evaluateModule, packageSpec } from "../module/evaluate.js";
 import { openLocalModule } from "../module/local.js";
 import { prepareModule } from "../module/prepare.js";
@@ -15,7 +15,7 @@ import type { Draft } from "./draft.js";
 export async function tryDraft(
   draft: Draft,
   namespace: string,
-  outer: ModuleContext,
+  outer: RenderContext,
 ): Promise<Json[] | CueError> {
   const context = { ...outer, cacheDir: undefined, emit: () => undefined };
   const dir = makeTemporaryDirectory(context.env);
@@ -39,7 +39,7 @@ export async function tryDraft(
 }
 
 /** A template may need values that it is only given later, so this is no reason to refuse. */
-export async function warnIfUnbuildable(draft: Draft, name: string, context: ModuleContext) {
+export async function warnIfUnbuildable(draft: Draft, name: string, context: RenderContext) {
   const built = await tryDraft(draft, "default", context);
   if (!(built instanceof CueError)) return;
   const [first] = built.diagnostics;

@@ -1,11 +1,12 @@
-import { UserError } from "../base/errors.js";
+import { hasCode, UserError } from "../base/errors.js";
 import type { Render } from "../render/types.js";
-import { hasCode, RunError } from "./errors.js";
+import { RunError } from "./errors.js";
 import { checkInstanceKey } from "./markers.js";
 import { bundleConflict, bundleConflictError } from "./plan/ownership.js";
-import { survey } from "./plan/survey.js";
+import { readCurrentState } from "./plan/current-state.js";
 import { Upcoming } from "./plan/upcoming.js";
-import { phase, type Run } from "./run-context.js";
+import { type InstanceRun, phase } from "./run-context.js";
+import { type DesiredState, reportChange, startResult } from "./run/desired-state.js";
 import { withLock } from "./run/locking.js";
 import {
   createNamespace,
@@ -16,7 +17,6 @@ import {
 } from "./run/namespace.js";
 import { preview } from "./run/preview.js";
 import { rollOut } from "./run/rollout.js";
-import { reportChange, startResult, type Target } from "./run/target.js";
 import { readStored } from "./store/history.js";
 import type { Change, InstanceContext, InstanceKey, RunOptions, RunResult } from "./types.js";
 import { undoLocked } from "./undo.js";
@@ -39,24 +39,18 @@ export async function applyInstance(
   options: ApplyOptions,
   context: InstanceContext,
 ): Promise<RunResult> {
-  try {
-    return await applyOrPreview(options, context);
-  } catch (error) {
-    if (!context.secrets?.size || !(error instanceof UserError)) throw error;
-    const scrubbed = context.secrets.scrubError(error);
-    throw error instanceof RunError ? new RunError(scrubbed, error.result) : scrubbed;
-  }
-}
-
-async function applyOrPreview(options: ApplyOptions, context: InstanceContext): Promise<RunResult> {
   const instance = { name: options.name, namespace: options.namespace };
   checkInstanceKey(instance);
   if (options.dryRun || options.diff) return previewApply(options, { ...context, instance });
 
   let creation: Change | undefined;
-  const makeNamespace = async (run: Run) => {
+  const makeNamespace = async (run: InstanceRun) => {
     // A run that is refused should not leave a namespace behind.
-    await survey({ sets: options.render.sets, emptyNamespace: instance.namespace }, options, run);
+    await readCurrentState(
+      { sets: options.render.sets, emptyNamespace: instance.namespace },
+      options,
+      run,
+    );
     creation = await createNamespace(options.namespaceMetadata, { dryRun: false }, run);
   };
   const locking = { ...instance, operation: "apply", createNamespace: makeNamespace } as const;
@@ -79,18 +73,18 @@ async function applyOrPreview(options: ApplyOptions, context: InstanceContext): 
   });
 }
 
-async function start(options: ApplyOptions, run: Run) {
+async function start(options: ApplyOptions, run: InstanceRun) {
   const stored = await phase(run, "reading the record", (run) => readStored(run.instance, run));
   const conflict = !options.overwriteOwnership && bundleConflict(stored.record, options.bundle);
   if (conflict) throw bundleConflictError([conflict]);
-  const target: Target = { ...options, bundle: options.bundle };
+  const target: DesiredState = { ...options, bundle: options.bundle };
   const result = startResult(target, stored, run);
   const exists = stored.record !== undefined;
   run.emit({ type: "run-started", instance: run.instance, exists, dryRun: result.dryRun });
   return { target, stored, result };
 }
 
-async function previewApply(options: ApplyOptions, run: Run): Promise<RunResult> {
+async function previewApply(options: ApplyOptions, run: InstanceRun): Promise<RunResult> {
   const { namespace, namespaceMetadata, diff, upcoming = new Upcoming() } = options;
   const { target, stored, result } = await start(options, run);
   const change = await phase(run, "checking the namespace", async (run) => {
@@ -100,13 +94,20 @@ async function previewApply(options: ApplyOptions, run: Run): Promise<RunResult>
     return check(namespaceMetadata, { dryRun: true, diff }, run);
   });
   if (change?.action === "created") upcoming.add(namespaceObject(namespace));
-  if (change) reportChange(change, result, run);
   const newNamespace = upcoming.hasNamespace(namespace);
-  return preview({ ...target, newNamespace }, { stored, result, upcoming }, run);
+  return preview(
+    { ...target, newNamespace },
+    { stored, result, upcoming, namespaceChange: change },
+    run,
+  );
 }
 
 /** Undoes a failed run, and resolves to a line that says how that went. */
-async function recover(result: RunResult, options: ApplyOptions, run: Run): Promise<string> {
+async function recover(
+  result: RunResult,
+  options: ApplyOptions,
+  run: InstanceRun,
+): Promise<string> {
   try {
     const undone = await undoLocked(result, options, run);
     result.rolledBack = undone;

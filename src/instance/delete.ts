@@ -3,15 +3,15 @@ import { UserError } from "../base/errors.js";
 import { notFoundError, RunError } from "./errors.js";
 import { checkInstanceKey } from "./markers.js";
 import { inServedScope, isNamespace } from "./plan/desired.js";
-import type { Company } from "./plan/neighbours.js";
+import type { DeletedTogether } from "./plan/neighbours.js";
 import {
   orderRemoval,
   type Removal,
   removalChange,
   type RemovalRules,
-  surveyRemoval,
+  readAndPlanRemoval,
 } from "./plan/removal.js";
-import { phase, type Run } from "./run-context.js";
+import { phase, type InstanceRun } from "./run-context.js";
 import { recordEnding } from "./run/ending.js";
 import { withLock } from "./run/locking.js";
 import { removeObjects, throwFailures } from "./run/remove.js";
@@ -30,7 +30,7 @@ import { openRevision } from "./store/revision.js";
 import { timestamp } from "./store/secret.js";
 import type { Change, DeleteResult, InstanceContext, InstanceKey } from "./types.js";
 
-export interface DeleteOptions extends InstanceKey, Company {
+export interface DeleteOptions extends InstanceKey, DeletedTogether {
   dryRun?: boolean;
   /** Default true. */
   wait?: boolean;
@@ -57,7 +57,7 @@ export async function deleteInstance(
     context.emit({ type: "change", change, dryRun: dryRun ? "client" : undefined });
   };
 
-  const remove = async (run: Run) => {
+  const remove = async (run: InstanceRun) => {
     const { stored, refs } = await phase(run, "reading the record", async (run) => {
       const stored = await readStored(instance, run);
       if (!stored.record) throw notFoundError(instance);
@@ -78,7 +78,7 @@ export async function deleteInstance(
       return result;
     }
     try {
-      await dismantle(job, run);
+      await removeInstance(job, run);
     } catch (error) {
       result.outcome = context.signal.aborted ? "interrupted" : "failed";
       throw error instanceof UserError ? new RunError(error, result) : error;
@@ -90,7 +90,7 @@ export async function deleteInstance(
   return withLock({ ...instance, operation: "delete" }, context, remove);
 }
 
-interface Job {
+interface Deletion {
   stored: Stored;
   refs: readonly ObjectRef[];
   rules: RemovalRules;
@@ -98,14 +98,14 @@ interface Job {
   report: (change: Change) => void;
 }
 
-function planDelete({ refs, rules }: Job, run: Run) {
-  return phase(run, "reading the objects to delete", (run) => surveyRemoval(refs, rules, run));
+function planDelete({ refs, rules }: Deletion, run: InstanceRun) {
+  return phase(run, "reading the objects to delete", (run) => readAndPlanRemoval(refs, rules, run));
 }
 
 /** Removes `refs`, and then all that is stored of the instance. */
-export async function dismantle(job: Job, run: Run): Promise<void> {
+export async function removeInstance(job: Deletion, run: InstanceRun): Promise<void> {
   const { stored, wait } = job;
-  const mark = async (ending: Pick<UnfinishedRun, "outcome" | "reason">, run: Run) => {
+  const mark = async (ending: Pick<UnfinishedRun, "outcome" | "reason">, run: InstanceRun) => {
     const { record } = stored;
     const id = run.lock?.holder.id ?? "";
     const status = { operation: "delete", time: timestamp(run), id, ...ending } as const;

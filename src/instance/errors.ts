@@ -1,5 +1,4 @@
 import { UserError } from "../base/errors.js";
-import { ApiError } from "../kube/api/errors.js";
 import type { DeleteResult, InstanceKey, RunResult } from "./types.js";
 
 /** A failure after a run had started on the cluster. `result` says how far it came. */
@@ -21,28 +20,12 @@ export function notFoundError({ name, namespace }: InstanceKey): UserError {
   });
 }
 
-export function isRefusal(error: unknown, ...statuses: readonly number[]): error is ApiError {
-  return error instanceof ApiError && statuses.includes(error.status);
-}
-
-export function hasCode(error: unknown, ...codes: readonly string[]): boolean {
-  return error instanceof UserError && codes.includes(error.code);
-}
-
-/** For `catch`: turns the given refusals into undefined. */
-export function tolerate(...statuses: readonly number[]) {
-  return (error: unknown): undefined => {
-    if (!isRefusal(error, ...statuses)) throw error;
-    return undefined;
-  };
-}
-
-/** Why a preview has failed, if it has. Under `diff` an immutable field is only drift. */
-export function previewError({ changes }: RunResult, diff = false): UserError | undefined {
-  const refused = changes.filter(
+/** Fails a preview in which the server refused an object. Under `diff` an immutable field is only drift. */
+export function requireAccepted(result: RunResult, diff = false): RunResult {
+  const refused = result.changes.filter(
     ({ action }) => action === "refused" || (action === "immutable" && !diff),
   );
-  if (refused.length === 0) return undefined;
+  if (refused.length === 0) return result;
   const message = `the server refused ${refused.length} object(s) in the dry run`;
-  return new UserError({ code: "DRY_RUN_REFUSED", message });
+  throw new RunError(new UserError({ code: "DRY_RUN_REFUSED", message }), result);
 }

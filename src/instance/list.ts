@@ -1,8 +1,8 @@
 import { mapConcurrently } from "../base/concurrency.js";
 import { warning } from "../base/context.js";
 import { UserError } from "../base/errors.js";
+import { tolerate } from "../kube/api/errors.js";
 import type { ModuleReference } from "../render/types.js";
-import { tolerate } from "./errors.js";
 import { parallelRequests, phase } from "./run-context.js";
 import { holderOf, lockRef, seemsAlive } from "./store/lock-secret.js";
 import { defaultLockTimings } from "./store/lock.js";

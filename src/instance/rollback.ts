@@ -2,11 +2,11 @@ import { UserError } from "../base/errors.js";
 import { notFoundError } from "./errors.js";
 import { checkInstanceKey } from "./markers.js";
 import { Upcoming } from "./plan/upcoming.js";
-import { phase, type Run } from "./run-context.js";
+import { phase, type InstanceRun } from "./run-context.js";
 import { withLock } from "./run/locking.js";
 import { preview } from "./run/preview.js";
 import { rollOut } from "./run/rollout.js";
-import { startResult } from "./run/target.js";
+import { startResult } from "./run/desired-state.js";
 import { currentRevision, lastGood, readStored, type Stored } from "./store/history.js";
 import { openRevision, type StoredRevision } from "./store/revision.js";
 import type { InstanceContext, InstanceKey, RunOptions, RunResult } from "./types.js";
@@ -26,7 +26,7 @@ export async function rollbackInstance(
   checkInstanceKey(instance);
   const dryRun = Boolean(options.dryRun || options.diff);
 
-  const restore = async (run: Run) => {
+  const restore = async (run: InstanceRun) => {
     const stored = await phase(run, "reading the history", (run) => readStored(instance, run));
     const { record } = stored;
     if (!record) throw notFoundError(instance);

@@ -1,26 +1,61 @@
 import { setMaxListeners } from "node:events";
 import { withTimeout } from "../base/time.js";
 import type { RequestOptions } from "../kube/api/cluster.js";
-import type { Lock } from "./store/lock.js";
 import type { InstanceContext, InstanceKey } from "./types.js";
 
 /** How many requests one instance has under way at most. */
 export const parallelRequests = 32;
 
 const cleanUpTime = 15_000;
-const lingerTime = 5000;
+const gracePeriod = 5000;
+
+/** The instance's lock, as the run that holds it sees it. */
+export interface HeldLock {
+  readonly holder: { id: string };
+  /** Aborts once another run is known to have the lock. */
+  readonly lost: AbortSignal;
+  guard<T>(signal: AbortSignal, request: (signal: AbortSignal) => Promise<T>): Promise<T>;
+  release(): Promise<void>;
+}
 
 /** The context of one command on one instance. */
-export interface Run extends InstanceContext {
+export interface InstanceRun extends InstanceContext {
   readonly instance: InstanceKey;
   /** A preview has none. */
-  readonly lock?: Lock;
+  readonly lock?: HeldLock;
 }
 
 /** Every write goes through here, so that none is made without the lock. */
-export function write<T>(run: Run, request: (options: RequestOptions) => Promise<T>): Promise<T> {
+export function write<T>(
+  run: InstanceRun,
+  request: (options: RequestOptions) => Promise<T>,
+): Promise<T> {
   const { lock, signal } = run;
   return lock ? lock.guard(signal, (signal) => request({ signal })) : request({ signal });
+}
+
+/** Gives `work` a few seconds more after Ctrl-C, for two writes that belong together. */
+export async function withGracePeriod<T>(
+  run: InstanceRun,
+  work: (run: InstanceRun) => Promise<T>,
+): Promise<T> {
+  run.signal.throwIfAborted();
+  const late = new AbortController();
+  let timer: NodeJS.Timeout | undefined;
+  const follow = () => (timer = setTimeout(() => late.abort(run.signal.reason), gracePeriod));
+  run.signal.addEventListener("abort", follow, { once: true });
+  try {
+    return await work({ ...run, signal: late.signal });
+  } finally {
+    clearTimeout(timer);
+    run.signal.removeEventListener("abort", follow);
+  }
+}
+
+/** For writes that must be made even after Ctrl-C or a timeout. */
+export function cleanUp<T>(run: InstanceRun, work: (run: InstanceRun) => Promise<T>): Promise<T> {
+  const { signal } = new AbortController();
+  return phase({ ...run, signal, timeout: cleanUpTime }, "writing the record", work);
 }
 
 /** Gives one part of the work a full timeout of its own. */
@@ -37,25 +72,4 @@ export function phase<C extends { signal: AbortSignal; timeout: number }, T>(
       return work({ ...context, signal });
     },
   );
-}
-
-/** Gives `work` a few seconds more after Ctrl-C, for two writes that belong together. */
-export async function lingering<T>(run: Run, work: (run: Run) => Promise<T>): Promise<T> {
-  run.signal.throwIfAborted();
-  const late = new AbortController();
-  let timer: NodeJS.Timeout | undefined;
-  const follow = () => (timer = setTimeout(() => late.abort(run.signal.reason), lingerTime));
-  run.signal.addEventListener("abort", follow, { once: true });
-  try {
-    return await work({ ...run, signal: late.signal });
-  } finally {
-    clearTimeout(timer);
-    run.signal.removeEventListener("abort", follow);
-  }
-}
-
-/** For writes that must be made even after Ctrl-C or a timeout. */
-export function cleanUp<T>(run: Run, work: (run: Run) => Promise<T>): Promise<T> {
-  const { signal } = new AbortController();
-  return phase({ ...run, signal, timeout: cleanUpTime }, "writing the record", work);
 }

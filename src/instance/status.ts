@@ -1,16 +1,20 @@
+import { notice } from "../base/context.js";
 import { refOf } from "../base/data/object.js";
 import { checkReady, type ObjectState } from "../kube/readiness/wait.js";
 import { healthChecker } from "../module/health.js";
+import { addSecretsOf, maskAllValues } from "../render/mask.js";
+import { objectsOf } from "../render/types.js";
 import { notFoundError } from "./errors.js";
 import { type InstanceSummary, summariseRecord } from "./list.js";
 import { checkInstanceKey, isMarked } from "./markers.js";
 import { inServedScope } from "./plan/desired.js";
 import { LiveObjects } from "./plan/live.js";
 import { phase } from "./run-context.js";
-import { liveRenders, readStored } from "./store/history.js";
+import { currentRevision, liveRenders, readStored } from "./store/history.js";
 import { inventoryId } from "./store/inventory.js";
 import { type InstanceRecord, listedObjects } from "./store/record.js";
 import { requireRecord } from "./store/records.js";
+import { openRevision } from "./store/revision.js";
 import type { InstanceContext, InstanceKey } from "./types.js";
 
 export interface ObjectStatus extends ObjectState {
@@ -41,7 +45,8 @@ export function instanceStatus(
     const refs = await inServedScope(listed, run);
 
     const renders = liveRenders(stored);
-    const rendered = renders.flatMap(({ sets }) => sets.flatMap(({ objects }) => objects));
+    for (const render of renders) addSecretsOf(render, run.scope.secrets);
+    const rendered = renders.flatMap(objectsOf);
     const desired = new Map(rendered.map((object) => [inventoryId(refOf(object)), object]));
     const live = new LiveObjects();
     const failures = await live.load(refs, run);
@@ -81,4 +86,19 @@ export function inspectInstance(
   context: InstanceContext,
 ): Promise<InstanceRecord> {
   return phase(context, "reading the record", (context) => requireRecord(key, context));
+}
+
+/** The instance's values with its secrets masked; all of them, if it is not known which are secret. */
+export function maskedValues(key: InstanceKey, context: InstanceContext): Promise<string> {
+  return phase(context, "reading the history", async (context) => {
+    const stored = await readStored(key, context);
+    if (!stored.record) throw notFoundError(key);
+    const current = currentRevision(stored);
+    const render = current && openRevision(current).render;
+    if (render?.secretFields) return render.maskedValues ?? render.values;
+    context.emit(
+      notice("all values are masked, since its last apply did not record which are secret"),
+    );
+    return maskAllValues(stored.record.values);
+  });
 }

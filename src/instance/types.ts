@@ -1,8 +1,7 @@
 import type { Context } from "../base/context.js";
 import type { JsonObject } from "../base/data/json.js";
 import type { ObjectRef } from "../base/data/object.js";
-import type { Secrets } from "../base/secrets.js";
-import type { Engine } from "../engine/engine.js";
+import type { Engine } from "../engine/types.js";
 import type { Cluster } from "../kube/api/cluster.js";
 import type { ObjectState } from "../kube/readiness/wait.js";
 import type { ModuleReference } from "../render/types.js";
@@ -37,11 +36,12 @@ export interface Change {
   unchecked?: string;
   /** It was to be deleted, but was gone already. */
   absent?: true;
-  /** Given when a diff was asked for. Secret data is masked. */
+  /** Given when a diff was asked for. Secrets are masked. */
   diff?: { before?: JsonObject; after?: JsonObject };
 }
 
 export type InstanceEvent =
+  | { type: "rendered"; module: ModuleReference }
   | { type: "lock-waiting"; holder: string }
   | { type: "run-started"; instance: InstanceKey; exists: boolean; dryRun: boolean }
   | { type: "rollback-started"; instance: InstanceKey; revision: number; dryRun: boolean }
@@ -78,8 +78,6 @@ export interface InstanceContext extends Context<InstanceEvent>, ReadContext {
   /** The time to record. Nothing is decided by it. */
   readonly now?: () => Date;
   readonly lockTimings?: LockTimings;
-  /** What the run has read from secret sources. It is kept out of errors and of the history. */
-  readonly secrets?: Secrets;
 }
 
 /** What apply and rollback have in common. */
@@ -99,7 +97,7 @@ export interface RunOptions {
 }
 
 /** What `undoRun` needs to know of a run. */
-export interface Footprint {
+export interface RunEffects {
   /** The last good revision before the run. */
   lastGood?: number;
   hadRecord: boolean;
@@ -128,7 +126,7 @@ export interface RunResult extends InstanceKey {
   restored?: number;
   /** Set once a failed run has been undone. Without a revision, its objects were removed. */
   rolledBack?: UndoResult;
-  footprint: Footprint;
+  effects: RunEffects;
 }
 
 export interface UndoResult {

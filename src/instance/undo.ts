@@ -1,11 +1,11 @@
 import { UserError } from "../base/errors.js";
-import { dismantle } from "./delete.js";
-import { orderRemoval, surveyRemoval } from "./plan/removal.js";
-import { phase, type Run } from "./run-context.js";
+import { removeInstance } from "./delete.js";
+import { orderRemoval, readAndPlanRemoval } from "./plan/removal.js";
+import { phase, type InstanceRun } from "./run-context.js";
 import { withLock } from "./run/locking.js";
 import { removeObjects, throwFailures } from "./run/remove.js";
 import { rollOut } from "./run/rollout.js";
-import { startResult } from "./run/target.js";
+import { startResult } from "./run/desired-state.js";
 import { awaitDeletion } from "./run/waiting.js";
 import { liveRenders, readStored, type Stored } from "./store/history.js";
 import { inventoryId, unite, without } from "./store/inventory.js";
@@ -31,9 +31,9 @@ export function undoRun(
 }
 
 export async function undoLocked(
-  { footprint, changed, revision }: RunResult,
+  { effects, changed, revision }: RunResult,
   { force, wait, historyMax, annotations }: UndoOptions,
-  run: Run,
+  run: InstanceRun,
 ): Promise<UndoResult | undefined> {
   const stored = await phase(run, "reading the record", (run) => readStored(run.instance, run));
   const { record, revisions } = stored;
@@ -46,15 +46,15 @@ export async function undoLocked(
       fix: `see "timoni history ${record.name}", and roll back to the revision that you want`,
     });
   }
-  const good = revisions.find((known) => known.revision === footprint.lastGood);
-  if (!good && footprint.hadRecord && record.run?.operation !== "install") {
+  const good = revisions.find((known) => known.revision === effects.lastGood);
+  if (!good && effects.hadRecord && record.run?.operation !== "install") {
     throw new UserError({
       code: "NO_REVISION",
       message: `"${record.name}" has no good revision from before the run`,
       fix: "apply the module and values that you want",
     });
   }
-  if (!good) return changed ? withdraw({ stored, footprint, wait }, run) : undefined;
+  if (!good) return changed ? undoInstall({ stored, effects, wait }, run) : undefined;
 
   const { render } = openRevision(good);
   const restored = good.revision;
@@ -62,7 +62,7 @@ export async function undoLocked(
     ...{ render, restored, force, wait, historyMax },
     bundle: record.bundle,
     annotations: { ...record.annotations, ...good.annotations, ...annotations },
-    undoes: footprint,
+    undoes: effects,
   };
   run.emit({ type: "rollback-started", instance: run.instance, revision: restored, dryRun: false });
   const result = await rollOut(target, { stored, result: startResult(target, stored, run) }, run);
@@ -70,12 +70,12 @@ export async function undoLocked(
 }
 
 /** Undoes an install. The record goes too, unless an earlier attempt has left objects in it. */
-async function withdraw(
-  input: Pick<RunResult, "footprint"> & { stored: Stored; wait?: boolean },
-  run: Run,
+async function undoInstall(
+  input: Pick<RunResult, "effects"> & { stored: Stored; wait?: boolean },
+  run: InstanceRun,
 ): Promise<UndoResult> {
-  const { stored, footprint, wait = true } = input;
-  const { created, takenOver, hadRecord } = footprint;
+  const { stored, effects, wait = true } = input;
+  const { created, takenOver, hadRecord } = effects;
   const changes: Change[] = [];
   const report = (change: Change) => {
     changes.push(change);
@@ -93,11 +93,11 @@ async function withdraw(
   };
   run.emit({ type: "undo-started", instance: run.instance });
   if (!hadRecord) {
-    await dismantle({ stored, refs: touched, rules, wait, report }, run);
+    await removeInstance({ stored, refs: touched, rules, wait, report }, run);
     return { changes };
   }
   const { steps, failures } = await phase(run, "reading the objects to delete", (run) =>
-    surveyRemoval(touched, rules, run),
+    readAndPlanRemoval(touched, rules, run),
   );
   const left = await removeObjects(orderRemoval(steps, liveRenders(stored)), { wait, report }, run);
   throwFailures(failures);

@@ -70,7 +70,7 @@ export const rollback: Operation<Options.RollbackBundleOptions, Public.BundleRes
   rules,
   refused: { instances: "call rollback for each instance" },
   async run(options, context) {
-    const { rollbackBundle } = await import("../bundle/history/rollback.js");
+    const { rollbackBundle } = await import("../actions/bundle/rollback.js");
     const wanted = { ...installedOptions(options), diff: options.dryRun };
     return bundleResultJson(await rollbackBundle(wanted, bundleContext(context)));
   },
@@ -101,7 +101,7 @@ export const status: Operation<Options.BundleStatusOptions, Public.BundleStatusR
 };
 
 async function applyFiles(options: BuildOptions & { diff?: boolean }, context: CallContext) {
-  const { applyBundle } = await import("../bundle/run/apply.js");
+  const { applyBundle } = await import("../actions/bundle/apply.js");
   return bundleResultJson(await applyBundle(options, bundleContext(context)));
 }
 

@@ -3,6 +3,8 @@ import { resolve } from "node:path";
 import type { Environment } from "../base/context.js";
 import { errorMessage, UserError } from "../base/errors.js";
 import { cacheLocation } from "../base/fs/cache-location.js";
+import { RunScope } from "../base/scope.js";
+import { Secrets } from "../base/secrets.js";
 import type { FleetContext } from "../runtime/context.js";
 import { checkOptions, type OptionRules } from "./check-options.js";
 import { detach } from "./detach.js";
@@ -36,26 +38,31 @@ export async function call<Options extends CallOptions, Result>(
   given: Options,
   ambient: Ambient,
 ): Promise<Result> {
-  let scope: ReturnType<typeof openScope> | undefined;
+  let running: ReturnType<typeof openCall> | undefined;
   let result: Result | undefined;
+  const secrets = new Secrets();
   try {
     checkOptions(given, operation);
     const options = { ...given };
-    scope = openScope(options, ambient);
+    running = openCall(options, ambient, secrets);
     try {
-      scope.context.signal.throwIfAborted();
-      result = detach(await operation.run(options, scope.context));
-      scope.throwIfHandlerFailed();
+      running.context.signal.throwIfAborted();
+      result = detach(secrets.maskMessages(await operation.run(options, running.context)));
+      running.throwIfHandlerFailed();
       return result;
     } finally {
-      await scope.close();
+      await running.close();
     }
   } catch (error) {
-    throw publicError(error, scope?.stoppedBy(), result);
+    throw publicError(error, { secrets, cause: running?.stoppedBy(), finished: result });
   }
 }
 
-function openScope(options: CallOptions & { registryInsecure?: boolean }, ambient: Ambient) {
+function openCall(
+  options: CallOptions & { registryInsecure?: boolean },
+  ambient: Ambient,
+  secrets: Secrets,
+) {
   const cwd = resolve(options.cwd ?? ambient.cwd());
   const {
     env = ambient.env,
@@ -65,7 +72,7 @@ function openScope(options: CallOptions & { registryInsecure?: boolean }, ambien
     onEvent,
   } = options;
   const cacheDir = cacheLocation(options.cacheDir === false ? "" : options.cacheDir, { cwd, env });
-  const cleanups: (() => Promise<void> | void)[] = [];
+  const scope = new RunScope(secrets);
   let state: "open" | "handler-failed" | "closed" = "open";
 
   const controller = new AbortController();
@@ -86,7 +93,7 @@ function openScope(options: CallOptions & { registryInsecure?: boolean }, ambien
   const tell = (event: TimoniEvent | null) => {
     if (!event || !onEvent || state !== "open") return;
     try {
-      onEvent(detach(event));
+      onEvent(detach(secrets.maskMessages(event)));
     } catch (error) {
       // Thrown into the core, it would break a run off between two writes.
       state = "handler-failed";
@@ -96,18 +103,10 @@ function openScope(options: CallOptions & { registryInsecure?: boolean }, ambien
 
   const { engine, release } = borrowEngine();
   const context: CallContext = {
-    ...{ cwd, env, signal, engine, timeout, cacheDir, tell },
+    ...{ cwd, env, signal, engine, timeout, cacheDir, scope, tell },
     registryInsecure: options.registryInsecure === true,
     emit: (notice) => tell(instanceEventJson(notice)),
-    // A connection that was still being made when the call failed arrives late.
-    defer: (cleanup) => void (state === "closed" ? cleanup() : cleanups.unshift(cleanup)),
-    async connect(kubeContext = options.kubeContext) {
-      const { connectCluster } = await import("../kube/api/connect.js");
-      const target = { kubeconfig, kubeconfigText, context: kubeContext, cacheDir };
-      const cluster = await connectCluster(target, context);
-      context.defer(() => cluster.close());
-      return cluster;
-    },
+    kube: { kubeconfig, kubeconfigText, context: options.kubeContext, cacheDir },
   };
 
   return {
@@ -120,7 +119,7 @@ function openScope(options: CallOptions & { registryInsecure?: boolean }, ambien
       outer.removeEventListener("abort", follow);
       stop("the call has ended");
       release();
-      for (const cleanup of cleanups) await cleanup();
+      await scope.close();
     },
   };
 }

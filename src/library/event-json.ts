@@ -1,10 +1,10 @@
 import type { Notice } from "../base/context.js";
 import type { BundleEvent } from "../bundle/types.js";
-import type { InstanceEvent } from "../instance/types.js";
+import type { InstanceEvent } from "../instance/index.js";
 import type { TimoniEvent } from "./events.js";
 import { changeJson, refJson } from "./instance-json.js";
 
-// The core's events are free to change. Those that a caller sees are few, and are not.
+// Internal events may change freely. The public ones made here are a promise to callers.
 
 /** Null for an event that is not passed on. */
 export function instanceEventJson(event: InstanceEvent | Notice): TimoniEvent | null {
@@ -37,6 +37,7 @@ export function instanceEventJson(event: InstanceEvent | Notice): TimoniEvent | 
       }));
       return objects.length > 0 ? { type: "waiting", until: event.until, objects } : null;
     }
+    case "rendered":
     case "all-deleted":
       return null;
   }
@@ -44,12 +45,12 @@ export function instanceEventJson(event: InstanceEvent | Notice): TimoniEvent | 
 
 export function bundleEventJson(event: BundleEvent | Notice): TimoniEvent | null {
   if (event.type === "notice") return instanceEventJson(event);
-  const told = happeningJson(event);
+  const told = progressJson(event);
   const { bundle, cluster, instance = told?.instance } = event;
   return told && { ...told, bundle, cluster, instance };
 }
 
-function happeningJson(event: BundleEvent): TimoniEvent | null {
+function progressJson(event: BundleEvent): TimoniEvent | null {
   switch (event.type) {
     case "progress":
       return instanceEventJson(event.event);

@@ -1,8 +1,12 @@
 import { apiVersionOf, type ObjectRef } from "../base/data/object.js";
 import { formatProblem, UserError } from "../base/errors.js";
-import type { InstanceSummary } from "../instance/list.js";
-import type { InstanceStatus } from "../instance/status.js";
-import type { Change, DeleteResult, RunResult } from "../instance/types.js";
+import type {
+  Change,
+  DeleteResult,
+  InstanceStatus,
+  InstanceSummary,
+  RunResult,
+} from "../instance/index.js";
 import type { ModuleReference } from "../render/types.js";
 import type * as Public from "./results.js";
 

@@ -85,7 +85,7 @@ export type VetResult = {
   valid: boolean;
   /** Why it is not valid. */
   code?: string;
-  /** Those that passed. */
+  /** The objects that passed. */
   objects: ObjectName[];
   images: { reference: string; pinned: boolean }[];
   problems: Finding[];

@@ -1,5 +1,6 @@
 import { availableParallelism } from "node:os";
-import { createEngine, type Engine } from "../engine/engine.js";
+import { createEngine } from "../engine/engine.js";
+import type { Engine } from "../engine/types.js";
 
 /** Calls that follow each other find the engine warm. After this long, its memory is given back. */
 const idleMs = 10_000;

@@ -6,14 +6,14 @@ import { withRegistry } from "../oci/registry/client.js";
 import type { RegistryContext } from "../oci/registry/context.js";
 import { resolveDigest } from "../oci/registry/manifest-requests.js";
 import { hasStatus } from "../oci/registry/registry-error.js";
-import type { ModuleLocation } from "./source.js";
+import type { SourceLocation } from "./types.js";
 
 /**
  * The URLs that `--creds` is for. It names no host, so among several registries it goes to the one
  * that refuses to serve without it. The others never see the password.
  */
 export async function urlsForCreds(
-  locations: readonly ModuleLocation[],
+  locations: readonly SourceLocation[],
   context: RegistryContext,
 ): Promise<Set<string>> {
   const remote = locations

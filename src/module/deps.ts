@@ -19,7 +19,7 @@ import {
 import { getManifest } from "../oci/registry/manifest-requests.js";
 import { explainMissing } from "../oci/registry/resolve.js";
 import { isStrictVersion } from "../oci/version-choice.js";
-import type { ModuleContext } from "./context.js";
+import type { RenderContext } from "../engine/context.js";
 
 /** An entry of `deps` in `cue.mod/module.cue`, such as `example.com/lib@v1` at `v1.2.0`. */
 export interface Dependency {
@@ -39,7 +39,7 @@ const cueModule: ArtifactKind = {
  */
 export function fetchDependencies(
   deps: readonly Dependency[],
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<(Dependency & { dir: string })[]> {
   const routes = once(() => readRoutes(context));
   return mapConcurrently(deps, 8, async ({ module, version }) => {
@@ -53,7 +53,7 @@ export function fetchDependencies(
   });
 }
 
-async function readRoutes(context: ModuleContext): Promise<Route[]> {
+async function readRoutes(context: RenderContext): Promise<Route[]> {
   const setting = context.env.CUE_REGISTRY ?? "";
   const [, form, rest = setting] = /^(file|inline|simple):(.*)$/s.exec(setting) ?? [];
   if (form !== "file" && form !== "inline") return parseRouteList(rest);
@@ -68,7 +68,7 @@ async function fetchDependency(
   path: string,
   version: string,
   routes: () => Promise<Route[]>,
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<string> {
   if (!isRepositoryPath(path) || !version.startsWith("v") || !isStrictVersion(version.slice(1))) {
     throw new UserError({
@@ -95,7 +95,7 @@ async function fetchDependency(
   };
   if (home && tryToCache(home, unpack)) return home;
   const dir = makeTemporaryDirectory(context.env);
-  context.defer(() => removeDirectory(dir));
+  context.scope.defer(() => removeDirectory(dir));
   return unpack(dir);
 }
 
@@ -103,7 +103,7 @@ function isComplete(dir: string): boolean {
   return existsSync(join(dir, "cue.mod", "module.cue"));
 }
 
-async function download(routes: Route[], path: string, version: string, context: ModuleContext) {
+async function download(routes: Route[], path: string, version: string, context: RenderContext) {
   const location = locateCueModule(routes, path, version);
   if (!location) {
     const message = "its registry is none in CUE_REGISTRY, and it is not in CUE's cache";

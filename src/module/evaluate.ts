@@ -1,11 +1,11 @@
-import { renderCacheEntry } from "../base/fs/result-cache.js";
+import { resultCacheEntry } from "../base/fs/result-cache.js";
 import { withTimeout } from "../base/time.js";
 import type { ValuesLayer } from "../engine/cue/layer.js";
 import type { PackageSpec } from "../engine/cue/module.js";
 import { CueError } from "../engine/diagnostics.js";
 import type { EngineContext } from "../engine/engine.js";
 import type { Workspace } from "../engine/workspace.js";
-import type { ModuleContext } from "./context.js";
+import type { RenderContext } from "../engine/context.js";
 import { moduleRoot } from "./files.js";
 import type { PreparedModule } from "./prepare.js";
 
@@ -17,6 +17,8 @@ export interface InstanceInputs {
   namespace: string;
   /** By default `TIMONI_KUBE_VERSION`, else `defaultKubeVersion`. */
   kubeVersion?: string;
+  /** Ends the advice to give a missing value. By default `with -f or --set`. */
+  valuesHint?: string;
   /** Further tags, such as `debug`. */
   tags?: readonly string[];
 }
@@ -24,7 +26,7 @@ export interface InstanceInputs {
 export function packageSpec(
   { spec, source }: PreparedModule,
   { name, namespace, kubeVersion, tags = [] }: InstanceInputs,
-  { env }: Pick<ModuleContext, "env">,
+  { env }: Pick<RenderContext, "env">,
 ): PackageSpec {
   return {
     ...spec,
@@ -53,14 +55,14 @@ export async function evaluateModule<
 >(
   module: PreparedModule,
   { name, run, request }: { name: string; run: Operation<Request, Response>; request: Request },
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<Response> {
   const cacheable = !request.layers?.some(({ secret, transient }) => secret || transient);
-  const entry = cacheable ? renderCacheEntry([name, request], context) : undefined;
+  const entry = cacheable ? resultCacheEntry([name, request], context) : undefined;
   // A line added to a bundle moves all that follow it. Only a render's warnings name such lines.
   const loose =
     entry && name === "render"
-      ? renderCacheEntry([name, { ...request, layers: withoutPlaces(request.layers) }], context)
+      ? resultCacheEntry([name, { ...request, layers: withoutPlaces(request.layers) }], context)
       : undefined;
   const cached = loose?.read() ?? entry?.read();
   if (cached) return cached as Response;

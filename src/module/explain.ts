@@ -1,5 +1,5 @@
 import { type Notice, warning } from "../base/context.js";
-import { formatPlace, type Problem, UserError } from "../base/errors.js";
+import { formatPlace, type Problem, ProblemList, UserError } from "../base/errors.js";
 import { nearest } from "../base/suggest.js";
 import type { ValuesLayer } from "../engine/cue/layer.js";
 import {
@@ -13,21 +13,21 @@ import type { PreparedModule } from "./prepare.js";
 
 const mostProblems = 20;
 
-interface Setting {
+interface Evaluation {
   layers: readonly ValuesLayer[];
-  module: PreparedModule;
+  valuesHint?: string;
 }
 
 /** Turns CUE's error list into its first causes, each at the line that the user can change. */
-export function explainFailure(error: CueError, setting: Setting): UserError {
+export function explainFailure(error: CueError, evaluation: Evaluation): UserError {
   const causes = firstCauses(error.diagnostics);
-  const problems = causes.slice(0, mostProblems).map((cause) => toProblem(cause, setting));
+  const problems = causes.slice(0, mostProblems).map((cause) => toProblem(cause, evaluation));
   if (causes.length > mostProblems) {
     problems.push({ message: `and ${causes.length - mostProblems} more` });
   }
   const inValues = error.stage === "values" || causes.every(({ path }) => path[0] === "values");
   const code = inValues ? "INVALID_VALUES" : "INVALID_MODULE";
-  return new UserError({ code, message: "build failed", problems });
+  return new ProblemList({ code, message: "build failed", problems });
 }
 
 /** Words what the engine found doubtful while merging. */
@@ -42,18 +42,18 @@ export function valuesWarnings(
   });
 }
 
-function toProblem(diagnostic: Diagnostic, setting: Setting): Problem {
+function toProblem(diagnostic: Diagnostic, evaluation: Evaluation): Problem {
   const places = diagnostic.places
     .filter(({ file }) => !file.endsWith("timoni.schema.cue"))
     .sort((a, b) => placeRank(a) - placeRank(b));
   const [at, ...related] = places.map(({ file, line, column }) => ({ file, line, column }));
-  const text = conceal(diagnostic, setting.layers);
+  const text = conceal(diagnostic, evaluation.layers);
   const others = [...new Set(related.map(formatPlace))].slice(0, 3);
   return {
     at,
     message: diagnostic.path.length > 0 ? `${diagnostic.path.join(".")}: ${text}` : text,
     notes: others.length > 0 ? [`see ${others.join(", ")}`] : undefined,
-    fix: diagnostic.fix ?? suggestFix(diagnostic),
+    fix: diagnostic.fix ?? suggestFix(diagnostic, evaluation),
   };
 }
 
@@ -85,24 +85,10 @@ function conceal({ message, path, places }: Diagnostic, layers: readonly ValuesL
   );
 }
 
-/** Runs a check of rendered objects, whose messages quote text that a secret may have become. */
-export function concealing<T>(layers: readonly ValuesLayer[], check: () => T): T {
-  try {
-    return check();
-  } catch (error) {
-    if (!(error instanceof UserError) || !layers.some((layer) => layer.secret && !layer.revealed))
-      throw error;
-    const problems = error.problems.map((problem) => ({
-      ...problem,
-      message: problem.message.replace(/(\[?)"(?:[^"\\]|\\.)*"/g, (text, isKey) =>
-        isKey ? text : "***",
-      ),
-    }));
-    throw new UserError({ code: error.code, message: error.message, fix: error.fix, problems });
-  }
-}
-
-function suggestFix({ message, path, known, places }: Diagnostic): string | undefined {
+function suggestFix(
+  { message, path, known, places }: Diagnostic,
+  { valuesHint = "with -f or --set" }: Evaluation,
+): string | undefined {
   const field = path.at(-1)?.replaceAll('"', "") ?? "";
   const isValue = path[0] === "values";
   if (message.endsWith("field not allowed")) {
@@ -113,7 +99,7 @@ function suggestFix({ message, path, known, places }: Diagnostic): string | unde
     return `remove it${listed}`;
   }
   if (isValue && /^(incomplete value|field is required)/.test(message)) {
-    return `give ${path.slice(1).join(".")} a value, with -f or --set`;
+    return `give ${path.slice(1).join(".")} a value, ${valuesHint}`;
   }
   if (message === "field not found: values") return 'put the values under a top-level "values" key';
   if (/^no tag for "(name|namespace)"/.test(message)) {

@@ -9,6 +9,7 @@ import { type Preamble, scanPreamble } from "../engine/cue/scan.js";
 import type { EngineContext } from "../engine/engine.js";
 import { kindOnDisk } from "../engine/file-view.js";
 import type { Mount } from "../engine/workspace.js";
+import { withoutComments } from "./module-file.js";
 import { shippedMounts, vendorFolders } from "./shipped.js";
 
 /** Where the engine sees the module. */
@@ -23,7 +24,7 @@ export interface SourceFile {
 }
 
 /** The CUE files that one package of a module can reach, read at one moment. */
-export interface Sources {
+export interface ModuleFiles {
   /** The module, then the shipped schemas that stand in for roots which it has not vendored. */
   mounts: Mount[];
   /** `cue.mod/module.cue` */
@@ -35,12 +36,15 @@ export interface Sources {
 }
 
 /** Follows imports from `folder`, a POSIX path within the module, without starting the engine. */
-export function readSources(module: { dir: string; label: string }, folder: string): Sources {
+export function readModuleFiles(
+  module: { dir: string; label: string },
+  folder: string,
+): ModuleFiles {
   const manifest = readSource(join(module.dir, "cue.mod", "module.cue")).toString();
   const own: Mount = { at: moduleRoot, dir: module.dir, label: module.label };
   const shipped = shippedMounts(module.dir, manifest, moduleRoot);
-  const sources: Sources = { mounts: [own], manifest, files: new Map(), imports: new Set() };
-  const name = /^[ \t]*"?module"?:\s*"([^"@]*)/m.exec(manifest)?.[1];
+  const sources: ModuleFiles = { mounts: [own], manifest, files: new Map(), imports: new Set() };
+  const name = /^[ \t]*"?module"?:\s*"([^"@]*)/m.exec(withoutComments(manifest))?.[1];
   const visited = new Set<string>();
 
   const readFolder = (path: string, vendored?: string) => {

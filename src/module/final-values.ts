@@ -1,7 +1,7 @@
 import type { ValuesLayer } from "../engine/cue/layer.js";
 import { type Contribution, evaluateValues, type FinalValue } from "../engine/cue/values.js";
 import { CueError, displayPlace, type RawPlace } from "../engine/diagnostics.js";
-import type { ModuleContext } from "./context.js";
+import type { RenderContext } from "../engine/context.js";
 import { evaluateModule, type InstanceInputs, packageSpec } from "./evaluate.js";
 import { explainFailure, valuesWarnings } from "./explain.js";
 import type { PreparedModule } from "./prepare.js";
@@ -16,13 +16,13 @@ interface FinalOptions extends InstanceInputs {
 export async function finalValues(
   module: PreparedModule,
   { layers, explain = false, ...inputs }: FinalOptions,
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<FinalValue> {
   const request = { ...packageSpec(module, inputs, context), layers, explain };
   const call = { name: "finalValues", run: evaluateValues, request };
   const { values, warnings } = await evaluateModule(module, call, context).catch(
     (error: unknown) => {
-      throw error instanceof CueError ? explainFailure(error, { layers, module }) : error;
+      throw error instanceof CueError ? explainFailure(error, { ...inputs, layers }) : error;
     },
   );
   for (const warning of valuesWarnings(warnings, module)) context.emit(warning);

@@ -4,8 +4,8 @@ import { UserError } from "../base/errors.js";
 import { assessHealth, type ModuleSpec } from "../engine/cue/module.js";
 import { CueError } from "../engine/diagnostics.js";
 import type { EngineContext } from "../engine/engine.js";
-import type { HealthCheck } from "../render/types.js";
 import type { PreparedModule } from "./prepare.js";
+import type { HealthCheck } from "./types.js";
 
 /** Starts the source of a check that CUE cannot print alone. The rest is a `CarriedModule`. */
 const carriesModule = "// module\n";

@@ -2,8 +2,8 @@ import { splitApiVersion } from "../base/data/object.js";
 import { CueError } from "../engine/diagnostics.js";
 import type { EngineContext } from "../engine/engine.js";
 import type { CustomCheck, Readiness } from "../kube/readiness/readiness.js";
-import type { HealthCheck } from "../render/types.js";
 import { assess } from "./health-source.js";
+import type { HealthCheck } from "./types.js";
 
 const statuses = {
   current: "Current",

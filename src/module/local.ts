@@ -3,14 +3,14 @@ import { join, resolve } from "node:path";
 import { UserError } from "../base/errors.js";
 import { localPath } from "../base/fs/paths.js";
 import { withoutLogin } from "../base/net/url-login.js";
-import type { ModuleSource } from "../render/types.js";
+import type { ModuleFolder } from "./types.js";
 
 const localVersion = "0.0.0-devel";
 
 export const requiredFiles = ["cue.mod/module.cue", "timoni.cue", "values.cue"];
 
 /** Checks that a path, or a `file://` URL, holds a module. */
-export function openLocalModule(url: string, cwd: string): ModuleSource {
+export function openLocalModule(url: string, cwd: string): ModuleFolder {
   const path = localPath(url);
   const dir = resolve(cwd, path);
   if (path === "" || !entry(dir)?.isDirectory()) {

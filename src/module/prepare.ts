@@ -4,21 +4,22 @@ import { join, posix } from "node:path";
 import { once } from "../base/concurrency.js";
 import { UserError } from "../base/errors.js";
 import { shippedPath } from "../base/package.js";
+import type { RenderContext } from "../engine/context.js";
 import type { PackageSpec } from "../engine/cue/module.js";
 import { editionFor } from "../engine/edition.js";
 import { kindOnDisk } from "../engine/file-view.js";
 import type { Workspace } from "../engine/workspace.js";
-import type { ModuleSource } from "../render/types.js";
-import type { ModuleContext } from "./context.js";
-import { moduleRoot, readManifest, readSources, type Sources } from "./files.js";
+import { type ModuleFiles, moduleRoot, readManifest, readModuleFiles } from "./files.js";
+import { languageVersion } from "./module-file.js";
 import { trimVendored } from "./trim.js";
+import type { ModuleFolder } from "./types.js";
 
 /** One package of a module, read once and ready for any number of evaluations. */
 export interface PreparedModule {
-  source: ModuleSource;
-  sources: Sources;
+  source: ModuleFolder;
+  sources: ModuleFiles;
   /** Its `fingerprint` covers the content of every file that an evaluation can read. */
-  spec: Omit<PackageSpec, "tags" | "variables">;
+  spec: Omit<PackageSpec, "tags" | "variables"> & { fingerprint: string };
   /** All of the module's files. */
   whole(): Workspace;
   /** The same without the vendored definitions that nothing refers to, which loads faster. */
@@ -26,9 +27,9 @@ export interface PreparedModule {
 }
 
 export async function prepareModule(
-  source: ModuleSource,
+  source: ModuleFolder,
   packageName: string,
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<PreparedModule> {
   const name = packageName || "main";
   const folder = name === "main" ? "" : name;
@@ -40,10 +41,10 @@ export async function prepareModule(
       fix: "--package names both a directory of the module and the CUE package in it",
     });
   }
-  const sources = readSources(source, folder);
+  const sources = readModuleFiles(source, folder);
   const deps = await fetchDeps(source, sources, context);
   const dir = posix.join(moduleRoot, folder);
-  const edition = editionFor(/\bversion"?:\s*"(v[^"]*)"/.exec(sources.manifest)?.[1]);
+  const edition = editionFor(languageVersion(sources.manifest));
   const whole = once(() => ({
     edition,
     mounts: [...sources.mounts, ...deps],
@@ -74,7 +75,7 @@ function isValidText([, { text }]: [string, { text: string }]): boolean {
   return !text.includes("\ufffd");
 }
 
-async function fetchDeps(source: ModuleSource, { manifest }: Sources, context: ModuleContext) {
+async function fetchDeps(source: ModuleFolder, { manifest }: ModuleFiles, context: RenderContext) {
   if (!/\bdeps\b/.test(manifest)) return [];
   const { deps } = await readManifest(source, context);
   const { fetchDependencies } = await import("./deps.js");
@@ -98,7 +99,7 @@ const builtInSchema = once(() => {
   return `timoni: #Timoni\n${bodies.join("").replaceAll("_#", "_#timoniBuiltIn")}`;
 });
 
-function fingerprint(source: ModuleSource, { manifest, files }: Sources, name: string): string {
+function fingerprint(source: ModuleFolder, { manifest, files }: ModuleFiles, name: string): string {
   const hash = createHash("sha256").update(JSON.stringify([name, manifest, builtInSchema()]));
   const embedders = new Set<string>();
   for (const [path, { bytes, preamble }] of files) {

@@ -4,6 +4,7 @@ import { warning } from "../base/context.js";
 import { UserError } from "../base/errors.js";
 import { makeTemporaryDirectory, removeDirectory } from "../base/fs/temporary.js";
 import { ConnectionError } from "../base/net/connection-error.js";
+import type { RenderContext } from "../engine/context.js";
 import { unpackLayers } from "../oci/archive/unpack.js";
 import { isDigest } from "../oci/digest.js";
 import { annotationKeys, parseManifest } from "../oci/manifest.js";
@@ -13,19 +14,17 @@ import { type BlobCache, openBlobCache, useBlobs } from "../oci/registry/blob-ca
 import { type Client, withRegistry } from "../oci/registry/client.js";
 import { findManifest } from "../oci/registry/resolve.js";
 import { verifyArguments, verifyDigest } from "../oci/signing/cosign.js";
-import type { ModuleSource } from "../render/types.js";
-import type { ModuleContext } from "./context.js";
 import { requiredFiles } from "./local.js";
-import type { ModuleLocation } from "./source.js";
+import type { ModuleFolder, SourceLocation } from "./types.js";
 
 /**
  * Fetches a module into a directory that lasts until the run ends. The directory is private
  * rather than in the cache, where another run could remove files in the middle of a render.
  */
 export async function openRemoteModule(
-  location: ModuleLocation,
-  context: ModuleContext,
-): Promise<ModuleSource> {
+  location: SourceLocation,
+  context: RenderContext,
+): Promise<ModuleFolder> {
   const repository = parseRepository(location.url, "give it with --version or --digest");
   const pin = location.digest ? checkDigest(location.digest) : undefined;
   const wanted = location.range ?? (location.version || undefined);
@@ -47,7 +46,7 @@ export async function openRemoteModule(
     const layers = contentLayers(manifest, name);
     if (verifyFlags) await verifyDigest(client, digest, verifyFlags);
     const dir = makeTemporaryDirectory(context.env);
-    context.defer(() => removeDirectory(dir));
+    context.scope.defer(() => removeDirectory(dir));
     await useBlobs(client, openBlobCache(context.cacheDir, "layers"), layers, async (contents) => {
       await unpackLayers(contents, { dir, archive: name }, client.context);
       checkIsModule(dir, name);
@@ -66,7 +65,7 @@ export async function openRemoteModule(
   });
 }
 
-async function manifestBytes(client: Client, location: ModuleLocation, cache: BlobCache) {
+async function manifestBytes(client: Client, location: SourceLocation, cache: BlobCache) {
   const { version, range } = location;
   const digest = location.digest ?? (isDigest(location.expected) ? location.expected : undefined);
   const cached = digest ? cache.read(digest) : undefined;

@@ -1,67 +1,61 @@
 import { posix } from "node:path";
 import { notice, warning } from "../base/context.js";
-import type { KubeObject } from "../base/data/object.js";
 import { jsonToDocuments } from "../base/data/yaml-output.js";
 import { formatPlace, UserError } from "../base/errors.js";
+import type { RenderContext } from "../engine/context.js";
 import type { ValuesLayer } from "../engine/cue/layer.js";
 import { renderPackage, type RenderRequest, type RenderResponse } from "../engine/cue/module.js";
 import { CueError, displayPlace } from "../engine/diagnostics.js";
 import { displayPath } from "../engine/workspace.js";
-import { extractObjects, type ObjectOrigin } from "../render/objects.js";
-import type { HealthCheck, Render } from "../render/types.js";
-import type { ModuleContext } from "./context.js";
 import { evaluateModule, type InstanceInputs, packageSpec } from "./evaluate.js";
-import { concealing, explainFailure, valuesWarnings } from "./explain.js";
+import { explainFailure, valuesWarnings } from "./explain.js";
 import { completeSources } from "./health-source.js";
 import type { PreparedModule } from "./prepare.js";
 import { shippedRoots } from "./shipped.js";
+import type { HealthCheck } from "./types.js";
 
-export interface RenderOptions extends InstanceInputs {
+export interface ModuleInput extends InstanceInputs {
   /** Laid over `values.cue`. With none, that file is an ordinary part of the package. */
-  layers?: readonly ValuesLayer[];
-  /** Leaves the render's values, images and health checks empty, which saves their evaluation. */
+  layers: readonly ValuesLayer[];
+  /** Leaves the values, images and health checks empty, which saves their evaluation. */
   objectsOnly?: boolean;
-}
-
-export interface RenderedModule {
-  render: Render;
-  origins: ReadonlyMap<KubeObject, ObjectOrigin>;
+  /** Leaves out the notices about the module itself, which an earlier render has given. */
+  repeated?: boolean;
 }
 
 /** Evaluates a module for one instance. */
 export async function renderModule(
   module: PreparedModule,
-  options: RenderOptions,
-  context: ModuleContext,
-): Promise<RenderedModule> {
-  const response = await evaluate(module, options, { detail: !options.objectsOnly }, context);
+  input: ModuleInput,
+  context: RenderContext,
+) {
+  const response = await evaluate(module, input, { detail: !input.objectsOnly }, context);
   const { mounts } = module.sources;
-  const rendered = response.sets.map((set) => ({
-    ...set,
-    places: set.places.map((place) => (place ? displayPlace(place, { mounts }) : undefined)),
+  const sets = response.sets.map(({ name, items, places }) => ({
+    name,
+    items: items.map((value, index) => {
+      const at = places[index] ? displayPlace(places[index], { mounts }) : undefined;
+      return { value, origin: { path: `timoni.apply.${name}[${index}]`, at } };
+    }),
   }));
-  const { sets, origins } = concealing(options.layers ?? [], () =>
-    extractObjects(rendered, context.emit),
-  );
   const { repository, version, digest, annotations } = module.source;
   const reference = { name: response.manifest.name, repository, version, digest };
   const checks = distinctTargets(response.healthChecks);
-  const spec = { ...packageSpec(module, options, context), layers: options.layers ?? [] };
-  const render = {
+  const spec = { ...packageSpec(module, input, context), layers: input.layers };
+  return {
     module: annotations ? { ...reference, annotations } : reference,
     sets,
     values: response.values,
     images: response.images,
     healthChecks: await completeSources(checks, { prepared: module, spec }, context),
   };
-  return { render, origins };
 }
 
 /** Evaluates any part of a module's package, in field order. */
 export async function renderExpression(
   module: PreparedModule,
-  options: RenderOptions & { expression: string },
-  context: ModuleContext,
+  options: ModuleInput & { expression: string },
+  context: RenderContext,
 ): Promise<{ json: string; documents: string[] }> {
   const wanted = { detail: false, expression: options.expression };
   const { expression } = await evaluate(module, options, wanted, context);
@@ -71,32 +65,27 @@ export async function renderExpression(
 
 async function evaluate(
   module: PreparedModule,
-  { layers = [], ...inputs }: RenderOptions,
+  { layers, repeated, ...inputs }: ModuleInput,
   wanted: Pick<RenderRequest, "detail" | "expression">,
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<RenderResponse> {
   const request = { ...packageSpec(module, inputs, context), layers, ...wanted };
-  const fresh = !announced.has(module);
-  announced.add(module);
-  if (fresh) announce(module, layers, context);
+  if (!repeated) announce(module, layers, context);
   try {
     const call = { name: "render", run: renderPackage, request };
     const response = await evaluateModule(module, call, context);
-    if (fresh) warnOfOutdatedSyntax(module, response, context);
+    if (!repeated) warnOfOutdatedSyntax(module, response, context);
     for (const found of valuesWarnings(response.warnings, module)) context.emit(found);
     return response;
   } catch (error) {
-    throw error instanceof CueError ? explainFailure(error, { layers, module }) : error;
+    throw error instanceof CueError ? explainFailure(error, { ...inputs, layers }) : error;
   }
 }
-
-/** What concerns a module, and no instance of it, is said once. */
-const announced = new WeakSet<PreparedModule>();
 
 function announce(
   { sources, spec }: PreparedModule,
   layers: readonly ValuesLayer[],
-  { emit }: ModuleContext,
+  { emit }: RenderContext,
 ): void {
   const shipped = shippedRoots.filter(({ root }) =>
     sources.mounts.slice(1).some(({ label }) => label === root),
@@ -119,7 +108,7 @@ function announce(
 function warnOfOutdatedSyntax(
   { sources: { mounts } }: PreparedModule,
   { outdated = [] }: RenderResponse,
-  { emit }: ModuleContext,
+  { emit }: RenderContext,
 ): void {
   const [at, ...others] = outdated.map((place) => displayPlace(place, { mounts }));
   if (!at) return;

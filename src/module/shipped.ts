@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { shippedPath } from "../base/package.js";
 import { kindOnDisk } from "../engine/file-view.js";
 import type { Mount } from "../engine/workspace.js";
+import { withoutComments } from "./module-file.js";
 
 export const vendorFolders = ["gen", "pkg", "usr"] as const;
 
@@ -13,9 +14,8 @@ export const shippedRoots = [
 
 /** Stand-ins for the roots of which a module has nothing at all, so that versions never mix. */
 export function shippedMounts(dir: string, manifest: string, at: string): Mount[] {
-  const dependencies = manifest
-    .slice(manifest.search(/\bdeps"?\s*:|$/))
-    .replace(/\bmodule"?:.*/, "");
+  const code = withoutComments(manifest);
+  const dependencies = code.slice(code.search(/\bdeps"?\s*:|$/)).replace(/\bmodule"?:.*/, "");
   return shippedRoots
     .filter(({ root }) => !new RegExp(`"${root}[/@][^"]*"\\s*:`).test(dependencies))
     .filter(

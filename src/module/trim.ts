@@ -1,5 +1,5 @@
 import { type Declaration, identifier, scanDeclarations } from "../engine/cue/scan.js";
-import type { SourceFile, Sources } from "./files.js";
+import type { SourceFile, ModuleFiles } from "./files.js";
 
 interface Scanned {
   file: SourceFile;
@@ -16,7 +16,7 @@ const everything = "*";
  * which are most of the Kubernetes schemas. What stays keeps its line and column. Any doubt keeps
  * a definition, and a file that cannot be scanned leaves everything as it is.
  */
-export function trimVendored({ files }: Sources): Record<string, string> {
+export function trimVendored({ files }: ModuleFiles): Record<string, string> {
   const packages = new Map<string, Map<string, Scanned>>();
   const roots: Scanned[] = [];
   for (const [path, file] of files) {

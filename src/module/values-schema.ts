@@ -1,7 +1,7 @@
 import type { ValuesLayer } from "../engine/cue/layer.js";
 import { describeValues, type ValuesSchema } from "../engine/cue/values.js";
 import { CueError } from "../engine/diagnostics.js";
-import type { ModuleContext } from "./context.js";
+import type { RenderContext } from "../engine/context.js";
 import { evaluateModule, type InstanceInputs, packageSpec } from "./evaluate.js";
 import { explainFailure } from "./explain.js";
 import type { PreparedModule } from "./prepare.js";
@@ -17,7 +17,7 @@ interface SchemaOptions extends InstanceInputs {
 export async function valuesSchema(
   module: PreparedModule,
   { layers, detail = false, ...inputs }: SchemaOptions,
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<ValuesSchema> {
   const spec = { ...packageSpec(module, inputs, context), layers: layers ?? [] };
   const request = { ...spec, detail, withValues: layers !== undefined };
@@ -32,7 +32,7 @@ export async function valuesSchema(
     return (await evaluateModule(shown, call, context)).schema;
   } catch (error) {
     throw error instanceof CueError
-      ? explainFailure(error, { layers: spec.layers, module })
+      ? explainFailure(error, { ...inputs, layers: spec.layers })
       : error;
   }
 }

@@ -1,37 +1,31 @@
 import { type Notice, warning } from "../base/context.js";
 import { dig, isObject, type Json, type JsonObject } from "../base/data/json.js";
 import { formatRef, type KubeObject, refKey, refOf } from "../base/data/object.js";
-import { formatPlace, type Place, type Problem, UserError } from "../base/errors.js";
+import { formatPlace, type Problem, UserError } from "../base/errors.js";
 import { limitError, limits } from "../base/limits.js";
-import { checkObject } from "./object-checks.js";
+import { mask } from "../base/secrets.js";
+import { checkObject } from "../validate/identity.js";
+import type { ObjectOrigin, SourceOutput } from "./source.js";
 import type { ApplySet } from "./types.js";
 
-export interface RenderedSet {
-  name: string;
-  items: Json[];
-  places: (Place | undefined)[];
-}
-
-/** Where in the module an object comes from. */
-export interface ObjectOrigin {
-  /** Such as `timoni.apply.app[0]`. */
-  path: string;
-  at?: Place;
-}
-
-/** Turns the lists under `timoni.apply` into objects, and reports all that are invalid together. */
-export function extractObjects(rendered: readonly RenderedSet[], emit: (notice: Notice) => void) {
+/**
+ * Turns a source's items into objects, and reports all that are invalid together. With
+ * `hideValues` the messages quote none, since any of them may have been made from a secret.
+ */
+export function extractObjects(
+  rendered: SourceOutput["sets"],
+  { emit, hideValues }: { emit: (notice: Notice) => void; hideValues?: boolean },
+) {
   const problems: Problem[] = [];
   const origins = new Map<KubeObject, ObjectOrigin>();
-  const sets = rendered.map(({ name, items, places }): ApplySet => {
-    const objects = items.flatMap((item, index) => {
-      const origin = { path: `timoni.apply.${name}[${index}]`, at: places[index] };
+  const sets = rendered.map(({ name, items }): ApplySet => {
+    const objects = items.flatMap(({ value: item, origin }) => {
       return expand(item).flatMap((candidate) => {
         const faults = checkObject(candidate);
         for (const fault of faults) {
           problems.push({
             at: origin.at,
-            message: `invalid object at path ${origin.path}: ${fault}`,
+            message: `invalid object at path ${origin.path}: ${hideValues ? withoutValues(fault) : fault}`,
           });
         }
         if (faults.length > 0) return [];
@@ -47,13 +41,18 @@ export function extractObjects(rendered: readonly RenderedSet[], emit: (notice: 
   if (origins.size > limits.objects) {
     const fix = "split it into several instances";
     throw limitError(
-      `the module renders ${origins.size} objects, more than`,
+      `the source renders ${origins.size} objects, more than`,
       `${limits.objects}`,
       fix,
     );
   }
   warnOfDuplicates(origins, emit);
   return { sets, origins };
+}
+
+/** Keys stay, as in `labels["app"]`. */
+function withoutValues(fault: string): string {
+  return fault.replace(/(\[?)"(?:[^"\\]|\\.)*"/g, (text, isKey) => (isKey ? text : mask));
 }
 
 function expand(item: Json): Json[] {

@@ -1,33 +1,7 @@
-import {
-  compareText,
-  isObject,
-  type Json,
-  stringifyJson,
-  unicodeEscape,
-} from "../base/data/json.js";
-import { isSecret, type KubeObject } from "../base/data/object.js";
+import { compareText, type Json, stringifyJson, unicodeEscape } from "../base/data/json.js";
+import type { KubeObject } from "../base/data/object.js";
 import { safeData } from "../base/data/safe-data.js";
 import { formatYaml } from "../base/data/yaml-output.js";
-
-const mask = "***";
-const lastApplied = "kubectl.kubernetes.io/last-applied-configuration";
-
-/** A Secret with its data masked; any other object as it is. */
-export function maskSecret(object: KubeObject): KubeObject {
-  if (!isSecret(object)) return object;
-  const masked = { ...object, metadata: { ...object.metadata } };
-  for (const field of ["data", "stringData"]) {
-    const value = object[field];
-    if (value === undefined) continue;
-    const entries = isObject(value) && Object.keys(value).map((key) => [key, mask] as const);
-    Object.assign(masked, { [field]: entries ? Object.fromEntries(entries) : mask });
-  }
-  const { annotations } = object.metadata;
-  if (annotations?.[lastApplied] !== undefined) {
-    masked.metadata.annotations = { ...annotations, [lastApplied]: mask };
-  }
-  return masked;
-}
 
 /** YAML documents with `---` between them. */
 export function objectsToYaml(objects: readonly KubeObject[]): string {

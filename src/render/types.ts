@@ -1,6 +1,7 @@
 import type { KubeObject } from "../base/data/object.js";
+import type { HealthCheck } from "../module/types.js";
 
-/** Which module an instance comes from, as its record stores it. */
+/** Which source an instance comes from, as its record stores it. */
 export interface ModuleReference {
   /** The `module` field of `cue.mod/module.cue`. */
   name: string;
@@ -11,26 +12,9 @@ export interface ModuleReference {
   annotations?: Record<string, string>;
 }
 
-/** A module's files on disk, ready to render. */
-export interface ModuleSource extends Omit<ModuleReference, "name"> {
-  /** Absolute. */
-  dir: string;
-  /** What to call `dir` in messages. */
-  label: string;
-}
-
 export interface ApplySet {
   name: string;
   objects: KubeObject[];
-}
-
-/** A module's readiness rule for a kind, or for a whole group when `kind` is absent. */
-export interface HealthCheck {
-  name: string;
-  group: string;
-  kind?: string;
-  /** The check, in need of no other file. `docs/formats.md` gives its two forms. */
-  source: string;
 }
 
 /** Plain data: it can be cached, stored as a revision, and applied with no module at hand. */
@@ -41,4 +25,25 @@ export interface Render {
   values: string;
   images: string[];
   healthChecks: HealthCheck[];
+  /** The fields that depend on a secret. Absent if that is unknown, as in another tool's record. */
+  secretFields?: SecretField[];
+  /** `values` with the secrets masked, if there are any. */
+  maskedValues?: string;
+}
+
+/** A key of a map, an index of a list, or the item of a list that has this `name`. */
+export type FieldStep = string | number | { name: string };
+
+export interface SecretField {
+  /** `objectKey` of the object. */
+  object: string;
+  path: FieldStep[];
+  /** A text's masked form, where parts of it depend on no secret. */
+  shown?: string;
+  /** The last key of the path is secret too. */
+  secretKey?: true;
+}
+
+export function objectsOf({ sets }: Pick<Render, "sets">): KubeObject[] {
+  return sets.flatMap(({ objects }) => objects);
 }

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
 import { once } from "../base/concurrency.js";
 import { formatPlace, type Problem, UserError } from "../base/errors.js";
-import { renderCacheEntry } from "../base/fs/result-cache.js";
+import { resultCacheEntry } from "../base/fs/result-cache.js";
 import { readTextFile } from "../base/fs/text-file.js";
 import { shippedPath } from "../base/package.js";
 import { nearest } from "../base/suggest.js";
@@ -13,7 +13,7 @@ import type { Diagnostic } from "../engine/diagnostics.js";
 import type { EngineContext } from "../engine/engine.js";
 import { kindOnDisk } from "../engine/file-view.js";
 import type { Workspace } from "../engine/workspace.js";
-import type { ModuleContext } from "../module/context.js";
+import type { RenderContext } from "../engine/context.js";
 import { moduleRoot, readManifest } from "../module/files.js";
 import { firstCauses } from "../module/first-causes.js";
 import { shippedMounts } from "../module/shipped.js";
@@ -33,7 +33,7 @@ export interface Document {
 export async function openDocument(
   files: readonly DocumentFile[],
   workdir: string | undefined,
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<Document> {
   const start = resolve(context.cwd, workdir || ".");
   if (kindOnDisk(start) !== "d") {
@@ -106,12 +106,12 @@ export async function callOnDocument<Request extends object, Response>(
     /** The request holds something that must not reach the disk. */
     secret?: boolean;
   },
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<Response> {
   const request = { ...document.spec, ...call.request };
   // The key does not cover imported files.
   const fresh = call.secret || document.workspace || document.files.some((it) => it.transient);
-  const entry = fresh ? undefined : renderCacheEntry([call.name, request], context);
+  const entry = fresh ? undefined : resultCacheEntry([call.name, request], context);
   const cached = entry?.read();
   if (cached) return cached as Response;
   const doing = `evaluating ${document.files.map(({ name }) => name).join(", ")}`;

@@ -1,6 +1,6 @@
-import { statSync } from "node:fs";
 import { dirname, extname, resolve } from "node:path";
 import { UserError } from "../base/errors.js";
+import { isPipe } from "../base/fs/paths.js";
 import { decodeText, readTextFile } from "../base/fs/text-file.js";
 
 type Format = "cue" | "yaml" | "json";
@@ -57,14 +57,6 @@ function withLineFeeds(file: DocumentFile): DocumentFile {
 
 function formatError(message: string, fix: string, file?: string): UserError {
   return new UserError({ code: "FILE_FORMAT", message, fix, at: file ? { file } : undefined });
-}
-
-function isPipe(path: string): boolean {
-  try {
-    return /^\/(dev|proc)\//.test(path) || !statSync(path).isFile();
-  } catch {
-    return false;
-  }
 }
 
 /**

@@ -2,7 +2,7 @@ import { warning } from "../base/context.js";
 import { UserError } from "../base/errors.js";
 import { type DocumentNode, evaluateDocument } from "../engine/cue/document.js";
 import { CueError, type Diagnostic } from "../engine/diagnostics.js";
-import type { ModuleContext } from "../module/context.js";
+import type { RenderContext } from "../engine/context.js";
 import {
   callOnDocument,
   type Document,
@@ -36,7 +36,7 @@ export const noRuntime: Runtime = { name: implicitName, clusters: [{}], queries:
 /** What breaks the published schema is only warned of, since Go Timoni never enforced it. */
 export async function loadRuntime(
   input: { files: readonly string[]; workdir?: string; readStdin?: () => Promise<Uint8Array> },
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<Runtime> {
   try {
     const files = await readDocumentFiles(input.files, { ...input, cwd: context.cwd });
@@ -58,7 +58,7 @@ export async function loadRuntime(
   }
 }
 
-function evaluate(document: Document, schema: string, context: ModuleContext) {
+function evaluate(document: Document, schema: string, context: RenderContext) {
   const request = { schema, field: "runtime", variables: {} };
   return callOnDocument(document, { name: "runtime", run: evaluateDocument, request }, context);
 }

@@ -3,7 +3,7 @@ import { formatRef } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
 import { withTimeout } from "../base/time.js";
 import type { Cluster } from "../kube/api/cluster.js";
-import type { ModuleContext } from "../module/context.js";
+import type { RenderContext } from "../engine/context.js";
 import { extract, type Variable } from "./extract.js";
 import { fetchQueried, type Query, queryError } from "./query.js";
 
@@ -13,7 +13,7 @@ const parallelQueries = 16;
 export async function readQueries(
   queries: readonly Query[],
   cluster: Cluster,
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<Map<string, Variable>> {
   const limit = { ...context, ms: context.timeout, doing: "running the runtime's queries" };
   const results = await withTimeout(limit, (signal) =>
@@ -24,7 +24,7 @@ export async function readQueries(
   return new Map(results.flat());
 }
 
-async function readQuery(query: Query, cluster: Cluster, context: ModuleContext) {
+async function readQuery(query: Query, cluster: Cluster, context: RenderContext) {
   const { signal } = context;
   const { ref, object } = await fetchQueried(query, cluster, signal).catch((error: unknown) => {
     throw error instanceof UserError && !signal.aborted ? queryError(query, error) : error;

@@ -73,6 +73,6 @@ function refuseVersion({ version }: CustomKind, served: ReadonlySet<string>): Ch
 
 function unchecked(origin: string, cause: unknown): Omit<Verdict, "object"> {
   const message = `not checked, because ${origin} cannot be read: ${errorMessage(cause)}`;
-  const fix = origin.startsWith("_crd") ? 'run "timoni mod vendor crd" again' : "mend the CRD";
+  const fix = origin.startsWith("_crd") ? 'run "timoni mod vendor crd" again' : "correct the CRD";
   return { customResource: false, violations: [], warnings: [{ path: "", message, fix }] };
 }

@@ -1,8 +1,6 @@
 import { once } from "../base/concurrency.js";
 import { dig } from "../base/data/json.js";
 import { type KubeObject, splitApiVersion } from "../base/data/object.js";
-import { displayPath } from "../engine/workspace.js";
-import type { PreparedModule } from "../module/prepare.js";
 
 /** A `_crd` field, not yet read. */
 export interface VendoredCrd {
@@ -23,19 +21,17 @@ export interface CustomKind {
   vendored: VendoredCrd[];
 }
 
-const marker = "\n_crd:";
-
 /** It only searches text, so that a build parses no CRD but those it needs. */
 export function customKinds(
   objects: readonly KubeObject[],
   renderedObjects: readonly KubeObject[],
-  modules: readonly PreparedModule[],
+  vendoredCrds: () => readonly VendoredCrd[],
 ): CustomKind[] {
   const crds = renderedObjects.filter(
     ({ apiVersion, kind }) =>
       kind === "CustomResourceDefinition" && apiVersion === "apiextensions.k8s.io/v1",
   );
-  const allVendored = once(() => modules.flatMap(vendoredCrds));
+  const allVendored = once(vendoredCrds);
   const kinds = new Map<string, CustomKind>();
   for (const object of objects) {
     const { apiVersion, kind } = object;
@@ -52,12 +48,4 @@ export function customKinds(
     kinds.set(key, { group, version, kind, objects: [object], rendered, vendored });
   }
   return [...kinds.values()].filter(({ rendered, vendored }) => rendered[0] ?? vendored[0]);
-}
-
-function vendoredCrds({ sources: { files, mounts } }: PreparedModule): VendoredCrd[] {
-  return [...files].flatMap(([path, { text, vendored }]) => {
-    // The Kubernetes schemas are most of a module's text.
-    const at = vendored?.startsWith("k8s.io/api") ? -1 : text.indexOf(marker);
-    return at < 0 ? [] : { file: displayPath(path, { mounts }), text, start: at + marker.length };
-  });
 }

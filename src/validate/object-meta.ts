@@ -1,5 +1,5 @@
 import { dig, isObject, type Json, type JsonObject } from "../base/data/json.js";
-import { checkObject } from "../render/object-checks.js";
+import { checkObject } from "./identity.js";
 import { nameFormats } from "./formats.js";
 import type { Schema } from "./schema.js";
 import type { Finding } from "./verdict.js";

@@ -12,7 +12,7 @@ const hostAndPort =
   /^(\[[^\]]*\]|(?:[\w\-.~!$&'()*+,;=:<>"]|\P{ASCII}|%[89a-f][0-9a-f])*?)(:\d*)?$/iu;
 
 /**
- * An absolute URI or an absolute path, as Go reads one. `URL` will not do: it mends what Go
+ * An absolute URI or an absolute path, as Go reads one. `URL` will not do: it repairs what Go
  * refuses, and normalises what Go keeps.
  */
 export function parseRequestUri(text: string): RequestUri | undefined {

@@ -1,32 +1,30 @@
 import type { KubeObject } from "../base/data/object.js";
-import { renderCacheEntry } from "../base/fs/result-cache.js";
-import type { ModuleContext } from "../module/context.js";
-import type { PreparedModule } from "../module/prepare.js";
-import { type CustomKind, customKinds } from "./known-crds.js";
+import { resultCacheEntry } from "../base/fs/result-cache.js";
+import type { RenderContext } from "../engine/context.js";
+import { type CustomKind, customKinds, type VendoredCrd } from "./known-crds.js";
 import { checkRemoval } from "./removed-apis.js";
-import { type Origins, validationError, validationWarnings, type Verdict } from "./verdict.js";
+import type { Verdict } from "./verdict.js";
 
 export interface ValidateOptions {
-  /** The vendored CRDs that it imports are used. */
-  module?: PreparedModule | readonly PreparedModule[];
+  /** The CRDs that the source has vendored, and a text that changes whenever they do. */
+  vendored?: { fingerprint: string; crds(): VendoredCrd[] };
   /** What other instances render. The CRDs among them win over vendored ones. */
   crds?: readonly KubeObject[];
   /** Also reports the API versions that this Kubernetes release no longer serves. */
   kubeVersion?: string;
 }
 
-export type ValidateContext = Pick<ModuleContext, "emit" | "signal" | "cacheDir" | "env">;
+export type ValidateContext = Pick<RenderContext, "emit" | "signal" | "cacheDir" | "env">;
 
 /** One verdict for each object, in order. Nothing heavy loads unless an object has a known CRD. */
 export async function validateObjects(
   objects: readonly KubeObject[],
-  { module = [], crds = [], kubeVersion }: ValidateOptions,
+  { vendored, crds = [], kubeVersion }: ValidateOptions,
   context: ValidateContext,
 ): Promise<Verdict[]> {
-  const modules = [module].flat();
   // Of two CRDs for one kind, the one that is applied last stays.
-  const kinds = customKinds(objects, [...crds, ...objects].reverse(), modules);
-  const custom = kinds.length > 0 ? await judgeKinds(kinds, modules, context) : [];
+  const kinds = customKinds(objects, [...crds, ...objects].reverse(), () => vendored?.crds() ?? []);
+  const custom = kinds.length > 0 ? await judgeKinds(kinds, vendored?.fingerprint, context) : [];
   const byObject = new Map(custom.map((verdict) => [verdict.object, verdict]));
   return objects.map(
     (object) =>
@@ -45,12 +43,11 @@ export async function validateObjects(
  */
 async function judgeKinds(
   kinds: readonly CustomKind[],
-  modules: readonly PreparedModule[],
+  fingerprint: string | undefined,
   context: ValidateContext,
 ): Promise<Verdict[]> {
-  const fingerprints = modules.map(({ spec }) => spec.fingerprint);
   const inputs = kinds.map(({ objects, rendered }) => [objects, rendered]);
-  const entry = renderCacheEntry(["validate", fingerprints, inputs], context);
+  const entry = resultCacheEntry(["validate", fingerprint, inputs], context);
   const objects = kinds.flatMap((kind) => kind.objects);
   if (entry?.read()) {
     return objects.map((object) => ({
@@ -73,16 +70,4 @@ async function judgeKinds(
   const clean = verdicts.filter(({ violations, warnings }) => !violations[0] && !warnings[0]);
   if (clean.length === objects.length) entry?.write(true);
   return verdicts;
-}
-
-/** Emits what could not be checked, and throws if anything is violated. */
-export async function requireValid(
-  objects: readonly KubeObject[],
-  { origins, ...options }: ValidateOptions & { origins?: Origins },
-  context: ValidateContext,
-): Promise<void> {
-  const verdicts = await validateObjects(objects, options, context);
-  for (const notice of validationWarnings(verdicts, origins)) context.emit(notice);
-  const error = validationError(verdicts, origins);
-  if (error) throw error;
 }

@@ -5,12 +5,13 @@ import { nearest } from "../base/suggest.js";
 import type { ValueNode } from "../engine/cue/layer.js";
 import type { ValuesSchema } from "../engine/cue/values.js";
 import type { Binder } from "./bind.js";
+import type { ValuesContext } from "./context.js";
 import { parseJsonTree } from "./formats/yaml.js";
-import type { Assignment } from "./load.js";
+import type { Assignment, Reader } from "./input.js";
 import { formatPath, readPath, type ValuePath } from "./path.js";
 import type { PendingLayer } from "./pending.js";
 import { allows, schemaAt } from "./schema.js";
-import { readBytes, type ReadContext, type Reader } from "./source.js";
+import { readBytes } from "./source.js";
 import { untypedText } from "./tree.js";
 import { bytesNode } from "./typing.js";
 
@@ -20,7 +21,7 @@ const operands = { set: "=VALUE", "set-json": "=JSON", "set-file": "=FILE", unse
 export async function assignmentLayer(
   { flag, text, instance }: Assignment,
   reader: Reader,
-  context: ReadContext,
+  context: ValuesContext,
 ): Promise<PendingLayer> {
   const { path: typed, rest } = readPath(text);
   const origin = `--${flag} ${instance ? `${instance}.` : ""}${formatPath(typed)}`.trimEnd();

@@ -16,7 +16,7 @@ export class Binder {
   /** Without `guess`, what it is unsure of is left out. */
   constructor(
     readonly schema: ValuesSchema,
-    private readonly manner: { guess: boolean },
+    private readonly options: { guess: boolean },
   ) {}
 
   /** Data whose keys may be flat, as the values that it means. */
@@ -29,7 +29,7 @@ export class Binder {
     const schema = schemaAt(this.schema, above) ?? { kinds: [] };
     const [match, another] = matchKey(schema, key);
     if (!match || another || match.invented) this.unsure = true;
-    if (match?.invented && !this.manner.guess) return undefined;
+    if (match?.invented && !this.options.guess) return undefined;
     if (match && !another) return [...above, ...match.path];
     this.problems.push({ at, ...mismatch(schema, key, above) });
     return undefined;
@@ -49,7 +49,7 @@ export class Binder {
   tree(entries: readonly Entry[]): ValueNode {
     const known = entries.filter(({ path }) => schemaAt(this.schema, path));
     if (known.length < entries.length) this.unsure = true;
-    const typed = (this.manner.guess ? entries : known).map(({ path, value }) => ({
+    const typed = (this.options.guess ? entries : known).map(({ path, value }) => ({
       path,
       value: replacingIfScalar(typeTree(value, schemaAt(this.schema, path))),
     }));

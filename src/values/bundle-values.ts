@@ -1,7 +1,7 @@
 import { UserError } from "../base/errors.js";
 import { nearest } from "../base/suggest.js";
 import type { ValuesLayer } from "../engine/cue/layer.js";
-import type { ValuesInput } from "./load.js";
+import type { ValuesInput } from "./input.js";
 
 export { variablePrefix } from "./environment.js";
 

@@ -1,13 +1,12 @@
 import { type Context, warning } from "../base/context.js";
 import { UserError } from "../base/errors.js";
 import type { ValueNode } from "../engine/cue/layer.js";
-import { type PendingLayer, treeLayer } from "./pending.js";
-import type { SourceDocument } from "./source.js";
+import { type PendingLayer, type SourceDocument, treeLayer } from "./pending.js";
 import { structOf, wrappedValues } from "./tree.js";
 
 const flatKey = /^[A-Z][A-Z\d_]*$/;
 
-interface Manner {
+interface DocumentOptions {
   /** As `--data-values-file`: YAML 1.1, ytt's merging, and nothing unwrapped. */
   ytt?: boolean;
   /** The start of the instance's variables, which a `.env` file may use too. */
@@ -17,7 +16,7 @@ interface Manner {
 /** The layers that a file or a store's keys make. */
 export async function documentLayers(
   document: SourceDocument,
-  { ytt, prefix }: Manner,
+  { ytt, prefix }: DocumentOptions,
   { emit }: Context,
 ): Promise<PendingLayer[]> {
   const { origin, secret, transient } = document;

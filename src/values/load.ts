@@ -1,49 +1,14 @@
 import type { Notice } from "../base/context.js";
 import { type Problem, UserError } from "../base/errors.js";
-import type { Secrets } from "../base/secrets.js";
 import type { ValuesLayer } from "../engine/cue/layer.js";
 import type { ValuesSchema } from "../engine/cue/values.js";
+import type { ValuesContext } from "./context.js";
 import { documentLayers } from "./documents.js";
 import { environmentLayers, variablePrefix } from "./environment.js";
+import type { ValuesInput } from "./input.js";
 import { type PendingLayer, treeLayer } from "./pending.js";
 import { withFieldsOf } from "./schema.js";
-import { type ReadContext, type Reader, readSource } from "./source.js";
-
-/** `--set` or one of its kin, with what follows the flag. */
-export interface Assignment {
-  flag: "set" | "set-json" | "set-file" | "unset";
-  text: string;
-  /** In a bundle, the instance whose name stood before `text`. */
-  instance?: string;
-}
-
-/** ytt's flags, weakest first. */
-export interface YttInput {
-  files?: readonly string[];
-  env?: readonly string[];
-  yamlEnv?: readonly string[];
-  values?: readonly string[];
-  yamlValues?: readonly string[];
-  fileValues?: readonly string[];
-}
-
-/** Where an instance's values come from. */
-export interface ValuesInput extends Reader {
-  /** Ready-made layers under all others, such as a bundle's own values. */
-  base?: readonly ValuesLayer[];
-  /** Files, stores and ready-made layers, weakest first. `-` is stdin. */
-  files?: readonly (string | ValuesLayer)[];
-  ytt?: YttInput;
-  /** Whether `TIMONI_<INSTANCE>_VALUES_<PATH>` is read, as it is by default. */
-  fromEnv?: boolean;
-  /** Weakest first. */
-  assignments?: readonly Assignment[];
-  /** How the lists of `base` and `files` meet earlier ones. */
-  listMerge?: "index" | "replace";
-  showSecrets?: boolean;
-  /** Told each string from Vault or SOPS, unless secrets are shown, to keep it out of messages. */
-  onSecret?: (text: string) => void;
-}
+import { readSource } from "./source.js";
 
 export interface ValuesTarget {
   /** The instance. */
@@ -58,20 +23,11 @@ export interface LoadedLayers {
   problems: Problem[];
 }
 
-/** The same input, with the secrets that it brings also added to `secrets`. */
-export function collectingSecrets(input: ValuesInput, secrets: Secrets): ValuesInput {
-  const onSecret = (text: string) => {
-    secrets.add(text);
-    input.onSecret?.(text);
-  };
-  return { ...input, onSecret };
-}
-
 /** Reads all of an instance's values into layers, weakest first. */
 export async function loadLayers(
   input: ValuesInput,
   target: ValuesTarget,
-  context: ReadContext,
+  context: ValuesContext,
 ): Promise<LoadedLayers> {
   const unreadable: UserError[] = [];
   const pending = await readLayers(
@@ -90,11 +46,8 @@ export async function loadLayers(
     });
   }
   const { layers, problems } = await bindLayers(pending, target, context);
-  const read = layers.slice(input.base?.length);
-  if (input.onSecret && !input.showSecrets && read.some(({ secret }) => secret)) {
-    for (const text of (await import("./secret-texts.js")).secretTexts(read)) input.onSecret(text);
-  }
-  const shown = input.showSecrets ? layers.map((layer) => ({ ...layer, revealed: true })) : layers;
+  const { revealed } = context.scope.secrets;
+  const shown = revealed ? layers.map((layer) => ({ ...layer, revealed })) : layers;
   return { layers: shown, problems };
 }
 
@@ -102,7 +55,7 @@ async function readLayers(
   input: ValuesInput,
   prefix: string,
   unreadable: UserError[],
-  context: ReadContext,
+  context: ValuesContext,
 ): Promise<PendingLayer[]> {
   const attempt = async <T>(read: () => Promise<T>) => {
     try {
@@ -150,7 +103,7 @@ async function readLayers(
   ];
 }
 
-async function bindLayers(pending: PendingLayer[], target: ValuesTarget, { emit }: ReadContext) {
+async function bindLayers(pending: PendingLayer[], target: ValuesTarget, { emit }: ValuesContext) {
   if (pending.every((layer) => "content" in layer)) return { layers: pending, problems: [] };
   const { Binder } = await import("./bind.js");
   const bindAll = (binder: InstanceType<typeof Binder>) => {

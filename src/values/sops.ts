@@ -1,9 +1,9 @@
 import { UserError } from "../base/errors.js";
 import { decodeText } from "../base/fs/text-file.js";
 import { runProgram } from "../base/run-program.js";
-import { withinTimeout } from "./context.js";
+import { type ValuesContext, withinTimeout } from "./context.js";
 import { formatOfText } from "./formats/detect.js";
-import type { ReadContext, TextDocument } from "./source.js";
+import type { TextDocument } from "./pending.js";
 
 /** SOPS's name for the way in which it has stored the text, if it has. */
 function storedAs(text: string): "yaml" | "json" | "dotenv" | undefined {
@@ -16,7 +16,7 @@ function storedAs(text: string): "yaml" | "json" | "dotenv" | undefined {
 /** Decrypts through the `sops` program's stdout. Text that is not from SOPS is left as it is. */
 export async function decryptSops(
   document: TextDocument,
-  context: ReadContext,
+  context: ValuesContext,
   path: string | undefined,
 ): Promise<TextDocument> {
   const { origin } = document;

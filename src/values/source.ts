@@ -1,37 +1,14 @@
-import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { unlessAborted } from "../base/concurrency.js";
-import type { Context } from "../base/context.js";
 import { UserError } from "../base/errors.js";
-import { decodeText, readUserFile } from "../base/fs/text-file.js";
-import type { ValueNode } from "../engine/cue/layer.js";
+import { isPipe } from "../base/fs/paths.js";
+import { decodeText, readPipe, readUserFile } from "../base/fs/text-file.js";
+import type { ValuesContext } from "./context.js";
+import { decrypted } from "./encrypted.js";
 import { checkAliases } from "./formats/aliases.js";
 import { type Format, formatOfName, formatOfText, knownExtensions } from "./formats/detect.js";
-
-/** What reading needs besides a context. */
-export interface Reader {
-  readStdin?: () => Promise<Uint8Array>;
-  /** A pipe can be read only once, so its bytes are kept here for further renders. */
-  pipes?: Map<string, Promise<Buffer>>;
-}
-
-export interface ReadContext extends Context {
-  /** Milliseconds allowed for each store and program. */
-  readonly timeout?: number;
-}
-
-interface DocumentTraits {
-  origin: string;
-  secret?: boolean;
-  transient?: boolean;
-}
-
-export type TextDocument = DocumentTraits & { format: Format | "cue-or-yaml"; text: string };
-
-/** A file's text, or a store's keys. `under` are the keys that lead to a file in a store. */
-export type SourceDocument =
-  | (TextDocument & { under?: readonly string[] })
-  | (DocumentTraits & { format: "keys"; root: ValueNode });
+import type { Reader } from "./input.js";
+import type { DocumentTraits, SourceDocument } from "./pending.js";
 
 export function isStoreAddress(source: string): boolean {
   return /^(etcd|consul|vault)(\+\w+)?:\/\//i.test(source);
@@ -41,7 +18,7 @@ export function isStoreAddress(source: string): boolean {
 export async function readSource(
   source: string,
   reader: Reader,
-  context: ReadContext,
+  context: ValuesContext,
   fallback?: Format,
 ): Promise<SourceDocument[]> {
   if (isStoreAddress(source)) return (await import("./stores/read.js")).readStore(source, context);
@@ -68,37 +45,19 @@ export async function readSource(
   return [await decrypted(document, context, asSaved ? resolve(context.cwd, source) : undefined)];
 }
 
-/** `path` is a file that holds exactly the document's text. */
-export async function decrypted(
-  document: TextDocument,
-  context: ReadContext,
-  path?: string,
-): Promise<TextDocument> {
-  if (!document.text.includes("ENC[AES256_GCM,")) return document;
-  return (await import("./sops.js")).decryptSops(document, context, path);
-}
-
 export async function readBytes(
   path: string,
-  { readStdin, pipes }: Reader,
-  { cwd, signal }: ReadContext,
+  { readStdin }: Reader,
+  context: ValuesContext,
 ): Promise<DocumentTraits & { bytes: Buffer }> {
+  const { cwd, signal } = context;
   if ((path === "-" || path === "/dev/stdin") && readStdin) {
     return { origin: "stdin", transient: true, bytes: Buffer.from(await readStdin()) };
   }
   if (!isPipe(resolve(cwd, path))) return { origin: path, bytes: await readUserFile(path, cwd) };
-  const reading = pipes?.get(path) ?? readUserFile(path, cwd);
-  pipes?.set(path, reading);
-  return { origin: path, transient: true, bytes: await unlessAborted(reading, signal) };
-}
-
-function isPipe(path: string): boolean {
-  if (/^\/(dev|proc\/\w+)\/fd\/\d+$/.test(path)) return true;
-  try {
-    const status = statSync(path);
-    return !status.isFile() && !status.isDirectory();
-  } catch {
-    // Reading it says what is wrong.
-    return false;
-  }
+  return {
+    origin: path,
+    transient: true,
+    bytes: await unlessAborted(readPipe(path, context), signal),
+  };
 }

@@ -2,10 +2,13 @@ import { stringifyJson } from "../base/data/json.js";
 import type { Place } from "../base/errors.js";
 import { evaluateFile } from "../engine/cue/file.js";
 import type { ValueNode } from "../engine/cue/layer.js";
-import type { Engine } from "../engine/engine.js";
+import type { Engine } from "../engine/types.js";
+import type { ValuesContext } from "./context.js";
 import { parseData } from "./formats/parse.js";
+import type { Reader } from "./input.js";
 import { flatName } from "./match.js";
-import { type ReadContext, type Reader, readSource, type SourceDocument } from "./source.js";
+import type { SourceDocument } from "./pending.js";
+import { readSource } from "./source.js";
 import { isNull, treeToJson } from "./tree.js";
 import { typeTree } from "./typing.js";
 
@@ -17,7 +20,7 @@ export interface Variable {
   at: Place;
 }
 
-type VariablesContext = ReadContext & { engine: Engine };
+type VariablesContext = ValuesContext & { engine: Engine };
 
 /**
  * The variables in a file or a store. Nested keys are joined with `_`, and each is known in capitals

@@ -7,29 +7,23 @@ import { decodeText } from "../base/fs/text-file.js";
 import { limits } from "../base/limits.js";
 import type { ValueNode, ValuesLayer } from "../engine/cue/layer.js";
 import { fileText } from "./assignments.js";
-import { withinTimeout } from "./context.js";
+import { type ValuesContext, withinTimeout } from "./context.js";
 import { documentLayers } from "./documents.js";
+import { decrypted } from "./encrypted.js";
 import { variablesUnder } from "./environment.js";
 import { formatOfName } from "./formats/detect.js";
 import { syntaxError } from "./formats/scanner.js";
 import { parseYaml } from "./formats/yaml.js";
-import type { YttInput } from "./load.js";
-import { type PendingLayer, treeLayer } from "./pending.js";
-import {
-  decrypted,
-  readBytes,
-  type ReadContext,
-  type Reader,
-  readSource,
-  type SourceDocument,
-} from "./source.js";
+import type { Reader, YttInput } from "./input.js";
+import { type PendingLayer, type SourceDocument, treeLayer } from "./pending.js";
+import { readBytes, readSource } from "./source.js";
 import { treeOfEntries } from "./tree.js";
 
 /** The layers of ytt's flags, in ytt's order whatever their order on the command line. */
 export async function yttLayers(
   input: YttInput,
   { reader, prefix }: { reader: Reader; prefix: string },
-  context: ReadContext,
+  context: ValuesContext,
 ): Promise<Record<"files" | "environment" | "flags", PendingLayer[]>> {
   const files: PendingLayer[] = [];
   for (const source of (input.files ?? []).flatMap((path) => filesAt(path, context))) {
@@ -100,7 +94,7 @@ function isUrl(source: string): boolean {
 }
 
 /** A directory stands for the YAML files at any depth in it. */
-function filesAt(path: string, { cwd }: ReadContext): string[] {
+function filesAt(path: string, { cwd }: ValuesContext): string[] {
   let names: string[];
   try {
     const dir = resolve(cwd, path);
@@ -125,7 +119,7 @@ function filesAt(path: string, { cwd }: ReadContext): string[] {
     .map((name) => join(path, name));
 }
 
-async function readDocuments(source: string, reader: Reader, context: ReadContext) {
+async function readDocuments(source: string, reader: Reader, context: ValuesContext) {
   if (!isUrl(source)) return readSource(source, reader, context, "yaml");
   const { bytes, origin } = await download(source, context);
   const format = formatOfName(origin) ?? "yaml";
@@ -147,7 +141,7 @@ function refuseTemplates(document: SourceDocument): void {
   }
 }
 
-async function download(source: string, context: ReadContext) {
+async function download(source: string, context: ValuesContext) {
   if (!URL.canParse(source)) {
     throw new UserError({ code: "USAGE", message: "the address of a values file is no valid URL" });
   }

@@ -10,7 +10,7 @@ test("a secret is gone as it is, quoted, and in base64", () => {
         const secrets = new Secrets();
         secrets.add(secret);
         const forms = [secret, JSON.stringify(secret), Buffer.from(secret).toString("base64")];
-        expect(secrets.scrub(forms.join("→"))).toBe('***→"***"→***');
+        expect(secrets.mask(forms.join("→"))).toBe('***→"***"→***');
       },
     ),
   );
@@ -20,20 +20,20 @@ test("a secret of a megabyte is masked, and so are the others", () => {
   const keystore = Array.from({ length: 150_000 }, (_, index) => index * 7919).join("/");
   const secrets = new Secrets();
   for (const text of [keystore, "another-password"]) secrets.add(text);
-  expect(secrets.scrub(`a ${keystore} b another-password`)).toBe("a *** b ***");
+  expect(secrets.mask(`a ${keystore} b another-password`)).toBe("a *** b ***");
 });
 
 test("secrets that overlap leave no part of either", () => {
   const secrets = new Secrets();
   for (const text of ["abcdefgh", "efghijkl"]) secrets.add(text);
-  expect(secrets.scrub("<abcdefghijkl>")).toBe("<***>");
+  expect(secrets.mask("<abcdefghijkl>")).toBe("<***>");
 });
 
 test("a short secret does not garble other words", () => {
   const secrets = new Secrets();
   secrets.add("1");
   secrets.add("port");
-  expect(secrets.scrub('1 of 2 failed: support "1" port')).toBe('1 of 2 failed: support "***" ***');
+  expect(secrets.mask('1 of 2 failed: support "1" port')).toBe('1 of 2 failed: support "***" ***');
 });
 
 test("CUE's literals are masked", () => {

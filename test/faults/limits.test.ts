@@ -160,7 +160,10 @@ test("a render of too many objects is refused", () => {
     kind: "ConfigMap",
     metadata: { name: `c${index}` },
   }));
-  const extract = () => extractObjects([{ name: "app", items, places: [] }], () => {});
+  const extract = () =>
+    extractObjects([{ name: "app", items: items.map((value) => ({ value, origin: {} })) }], {
+      emit() {},
+    });
   expect(extract).toThrow("50001 objects, more than the limit of 50000");
 });
 

@@ -130,7 +130,7 @@ test("a stage with a refused object is not written at all", async () => {
   const { bed, app, ns } = await setUp();
   const error = await failure(app.apply([configMap(ns, "a"), service(ns, "s", { type: "Typo" })]));
   expect(error.message).toMatch(`Service/${ns}/s dry-run failed (Invalid): `);
-  expect(error.fix).toContain(bed.server);
+  expect(error.fix).toContain("correct the object in its source or values");
   expect(await names(bed)).toEqual([]);
   expect(await app.history()).toEqual(["1 install failed"]);
 });

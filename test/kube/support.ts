@@ -10,8 +10,8 @@ import { testContext } from "../support/sandbox.js";
 export const go = { signal: new AbortController().signal };
 
 /** A client for one test. Its notices collect in `events`. */
-export async function open({ kubeconfig = undefined } = {}, options = {}, surroundings = {}) {
-  const context = testContext(surroundings);
+export async function open({ kubeconfig = undefined } = {}, options = {}, configContext = {}) {
+  const context = testContext(configContext);
   const cluster = await connectCluster({ kubeconfig, ...options }, context);
   onTestFinished(() => cluster.close());
   return Object.assign(cluster, { events: context.events });

@@ -86,14 +86,14 @@ test("a handler cannot change the result", async () => {
 
 test("what is opened after a call has failed is closed at once", async () => {
   let late;
-  const run = async (_, { defer }) => {
-    late = defer;
+  const run = async (_, { scope }) => {
+    late = scope;
     throw new TypeError("a bug");
   };
   const error = await failureOf(call({ rules: instanceRules, run }, {}, process));
   expect(error).toMatchObject({ code: "INTERNAL", cause: { name: "TypeError" } });
   const closed = [];
-  late(() => closed.push("connection"));
+  late.defer(() => closed.push("connection"));
   expect(closed).toEqual(["connection"]);
 });
 

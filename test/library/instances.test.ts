@@ -161,3 +161,15 @@ test("the kubeconfig is a file or a text, whose context gives the namespace", as
   const absent = await failureOf(status({ ...byText, kubeContext: "one" }));
   expect(absent.message).toContain(one.namespace);
 });
+
+test("an instance where Go Timoni would have looked is not installed a second time", async () => {
+  const { app, bed, namespace } = await programOnBed();
+  await apply(app(configMap(namespace, "a")));
+  const elsewhere = await testCluster();
+  const options = { ...app(configMap(elsewhere.namespace, "a")), kubeconfig: elsewhere.kubeconfig };
+  expect(await failureOf(apply(options))).toMatchObject({ code: "NAMESPACE_AMBIGUOUS" });
+  expect(await bed.get("v1", "Secret", "timoni.app")).toBeDefined();
+  expect(await apply({ ...options, namespace: elsewhere.namespace })).toMatchObject({
+    operation: "install",
+  });
+});

@@ -1,15 +1,16 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { healthChecker } from "../../src/module/health.js";
-import { openInstanceInput } from "../../src/module/instance-input.js";
+import { renderInstance } from "../../src/render/pipeline.js";
+import { openSource } from "../../src/render/sources/open.js";
 import { inlineModule } from "../support/inline-module.js";
 import { sandbox, testContext } from "../support/sandbox.js";
 
 async function renderOf(body, options = {}) {
   const shell = await sandbox({ files: inlineModule({ body: `result: 1\n${body}`, ...options }) });
-  const location = { url: join(shell.dir, "m") };
-  const input = await openInstanceInput({ name: "a", location, values: {} }, testContext());
-  return input.render({ namespace: "n" });
+  const context = testContext();
+  const source = await openSource({ url: join(shell.dir, "m") }, context);
+  return (await renderInstance(source, { name: "a", namespace: "n", values: {} }, context)).render;
 }
 
 /** Judges with checks that have been through storage, with no module at hand. */

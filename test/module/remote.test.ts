@@ -1,7 +1,7 @@
 import { readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { openModule } from "../../src/module/source.js";
+import { openModule } from "../../src/module/open.js";
 import { testCluster } from "../support/bed/index.js";
 import { layerOf } from "../support/registry-archives.js";
 import { mockRegistry, sha256 } from "../support/registry-mock.js";

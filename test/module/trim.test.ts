@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { readSources } from "../../src/module/files.js";
+import { readModuleFiles } from "../../src/module/files.js";
 import { trimVendored } from "../../src/module/trim.js";
 import { inlineModule, resultOf } from "../support/inline-module.js";
 import { sandbox } from "../support/sandbox.js";
@@ -30,7 +30,7 @@ regular: #ViaRegular
 async function trimmedWith(body) {
   const files = inlineModule({ imports: ['"a.io/a"'], body, files: vendored });
   const shell = await sandbox({ files });
-  const trimmed = trimVendored(readSources({ dir: join(shell.dir, "m"), label: "m" }, ""));
+  const trimmed = trimVendored(readModuleFiles({ dir: join(shell.dir, "m"), label: "m" }, ""));
   return { shell, text: Object.values(trimmed).join("") };
 }
 
@@ -57,6 +57,6 @@ test("names outside ASCII are followed", async () => {
     files: { "cue.mod/gen/a.io/a/a.cue": "package a\n#Ünïcode: #U\n#U: 1\n#Unused: 2\n" },
   });
   const shell = await sandbox({ files });
-  const trimmed = trimVendored(readSources({ dir: join(shell.dir, "m"), label: "m" }, ""));
+  const trimmed = trimVendored(readModuleFiles({ dir: join(shell.dir, "m"), label: "m" }, ""));
   expect(Object.values(trimmed)).toEqual(["package a\n#Ünïcode: #U\n#U: 1\n"]);
 });

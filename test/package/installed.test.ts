@@ -33,6 +33,7 @@ describe("the tarball", () => {
       /^dist\/(timoni\.cjs|command\.(cjs|code)|library\.cjs|index\.(js|d\.ts))$/,
       /^dist\/engine\/((classic|current)\.(wasm|heap)|worker\.cjs|bridge\.id)$/,
       /^dist\/types\/(package\.json|index\.d\.ts|library\/(error|events|options|results)\.d\.ts)$/,
+      /^dist\/build\.id$/,
       /^dist\/vendor\/([\w-]+\.cjs|LICENSES\.txt)$/,
     ];
     expect(packed().filter((path) => !known.some((form) => form.test(path)))).toEqual([]);

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { checkObject } from "../../src/render/object-checks.js";
+import { checkObject } from "../../src/validate/identity.js";
 import { inlineModule } from "../support/inline-module.js";
 import { sandbox } from "../support/sandbox.js";
 

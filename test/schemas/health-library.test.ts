@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { RunScope } from "../../src/base/scope.js";
 import { healthChecker } from "../../src/module/health.js";
 import { openLocalModule } from "../../src/module/local.js";
 import { prepareModule } from "../../src/module/prepare.js";
@@ -43,9 +44,9 @@ test("the library's checks judge live objects", async () => {
     import t "timoni.sh/core/v1alpha1"
     timoni: healthChecks: t.#HealthCheckLibrary.all`;
   const { dir } = await sandbox({ files: smallModule(".", { files: { "checks.cue": checks } }) });
-  const context = testContext({ defer: () => undefined });
+  const context = testContext({ scope: new RunScope() });
   const module = await prepareModule(openLocalModule(".", dir), "main", context);
-  const { render } = await renderModule(module, { name: "a", namespace: "n" }, context);
+  const render = await renderModule(module, { name: "a", namespace: "n", layers: [] }, context);
   expect(render.healthChecks).toHaveLength(18);
   const judge = healthChecker(render.healthChecks, context);
   for (const [target, status, expected, spec] of cases) {

@@ -12,6 +12,8 @@ import { dirname, join } from "node:path";
 import { Readable } from "node:stream";
 import { onTestFinished } from "vitest";
 import { shippedPath } from "../../src/base/package.js";
+import { RunScope } from "../../src/base/scope.js";
+import { Secrets } from "../../src/base/secrets.js";
 import { main } from "../../src/cli/main.js";
 import { createEngine } from "../../src/engine/engine.js";
 
@@ -81,6 +83,7 @@ export async function sandbox(
       stderr: stream("stderr"),
       signal: run.signal ?? new AbortController().signal,
       engine,
+      secrets: new Secrets(),
     });
     result.transcript = `${result.transcript}[exit ${result.code}]`.replaceAll(dir, "$PWD");
     return result;
@@ -108,6 +111,8 @@ export async function sandbox(
 /** A context for calling the core directly. Events collect in `events`. */
 export function testContext(overrides = {}) {
   const events: unknown[] = [];
+  const scope = overrides.scope ?? new RunScope();
+  if (!overrides.scope) onTestFinished(() => scope.close());
   return {
     cwd: process.cwd(),
     env: {},
@@ -117,7 +122,8 @@ export function testContext(overrides = {}) {
     timeout: 120_000,
     cacheDir: undefined,
     registryInsecure: false,
-    defer: (cleanup: () => void) => onTestFinished(() => cleanup()),
+    scope,
+    kube: {},
     events,
     ...overrides,
   };

@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { Secrets } from "../../src/base/secrets.js";
 import { main } from "../../src/cli/main.js";
 import { validateObjects } from "../../src/validate/validate.js";
 import { sandbox, testContext } from "../support/sandbox.js";
@@ -65,6 +66,7 @@ test("a cached build validates without the engine", async () => {
     cwd: shell.dir,
     env: shell.env,
     stdin: async function* () {},
+    secrets: new Secrets(),
     stdout: { write() {} },
     stderr: { write: (text) => (stderr += text) },
     signal: new AbortController().signal,

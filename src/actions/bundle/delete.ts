@@ -1,5 +1,5 @@
 import { UserError } from "../../base/errors.js";
-import { withFleet } from "../../bundle/fleet.js";
+import { openFleet } from "../../bundle/fleet.js";
 import {
   findInstalled,
   type InstalledOptions,
@@ -23,17 +23,16 @@ export async function deleteBundle(
 ): Promise<BundleResult> {
   requireName(options);
   const head = { operation: "delete", dryRun: options.dryRun === true } as const;
-  return withFleet(options, context, (fleet) =>
-    acrossClusters(fleet, head, async (target, outcome) => {
-      const { site, members, unreadable } = await findInstalled({ fleet, target }, options);
-      outcome.bundle = site.name;
-      outcome.instances = await removeMembers(site, { members, doomed: members }, options);
-      throwIfFailed(outcome.instances, { done: "deleted", signal: context.signal });
-      if (unreadable === 0) return;
-      throw new UserError({
-        code: "RECORD_UNREADABLE",
-        message: `${unreadable} instance(s) were left, because their records cannot be read`,
-      });
-    }),
-  );
+  const fleet = await openFleet(options, context);
+  return acrossClusters(fleet, head, async (target, outcome) => {
+    const { bundleRef, members, unreadable } = await findInstalled({ fleet, target }, options);
+    outcome.bundle = bundleRef.name;
+    outcome.instances = await removeMembers(bundleRef, { members, doomed: members }, options);
+    throwIfFailed(outcome.instances, { done: "deleted", signal: context.signal });
+    if (unreadable === 0) return;
+    throw new UserError({
+      code: "RECORD_UNREADABLE",
+      message: `${unreadable} instance(s) were left, because their records cannot be read`,
+    });
+  });
 }

@@ -1,4 +1,4 @@
-import { withFleet } from "../../bundle/fleet.js";
+import { openFleet } from "../../bundle/fleet.js";
 import {
   findInstalled,
   type InstalledOptions,
@@ -12,7 +12,7 @@ export interface ClusterHistory {
   cluster?: string;
   /** Whether the cluster holds one of the bundle's instances. */
   installed: boolean;
-  /** Those that changed something, oldest first. */
+  /** The runs that changed something, oldest first. */
   runs: BundleRun[];
 }
 
@@ -22,18 +22,17 @@ export async function bundleHistory(
   context: BundleContext,
 ): Promise<ClusterHistory[]> {
   requireName(options);
-  return withFleet(options, context, async (fleet) => {
-    const results: ClusterHistory[] = [];
-    for (const target of fleet.targets) {
-      const { site, members } = await findInstalled({ fleet, target }, options);
-      const runs = await readRuns(site, members);
-      results.push({
-        bundle: site.name,
-        cluster: target.name,
-        installed: members.length > 0,
-        runs,
-      });
-    }
-    return results;
-  });
+  const fleet = await openFleet(options, context);
+  const results: ClusterHistory[] = [];
+  for (const target of fleet.targets) {
+    const { bundleRef, members } = await findInstalled({ fleet, target }, options);
+    const runs = await readRuns(bundleRef, members);
+    results.push({
+      bundle: bundleRef.name,
+      cluster: target.name,
+      installed: members.length > 0,
+      runs,
+    });
+  }
+  return results;
 }

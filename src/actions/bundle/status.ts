@@ -1,5 +1,5 @@
 import { mapConcurrently } from "../../base/concurrency.js";
-import { onCluster, report, withFleet } from "../../bundle/fleet.js";
+import { onCluster, openFleet, report } from "../../bundle/fleet.js";
 import { unknownInstanceError } from "../../bundle/graph.js";
 import {
   findInstalled,
@@ -7,7 +7,7 @@ import {
   requireName,
 } from "../../bundle/history/installed.js";
 import type { BundleContext } from "../../bundle/types.js";
-import { instanceStatus, type InstanceStatus } from "../../instance/status.js";
+import { instanceStatus, type InstanceStatus } from "../../instance/index.js";
 
 export interface ClusterStatus {
   bundle: string;
@@ -27,22 +27,21 @@ export async function bundleStatus(
 ): Promise<ClusterStatus[]> {
   requireName(options);
   const wanted = new Set(options.instances);
-  return withFleet(options, context, async (fleet) => {
-    const results: ClusterStatus[] = [];
-    for (const target of fleet.targets) {
-      const { site, members, unreadable } = await findInstalled({ fleet, target }, options);
-      const names = members.map(({ name }) => name);
-      const stranger = [...wanted].find((name) => !names.includes(name));
-      if (stranger !== undefined && members.length > 0) throw unknownInstanceError(stranger, names);
-      const chosen = members.filter(({ name }) => wanted.size === 0 || wanted.has(name));
-      const instances = await mapConcurrently(chosen, 8, async (member) =>
-        instanceStatus(member, await onCluster(site, member.name)),
-      );
-      for (const status of instances)
-        report(site, { type: "instance-status", status }, status.name);
-      const ready = instances.length > 0 && unreadable === 0 && instances.every((it) => it.ready);
-      results.push({ bundle: site.name, cluster: target.name, instances, unreadable, ready });
-    }
-    return results;
-  });
+  const fleet = await openFleet(options, context);
+  const results: ClusterStatus[] = [];
+  for (const target of fleet.targets) {
+    const { bundleRef, members, unreadable } = await findInstalled({ fleet, target }, options);
+    const names = members.map(({ name }) => name);
+    const stranger = [...wanted].find((name) => !names.includes(name));
+    if (stranger !== undefined && members.length > 0) throw unknownInstanceError(stranger, names);
+    const chosen = members.filter(({ name }) => wanted.size === 0 || wanted.has(name));
+    const instances = await mapConcurrently(chosen, 8, async (member) =>
+      instanceStatus(member, await onCluster(bundleRef, member.name)),
+    );
+    for (const status of instances)
+      report(bundleRef, { type: "instance-status", status }, status.name);
+    const ready = instances.length > 0 && unreadable === 0 && instances.every((it) => it.ready);
+    results.push({ bundle: bundleRef.name, cluster: target.name, instances, unreadable, ready });
+  }
+  return results;
 }

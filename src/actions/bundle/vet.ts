@@ -1,24 +1,23 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { warning } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
-import { report, scoped, withFleet } from "../../bundle/fleet.js";
+import { openFleet, report, scoped } from "../../bundle/fleet.js";
 import { graphToMermaid } from "../../bundle/graph.js";
 import {
   buildConcurrency,
   buildInstance,
+  type BuildSetup,
   canBuild,
-  withValues,
-  type Workshop,
+  withInstance,
 } from "../../bundle/run/render.js";
-import { openSession, type Session, warnOfReordering } from "../../bundle/run/session.js";
-import { Modules } from "../../bundle/run/sources.js";
+import { type BundleSession, openSession, warnOfReordering } from "../../bundle/run/session.js";
+import { BundleSources } from "../../bundle/run/sources.js";
 import type { BuildOptions, BundleContext, BundleInstance } from "../../bundle/types.js";
-import type { InstanceKey } from "../../instance/types.js";
-import { finalValues } from "../../module/final-values.js";
+import type { FinalValue } from "../../engine/cue/values.js";
+import type { InstanceKey } from "../../instance/index.js";
+import { readValues } from "../../render/values.js";
 
-type FinalValue = Awaited<ReturnType<typeof finalValues>>;
-
-export interface VetOptions extends BuildOptions {
+export interface BundleVetOptions extends BuildOptions {
   /** Contact no cluster, and read the runtime's values from the environment. */
   offline?: boolean;
   /** Also fetch the modules, and build each instance. */
@@ -45,46 +44,48 @@ export interface VettedBundle {
 }
 
 /** Checks a bundle for each selected cluster. Only a runtime's queries need that cluster. */
-export function vetBundle(options: VetOptions, context: BundleContext): Promise<VettedBundle[]> {
+export async function vetBundle(
+  options: BundleVetOptions,
+  context: BundleContext,
+): Promise<VettedBundle[]> {
   const { values, explain } = options;
   // Values for an instance can be checked only against its module.
   const deep = options.modules || explain || values?.sources?.length || values?.assignments?.length;
-  return withFleet(options, context, async (fleet) => {
-    const modules = new Modules(options, context);
-    const results: VettedBundle[] = [];
-    for (const target of fleet.targets) {
-      const session = await openSession({ fleet, target }, options);
-      const { bundle, graph, selected } = session;
-      if (bundle.instances.length === 0) {
-        const fix = "declare some under bundle.instances";
-        throw new UserError({
-          code: "INVALID_BUNDLE",
-          message: "no instances found in bundle",
-          fix,
-        });
-      }
-      if (options.offline && results.length === 0) warnOfUnset(session);
-      await warnOfReordering(session);
-      const explained = deep
-        ? await checkModules({ session, modules, objectsOnly: true }, options)
-        : [];
-      for (const { name } of selected) report(session, { type: "instance-valid" }, name);
-      const instances = selected.map(({ name, namespace }, index) => ({
-        name,
-        namespace,
-        after: graph.get(name)?.map(({ to }) => to) ?? [],
-        values: explained[index],
-      }));
-      const printed = options.print ? bundle.printed : undefined;
-      const mermaid = graphToMermaid(graph);
-      results.push({ bundle: bundle.name, cluster: target.name, instances, mermaid, printed });
+  const fleet = await openFleet(options, context);
+  const sources = new BundleSources(options, context);
+  const results: VettedBundle[] = [];
+  for (const target of fleet.targets) {
+    const session = await openSession({ fleet, target }, options);
+    const { bundle, graph, selected } = session;
+    if (bundle.instances.length === 0) {
+      const fix = "declare some under bundle.instances";
+      throw new UserError({
+        code: "INVALID_BUNDLE",
+        message: "no instances found in bundle",
+        fix,
+      });
     }
-    context.emit({ type: "bundle-valid", bundle: results.at(-1)?.bundle ?? "" });
-    return results;
-  });
+    if (options.offline && results.length === 0) warnOfUnset(session);
+    await warnOfReordering(session);
+    const explained = deep
+      ? await checkModules({ session, sources, objectsOnly: true }, options)
+      : [];
+    for (const { name } of selected) report(session, { type: "instance-valid" }, name);
+    const instances = selected.map(({ name, namespace }, index) => ({
+      name,
+      namespace,
+      after: graph.get(name)?.map(({ to }) => to) ?? [],
+      values: explained[index],
+    }));
+    const printed = options.print ? bundle.printed : undefined;
+    const mermaid = graphToMermaid(graph);
+    results.push({ bundle: bundle.name, cluster: target.name, instances, mermaid, printed });
+  }
+  context.emit({ type: "bundle-valid", bundle: results.at(-1)?.bundle ?? "" });
+  return results;
 }
 
-function warnOfUnset(session: Session): void {
+function warnOfUnset(session: BundleSession): void {
   const { fleet, bundle } = session;
   const declared = fleet.runtime?.queries.flatMap(({ variables }) => variables) ?? [];
   for (const { name, at } of new Map(declared.map((it) => [it.name, it])).values()) {
@@ -95,9 +96,9 @@ function warnOfUnset(session: Session): void {
 }
 
 /** Reports the faults of all instances together. */
-async function checkModules(workshop: Workshop, { explain, concurrency }: VetOptions) {
-  const { session, modules } = workshop;
-  await modules.fetchAll(session.selected);
+async function checkModules(setup: BuildSetup, { explain, concurrency }: BundleVetOptions) {
+  const { session, sources } = setup;
+  await sources.fetchAll(session.selected);
   const failures: UserError[] = [];
   const check = async (instance: BundleInstance, index: number) => {
     const context = scoped(session, instance.name);
@@ -108,10 +109,11 @@ async function checkModules(workshop: Workshop, { explain, concurrency }: VetOpt
       return void context.emit(warning(message, { fix }));
     }
     try {
-      if (!explain) return void (await buildInstance(instance, workshop));
-      return await withValues(instance, workshop, (module, options) =>
-        finalValues(module, { ...options, explain }, context),
-      );
+      if (!explain) return void (await buildInstance(instance, setup));
+      return await withInstance(instance, setup, async (source, request) => {
+        const layers = await readValues(source, request, context);
+        return source.finalValues({ ...request, layers, explain }, context);
+      });
     } catch (error) {
       if (!(error instanceof UserError) || context.signal.aborted) throw error;
       failures[index] = error;

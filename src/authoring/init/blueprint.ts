@@ -9,7 +9,7 @@ import { formatBytes, limitError, limits } from "../../base/limits.js";
 import { shippedPath } from "../../base/package.js";
 import { nearest } from "../../base/suggest.js";
 import { kindOnDisk } from "../../engine/file-view.js";
-import type { ModuleContext } from "../../module/context.js";
+import type { RenderContext } from "../../engine/context.js";
 
 const builtIn = ["minimal", "starter"];
 
@@ -31,7 +31,7 @@ export interface Blueprint {
 /** Reads a built-in blueprint, a directory or an `oci://` artifact. */
 export async function readBlueprint(
   { blueprint, creds }: { blueprint: string; creds?: string },
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<Blueprint> {
   const standIn = builtInByUrl.get(blueprint);
   if (standIn) {
@@ -54,12 +54,12 @@ export async function readBlueprint(
   return { files: readTree(dir), placeholder: "blueprint" };
 }
 
-async function pullBlueprint(url: string, creds: string | undefined, context: ModuleContext) {
+async function pullBlueprint(url: string, creds: string | undefined, context: RenderContext) {
   const { pullArtifact } = await import("../../oci/pull.js");
   const { parseReference } = await import("../../oci/reference.js");
   const reference = parseReference(url);
   const target = makeTemporaryDirectory(context.env);
-  context.defer(() => removeDirectory(target));
+  context.scope.defer(() => removeDirectory(target));
   await pullArtifact({ reference, target, creds }, context);
   return target;
 }

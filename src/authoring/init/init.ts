@@ -6,7 +6,7 @@ import { removeDirectory } from "../../base/fs/temporary.js";
 import { shippedPath } from "../../base/package.js";
 import { scanPreamble } from "../../engine/cue/scan.js";
 import { kindOnDisk } from "../../engine/file-view.js";
-import type { ModuleContext } from "../../module/context.js";
+import type { RenderContext } from "../../engine/context.js";
 import { shippedRoots, vendorFolders } from "../../module/shipped.js";
 import { type Files, readBlueprint, readTree } from "./blueprint.js";
 import { modulePathIn, renameIn } from "./rename.js";
@@ -26,7 +26,7 @@ const moduleName = /^[a-z0-9]+((\.|__?|-+)[a-z0-9]+)*$/;
 const ignoreFile = "timoni.ignore";
 
 /** Makes a module from a blueprint, wholly or not at all. Resolves to its path. */
-export async function initModule(options: InitOptions, context: ModuleContext): Promise<string> {
+export async function initModule(options: InitOptions, context: RenderContext): Promise<string> {
   const { name } = options;
   const { dir, label } = placeModule(options, context.cwd);
   const { files, placeholder } = await readBlueprint(options, context);

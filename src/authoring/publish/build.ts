@@ -1,5 +1,5 @@
 import type { Context } from "../../base/context.js";
-import type { ModuleContext } from "../../module/context.js";
+import type { RenderContext } from "../../engine/context.js";
 import { checkLayoutOutput, type LayoutOutput, writeLayout } from "../../oci/archive/layout.js";
 import { checkVersion, packFiles, packModule, type PackOptions } from "./pack.js";
 
@@ -11,7 +11,7 @@ interface BuildOptions extends PackOptions {
 /** Writes what `pushModule` would push to disk, and gives its digest. */
 export async function buildModule(
   options: BuildOptions & { version: string },
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<string> {
   const output = plannedOutput(options, [checkVersion(options.version)], context);
   return writeLayout(await packModule(options, context), output, context);

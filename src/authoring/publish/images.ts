@@ -5,11 +5,11 @@ import { UserError } from "../../base/errors.js";
 import { readTextFile } from "../../base/fs/text-file.js";
 import { withTimeout } from "../../base/time.js";
 import { evaluateFile } from "../../engine/cue/file.js";
-import type { ModuleContext } from "../../module/context.js";
+import type { RenderContext } from "../../engine/context.js";
 import { parseImageReference } from "../../oci/reference.js";
 
 /** The images that a module's `images.cue` declares, sorted. `path` is as the user typed it. */
-export async function declaredImages(path: string, context: ModuleContext): Promise<string[]> {
+export async function declaredImages(path: string, context: RenderContext): Promise<string[]> {
   const file = join(path, "images.cue");
   if (!existsSync(resolve(context.cwd, file))) return [];
   const request = { file, text: await readTextFile(file, context.cwd), path: "values" };

@@ -3,7 +3,7 @@ import { dirname, join, posix, resolve } from "node:path";
 import { type Context, warning } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
 import { formatBytes } from "../../base/limits.js";
-import type { ModuleContext } from "../../module/context.js";
+import type { RenderContext } from "../../engine/context.js";
 import { readManifest } from "../../module/files.js";
 import { openLocalModule, requiredFiles } from "../../module/local.js";
 import { type Artifact, assembleArtifact, type Layer } from "../../oci/archive/artifact.js";
@@ -50,7 +50,7 @@ export async function packFiles(
 /** Packs a module: `cue.mod` in one layer, which its versions mostly share, and the rest. */
 export async function packModule(
   options: PackOptions & { version: string },
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<Artifact> {
   const version = checkVersion(options.version);
   const { dir, label: path } = openLocalModule(options.path, context.cwd);
@@ -97,7 +97,7 @@ export function checkVersion(version: string): string {
   return version;
 }
 
-async function checkManifest(source: { dir: string; label: string }, context: ModuleContext) {
+async function checkManifest(source: { dir: string; label: string }, context: RenderContext) {
   if ((await readManifest(source, context)).language) return;
   const at = { file: join(source.label, "cue.mod", "module.cue") };
   const fix = 'add language: version: "v0.9.0"';

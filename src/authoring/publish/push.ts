@@ -3,7 +3,7 @@ import { join, resolve } from "node:path";
 import { warning } from "../../base/context.js";
 import { dig } from "../../base/data/json.js";
 import { UserError } from "../../base/errors.js";
-import type { ModuleContext } from "../../module/context.js";
+import type { RenderContext } from "../../engine/context.js";
 import type { Artifact } from "../../oci/archive/artifact.js";
 import { readLayout } from "../../oci/archive/layout.js";
 import { annotationKeys, mediaTypes } from "../../oci/manifest.js";
@@ -51,7 +51,7 @@ export async function pushFiles(
 /** Pushes a module's directory, or what `mod build` made of one. */
 export async function pushModule(
   options: PushOptions & { version: string; latest: boolean },
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<Pushed & { version: string }> {
   const { url, creds, sign, latest } = options;
   const repository = parseRepository(url, "give the version with --version");

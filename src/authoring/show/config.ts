@@ -2,15 +2,15 @@ import { resolve } from "node:path";
 import { replaceFile } from "../../base/fs/replace-file.js";
 import { decodeText, readUserFile } from "../../base/fs/text-file.js";
 import { withTimeout } from "../../base/time.js";
+import type { RenderContext } from "../../engine/context.js";
 import { formatCue } from "../../engine/cue/file.js";
 import { type ConfigField, describeConfig } from "../../engine/cue/module.js";
 import { CueError } from "../../engine/diagnostics.js";
 import { kindOnDisk } from "../../engine/file-view.js";
-import type { ModuleContext } from "../../module/context.js";
 import { packageSpec } from "../../module/evaluate.js";
 import { explainFailure } from "../../module/explain.js";
 import { prepareModule } from "../../module/prepare.js";
-import type { ModuleSource } from "../../render/types.js";
+import type { ModuleFolder } from "../../module/types.js";
 import { configSource, configTable } from "./config-text.js";
 import { appendTable, placeTable } from "./place-table.js";
 
@@ -25,9 +25,9 @@ const injected = [
 
 /** The fields that a module's users can set. */
 export async function readConfig(
-  source: ModuleSource,
+  source: ModuleFolder,
   namespace: string,
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<ConfigField[]> {
   const module = await prepareModule(source, "main", context);
   const spec = packageSpec(module, { name: "module-name", namespace }, context);
@@ -38,7 +38,7 @@ export async function readConfig(
     );
     return withoutInjected(fields, "");
   } catch (error) {
-    throw error instanceof CueError ? explainFailure(error, { layers: [], module }) : error;
+    throw error instanceof CueError ? explainFailure(error, { layers: [] }) : error;
   }
 }
 
@@ -51,7 +51,7 @@ function withoutInjected(fields: readonly ConfigField[], parents: string): Confi
     }));
 }
 
-export function configAsCue(fields: readonly ConfigField[], context: ModuleContext) {
+export function configAsCue(fields: readonly ConfigField[], context: RenderContext) {
   const text = configSource(fields);
   return formatCue({ file: "#Config", text, layout: "classic", simplify: true }, context);
 }
@@ -60,7 +60,7 @@ export function configAsCue(fields: readonly ConfigField[], context: ModuleConte
 export async function writeConfigTable(
   fields: readonly ConfigField[],
   path: string,
-  { cwd }: ModuleContext,
+  { cwd }: RenderContext,
 ): Promise<void> {
   const exists = kindOnDisk(resolve(cwd, path)) === "f";
   const bytes = exists ? await readUserFile(path, cwd) : Buffer.alloc(0);

@@ -2,9 +2,9 @@ import { join } from "node:path";
 import { UserError } from "../../base/errors.js";
 import { decodeText, readUserFile } from "../../base/fs/text-file.js";
 import { kindOnDisk } from "../../engine/file-view.js";
-import type { ModuleSource } from "../../render/types.js";
+import type { ModuleFolder } from "../../module/types.js";
 
-export async function readReadme({ dir, label }: ModuleSource): Promise<string> {
+export async function readReadme({ dir, label }: ModuleFolder): Promise<string> {
   const path = join(dir, "README.md");
   if (kindOnDisk(path) !== "f") {
     const fix = `"timoni mod show config" describes its values`;

@@ -1,16 +1,16 @@
 import type { JsonObject } from "../../base/data/json.js";
-import type { ModuleContext } from "../../module/context.js";
+import type { RenderContext } from "../../engine/context.js";
 import { readManifest } from "../../module/files.js";
 import { prepareModule } from "../../module/prepare.js";
+import type { ModuleFolder } from "../../module/types.js";
 import { valuesSchema } from "../../module/values-schema.js";
-import type { ModuleSource } from "../../render/types.js";
 import { toJsonSchema, toOpenApi } from "../../values/json-schema.js";
 
 /** The schema of a module's values, in a form that other tools read. */
 export async function schemaDocument(
-  source: ModuleSource,
+  source: ModuleFolder,
   options: { package: string; format: "json-schema" | "openapi" },
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<JsonObject> {
   const module = await prepareModule(source, options.package, context);
   const instance = { name: "default", namespace: "default" };

@@ -1,8 +1,9 @@
 import { LineCounter, parseAllDocuments } from "yaml";
-import { dig, equalJson, exactInteger, isObject, type Json } from "../../base/data/json.js";
+import { dig, equalJson, exactInteger, type Json } from "../../base/data/json.js";
 import { type KubeObject, refKey, refOf } from "../../base/data/object.js";
 import { errorMessage, UserError } from "../../base/errors.js";
-import { maskSecret, objectsToYaml } from "../../render/output.js";
+import { maskSecret } from "../../render/mask.js";
+import { objectsToYaml } from "../../render/output.js";
 
 /** Two renders as text in one style, fit to be shown. */
 export interface Difference {
@@ -31,7 +32,7 @@ function parseObjects(file: string, text: string): KubeObject[] {
       code: "TEST_CASE",
       at: { file, line: lineCounter.linePos(offset).line },
       message,
-      fix: "mend it, or write it afresh with --update",
+      fix: "correct it, or write it afresh with --update",
     });
   const options = { lineCounter, intAsBigInt: true, prettyErrors: false, merge: true };
   const reviver = (_: unknown, value: unknown) =>
@@ -61,22 +62,9 @@ function isKubeObject(value: Json): value is KubeObject {
 /** Masks the data of Secrets, and marks the entries that the other side has otherwise. */
 function conceal(objects: readonly KubeObject[], others: readonly KubeObject[], side: string) {
   const byKey = new Map(others.map((other) => [refKey(refOf(other)), other]));
-  return objects.map((object) => {
-    const masked = maskSecret(object);
-    if (masked === object) return object;
-    const other = byKey.get(refKey(refOf(object)));
-    for (const field of ["data", "stringData"]) {
-      const entries = masked[field];
-      if (!isObject(entries)) continue;
-      masked[field] = Object.fromEntries(
-        Object.entries(entries).map(([key, mask]) => {
-          const same = equalJson(dig(object, field, key), dig(other, field, key));
-          return [key, same ? mask : `*** (${side})`];
-        }),
-      );
-    }
-    return masked;
-  });
+  return objects.map((object) =>
+    maskSecret(object, { other: byKey.get(refKey(refOf(object))), side }),
+  );
 }
 
 /** The lines of an `error.txt` that `error` lacks. Where in a file the fault lies does not count. */

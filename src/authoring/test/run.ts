@@ -3,12 +3,14 @@ import type { KubeObject } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import { replaceFile } from "../../base/fs/replace-file.js";
 import { readTextFile } from "../../base/fs/text-file.js";
-import type { ModuleContext } from "../../module/context.js";
-import { resolveLayers } from "../../module/layers.js";
-import { type PreparedModule, prepareModule } from "../../module/prepare.js";
-import { renderModule } from "../../module/render.js";
+import type { RenderContext } from "../../engine/context.js";
+import { prepareModule } from "../../module/prepare.js";
 import { objectsToYaml } from "../../render/output.js";
-import { requireValid } from "../../validate/validate.js";
+import { renderInstance } from "../../render/pipeline.js";
+import type { Source } from "../../render/source.js";
+import { moduleSource } from "../../render/sources/module.js";
+import { objectsOf } from "../../render/types.js";
+import { readValues } from "../../render/values.js";
 import { openOwnModule } from "../own-module.js";
 import {
   casesFolder,
@@ -31,27 +33,32 @@ export interface TestOptions {
   update: boolean;
 }
 
-type Verdict =
+type CaseOutcome =
   | { outcome: "passed" }
   | { outcome: "updated"; file: string }
   | { outcome: "differs"; file: string; difference: Difference }
   | { outcome: "failed"; error: UserError };
 
-export type CaseResult = { name: string } & Verdict;
+export type CaseResult = { name: string } & CaseOutcome;
 
 /** What a case's values give. */
-type Built = { objects: KubeObject[] } | { error: UserError };
+type CaseBuild = { objects: KubeObject[] } | { error: UserError };
 
 /** Runs a local module's cases, in the order of their names. */
 export async function* testModule(
   options: TestOptions,
-  context: ModuleContext,
+  context: RenderContext,
 ): AsyncGenerator<CaseResult> {
-  const source = openOwnModule(options.path, context.cwd);
-  const cases = chooseCases(findTestCases(source.dir), options);
-  const module = await prepareModule(source, options.package, context);
+  const folder = openOwnModule(options.path, context.cwd);
+  const cases = chooseCases(findTestCases(folder.dir), options);
+  const source = moduleSource(await prepareModule(folder, options.package, context));
   for (const testCase of cases) {
-    const verdict = await runCase(testCase, module, options, context).catch((error: unknown) => {
+    const verdict = await runCase(
+      testCase,
+      source,
+      { ...options, path: folder.label },
+      context,
+    ).catch((error: unknown) => {
       context.signal.throwIfAborted();
       if (error instanceof UserError) return { outcome: "failed", error } as const;
       throw error;
@@ -77,14 +84,14 @@ function chooseCases(all: TestCase[], { path, cases }: TestOptions): TestCase[] 
 
 async function runCase(
   { name, values, expectations }: TestCase,
-  module: PreparedModule,
+  source: Source,
   options: TestOptions,
-  context: ModuleContext,
-): Promise<Verdict> {
-  const pathOf = (file: string) => join(module.source.label, casesFolder, name, file);
+  context: RenderContext,
+): Promise<CaseOutcome> {
+  const pathOf = (file: string) => join(options.path, casesFolder, name, file);
   const [expectation, another] = expectations;
   if (another) throw caseError(`it has both ${expectation} and ${another}`, "delete one");
-  const built = await build(values.map(pathOf), module, options, context);
+  const built = await build(values.map(pathOf), source, options, context);
   const fitting = "error" in built ? expectedErrorFile : expectedObjectsFile;
 
   // Not even --update turns one kind of case into the other: a broken module would then pass.
@@ -107,12 +114,12 @@ async function runCase(
 
 async function build(
   files: string[],
-  module: PreparedModule,
+  source: Source,
   { name, namespace }: TestOptions,
-  context: ModuleContext,
-): Promise<Built> {
-  const layers = await resolveLayers(
-    module,
+  context: RenderContext,
+): Promise<CaseBuild> {
+  const layers = await readValues(
+    source,
     { name, namespace, values: { files, fromEnv: false } },
     context,
   );
@@ -122,11 +129,14 @@ async function build(
     throw caseError(message, "give the case made-up values");
   }
   try {
-    const inputs = { name, namespace, layers, objectsOnly: true };
-    const { render, origins } = await renderModule(module, inputs, context);
-    const objects = render.sets.flatMap((set) => set.objects);
-    await requireValid(objects, { module, origins }, context);
-    return { objects };
+    const request = {
+      name,
+      namespace,
+      values: { base: layers, fromEnv: false },
+      objectsOnly: true,
+      validate: true,
+    };
+    return { objects: objectsOf((await renderInstance(source, request, context)).render) };
   } catch (error) {
     // A timeout or a limit says nothing of the module.
     if (error instanceof UserError && /^(INVALID_|VALIDATION$)/.test(error.code)) return { error };
@@ -134,7 +144,7 @@ async function build(
   }
 }
 
-async function judge(built: Built, file: string | undefined, { cwd }: ModuleContext) {
+async function judge(built: CaseBuild, file: string | undefined, { cwd }: RenderContext) {
   const record = "record what it gives now with --update";
   if (!file) throw caseError(`it has no ${expectedObjectsFile} or ${expectedErrorFile}`, record);
   const text = await readTextFile(file, cwd);

@@ -1,14 +1,14 @@
 import { type Notice, notice } from "../../base/context.js";
 import { type ObjectRef, refOf } from "../../base/data/object.js";
-import { type Problem, UserError } from "../../base/errors.js";
-import type { ModuleContext } from "../../module/context.js";
+import { type Problem, ProblemList, UserError } from "../../base/errors.js";
+import type { RenderContext } from "../../engine/context.js";
 import { defaultKubeVersion } from "../../module/evaluate.js";
-import { resolveLayers } from "../../module/layers.js";
 import { type PreparedModule, prepareModule } from "../../module/prepare.js";
-import { renderModule } from "../../module/render.js";
-import { validateObjects } from "../../validate/validate.js";
-import { validationError, validationWarnings } from "../../validate/verdict.js";
-import type { ValuesInput } from "../../values/load.js";
+import { checkRender, renderInstance } from "../../render/pipeline.js";
+import { moduleSource } from "../../render/sources/module.js";
+import { objectsOf } from "../../render/types.js";
+import { readValues } from "../../render/values.js";
+import type { ValuesInput } from "../../values/input.js";
 import { openOwnModule } from "../own-module.js";
 import { debugSetting } from "./debug.js";
 import { imageFault } from "./image.js";
@@ -27,7 +27,7 @@ export interface VetReport {
   path: string;
   /** Absent if the module did not build. */
   name?: string;
-  /** Those that passed. */
+  /** The objects that passed. */
   objects: (ObjectRef & { custom: boolean })[];
   images: { reference: string; pinned: boolean }[];
   /** They have been emitted too. */
@@ -37,7 +37,7 @@ export interface VetReport {
 }
 
 /** Builds a local module and checks what it gives. A fault of the module's goes into the report. */
-export async function vetModule(options: VetOptions, outer: ModuleContext): Promise<VetReport> {
+export async function vetModule(options: VetOptions, outer: RenderContext): Promise<VetReport> {
   const report: VetReport = { path: options.path, objects: [], images: [], warnings: [] };
   const emit = (event: Notice) => {
     if (event.level === "warning") report.warnings.push(event);
@@ -47,21 +47,17 @@ export async function vetModule(options: VetOptions, outer: ModuleContext): Prom
   try {
     const source = openOwnModule(options.path, context.cwd);
     const module = await prepareModule(source, options.package, context);
-    const { render, origins } = await build(module, options, context);
+    const rendered = await build(module, options, context);
+    const { render } = rendered;
     report.name = render.module.name;
-    const objects = render.sets.flatMap((set) => set.objects);
-    if (objects.length === 0) throw emptyError(render.sets.length);
+    if (objectsOf(render).length === 0) throw emptyError(render.sets.length);
 
     const kubeVersion = context.env.TIMONI_KUBE_VERSION || defaultKubeVersion;
-    const verdicts = await validateObjects(objects, { module, kubeVersion }, context);
-    validationWarnings(verdicts, origins).forEach(emit);
+    const { verdicts, error: refused } = await checkRender(rendered, { kubeVersion }, context);
     report.objects = verdicts
       .filter(({ violations }) => violations.length === 0)
       .map(({ object, customResource }) => ({ ...refOf(object), custom: customResource }));
-    const error = withImages(
-      validationError(verdicts, origins),
-      checkImages(render.images, report),
-    );
+    const error = withImages(refused, checkImages(render.images, report));
     return { ...report, error };
   } catch (error) {
     outer.signal.throwIfAborted();
@@ -70,9 +66,9 @@ export async function vetModule(options: VetOptions, outer: ModuleContext): Prom
   }
 }
 
-async function build(module: PreparedModule, options: VetOptions, context: ModuleContext) {
+async function build(module: PreparedModule, options: VetOptions, context: RenderContext) {
   const { name, namespace, values } = options;
-  const given = await resolveLayers(module, { name, namespace, values }, context);
+  const given = await readValues(moduleSource(module), { name, namespace, values }, context);
   const debug = options.debug ? debugSetting(module, given.length > 0) : undefined;
   const missing = options.debug ? " (debug values not found)" : "";
   context.emit(
@@ -80,10 +76,14 @@ async function build(module: PreparedModule, options: VetOptions, context: Modul
   );
   try {
     const layers = [...(debug?.layers ?? []), ...given];
-    const inputs = { name, namespace, tags: debug?.tags, layers };
-    return await renderModule(debug?.module ?? module, inputs, context);
+    const source = moduleSource(debug?.module ?? module, debug?.tags);
+    return await renderInstance(
+      source,
+      { name, namespace, values: { base: layers, fromEnv: false } },
+      context,
+    );
   } catch (cause) {
-    if (!(cause instanceof UserError) || cause.message !== "build failed") throw cause;
+    if (!(cause instanceof ProblemList)) throw cause;
     const { code, problems, fix } = cause;
     throw new UserError({ code, message: "validation failed", problems, fix, cause });
   }

@@ -108,3 +108,27 @@ export function compareText(a: string, b: string): number {
 export function unicodeEscape(char: string): string {
   return `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
 }
+
+/** Undefined for anything but a JSON object. The parser's own error would quote secret text. */
+export function parseObject(text: string | undefined): JsonObject | undefined {
+  try {
+    const value = parseJson(text ?? "");
+    return isObject(value) ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function textOf(value: Json | undefined): string {
+  return typeof value === "string" ? value : "";
+}
+
+export function listOf(value: Json | undefined): Json[] {
+  return Array.isArray(value) ? value : [];
+}
+
+/** A revision number, from JSON or from a label. */
+export function countOf(value: Json | undefined): number | undefined {
+  const count = typeof value === "string" || typeof value === "number" ? Number(value) : NaN;
+  return Number.isSafeInteger(count) && count > 0 ? count : undefined;
+}

@@ -106,3 +106,5 @@ export function compareRefs(a: ObjectRef, b: ObjectRef): number {
     compareText(a.name, b.name)
   );
 }
+
+export const lastApplied = "kubectl.kubernetes.io/last-applied-configuration";

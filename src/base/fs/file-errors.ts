@@ -17,7 +17,7 @@ const causes = new Map<string | undefined, { reason: string; fix: string }>([
   ["EROFS", { reason: "the file system is read-only", fix: "choose a writable place" }],
 ]);
 
-/** Whether the file system refused for a reason that the user can mend. */
+/** Whether the file system refused for a reason that the user can fix. */
 export function isFileError(error: unknown): error is NodeJS.ErrnoException {
   return error instanceof Error && "syscall" in error && causes.has(errorCode(error));
 }

@@ -1,3 +1,4 @@
+import { statSync } from "node:fs";
 import { homedir } from "node:os";
 import type { Environment } from "../context.js";
 
@@ -19,4 +20,16 @@ export function homeDirectory(env: Environment): string | undefined {
 export function localPath(url: string, platform: string = process.platform): string {
   const path = url.replace(/^file:\/\//, "");
   return platform === "win32" && path !== url ? path.replace(/^\/(?=[a-z]:[/\\])/i, "") : path;
+}
+
+/** Whether a path can be read only once, as `<(…)` and devices can. */
+export function isPipe(path: string): boolean {
+  if (/^\/(dev\/stdin|(dev|proc\/\w+)\/fd\/\d+)$/.test(path)) return true;
+  try {
+    const status = statSync(path);
+    return !status.isFile() && !status.isDirectory();
+  } catch {
+    // Reading it says what is wrong.
+    return false;
+  }
 }

@@ -1,9 +1,10 @@
 import { createCipheriv, createDecipheriv, createHash, hkdfSync, randomBytes } from "node:crypto";
 import { linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, isAbsolute, join, relative } from "node:path";
+import { once } from "../concurrency.js";
 import type { Environment } from "../context.js";
 import { type Json, parseJson, stringifyJson } from "../data/json.js";
-import { packageVersion, shippedPath } from "../package.js";
+import { shippedPath } from "../package.js";
 import { openCache } from "./cache-dir.js";
 import { homeDirectory } from "./paths.js";
 
@@ -14,20 +15,22 @@ export interface CacheEntry {
   write(result: unknown): void;
 }
 
+/** A hash of all the code in dist/. Two installs from Git can differ and have the same version. */
+const buildId = once(() => readFileSync(shippedPath("dist", "build.id"), "utf8"));
+
 const [keyBytes, nonceBytes, tagBytes] = [32, 12, 16];
 
 /**
  * Renders hold secrets and CI systems upload cache folders, so an entry's name and key are derived
  * from its inputs and a private key kept elsewhere. Undefined if there can be no such key.
  */
-export function renderCacheEntry(
+export function resultCacheEntry(
   inputs: unknown,
   { cacheDir, env }: { cacheDir: string | undefined; env: Environment },
 ): CacheEntry | undefined {
   const privateKey = cacheDir === undefined ? undefined : loadPrivateKey(cacheDir, env);
   if (!privateKey) return undefined;
-  const engineId = readFileSync(shippedPath("dist", "engine", "bridge.id"), "utf8");
-  const digest = createHash("sha256").update(stringifyJson([packageVersion, engineId, inputs]));
+  const digest = createHash("sha256").update(stringifyJson([buildId(), inputs]));
   const salt = digest.digest();
   const derive = (use: string) => Buffer.from(hkdfSync("sha256", privateKey, salt, use, keyBytes));
   const [name, key] = [derive("name").toString("hex"), derive("key")];

@@ -1,5 +1,6 @@
 import { createReadStream, statSync } from "node:fs";
 import { resolve } from "node:path";
+import type { Context } from "../context.js";
 import { UserError } from "../errors.js";
 import { formatBytes, limitError, limits } from "../limits.js";
 import { fileError } from "./file-errors.js";
@@ -73,4 +74,14 @@ export function detectEncoding([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || (first && second === 0)) return "utf-16le";
   if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return "utf-16be";
   return "utf-8";
+}
+
+const pipesRead = () => new Map<string, Promise<Buffer>>();
+
+/** Reads a pipe. Later calls in the same run give the same bytes. */
+export function readPipe(path: string, { cwd, scope }: Pick<Context, "cwd" | "scope">) {
+  const pipes = scope.shared(pipesRead);
+  const bytes = pipes.get(path) ?? readUserFile(path, cwd);
+  pipes.set(path, bytes);
+  return bytes;
 }

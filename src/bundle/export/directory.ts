@@ -1,10 +1,11 @@
-import { mkdirSync, writeFileSync } from "node:fs";
+import { chmodSync, existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import type { BuiltInstance } from "../../actions/bundle/build.js";
-import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
+import { formatRef, isSecret, type KubeObject, refOf } from "../../base/data/object.js";
 import { formatYaml } from "../../base/data/yaml-output.js";
 import { UserError } from "../../base/errors.js";
 import { fileError } from "../../base/fs/file-errors.js";
+import { objectKey } from "../../render/mask.js";
+import type { SecretField } from "../../render/types.js";
 
 /** `[NAMESPACE_][GROUP_]VERSION_KIND_NAME.yaml`, with the namespace only if there are several. */
 function exportNames(objects: readonly KubeObject[]): Map<string, KubeObject> {
@@ -32,18 +33,23 @@ function exportNames(objects: readonly KubeObject[]): Map<string, KubeObject> {
 
 /** Writes each object to a file under `dir/INSTANCE`. Files that are there already stay or are replaced. */
 export function exportInstances(
-  instances: readonly BuiltInstance[],
+  instances: readonly { name: string; objects: KubeObject[]; secretFields?: SecretField[] }[],
   { dir, cwd }: { dir: string; cwd: string },
 ): { dir: string; count: number }[] {
-  const planned = instances.map(({ name, objects }) => ({
+  const planned = instances.map(({ name, objects, secretFields = [] }) => ({
+    withSecrets: new Set(secretFields.map(({ object }) => object)),
     folder: join(dir, name),
     files: exportNames(objects),
   }));
-  return planned.map(({ folder, files }) => {
+  return planned.map(({ folder, files, withSecrets }) => {
     try {
       mkdirSync(resolve(cwd, folder), { recursive: true });
       for (const [file, object] of files) {
-        writeFileSync(resolve(cwd, folder, file), formatYaml(object), { mode: 0o644 });
+        const path = resolve(cwd, folder, file);
+        const secret = isSecret(object) || withSecrets.has(objectKey(object));
+        // A file that exists keeps its mode, so it is made private before the secret is in it.
+        if (secret && existsSync(path)) chmodSync(path, 0o600);
+        writeFileSync(path, formatYaml(object), { mode: secret ? 0o600 : 0o644 });
       }
     } catch (error) {
       throw fileError("write to", folder, error);

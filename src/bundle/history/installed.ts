@@ -1,7 +1,7 @@
 import { warning } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
-import type { InstanceRecord } from "../../instance/store/record.js";
-import { type Fleet, report, type Site, type Target } from "../fleet.js";
+import type { InstanceRecord } from "../../instance/index.js";
+import { type BundleRef, type Fleet, type FleetCluster, report } from "../fleet.js";
 import { loadBundle } from "../load/load.js";
 import { bundleNameOf } from "../load/variables.js";
 import type { FleetOptions } from "../types.js";
@@ -22,26 +22,29 @@ export function requireName({ name, files }: InstalledOptions): void {
 
 /** Finds a bundle's instances on one cluster by their label, and says so if there are none. */
 export async function findInstalled(
-  { fleet, target }: { fleet: Fleet; target: Target },
+  { fleet, target }: { fleet: Fleet; target: FleetCluster },
   options: InstalledOptions,
-): Promise<{ site: Site; members: InstanceRecord[]; unreadable: number }> {
+): Promise<{ bundleRef: BundleRef; members: InstanceRecord[]; unreadable: number }> {
   const name = options.files?.length ? await nameInFiles(fleet, target) : (options.name ?? "");
   if (options.name && options.name !== name) {
     fleet.context.emit(warning(`the file names the bundle ${name}, so ${options.name} is ignored`));
   }
-  const site = { fleet, target, name };
-  const found = await listMembers(site);
-  if (found.members.length === 0) report(site, { type: "no-instances" });
-  return { site, ...found };
+  const bundleRef = { fleet, target, name };
+  const found = await listMembers(bundleRef);
+  if (found.members.length === 0) report(bundleRef, { type: "no-instances" });
+  return { bundleRef, ...found };
 }
 
 /** The name that `applyBundle` gives it. Queries run, and other values are needed, only if the name needs them. */
-async function nameInFiles({ source: open, context }: Fleet, target: Target): Promise<string> {
+async function nameInFiles(
+  { source: open, context }: Fleet,
+  target: FleetCluster,
+): Promise<string> {
   const source = await open();
-  const early = await bundleNameOf(source, (await target.variables("unknown")).fillings, context);
+  const early = await bundleNameOf(source, (await target.variables("unknown")).injections, context);
   if (early) return early;
   const variables = await target.variables("run");
-  const late = await bundleNameOf(source, variables.fillings, context);
+  const late = await bundleNameOf(source, variables.injections, context);
   // Loading all of it says what is wrong with the name.
   return late || (await loadBundle({ source, variables }, context)).name;
 }

@@ -1,15 +1,16 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { warning } from "../../base/context.js";
-import { compareText } from "../../base/data/json.js";
-import { UserError } from "../../base/errors.js";
-import { hasCode, isRefusal, tolerate } from "../../instance/errors.js";
-import { bundleSelector } from "../../instance/list.js";
-import { phase } from "../../instance/run-context.js";
-import type { InstanceRecord } from "../../instance/store/record.js";
-import { listRecords } from "../../instance/store/records.js";
-import { listOf, parseObject, textOf } from "../../instance/store/secret.js";
-import type { InstanceKey } from "../../instance/types.js";
-import { onCluster, type Site } from "../fleet.js";
+import { compareText, listOf, parseObject, textOf } from "../../base/data/json.js";
+import { hasCode, UserError } from "../../base/errors.js";
+import {
+  bundleSelector,
+  type InstanceKey,
+  type InstanceRecord,
+  listRecords,
+  phase,
+} from "../../instance/index.js";
+import { isRefusal, tolerate } from "../../kube/api/errors.js";
+import { type BundleRef, onCluster } from "../fleet.js";
 import { buildGraph, type Graph, type GraphNode } from "../graph.js";
 
 const graphAnnotation = "bundle.timoni.sh/graph";
@@ -40,11 +41,11 @@ function placeOf({ annotations }: InstanceRecord) {
  * namespaces gets those in `namespaces`, if any are given.
  */
 export async function listMembers(
-  site: Site,
+  bundleRef: BundleRef,
   namespaces?: readonly string[],
 ): Promise<{ members: InstanceRecord[]; unreadable: number }> {
-  const selector = bundleSelector(site.name);
-  const context = await onCluster(site);
+  const selector = bundleSelector(bundleRef.name);
+  const context = await onCluster(bundleRef);
   const lists = await phase(context, "listing the bundle's instances", async (context) => {
     try {
       return [await listRecords({ selector }, context)];

@@ -1,10 +1,12 @@
 import { mapConcurrently } from "../../base/concurrency.js";
-import { compareText } from "../../base/data/json.js";
-import { type HistoryEntry, instanceHistory } from "../../instance/history.js";
-import type { InstanceRecord } from "../../instance/store/record.js";
-import { countOf, listOf, parseObject, textOf } from "../../instance/store/secret.js";
-import type { InstanceKey } from "../../instance/types.js";
-import { onCluster, type Site } from "../fleet.js";
+import { compareText, countOf, listOf, parseObject, textOf } from "../../base/data/json.js";
+import {
+  type HistoryEntry,
+  instanceHistory,
+  type InstanceKey,
+  type InstanceRecord,
+} from "../../instance/index.js";
+import { type BundleRef, onCluster } from "../fleet.js";
 import { memberId } from "./members.js";
 
 const runAnnotation = "bundle.timoni.sh/run";
@@ -18,7 +20,7 @@ const mostRemovedNames = 100;
 export interface RunMark {
   /** Counts the runs on one cluster, including those that changed nothing. */
   run: number;
-  /** When the command began. It is the same on all clusters, and so tells one command's runs. */
+  /** When the command began. It is the same on all clusters, so it identifies the command. */
   time: string;
   /** `undo`: an apply that takes itself back after a failure. */
   operation: "apply" | "rollback" | "undo";
@@ -39,18 +41,21 @@ function markOf({ annotations }: { annotations: Readonly<Record<string, string>>
   return { run, time: textOf(mark.time), operation, removes: listOf(mark.removes).map(textOf) };
 }
 
-async function readHistories(site: Site, members: readonly InstanceRecord[]) {
-  const context = await onCluster(site);
+async function readHistories(bundleRef: BundleRef, members: readonly InstanceRecord[]) {
+  const context = await onCluster(bundleRef);
   return mapConcurrently(members, parallelReads, async (member) => ({
     member,
     revisions: await instanceHistory(member, context),
   }));
 }
 
-export async function nextRun(site: Site, members: readonly InstanceRecord[]): Promise<number> {
+export async function nextRun(
+  bundleRef: BundleRef,
+  members: readonly InstanceRecord[],
+): Promise<number> {
   // A run that fails leaves its mark on the revision alone.
   const unfinished = await readHistories(
-    site,
+    bundleRef,
     members.filter((member) => member.run),
   );
   const marked = [...members, ...unfinished.flatMap(({ revisions }) => revisions)];
@@ -78,13 +83,13 @@ export interface BundleRun {
 }
 
 /** The runs that changed something of which a trace is kept, oldest first. */
-export async function readRuns(site: Site, members: readonly InstanceRecord[]) {
+export async function readRuns(bundleRef: BundleRef, members: readonly InstanceRecord[]) {
   const runs = new Map<string, BundleRun>();
   const created = new Map(members.map((member) => [memberId(member), member]));
   const runOf = ({ run, time, operation, removes }: RunMark) => {
     const known = runs.get(`${run} ${time}`);
     if (known) return known;
-    // One that is still there was not deleted after all, unless a later run installed it again.
+    // An instance that still exists was not deleted, unless a later run installed it again.
     const gone = removes.filter((id) => (created.get(id)?.createdAt ?? "9") > time);
     const removed = gone
       .map((id) => id.split("/"))
@@ -95,7 +100,7 @@ export async function readRuns(site: Site, members: readonly InstanceRecord[]) {
     return added;
   };
 
-  for (const { member, revisions } of await readHistories(site, members)) {
+  for (const { member, revisions } of await readHistories(bundleRef, members)) {
     const latest = markOf(member);
     if (latest) runOf(latest);
     const changes = new Map<BundleRun, RunChange>();

@@ -6,7 +6,7 @@ import { decodeQuery } from "../../runtime/query.js";
 import type { BundleInstance } from "../types.js";
 import type { BundleSource } from "./source.js";
 
-/** An instance but for its values. The schema has vouched for its shape. */
+/** Decodes an instance, except its values. The schema has already checked its shape. */
 export function decodeInstance(
   { name, value }: { name: string; value: DocumentNode },
   { files }: BundleSource,

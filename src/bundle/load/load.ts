@@ -3,18 +3,18 @@ import { nearest } from "../../base/suggest.js";
 import type { DocumentNode, EvaluatedDocument, InjectionSite } from "../../engine/cue/document.js";
 import type { ValuesLayer } from "../../engine/cue/layer.js";
 import { CueError, type Diagnostic } from "../../engine/diagnostics.js";
-import type { ModuleContext } from "../../module/context.js";
+import type { RenderContext } from "../../engine/context.js";
 import type { Variable } from "../../runtime/extract.js";
 import { fieldAt, fieldsOf, isKnown, textAt } from "../../runtime/nodes.js";
 import type { Bundle, BundleInstance } from "../types.js";
 import { decodeInstance, valuesLayer } from "./decode.js";
 import {
-  blindfold,
+  withSecretsUnknown,
   bundleError,
   concealed,
   evaluateRaw,
   explainFailure,
-  type Fillings,
+  type Injections,
   isTransient,
   unknown,
 } from "./evaluate.js";
@@ -47,18 +47,18 @@ const failure = "failed to build bundle";
 /** Evaluates a bundle for one cluster, with every output unknown. */
 export async function loadBundle(
   input: Input & { print?: boolean },
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<LoadedBundle> {
   const { source } = input;
   const view = await evaluate(input, new Map(), context);
-  const { root, sites, printed, declared, fillings } = view;
+  const { root, sites, printed, declared, injections } = view;
   const members = fieldsOf(fieldAt(root, "instances"));
   const outputSites = sites.filter((site) => site.source === "output");
   const outputs = [...new Set(outputSites.map(({ name }) => name))];
   const names = members.map(({ name }) => name);
   const readers =
     outputs.length > 0
-      ? await findReaders(source, { fillings, outputs, instances: names }, context)
+      ? await findReaders(source, { injections, outputs, instances: names }, context)
       : undefined;
 
   const faults = view.incomplete.filter((fault) => readers?.persists(fault) ?? true);
@@ -88,11 +88,11 @@ export async function loadBundle(
     const later = await evaluate({ ...input, print: false }, own, context);
     return layerOf(name, later, input, context);
   };
-  return { name, instances, printed, declared, filled: new Set(fillings.keys()), valuesOf };
+  return { name, instances, printed, declared, filled: new Set(injections.keys()), valuesOf };
 }
 
 interface View extends EvaluatedDocument {
-  fillings: Fillings;
+  injections: Injections;
   /** Each instance's values, and the same while the secrets are unknown. */
   values: Map<string, DocumentNode | undefined>;
   blind: Map<string, DocumentNode | undefined>;
@@ -101,24 +101,24 @@ interface View extends EvaluatedDocument {
 async function evaluate(
   { source, variables, print }: Input & { print?: boolean },
   outputs: OutputValues,
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<View> {
-  const fillings = new Map(variables.fillings);
+  const injections = new Map(variables.injections);
   for (const name of source.mentions.output) {
     const known = outputs.get(name);
-    if (known !== null) fillings.set(`output:${name}`, known ?? unknown);
+    if (known !== null) injections.set(`output:${name}`, known ?? unknown);
   }
-  const evaluated = await evaluateRaw(source, { fillings, print }, context).catch(
-    explainFailure(source, fillings, context),
+  const evaluated = await evaluateRaw(source, { injections, print }, context).catch(
+    explainFailure(source, injections, context),
   );
-  const blind = blindfold(fillings);
+  const blind = withSecretsUnknown(injections);
   const twin = blind
-    ? await evaluateRaw(source, { fillings: blind }, context).catch((error: unknown) => {
+    ? await evaluateRaw(source, { injections: blind }, context).catch((error: unknown) => {
         if (!(error instanceof CueError)) throw error;
         return undefined;
       })
     : evaluated;
-  return { ...evaluated, fillings, values: valuesByName(evaluated), blind: valuesByName(twin) };
+  return { ...evaluated, injections, values: valuesByName(evaluated), blind: valuesByName(twin) };
 }
 
 function valuesByName(document: EvaluatedDocument | undefined) {
@@ -126,11 +126,11 @@ function valuesByName(document: EvaluatedDocument | undefined) {
   return new Map(members.map(({ name, value }) => [name, fieldAt(value, "values")]));
 }
 
-async function layerOf(name: string, view: View, input: Input, context: ModuleContext) {
+async function layerOf(name: string, view: View, input: Input, context: RenderContext) {
   const values = view.values.get(name);
   if (values && isKnown(values)) {
     const layer = valuesLayer(values, view.blind.get(name), input.source);
-    return isTransient(view.fillings) ? { ...layer, transient: true } : layer;
+    return isTransient(view.injections) ? { ...layer, transient: true } : layer;
   }
   const own = view.incomplete.filter(({ path }) => path[2]?.replaceAll('"', "") === name);
   throw await incompleteError(own.length > 0 ? own : view.incomplete, view, input, context);
@@ -138,12 +138,12 @@ async function layerOf(name: string, view: View, input: Input, context: ModuleCo
 
 async function incompleteError(
   faults: readonly Diagnostic[],
-  { root, sites, fillings }: View,
+  { root, sites, injections }: View,
   { source, variables }: Input,
-  context: ModuleContext,
+  context: RenderContext,
 ) {
-  const unset = sites.filter(({ source, name }) => !fillings.has(`${source}:${name}`));
-  const shown = await concealed(faults, { source, fillings }, context);
+  const unset = sites.filter(({ source, name }) => !injections.has(`${source}:${name}`));
+  const shown = await concealed(faults, { source, injections }, context);
   const placed = shown.map((fault) => placeAbsent(fault, root, source.files[0]?.name ?? ""));
   return bundleError(failure, incompleteProblems(placed, unset, variables));
 }

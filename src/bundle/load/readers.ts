@@ -1,8 +1,8 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { stringifyJson } from "../../base/data/json.js";
 import type { Diagnostic } from "../../engine/diagnostics.js";
-import type { ModuleContext } from "../../module/context.js";
-import { type Fillings, probe, sample, unknown } from "./evaluate.js";
+import type { RenderContext } from "../../engine/context.js";
+import { type Injections, probe, sample, unknown } from "./evaluate.js";
 import type { BundleSource } from "./source.js";
 
 export interface Readers {
@@ -18,8 +18,8 @@ export interface Readers {
  */
 export async function findReaders(
   source: BundleSource,
-  input: { fillings: Fillings; outputs: readonly string[]; instances: readonly string[] },
-  context: ModuleContext,
+  input: { injections: Injections; outputs: readonly string[]; instances: readonly string[] },
+  context: RenderContext,
 ): Promise<Readers> {
   const { outputs, instances } = input;
   const paths = [...instances.map((name) => ["bundle", "instances", name]), []];
@@ -27,8 +27,8 @@ export async function findReaders(
   const view = (isKnown: (output: string) => boolean) => {
     const key = outputs.filter(isKnown).join("\n");
     const given = outputs.map((it) => [`output:${it}`, isKnown(it) ? sample : unknown] as const);
-    const fillings = new Map([...input.fillings, ...given]);
-    const found = views.get(key) ?? probe(source, { fillings, paths }, context);
+    const injections = new Map([...input.injections, ...given]);
+    const found = views.get(key) ?? probe(source, { injections, paths }, context);
     views.set(key, found);
     return found;
   };

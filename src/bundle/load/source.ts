@@ -1,5 +1,5 @@
 import { UserError } from "../../base/errors.js";
-import type { ModuleContext } from "../../module/context.js";
+import type { RenderContext } from "../../engine/context.js";
 import { type Document, openDocument } from "../../runtime/document.js";
 import { readDocumentFiles } from "../../runtime/files.js";
 import type { BuildOptions } from "../types.js";
@@ -11,13 +11,11 @@ export interface BundleSource extends Document {
    * only keep unrelated variables away from the engine.
    */
   mentions: { runtime: ReadonlySet<string>; output: ReadonlySet<string> };
-  /** The user has asked to see secrets in messages. */
-  revealed: boolean;
 }
 
 export async function openBundleSource(
-  { files: paths = [], workdir, readStdin, values }: BuildOptions,
-  context: ModuleContext,
+  { files: paths = [], workdir, readStdin }: BuildOptions,
+  context: RenderContext,
 ): Promise<BundleSource> {
   if (paths.length === 0) {
     const fix = "name its files, as in -f bundle.cue";
@@ -34,6 +32,5 @@ export async function openBundleSource(
     return new Set(names.map(([, name = ""]) => name));
   };
   const mentions = { runtime: mentioned("runtime"), output: mentioned("output") };
-  const revealed = values?.showSecrets === true;
-  return { ...(await openDocument(files, workdir, context)), mentions, revealed };
+  return { ...(await openDocument(files, workdir, context)), mentions };
 }

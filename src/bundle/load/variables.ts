@@ -1,16 +1,16 @@
 import { formatPlace } from "../../base/errors.js";
-import type { ModuleContext } from "../../module/context.js";
+import type { RenderContext } from "../../engine/context.js";
 import type { Variable } from "../../runtime/extract.js";
 import type { Runtime, RuntimeCluster } from "../../runtime/load.js";
 import { variablePrefix } from "../../values/bundle-values.js";
 import type { FleetOptions } from "../types.js";
-import { type Filling, probe } from "./evaluate.js";
+import { type Injection, probe } from "./evaluate.js";
 import type { BundleSource } from "./source.js";
 
 /** A bundle's runtime values on one cluster. */
 export interface Variables {
   /** By `runtime:NAME`, and only those that the bundle mentions. */
-  fillings: ReadonlyMap<string, Filling>;
+  injections: ReadonlyMap<string, Injection>;
   /** Where a value was looked for, and what else to try. */
   explain(name: string): { tried: string[]; fix: string };
 }
@@ -22,14 +22,14 @@ export interface VariableSources {
   fromEnv: boolean;
   runtime: Runtime | undefined;
   /** What the runtime's queries gave. Undefined if they were not run. */
-  queried: ReadonlyMap<string, Filling> | undefined;
+  queried: ReadonlyMap<string, Injection> | undefined;
   cluster: RuntimeCluster;
 }
 
 /** Reads each `--runtime-url`. A later one wins. */
 export async function readStoredVariables(
   { runtimeUrls = [], readStdin }: FleetOptions,
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<Map<string, Variable>> {
   const stored = new Map<string, Variable>();
   for (const url of runtimeUrls) {
@@ -47,7 +47,7 @@ export async function readStoredVariables(
 export async function gatherVariables(
   source: BundleSource,
   sources: VariableSources,
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<Variables> {
   const { stored, fromEnv, queried, cluster } = sources;
   const { env } = context;
@@ -60,18 +60,18 @@ export async function gatherVariables(
     ["TIMONI_CLUSTER_GROUP", cluster.group],
   ]);
   const gather = (prefix?: string) => {
-    const fillings = new Map<string, Filling>();
+    const injections = new Map<string, Injection>();
     for (const name of source.mentions.runtime) {
       const text = own.get(name);
-      const filling =
+      const injection =
         (text === undefined ? undefined : { text, source: "the runtime's cluster" }) ??
         queried?.get(name) ??
         (prefix ? fromEnvironment(prefix + name) : undefined) ??
         fromEnvironment(name) ??
         stored.get(name);
-      if (filling) fillings.set(`runtime:${name}`, filling);
+      if (injection) injections.set(`runtime:${name}`, injection);
     }
-    return fillings;
+    return injections;
   };
 
   const bare = gather();
@@ -79,17 +79,17 @@ export async function gatherVariables(
     key.startsWith("TIMONI_") && [...source.mentions.runtime].some((it) => key.endsWith(`_${it}`));
   const mayDiffer = fromEnv && Object.keys(env).some(isPrefixed);
   const name = mayDiffer ? await bundleNameOf(source, bare, context) : undefined;
-  const fillings = name === undefined ? bare : gather(variablePrefix(name));
-  return { fillings, explain: (variable) => explain(variable, sources) };
+  const injections = name === undefined ? bare : gather(variablePrefix(name));
+  return { injections, explain: (variable) => explain(variable, sources) };
 }
 
 /** Undefined if the name is not concrete. Faults elsewhere in the bundle do not matter. */
 export async function bundleNameOf(
   source: BundleSource,
-  fillings: ReadonlyMap<string, Filling>,
-  context: ModuleContext,
+  injections: ReadonlyMap<string, Injection>,
+  context: RenderContext,
 ): Promise<string | undefined> {
-  const [name] = await probe(source, { fillings, paths: [["bundle", "name"]] }, context);
+  const [name] = await probe(source, { injections, paths: [["bundle", "name"]] }, context);
   return typeof name?.value === "string" ? name.value : undefined;
 }
 

@@ -1,27 +1,23 @@
 import { notice } from "../../base/context.js";
-import { UserError } from "../../base/errors.js";
-import { applyInstance } from "../../instance/apply.js";
-import { hasCode } from "../../instance/errors.js";
-import { Upcoming } from "../../instance/plan/upcoming.js";
-import type { RunOptions, RunResult } from "../../instance/types.js";
-import { undoRun } from "../../instance/undo.js";
-import { onCluster, report, scoped, withFleet } from "../fleet.js";
-import { graphAnnotations, memberId } from "../history/members.js";
-import { nextRun, runAnnotations, type RunMark } from "../history/runs.js";
-import { producerOf } from "../load/load.js";
-import type { BuildOptions, BundleContext, BundleInstance } from "../types.js";
-import { awaitOutputs } from "./await-outputs.js";
-import { executeGraph, removeMembers, requireAccepted } from "./execute.js";
-import { prepareApply, type Prepared } from "./prepare.js";
+import { hasCode, UserError } from "../../base/errors.js";
 import {
-  acrossClusters,
-  type BundleResult,
-  hasDrift,
-  type InstanceOutcome,
-  throwIfFailed,
-} from "./results.js";
-import { graphNodeOf, openSession, type Session, warnOfReordering } from "./session.js";
-import { Modules } from "./sources.js";
+  applyInstance,
+  requireAccepted,
+  type RunOptions,
+  type RunResult,
+  undoRun,
+  Upcoming,
+} from "../../instance/index.js";
+import { onCluster, report, scoped } from "../fleet.js";
+import { graphAnnotations } from "../history/members.js";
+import { runAnnotations, type RunMark } from "../history/runs.js";
+import { producerOf } from "../load/load.js";
+import type { BuildOptions, BundleInstance } from "../types.js";
+import { awaitOutputs } from "./await-outputs.js";
+import { executeGraph } from "./execute.js";
+import type { PreparedApply } from "./prepare.js";
+import { hasDrift, type InstanceOutcome } from "./results.js";
+import { type BundleSession, graphNodeOf } from "./session.js";
 
 export interface BundleApplyOptions extends BuildOptions, Omit<RunOptions, "annotations"> {
   /** Delete the instances that have left the bundle, once the rest has succeeded. */
@@ -30,59 +26,14 @@ export interface BundleApplyOptions extends BuildOptions, Omit<RunOptions, "anno
   rollbackOnFailure?: boolean;
 }
 
-interface Rollout {
-  session: Session;
-  prepared: Prepared;
+interface BundleRollout {
+  session: BundleSession;
+  prepared: PreparedApply;
   options: BundleApplyOptions & { dryRun: boolean };
   mark: RunMark;
 }
 
-/**
- * Applies a bundle to each selected cluster in turn, or previews that. A failure on a cluster is a
- * `BundleError`, with the result so far.
- */
-export async function applyBundle(
-  given: BundleApplyOptions,
-  context: BundleContext,
-): Promise<BundleResult> {
-  if (given.pruneInstances && given.instances?.length) {
-    const message = "--prune-instances cannot be combined with --instance";
-    throw new UserError({ code: "USAGE", message, fix: "prune in a run of the whole bundle" });
-  }
-  const dryRun = Boolean(given.dryRun || given.diff);
-  const options = { ...given, dryRun };
-  const time = new Date().toISOString();
-  return withFleet(options, context, async (fleet) => {
-    await fleet.source();
-    const modules = new Modules(options, context);
-    return acrossClusters(fleet, { operation: "apply", dryRun }, async (target, outcome) => {
-      const session = await openSession({ fleet, target }, options);
-      outcome.bundle = session.name;
-      await warnOfReordering(session);
-      const prepared = await prepareApply(session, modules, options);
-      const { members, departed } = prepared;
-      const doomed = options.pruneInstances ? departed : [];
-      const run = dryRun ? 0 : await nextRun(session, members);
-      const mark: RunMark = { run, time, operation: "apply", removes: doomed.map(memberId) };
-      if (!dryRun) outcome.run = run;
-
-      const count = session.selected.length;
-      report(session, { type: "apply-started", count, group: target.group, dryRun });
-      outcome.instances = await applyInstances({ session, prepared, options, mark });
-      const verdict = { done: dryRun ? "checked" : "applied", signal: context.signal };
-      throwIfFailed(outcome.instances, verdict);
-      if (doomed.length > 0) {
-        const removed = await removeMembers(session, { members, doomed }, options);
-        outcome.instances.push(...removed);
-        throwIfFailed(removed, { ...verdict, done: "pruned" });
-      }
-      const skipped = outcome.instances.filter((it) => it.outcome === "skipped");
-      report(session, { type: "apply-finished", dryRun, unseen: skipped.map(({ name }) => name) });
-    });
-  });
-}
-
-async function applyInstances(rollout: Rollout): Promise<InstanceOutcome[]> {
+export async function applyInstances(rollout: BundleRollout): Promise<InstanceOutcome[]> {
   const { session, prepared, options, mark } = rollout;
   const { dryRun, diff, force, historyMax, overwriteOwnership, rollbackOnFailure } = options;
   const { selected, graph, bundle, outputs } = session;
@@ -119,8 +70,8 @@ async function applyInstances(rollout: Rollout): Promise<InstanceOutcome[]> {
   };
 
   const members = new Map(selected.map((it) => [it.name, it]));
-  const pace = { ...options, failFast: rollbackOnFailure };
-  const outcomes = await executeGraph(session, { graph, members, pace }, apply);
+  const limits = { ...options, failFast: rollbackOnFailure };
+  const outcomes = await executeGraph(session, { graph, members, limits }, apply);
   const failed = outcomes.some(({ outcome }) => outcome === "failed");
   if (failed && rollbackOnFailure && !dryRun) await undoAll(outcomes, rollout);
   return outcomes;
@@ -130,7 +81,7 @@ async function applyInstances(rollout: Rollout): Promise<InstanceOutcome[]> {
 function canPreview(
   { name, reads }: BundleInstance,
   outcome: InstanceOutcome,
-  { session, prepared, options, drifting }: Rollout & { drifting: ReadonlySet<string> },
+  { session, prepared, options, drifting }: BundleRollout & { drifting: ReadonlySet<string> },
 ): boolean {
   const lacking = reads.filter((it) => prepared.missing.has(it));
   if (lacking.length > 0) {
@@ -148,10 +99,13 @@ function canPreview(
   return true;
 }
 
-/** In reverse. One that cannot be undone does not keep the others from it. */
-async function undoAll(outcomes: readonly InstanceOutcome[], { session, options, mark }: Rollout) {
+/** Undoes the instances in reverse order. A failure does not stop the others. */
+async function undoAll(
+  outcomes: readonly InstanceOutcome[],
+  { session, options, mark }: BundleRollout,
+) {
   const { force, wait, historyMax } = options;
-  const { context, secrets } = session.fleet;
+  const { context } = session.fleet;
   const annotations = runAnnotations({ ...mark, operation: "undo", removes: [] });
   for (const outcome of outcomes.toReversed()) {
     const result = outcome.result as RunResult | undefined;
@@ -163,7 +117,7 @@ async function undoAll(outcomes: readonly InstanceOutcome[], { session, options,
       result.rolledBack = await undoRun(result, { force, wait, historyMax, annotations }, within);
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
-      outcome.undoError = secrets.scrubError(error);
+      outcome.undoError = error;
     }
   }
 }

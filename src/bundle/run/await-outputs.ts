@@ -1,29 +1,28 @@
 import type { KubeObject, ObjectRef } from "../../base/data/object.js";
-import { UserError } from "../../base/errors.js";
+import { hasCode, UserError } from "../../base/errors.js";
 import { sleep, withTimeout } from "../../base/time.js";
-import { hasCode } from "../../instance/errors.js";
-import type { InstanceContext } from "../../instance/types.js";
+import type { InstanceContext } from "../../instance/index.js";
 import { follow } from "../../kube/api/follow.js";
-import { onCluster, report } from "../fleet.js";
+import { addIfSecret, onCluster, report } from "../fleet.js";
 import { producerOf } from "../load/load.js";
 import type { BundleInstance, Output } from "../types.js";
-import { judgeOutput, outputsInUse, type Reading, readOutput } from "./outputs.js";
-import type { Session } from "./session.js";
+import { judgeOutput, outputsInUse, type OutputState, readOutput } from "./outputs.js";
+import type { BundleSession } from "./session.js";
 
-type Ready = Extract<Reading, { state: "ready" }>;
+type Ready = Extract<OutputState, { state: "ready" }>;
 
 const discoveryPause = 500;
 
-function keep(session: Session, producer: string, { values }: Ready): void {
+function keep(session: BundleSession, producer: string, { values }: Ready): void {
   for (const [name, variable] of values) {
-    session.fleet.keepSecret(variable);
+    addIfSecret(variable, session.fleet.context);
     session.outputs.set(`${producer}.${name}`, variable);
   }
 }
 
-/** Takes those of `names` that the cluster has now. Resolves to why each of the others is missing. */
+/** Reads the outputs that the cluster has now. Resolves to why each of the rest is missing. */
 export async function peekOutputs(
-  session: Session,
+  session: BundleSession,
   names: readonly string[],
 ): Promise<Map<string, string>> {
   const wanted = new Set(names.filter((name) => !session.outputs.has(name)));
@@ -46,7 +45,7 @@ export async function peekOutputs(
 
 /** Waits until an instance's gates are open and the `wanted` ones of its outputs have values. */
 export async function awaitOutputs(
-  session: Session,
+  session: BundleSession,
   instance: BundleInstance,
   wanted: ReadonlySet<string>,
 ): Promise<void> {
@@ -87,7 +86,7 @@ async function awaitOutput(
   show: (reason?: string) => void,
   context: InstanceContext,
 ): Promise<Ready> {
-  const settle = (reading: Reading) => {
+  const settle = (reading: OutputState) => {
     context.signal.throwIfAborted();
     if (reading.state === "failed") {
       throw new UserError({ code: "WAIT_FAILED", at: output.at, message: reading.reason });
@@ -127,7 +126,7 @@ async function* states(ref: ObjectRef, { cluster, signal }: InstanceContext) {
     {
       snapshot: (objects) => see(objects.find(isOurs)),
       change: (object, deleted) => void (isOurs(object) && see(deleted ? undefined : object)),
-      // It tries again by itself, and the timeout has the last word.
+      // `follow` retries by itself until the timeout.
       trouble() {},
     },
     AbortSignal.any([signal, done.signal]),

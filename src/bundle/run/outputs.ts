@@ -11,7 +11,7 @@ import { bundleError } from "../load/evaluate.js";
 import type { BundleInstance, Output } from "../types.js";
 
 /** How one of an instance's outputs stands. The values are by their own names. */
-export type Reading =
+export type OutputState =
   | { state: "ready"; values: Map<string, Variable | null> }
   | { state: "pending"; reason: string }
   | { state: "failed"; reason: string };
@@ -57,7 +57,7 @@ export function outputsInUse({ name, outputs }: BundleInstance, wanted: Readonly
 export async function readOutput(
   output: Output,
   context: EngineContext & { cluster: Cluster },
-): Promise<Reading & { ref?: ObjectRef }> {
+): Promise<OutputState & { ref?: ObjectRef }> {
   let found;
   try {
     found = await fetchQueried(output, context.cluster, context.signal);
@@ -72,9 +72,9 @@ export async function judgeOutput(
   output: Output,
   { ref, object }: { ref: ObjectRef; object?: KubeObject },
   context: EngineContext,
-): Promise<Reading> {
+): Promise<OutputState> {
   const source = formatRef(ref);
-  const pending = (why: string): Reading => ({ state: "pending", reason: `${source} ${why}` });
+  const pending = (why: string): OutputState => ({ state: "pending", reason: `${source} ${why}` });
   if (!object && output.optional) {
     return { state: "ready", values: new Map(output.variables.map(({ name }) => [name, null])) };
   }

@@ -2,11 +2,14 @@ import { mapConcurrently } from "../../base/concurrency.js";
 import { warning } from "../../base/context.js";
 import type { KubeObject } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { checkInstanceKey } from "../../instance/markers.js";
-import { bundleConflict, bundleConflictError } from "../../instance/plan/ownership.js";
-import { phase } from "../../instance/run-context.js";
-import type { InstanceRecord } from "../../instance/store/record.js";
-import { readRecord } from "../../instance/store/records.js";
+import {
+  bundleConflict,
+  bundleConflictError,
+  checkInstanceKey,
+  type InstanceRecord,
+  phase,
+  readRecord,
+} from "../../instance/index.js";
 import { onCluster, scoped } from "../fleet.js";
 import { listMembers, memberId } from "../history/members.js";
 import { producerOf } from "../load/load.js";
@@ -16,14 +19,14 @@ import {
   buildConcurrency,
   buildInstance,
   buildInstances,
-  type Built,
+  type BuildSetup,
   canBuild,
   crdsOf,
+  type RenderedInstance,
   validateInstance,
-  type Workshop,
 } from "./render.js";
-import type { Session } from "./session.js";
-import type { Modules } from "./sources.js";
+import type { BundleSession } from "./session.js";
+import type { BundleSources } from "./sources.js";
 
 export interface PrepareOptions extends BuildOptions {
   dryRun: boolean;
@@ -32,28 +35,28 @@ export interface PrepareOptions extends BuildOptions {
 }
 
 /** All that is settled before the first write to a cluster. */
-export interface Prepared {
-  /** The bundle's records, and those of them that it no longer declares. */
+export interface PreparedApply {
+  /** The bundle's records. `departed` are the instances that its files no longer declare. */
   members: InstanceRecord[];
   departed: InstanceRecord[];
   /** For a preview, why each output that the cluster lacks is missing. */
   missing: ReadonlyMap<string, string>;
-  /** The instance's render. One that reads outputs of this run is built and checked only now. */
-  take(instance: BundleInstance): Promise<Built>;
+  /** The instance's render. An instance that reads outputs of this run is built and checked only now. */
+  take(instance: BundleInstance): Promise<RenderedInstance>;
 }
 
 /** Checks ownership, fetches every module, and builds and validates all that can be built. */
 export async function prepareApply(
-  session: Session,
-  modules: Modules,
+  session: BundleSession,
+  sources: BundleSources,
   options: PrepareOptions,
-): Promise<Prepared> {
+): Promise<PreparedApply> {
   const { selected, bundle, graph } = session;
   for (const instance of selected) checkKey(instance);
   const context = await onCluster(session);
   const steps = [
     surveyMembers(session, options),
-    modules.fetchAll(selected),
+    sources.fetchAll(selected),
     phase(context, "reading the server's version", (it) => it.cluster.version(it)),
   ] as const;
   // None may still be running, or fail unobserved, once this has thrown.
@@ -65,12 +68,12 @@ export async function prepareApply(
   checkDeparted(session, departed, options);
   const missing = await readEarlyOutputs(session, options);
 
-  const workshop: Workshop = { session, modules, kubeVersion };
+  const setup: BuildSetup = { session, sources, kubeVersion, traceSecrets: true };
   const early = selected.filter((instance) => canBuild(session, instance));
-  const built = await buildInstances(early, workshop, buildConcurrency());
+  const built = await buildInstances(early, setup, buildConcurrency());
   const byName = new Map(built.map((each) => [each.instance.name, each]));
   const crds: KubeObject[] = [];
-  const validate = async (each: Built) => {
+  const validate = async (each: RenderedInstance) => {
     if (options.validate !== false) await validateInstance(each, crds, session);
     crds.push(...crdsOf(each));
     return each;
@@ -83,7 +86,7 @@ export async function prepareApply(
   const take = async (instance: BundleInstance) => {
     const ready = byName.get(instance.name);
     byName.delete(instance.name);
-    return ready ?? validate(await buildInstance(instance, workshop));
+    return ready ?? validate(await buildInstance(instance, setup));
   };
   return { members, departed, missing, take };
 }
@@ -98,7 +101,7 @@ function checkKey(instance: BundleInstance): void {
   }
 }
 
-async function surveyMembers(session: Session, { overwriteOwnership }: PrepareOptions) {
+async function surveyMembers(session: BundleSession, { overwriteOwnership }: PrepareOptions) {
   const namespaces = session.bundle.instances.map(({ namespace }) => namespace);
   const { members } = await listMembers(session, namespaces);
   const ours = new Set(members.map(memberId));
@@ -111,7 +114,11 @@ async function surveyMembers(session: Session, { overwriteOwnership }: PrepareOp
   return members;
 }
 
-function checkDeparted(session: Session, departed: InstanceRecord[], options: PrepareOptions) {
+function checkDeparted(
+  session: BundleSession,
+  departed: InstanceRecord[],
+  options: PrepareOptions,
+) {
   if (departed.length === 0) return;
   if (!options.pruneInstances) {
     const message = `no longer in the bundle, but still installed: ${departed.map(memberId).join(", ")}`;
@@ -126,7 +133,7 @@ function checkDeparted(session: Session, departed: InstanceRecord[], options: Pr
 }
 
 /** Reads the outputs that this run will not produce: all in a preview, else those of instances left out. */
-async function readEarlyOutputs(session: Session, { dryRun }: PrepareOptions) {
+async function readEarlyOutputs(session: BundleSession, { dryRun }: PrepareOptions) {
   const producing = new Set(dryRun ? [] : session.selected.map(({ name }) => name));
   const reads = session.selected.flatMap((it) => it.reads);
   const missing = await peekOutputs(

@@ -1,5 +1,5 @@
 import { type Problem, UserError } from "../../base/errors.js";
-import type { DeleteResult, InstanceKey, RunResult } from "../../instance/types.js";
+import type { DeleteResult, InstanceKey, RunResult } from "../../instance/index.js";
 import type { Fleet } from "../fleet.js";
 
 /** What became of one instance. */
@@ -44,7 +44,10 @@ export class BundleError extends UserError {
   }
 }
 
-/** Whether an instance was changed, or would be. One that a preview had to skip may be. */
+/** Its message names the instance. */
+export class InstanceBuildError extends UserError {}
+
+/** Whether an instance was changed, or would be. An instance that a preview skipped counts as changed. */
 export function hasDrift({ outcome, result }: InstanceOutcome): boolean {
   return outcome === "skipped" || result?.operation === "delete" || result?.drift === true;
 }
@@ -55,7 +58,7 @@ export async function acrossClusters(
   head: Pick<BundleResult, "operation" | "dryRun">,
   work: (target: Fleet["targets"][number], outcome: ClusterOutcome) => Promise<void>,
 ): Promise<BundleResult> {
-  const { targets, secrets, context } = fleet;
+  const { targets, context } = fleet;
   const clusters = targets.map(({ name }): ClusterOutcome => ({
     cluster: name,
     outcome: "skipped",
@@ -81,7 +84,7 @@ export async function acrossClusters(
           ? { notes, problems: [...problems, ...rest.map((message) => ({ message }))] }
           : { notes: [...notes, ...rest] };
       const placed = new UserError({ code, message, at, fix, ...told });
-      throw new BundleError(secrets.scrubError(placed), result);
+      throw new BundleError(placed, result);
     }
   }
   return result;
@@ -115,7 +118,8 @@ export function throwIfFailed(
   throw new UserError({ code: first.error.code, message, problems });
 }
 
-function problemsOf(label: string, { message, at, notes, fix, problems }: UserError): Problem[] {
-  const head = message.startsWith(`build failed for ${label}`) ? message : `${label}: ${message}`;
+function problemsOf(label: string, error: UserError): Problem[] {
+  const { message, at, notes, fix, problems } = error;
+  const head = error instanceof InstanceBuildError ? message : `${label}: ${message}`;
   return [{ message: problems.length > 0 ? `${head}:` : head, at, notes, fix }, ...problems];
 }

@@ -1,7 +1,7 @@
 import { UserError } from "../../base/errors.js";
 import { type Graph, reverseGraph } from "../graph.js";
 
-export type Ending =
+export type NodeOutcome =
   | { state: "done" }
   | { state: "failed"; error: UserError }
   /** `after`: the failure that it would have waited for. Without one, the run was stopped. */
@@ -22,12 +22,12 @@ export async function runGraph(
   graph: Graph,
   { concurrency, signal, failFast }: ScheduleOptions,
   work: (name: string) => Promise<void>,
-): Promise<Map<string, Ending>> {
+): Promise<Map<string, NodeOutcome>> {
   const dependants = reverseGraph(graph);
   const rank = new Map([...graph.keys()].map((name, index) => [name, index]));
   const waiting = new Map([...graph].map(([name, edges]) => [name, edges.length]));
   const ready = [...graph.keys()].filter((name) => waiting.get(name) === 0);
-  const endings = new Map<string, Ending>();
+  const endings = new Map<string, NodeOutcome>();
   const running = new Set<Promise<void>>();
   const bugs: unknown[] = [];
   let stopped = false;

@@ -1,10 +1,10 @@
 import { warning } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
-import type { NamespaceMetadata } from "../../instance/run/namespace.js";
+import type { NamespaceMetadata } from "../../instance/index.js";
 import type { Variable } from "../../runtime/extract.js";
 import { instanceValues } from "../../values/bundle-values.js";
-import type { ValuesInput } from "../../values/load.js";
-import { type Fleet, scoped, type Site, type Target } from "../fleet.js";
+import type { ValuesInput } from "../../values/input.js";
+import { type BundleRef, type Fleet, type FleetCluster, scoped } from "../fleet.js";
 import { buildGraph, type Graph, type GraphNode, unknownInstanceError } from "../graph.js";
 import {
   declaredOutputs,
@@ -18,11 +18,11 @@ import type { BuildOptions, BundleInstance } from "../types.js";
 import { checkExpressions } from "./outputs.js";
 
 /** A bundle that has been evaluated and checked for one cluster. */
-export interface Session extends Site {
+export interface BundleSession extends BundleRef {
   bundle: LoadedBundle;
   instances: ReadonlyMap<string, BundleInstance>;
   graph: Graph;
-  /** Those that the command works on, as they were declared. */
+  /** The instances that the command works on, in declared order. */
   selected: BundleInstance[];
   /** What flags and variables lay over each instance's own values. */
   overrides: ReadonlyMap<string, ValuesInput>;
@@ -33,9 +33,9 @@ export interface Session extends Site {
 }
 
 export async function openSession(
-  { fleet, target }: { fleet: Fleet; target: Target },
+  { fleet, target }: { fleet: Fleet; target: FleetCluster },
   options: BuildOptions & { offline?: boolean; print?: boolean },
-): Promise<Session> {
+): Promise<BundleSession> {
   const variables = await target.variables(options.offline ? "offline" : "run");
   const input = { source: await fleet.source(), variables, print: options.print };
   const bundle = await loadBundle(input, fleet.context);
@@ -68,7 +68,7 @@ export function graphNodeOf({ name, at, dependsOn, reads }: BundleInstance): Gra
 }
 
 /** CUE merges the orders of several files alphabetically, which few authors expect. */
-export async function warnOfReordering(session: Session): Promise<void> {
+export async function warnOfReordering(session: BundleSession): Promise<void> {
   const { files } = await session.fleet.source();
   const { instances, declared } = session.bundle;
   const rank = new Map([...new Set(declared)].map((name, index) => [name, index]));

@@ -2,30 +2,31 @@ import { isAbsolute, join } from "node:path";
 import { mapConcurrently } from "../../base/concurrency.js";
 import { UserError } from "../../base/errors.js";
 import { localPath } from "../../base/fs/paths.js";
-import type { ModuleContext } from "../../module/context.js";
-import { type PreparedModule, prepareModule } from "../../module/prepare.js";
-import { type ModuleLocation, openModule } from "../../module/source.js";
+import type { RenderContext } from "../../engine/context.js";
+import type { SourceLocation } from "../../module/types.js";
+import type { Source } from "../../render/source.js";
+import { openSource } from "../../render/sources/open.js";
 import type { BuildOptions, BundleInstance, InstanceModule } from "../types.js";
 
 const parallelPulls = 8;
 
-/** A run's modules. Each is fetched and read once, however many instances and clusters use it. */
-export class Modules {
-  readonly #opened = new Map<string, Promise<PreparedModule>>();
+/** A run's sources. Each is fetched and read once, however many instances and clusters use it. */
+export class BundleSources {
+  readonly #opened = new Map<string, Promise<Source>>();
   readonly #options: Pick<BuildOptions, "package" | "creds" | "verify">;
-  readonly #context: ModuleContext;
+  readonly #context: RenderContext;
   /** The URLs that get `--creds`, as `fetchAll` has found them. */
   readonly #trusted = new Set<string>();
 
-  constructor(options: Pick<BuildOptions, "package" | "creds" | "verify">, context: ModuleContext) {
+  constructor(options: Pick<BuildOptions, "package" | "creds" | "verify">, context: RenderContext) {
     [this.#options, this.#context] = [options, context];
   }
 
-  async of({ name, module }: BundleInstance): Promise<PreparedModule> {
+  async of({ name, module }: BundleInstance): Promise<Source> {
     try {
-      const prepared = await this.#open(module);
-      const { digest } = prepared.source;
-      if (!module.digest || module.digest === digest) return prepared;
+      const source = await this.#open(module);
+      const { digest } = source;
+      if (!module.digest || module.digest === digest) return source;
       throw new UserError({
         code: "DIGEST_MISMATCH",
         message: `the upstream digest ${digest} of version ${module.version} doesn't match the specified digest ${module.digest}`,
@@ -57,20 +58,18 @@ export class Modules {
     return JSON.stringify(this.#locate(module));
   }
 
-  #open(module: InstanceModule): Promise<PreparedModule> {
+  #open(module: InstanceModule): Promise<Source> {
     const { verify, package: name = "main" } = this.#options;
     const creds = this.#trusted.has(module.url) ? this.#options.creds : undefined;
     const location = { ...this.#locate(module), expected: module.digest, creds, verify };
-    const open = async () => {
-      const source = await openModule(location, this.#context);
-      return prepareModule(source, name, this.#context);
-    };
-    const opened = this.#opened.get(this.#key(module)) ?? open();
+    const opened =
+      this.#opened.get(this.#key(module)) ??
+      openSource({ ...location, package: name }, this.#context);
     this.#opened.set(this.#key(module), opened);
     return opened;
   }
 
-  #locate({ url, version, digest, base }: InstanceModule): ModuleLocation {
+  #locate({ url, version, digest, base }: InstanceModule): SourceLocation {
     if (url.startsWith("oci://")) {
       return version === "latest" && digest ? { url, digest } : { url, version };
     }

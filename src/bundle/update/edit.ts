@@ -2,7 +2,7 @@ import { join, relative } from "node:path";
 import { UserError } from "../../base/errors.js";
 import { decodeText, readUserFile } from "../../base/fs/text-file.js";
 import type { Traced } from "../../engine/cue/document.js";
-import type { ModuleContext } from "../../module/context.js";
+import type { RenderContext } from "../../engine/context.js";
 import { moduleRoot } from "../../module/files.js";
 import { formatSource } from "../../module/format.js";
 import type { BundleSource } from "../load/source.js";
@@ -16,7 +16,7 @@ export interface Edit {
 export async function editFiles(
   edits: readonly Edit[],
   { files, moduleDir = "" }: BundleSource,
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<Map<string, string>> {
   const byFile = new Map<string, Edit[]>();
   for (const edit of edits) {

@@ -4,7 +4,7 @@ import { CueError } from "../../engine/diagnostics.js";
 import { moduleRoot } from "../../module/files.js";
 import { callOnDocument } from "../../runtime/document.js";
 import type { Fleet } from "../fleet.js";
-import { bundleCall, explainFailure, type Fillings, unknown } from "../load/evaluate.js";
+import { bundleCall, explainFailure, type Injections, unknown } from "../load/evaluate.js";
 import type { BundleSource } from "../load/source.js";
 import { type Policy, policyOf, skip, type UpdateLevel } from "./policy.js";
 
@@ -29,7 +29,7 @@ export async function traceAll({ source: open, targets, context }: Fleet): Promi
   const source = await open();
   const standIns = (kind: "runtime" | "output") =>
     [...source.mentions[kind]].map((name) => [`${kind}:${name}`, unknown] as const);
-  const trace = (given: Fillings) => {
+  const trace = (given: Injections) => {
     const call = bundleCall(new Map([...given, ...standIns("output")]));
     return callOnDocument(source, { ...call, name: "trace", run: traceModules }, context);
   };
@@ -40,8 +40,10 @@ export async function traceAll({ source: open, targets, context }: Fleet): Promi
   const twins = new Map(blind.map((module) => [module.instance, module]));
   const found = new Map<string, TracedModule>();
   for (const target of targets) {
-    const { fillings } = await target.variables("run");
-    for (const module of await trace(fillings).catch(explainFailure(source, fillings, context))) {
+    const { injections } = await target.variables("run");
+    for (const module of await trace(injections).catch(
+      explainFailure(source, injections, context),
+    )) {
       const twin = twins.get(module.instance) ?? module;
       for (const field of ["url", "version", "digest"] as const) {
         if (twin[field].text !== module[field].text) module[field].kind = "injected";

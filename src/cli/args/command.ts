@@ -1,3 +1,4 @@
+import { UserError } from "../../base/errors.js";
 import type { Host } from "../host.js";
 import type { Flags, FlagValues } from "./flags.js";
 
@@ -40,4 +41,8 @@ export function commandWords({ usage }: Pick<Command, "usage">): string[] {
 /** `["PATH", "URL"]` */
 export function commandPositionals({ usage }: Pick<Command, "usage">): string[] {
   return usage.split(" ").filter((word) => /^[A-Z[]/.test(word));
+}
+
+export function usageError(message: string, fix?: string): UserError {
+  return new UserError({ code: "USAGE", message, fix });
 }

@@ -141,3 +141,9 @@ function splitRecord(text: string): string[] {
   }
   return cells.map(([, quoted, bare]) => bare ?? quoted?.replaceAll('""', '"') ?? "");
 }
+
+/** `-n, --namespace string` or `--wait[=true|false]` */
+export function flagSyntax({ name, short, placeholder, initial }: Flag<unknown>): string {
+  const value = placeholder ? ` ${placeholder}` : initial === false ? "" : "[=true|false]";
+  return `${short ? `-${short}, ` : ""}--${name}${value}`;
+}

@@ -1,3 +1,4 @@
+import type { ConnectOptions } from "../../kube/config/options.js";
 import {
   boolFlag,
   durationFlag,
@@ -58,3 +59,20 @@ export const globalFlags = {
 };
 
 export type GlobalFlags = FlagValues<typeof globalFlags>;
+
+export function connectOptions(globals: GlobalFlags): ConnectOptions {
+  return {
+    kubeconfig: globals.kubeconfig,
+    context: globals.kubeContext,
+    server: globals.kubeServer,
+    token: globals.kubeToken,
+    as: globals.kubeAs,
+    asUid: globals.kubeAsUid,
+    asGroups: globals.kubeAsGroup,
+    clientCertificate: globals.kubeClientCertificate,
+    clientKey: globals.kubeClientKey,
+    certificateAuthority: globals.kubeCertificateAuthority,
+    tlsServerName: globals.kubeTlsServerName,
+    insecureSkipTlsVerify: globals.kubeInsecureSkipTlsVerify,
+  };
+}

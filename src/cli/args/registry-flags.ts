@@ -1,4 +1,5 @@
 import type { SignOptions } from "../../oci/signing/cosign.js";
+import { usageError } from "./command.js";
 import {
   boolFlag,
   choiceFlag,
@@ -9,7 +10,6 @@ import {
   multiFlag,
   stringFlag,
 } from "./flags.js";
-import { usageError } from "./parse.js";
 import { credsFlag } from "./source-flags.js";
 
 export const resultFlag = choiceFlag("output", "Print the result in this format.", {

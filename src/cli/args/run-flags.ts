@@ -1,4 +1,5 @@
-import { boolFlag, choiceFlag, intFlag } from "./flags.js";
+import type { RunOptions } from "../../instance/index.js";
+import { boolFlag, choiceFlag, type FlagValues, intFlag } from "./flags.js";
 
 export const outputFlag = choiceFlag("output", "Print the result for scripts.", {
   short: "o",
@@ -45,4 +46,9 @@ export const checkFlag = boolFlag("check", "Exit 1 unless everything is ready.")
 /** For `failureCode`: under `--diff`, 1 means drift. */
 export function diffFailureCode({ diff }: { diff: boolean }): number {
   return diff ? 2 : 1;
+}
+
+export function runOptions(flags: FlagValues<typeof runFlags>): RunOptions {
+  const { dryRun, diff, force, wait, overwriteOwnership, historyMax } = flags;
+  return { dryRun, diff, force, wait, overwriteOwnership, historyMax };
 }

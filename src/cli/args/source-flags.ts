@@ -1,11 +1,11 @@
+import type { BuildRequest } from "../../actions/build.js";
 import { refuseLoginInUrl } from "../../base/net/url-login.js";
-import type { InstanceInput } from "../../module/instance-input.js";
-import type { ModuleLocation } from "../../module/source.js";
+import type { SourceLocation } from "../../module/types.js";
 import type { VerifyOptions } from "../../oci/signing/cosign.js";
 import { parseVersionChoice } from "../../oci/version-choice.js";
 import type { Host } from "../host.js";
+import { usageError } from "./command.js";
 import { boolFlag, customFlag, FlagValueError, type FlagValues, stringFlag } from "./flags.js";
-import { usageError } from "./parse.js";
 import { valuesFlags, valuesInput } from "./values-flags.js";
 
 export const versionFlag = customFlag(
@@ -85,10 +85,10 @@ export function verifyOptions(
 }
 
 /** Takes whichever of `sourceFlags` the command has. */
-export function moduleLocation(
+export function sourceLocation(
   url: string,
   flags: Partial<FlagValues<typeof sourceFlags>>,
-): ModuleLocation {
+): SourceLocation {
   if (url.startsWith("oci://")) refuseLoginInUrl(url);
   return {
     url,
@@ -109,19 +109,18 @@ export const moduleFlags = { ...sourceFlags, package: packageFlag, ...valuesFlag
 
 type Wanted = { name: string; url: string; flags: FlagValues<typeof moduleFlags> };
 
-/** What `openInstanceInput` takes. */
-export function moduleInput({ name, url, flags }: Wanted, host: Host) {
-  const location = moduleLocation(url, flags);
-  return { name, location, package: flags.package, values: valuesInput(flags, host) };
-}
-
-export async function openInput(wanted: Wanted, host: Host): Promise<InstanceInput> {
-  const { openInstanceInput } = await import("../../module/instance-input.js");
-  return openInstanceInput(moduleInput(wanted, host), host);
+export function buildRequest({ name, url, flags }: Wanted, host: Host): BuildRequest {
+  const source = { ...sourceLocation(url, flags), package: flags.package };
+  return { name, namespace: host.globals.namespace, source, values: valuesInput(flags, host) };
 }
 
 export const validateFlag = boolFlag(
   "validate",
   "Check custom resources against the schemas and CEL rules of their CRDs.",
   { initial: true },
+);
+
+export const maskSecretsFlag = boolFlag(
+  "mask-secrets",
+  "Print *** for the data of Secrets, and for what is made from secret values.",
 );

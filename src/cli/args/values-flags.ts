@@ -1,5 +1,5 @@
 import type { BundleValues } from "../../values/bundle-values.js";
-import type { Assignment, ValuesInput } from "../../values/load.js";
+import type { Assignment, ValuesInput } from "../../values/input.js";
 import type { Host } from "../host.js";
 import {
   boolFlag,
@@ -11,7 +11,7 @@ import {
   multiFlag,
 } from "./flags.js";
 
-/** `--set` and its kin apply in the order of the command line, so each occurrence is numbered. */
+/** `--set` and its variants apply in the order of the command line, so each occurrence is numbered. */
 let occurrences = 0;
 
 function assignmentFlag(
@@ -108,15 +108,12 @@ function sharedInput(flags: FlagValues<ReturnType<typeof sharedFlags>>, host: Ho
   const assignments = [...flags.set, ...flags.setJson, ...flags.setFile, ...flags.unset]
     .sort((a, b) => a.order - b.order)
     .map(({ flag, text }) => ({ flag, text }));
-  const { valuesFromEnv: fromEnv, listMerge, showSecrets } = flags;
+  const { valuesFromEnv: fromEnv, listMerge } = flags;
   return {
     assignments,
     fromEnv,
     listMerge,
-    showSecrets,
     readStdin: host.readStdin,
-    onSecret: host.log.conceal,
-    pipes: new Map(),
   };
 }
 

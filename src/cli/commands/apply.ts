@@ -1,6 +1,7 @@
+import { withoutLogin } from "../../base/net/url-login.js";
 import { defineCommand } from "../args/command.js";
-import { applyFlags, diffFailureCode } from "../args/run-flags.js";
-import { moduleFlags } from "../args/source-flags.js";
+import { applyFlags, diffFailureCode, runOptions } from "../args/run-flags.js";
+import { buildRequest, moduleFlags } from "../args/source-flags.js";
 
 export const applyCommand = defineCommand({
   usage: "apply NAME MODULE",
@@ -24,21 +25,20 @@ export const applyCommand = defineCommand({
   failureCode: diffFailureCode,
   async run({ args: [name = "", url = ""], flags }, host) {
     host.engine.warm();
-    const { prepareApply } = await import("./instance/render.js");
-    const { key, context, log, render } = await prepareApply({ name, url, flags }, host);
-    const { applyInstance } = await import("../../instance/apply.js");
-    const { concludeRun, printResult } = await import("../output/instance-outcome.js");
-    const { dryRun, diff, force, wait, overwriteOwnership, historyMax, rollbackOnFailure } = flags;
-    const options = {
-      dryRun,
-      diff,
-      force,
-      wait,
-      overwriteOwnership,
-      historyMax,
-      rollbackOnFailure,
-    };
-    const run = applyInstance({ ...key, ...options, render }, context);
+    // This refuses a URL with a password in it, before the URL is logged.
+    const request = buildRequest({ name, url, flags }, host);
+    const { apply } = await import("../../actions/apply.js");
+    const { concludeRun, forInstance, printResult } = await import("../output/instance-outcome.js");
+    const { context, log } = forInstance(name, host, flags);
+    const wanted =
+      flags.digest && !flags.version ? `@${flags.digest}` : `:${flags.version || "latest"}`;
+    log.info(
+      url.startsWith("oci://") ? `pulling ${url}${wanted}` : `building ${withoutLogin(url)}`,
+    );
+    const run = apply(
+      { ...runOptions(flags), ...request, rollbackOnFailure: flags.rollbackOnFailure },
+      context,
+    );
     return concludeRun(await printResult(run, flags, host), flags, log);
   },
 });

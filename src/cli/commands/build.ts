@@ -1,11 +1,8 @@
-import { defineCommand } from "../args/command.js";
-import { boolFlag, choiceFlag, stringFlag } from "../args/flags.js";
-import { usageError } from "../args/parse.js";
-import { moduleFlags, openInput, validateFlag } from "../args/source-flags.js";
+import { defineCommand, usageError } from "../args/command.js";
+import { choiceFlag, stringFlag } from "../args/flags.js";
+import { buildRequest, maskSecretsFlag, moduleFlags, validateFlag } from "../args/source-flags.js";
 import { runOrWatch, valuesPaths, watchFlag } from "../args/watch-flag.js";
 import type { Host } from "../host.js";
-
-export const maskSecretsFlag = boolFlag("mask-secrets", "Print *** for the data of Secrets.");
 
 export const buildCommand = defineCommand({
   usage: "build NAME MODULE",
@@ -42,26 +39,21 @@ export const buildCommand = defineCommand({
     if (flags.expression && flags.maskSecrets) {
       throw usageError("--mask-secrets cannot tell what is secret in an --expression", "drop one");
     }
-    const { defaultNamespace } = await import("../connect.js");
-    const { buildObjects } = await import("../../module/build.js");
-    const { renderExpression } = await import("../../module/render.js");
-    const { maskSecret, objectsToJson, objectsToYaml } = await import("../../render/output.js");
-    const build = async (host: Host): Promise<string> => {
-      const input = await openInput({ name, url, flags }, host);
-      const namespace = await defaultNamespace(host);
-      if (flags.expression) {
-        const target = { namespace, objectsOnly: true };
-        const options = { ...(await input.options(target)), expression: flags.expression };
-        const { json, documents } = await renderExpression(input.module, options, host);
-        return flags.output === "json" ? `${json}\n` : documents.join("---\n");
+    const { build, buildExpression } = await import("../../actions/build.js");
+    const { objectsToJson, objectsToYaml } = await import("../../render/output.js");
+    const { expression, validate, maskSecrets, output } = flags;
+    const render = async (host: Host): Promise<string> => {
+      const request = buildRequest({ name, url, flags }, host);
+      if (expression) {
+        const { json, documents } = await buildExpression({ ...request, expression }, host);
+        return output === "json" ? `${json}\n` : documents.join("---\n");
       }
-      const { objects } = await buildObjects(input, { namespace, validate: flags.validate }, host);
-      const shown = flags.maskSecrets ? objects.map(maskSecret) : objects;
-      return flags.output === "json" ? objectsToJson(shown) : objectsToYaml(shown);
+      const { objects } = await build({ ...request, validate, maskSecrets }, host);
+      return output === "json" ? objectsToJson(objects) : objectsToYaml(objects);
     };
     // It keeps one run's output apart from the next one's.
     const end = !flags.watch ? "" : flags.output === "json" ? "\n" : "---\n";
     const watched = { watch: flags.watch, modules: [url], files: valuesPaths(flags) };
-    await runOrWatch(watched, outer, async (host) => host.print((await build(host)) + end));
+    await runOrWatch(watched, outer, async (host) => host.print((await render(host)) + end));
   },
 });

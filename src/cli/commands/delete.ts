@@ -1,5 +1,4 @@
-import { defineCommand } from "../args/command.js";
-import { usageError } from "../args/parse.js";
+import { defineCommand, usageError } from "../args/command.js";
 import { deleteFlags } from "../args/run-flags.js";
 import type { Host } from "../host.js";
 
@@ -17,12 +16,14 @@ export const deleteCommand = defineCommand({
   flags: deleteFlags,
   async run({ args: [name = "", module], flags }, host) {
     if (module !== undefined) await checkIsModule(module, host);
-    const { openInstance } = await import("./instance/context.js");
-    const { printResult } = await import("../output/instance-outcome.js");
-    const { deleteInstance } = await import("../../instance/delete.js");
-    const { key, context } = await openInstance(name, host);
-    const { dryRun, wait } = flags;
-    await printResult(deleteInstance({ ...key, dryRun, wait }, context), flags, host);
+    const { remove } = await import("../../actions/installed.js");
+    const { forInstance, printResult } = await import("../output/instance-outcome.js");
+    const { instance, context } = forInstance(name, host);
+    await printResult(
+      remove({ ...instance, dryRun: flags.dryRun, wait: flags.wait }, context),
+      flags,
+      host,
+    );
   },
 });
 

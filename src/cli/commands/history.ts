@@ -10,13 +10,14 @@ export const historyCommand = defineCommand({
   missing: "instance name is required",
   flags: { output: outputFlag },
   async run({ args: [name = ""], flags: { output } }, host) {
-    const { openInstance } = await import("./instance/context.js");
-    const { instanceHistory } = await import("../../instance/history.js");
-    const { formatOutput, revisionJson } = await import("../output/data.js");
+    const { history } = await import("../../actions/installed.js");
+    const { forInstance } = await import("../output/instance-outcome.js");
+    const { printData, revisionJson } = await import("../output/data.js");
     const { historyTable } = await import("../output/instance-tables.js");
-    const { key, context, log } = await openInstance(name, host);
-    const entries = await instanceHistory(key, context);
+    const { instance, context, log } = forInstance(name, host);
+    const entries = await history(instance, context);
     if (entries.length === 0) log.info("no revisions yet: its history begins with the next apply");
-    host.print(output ? formatOutput(entries.map(revisionJson), output) : historyTable(entries));
+    if (output) printData(entries.map(revisionJson), output, host);
+    else host.print(historyTable(entries));
   },
 });

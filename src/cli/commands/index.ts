@@ -64,7 +64,7 @@ export const commands: readonly Command[] = [
   bundleVetCommand,
   cacheCleanCommand,
   ...completionCommands,
-  completeCommand,
+  completeCommand(() => commands),
   deleteCommand,
   fmtCommand,
   historyCommand,

@@ -1,10 +1,11 @@
-import type { InstanceRecord } from "../../instance/store/record.js";
+import type { InstanceRecord } from "../../instance/index.js";
 import { defineCommand } from "../args/command.js";
+import { boolFlag, type Flags } from "../args/flags.js";
 
 function inspectCommand(
   what: string,
-  { summary, description }: { summary: string; description: string },
-  format: (record: InstanceRecord) => Promise<string>,
+  { summary, description, flags = {} }: { summary: string; description: string; flags?: Flags },
+  format: (record: Pick<InstanceRecord, "module" | "inventory" | "values">) => Promise<string>,
 ) {
   return defineCommand({
     usage: `inspect ${what} NAME`,
@@ -12,12 +13,14 @@ function inspectCommand(
     description,
     examples: [{ about: summary, run: `timoni inspect ${what} app -n apps` }],
     missing: "instance name is required",
-    flags: {},
-    async run({ args: [name = ""] }, host) {
-      const { openInstance } = await import("./instance/context.js");
-      const { inspectInstance } = await import("../../instance/status.js");
-      const { key, context } = await openInstance(name, host);
-      host.printForeign(await format(await inspectInstance(key, context)));
+    flags,
+    async run({ args: [name = ""], flags: { maskSecrets } }, host) {
+      const { inspect } = await import("../../actions/installed.js");
+      const { forInstance } = await import("../output/instance-outcome.js");
+      const { instance, context } = forInstance(name, host);
+      host.printForeign(
+        await format(await inspect({ ...instance, maskSecrets: maskSecrets === true }, context)),
+      );
     },
   });
 }
@@ -45,7 +48,11 @@ export const inspectCommands = [
     "values",
     {
       summary: "Print the values that an instance was applied with",
-      description: "Prints them as a CUE file that -f takes. Secrets among them are not masked.",
+      description:
+        "Prints them as a CUE file that -f takes. Secrets among them are masked only with --mask-secrets.",
+      flags: {
+        maskSecrets: boolFlag("mask-secrets", "Print *** for values from Vault, SOPS and Secrets."),
+      },
     },
     async ({ values }) => `values: ${values}\n`,
   ),

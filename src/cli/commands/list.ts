@@ -20,19 +20,14 @@ export const listCommand = defineCommand({
     output: outputFlag,
   },
   async run({ flags: { allNamespaces, bundle, output } }, host) {
-    const { connect } = await import("../connect.js");
-    const { instanceContext } = await import("./instance/context.js");
-    const { listInstances } = await import("../../instance/list.js");
-    const cluster = await connect(host);
-    const namespace = allNamespaces
-      ? undefined
-      : host.globals.namespace || cluster.defaultNamespace;
-    const context = instanceContext(host, { cluster, log: host.log });
-    const instances = await listInstances({ namespace, bundle: bundle || undefined }, context);
+    const { list } = await import("../../actions/installed.js");
+    const { instanceReporter } = await import("../output/instance-events.js");
+    const request = { namespace: host.globals.namespace, allNamespaces, bundle };
+    const instances = await list(request, { ...host, emit: instanceReporter(host.log) });
     if (output) {
       const { summaryJson } = await import("../../library/instance-json.js");
-      const { formatOutput } = await import("../output/data.js");
-      return host.print(formatOutput(instances.map(summaryJson), output));
+      const { printData } = await import("../output/data.js");
+      return printData(instances.map(summaryJson), output, host);
     }
     const { instanceTable } = await import("../output/instance-tables.js");
     host.print(instanceTable(instances, allNamespaces));

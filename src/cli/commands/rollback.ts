@@ -1,6 +1,5 @@
-import { defineCommand } from "../args/command.js";
-import { usageError } from "../args/parse.js";
-import { diffFailureCode, runFlags } from "../args/run-flags.js";
+import { defineCommand, usageError } from "../args/command.js";
+import { diffFailureCode, runFlags, runOptions } from "../args/run-flags.js";
 
 export const rollbackCommand = defineCommand({
   usage: "rollback NAME [REVISION]",
@@ -19,12 +18,11 @@ export const rollbackCommand = defineCommand({
       const fix = `use a number from "timoni history ${name}"`;
       throw usageError(`${JSON.stringify(given)} is not a revision`, fix);
     }
-    const { openInstance } = await import("./instance/context.js");
-    const { concludeRun, diffPrinter, printResult } = await import("../output/instance-outcome.js");
-    const { rollbackInstance } = await import("../../instance/rollback.js");
-    const { key, context, log } = await openInstance(name, host, diffPrinter(flags, host));
+    const { rollback } = await import("../../actions/installed.js");
+    const { concludeRun, forInstance, printResult } = await import("../output/instance-outcome.js");
+    const { instance, context, log } = forInstance(name, host, flags);
     const revision = given === undefined ? undefined : Number(given);
-    const run = rollbackInstance({ ...key, ...flags, revision }, context);
+    const run = rollback({ ...instance, ...runOptions(flags), revision }, context);
     const result = await printResult(run, flags, host);
     if (!result.dryRun) log.info(`rolled back to revision ${result.restored}`);
     return concludeRun(result, flags, log);

@@ -13,14 +13,14 @@ export const statusCommand = defineCommand({
   missing: "instance name is required",
   flags: { check: checkFlag, output: outputFlag },
   async run({ args: [name = ""], flags: { check, output } }, host) {
-    const { openInstance } = await import("./instance/context.js");
-    const { instanceStatus } = await import("../../instance/status.js");
-    const { logStatus, statusFails } = await import("../output/instance-status.js");
+    const actions = await import("../../actions/installed.js");
     const { statusJson } = await import("../../library/instance-json.js");
-    const { formatOutput } = await import("../output/data.js");
-    const { key, context, log } = await openInstance(name, host);
-    const status = await instanceStatus(key, context);
-    if (output) host.print(formatOutput(statusJson(status), output));
+    const { printData } = await import("../output/data.js");
+    const { forInstance } = await import("../output/instance-outcome.js");
+    const { logStatus, statusFails } = await import("../output/instance-status.js");
+    const { instance, context, log } = forInstance(name, host);
+    const status = await actions.status(instance, context);
+    if (output) printData(statusJson(status), output, host);
     else logStatus(status, log);
     if (check && !status.ready) log.error("not all resources are ready");
     return statusFails(status, check) ? 1 : 0;

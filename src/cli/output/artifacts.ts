@@ -1,15 +1,7 @@
-import type { Json } from "../../base/data/json.js";
-import { safeData } from "../../base/data/safe-data.js";
 import type { Host } from "../host.js";
 import { formatTable } from "./table.js";
 
 type Format = "yaml" | "json" | undefined;
-
-async function printData(host: Host, format: Format, data: Json): Promise<void> {
-  if (format === "json") return host.print(`${safeData(JSON.stringify(data, undefined, 2))}\n`);
-  const { formatYaml } = await import("../../base/data/yaml-output.js");
-  host.print(formatYaml(data));
-}
 
 export function logArtifact({ log }: Host, name: string, digest: string): void {
   log.info(`artifact: ${name}`);
@@ -23,7 +15,7 @@ export async function reportArtifact(
   name: string,
   data: Record<string, string> & { digest: string },
 ): Promise<void> {
-  if (format) await printData(host, format, data);
+  if (format) (await import("./data.js")).printData(data, format, host);
   else logArtifact(host, name, data.digest);
 }
 
@@ -34,7 +26,7 @@ export async function reportList<Key extends string>(
   key: Key,
   rows: Record<Key | "digest", string>[],
 ): Promise<void> {
-  if (format) return printData(host, format, rows);
+  if (format) return (await import("./data.js")).printData(rows, format, host);
   const cells = rows.map((row) => [row[key], row.digest]);
   host.print(formatTable([key.toUpperCase(), "DIGEST"], cells));
 }

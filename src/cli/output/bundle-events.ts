@@ -1,7 +1,7 @@
 import type { Notice } from "../../base/context.js";
 import { formatDuration } from "../../base/time.js";
-import type { BundleEvent, Happening } from "../../bundle/types.js";
-import type { Change } from "../../instance/types.js";
+import type { BundleEvent, BundleProgress } from "../../bundle/types.js";
+import type { Change } from "../../instance/index.js";
 import { instanceReporter } from "./instance-events.js";
 import { logStatus } from "./instance-status.js";
 import type { Logger } from "./logger.js";
@@ -32,13 +32,13 @@ export function bundleReporter(root: Logger, { onDiff, terse }: BundleReporting 
     if (event.type === "awaiting-outputs" && log.interactive) {
       return log.status(event.reasons.map((reason) => `waiting: ${reason}`));
     }
-    const [level, line] = lineOf(event, Date.now() - began);
+    const [level, line] = lineOf(log.masked(event), Date.now() - began);
     if (line) log[level](line);
   };
 }
 
 function lineOf(
-  event: Exclude<Happening, { type: "progress" | "instance-status" }>,
+  event: Exclude<BundleProgress, { type: "progress" | "instance-status" }>,
   elapsed: number,
 ): [level: "info" | "warn" | "error", line: string] {
   const mode = "dryRun" in event && event.dryRun ? " (server dry run)" : "";

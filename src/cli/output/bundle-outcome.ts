@@ -1,21 +1,13 @@
 import { BundleError, type BundleResult, hasDrift } from "../../bundle/run/results.js";
 import type { BundleContext } from "../../bundle/types.js";
 import { bundleResultJson } from "../../library/bundle-json.js";
-import type { FleetContext } from "../../runtime/context.js";
-import { connect } from "../connect.js";
 import type { Host } from "../host.js";
 import { bundleReporter, type BundleReporting } from "./bundle-events.js";
-import { formatOutput } from "./data.js";
-
-/** A declared cluster's context replaces `--kube-context`, even when it is empty. */
-export function connector(host: Host): FleetContext["connect"] {
-  return (kubeContext = host.globals.kubeContext) =>
-    connect({ ...host, globals: { ...host.globals, kubeContext } });
-}
+import { printData } from "./data.js";
 
 /** A context for the core whose events go to the log. */
 export function bundleContext(host: Host, reporting?: BundleReporting): BundleContext {
-  return { ...host, connect: connector(host), emit: bundleReporter(host.log, reporting) };
+  return { ...host, emit: bundleReporter(host.log, reporting) };
 }
 
 /** Prints a run's result under `-o`, also when it fails, and gives the exit code. */
@@ -25,7 +17,7 @@ export async function concludeBundle(
   host: Host,
 ): Promise<number> {
   const print = (result: BundleResult, error?: unknown) =>
-    output && host.print(formatOutput(bundleResultJson(result, error), output));
+    output && printData(bundleResultJson(result, error), output, host);
   const result = await run.catch((error: unknown) => {
     if (error instanceof BundleError) print(error.result, error);
     throw error;

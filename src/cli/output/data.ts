@@ -3,13 +3,16 @@ import { safeData } from "../../base/data/safe-data.js";
 import { formatYaml } from "../../base/data/yaml-output.js";
 import { errorMessage, UserError } from "../../base/errors.js";
 import { fileError, isFileError } from "../../base/fs/file-errors.js";
-import type { HistoryEntry } from "../../instance/history.js";
+import type { HistoryEntry } from "../../instance/index.js";
 import { errorJson, moduleJson } from "../../library/instance-json.js";
+import type { Host } from "../host.js";
 
 // These shapes are documented in docs/operating.md, and may only grow.
 
-export function formatOutput(value: Json, format: "json" | "yaml"): string {
-  return format === "json" ? `${safeData(stringifyJson(value, 2))}\n` : formatYaml(value);
+/** Prints a result under `-o`, with its messages masked. */
+export function printData(value: Json, format: "json" | "yaml", host: Host): void {
+  const shown = host.scope.secrets.maskMessages(value);
+  host.print(format === "json" ? `${safeData(stringifyJson(shown, 2))}\n` : formatYaml(shown));
 }
 
 export function revisionJson(entry: HistoryEntry): JsonObject {
@@ -27,9 +30,9 @@ export function revisionJson(entry: HistoryEntry): JsonObject {
 }
 
 /** What `-o` prints for a command that has failed with no result to show. */
-export function formatFailure(thrown: unknown, format: "json" | "yaml", stopped: boolean): string {
-  const outcome = stopped ? "interrupted" : "failed";
-  return formatOutput({ outcome, error: errorJson(asUserError(thrown)) }, format);
+export function printFailure(thrown: unknown, format: "json" | "yaml", host: Host): void {
+  const outcome = host.signal.aborted ? "interrupted" : "failed";
+  printData({ outcome, error: errorJson(asUserError(thrown)) }, format, host);
 }
 
 function asUserError(thrown: unknown): UserError {

@@ -2,13 +2,22 @@ import { diffArrays } from "diff";
 import { dig, equalJson, isObject, type Json, stringifyJson } from "../../base/data/json.js";
 import { formatRef } from "../../base/data/object.js";
 import { formatYaml } from "../../base/data/yaml-output.js";
-import type { Change } from "../../instance/types.js";
+import type { Change } from "../../instance/index.js";
+import { colors } from "./colors.js";
 import { safeText } from "./safe-text.js";
 
 type Tone = "title" | "path" | "added" | "removed" | "changed" | "plain";
 type Line = readonly [Tone, string];
 
-const colors = { title: "1;36", path: "1", added: "32", removed: "31", changed: "33", plain: "" };
+const { bold, green, red, yellow } = colors;
+const styles = {
+  title: bold.cyan,
+  path: bold,
+  added: green,
+  removed: red,
+  changed: yellow,
+  plain: String,
+};
 const contextLines = 3;
 /** Milliseconds for aligning two lists or texts, after which they are shown whole. */
 const alignTime = 1000;
@@ -21,8 +30,7 @@ export function formatDiff({ ref, action, diff }: Change, color = false): string
       ? compare(before, after, [])
       : [blank, ...(after ? signed("+", after) : signed("-", before ?? null))];
   const lines: Line[] = [["title", `# ${formatRef(ref)} ${action}`], ...body, blank];
-  const paint = ([tone, text]: Line) =>
-    color && colors[tone] ? `\x1b[${colors[tone]}m${safeText(text)}\x1b[0m` : safeText(text);
+  const paint = ([tone, text]: Line) => (color ? styles[tone](safeText(text)) : safeText(text));
   return lines.map((line) => `${paint(line)}\n`).join("");
 }
 

@@ -1,6 +1,6 @@
 import type { Notice } from "../../base/context.js";
 import { formatRef } from "../../base/data/object.js";
-import type { Change, InstanceEvent } from "../../instance/types.js";
+import type { Change, InstanceEvent } from "../../instance/index.js";
 import type { ObjectState } from "../../kube/readiness/wait.js";
 import type { Logger } from "./logger.js";
 
@@ -46,6 +46,7 @@ export function instanceReporter(log: Logger, onDiff?: (change: Change) => void)
         if (change.diff) onDiff?.(change);
         return true;
       }
+      case "rendered":
       case "lock-waiting":
       case "run-started":
       case "rollback-started":
@@ -60,11 +61,13 @@ export function instanceReporter(log: Logger, onDiff?: (change: Change) => void)
       }
     }
   };
-  return (event: InstanceEvent | Notice): void => void report(event);
+  return (event: InstanceEvent | Notice): void => void report(log.masked(event));
 }
 
 function progressLine(event: Exclude<InstanceEvent, { type: "waiting" | "change" }>): string {
   switch (event.type) {
+    case "rendered":
+      return `using module ${event.module.name} version ${event.module.version}`;
     case "lock-waiting":
       return `waiting for the lock held by ${event.holder}`;
     case "run-started": {

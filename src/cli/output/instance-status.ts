@@ -1,5 +1,4 @@
-import type { InstanceSummary } from "../../instance/list.js";
-import type { InstanceStatus } from "../../instance/status.js";
+import type { InstanceStatus, InstanceSummary } from "../../instance/index.js";
 import { stateLine } from "./instance-events.js";
 import type { Logger } from "./logger.js";
 
@@ -12,7 +11,7 @@ export function logStatus(status: InstanceStatus, log: Logger): void {
     log[status.status === "running" ? "info" : "warn"](lastRunLine(status));
   }
   for (const object of status.objects) {
-    log[isUnreadable(object) ? "error" : "info"](stateLine(object));
+    log[isUnreadable(object) ? "error" : "info"](stateLine(log.masked(object)));
   }
 }
 

@@ -1,6 +1,5 @@
 import { apiVersionOf, type ObjectRef } from "../../base/data/object.js";
-import type { HistoryEntry } from "../../instance/history.js";
-import type { InstanceSummary } from "../../instance/list.js";
+import type { HistoryEntry, InstanceSummary } from "../../instance/index.js";
 import { formatTable } from "./table.js";
 
 type Column<T> = readonly [header: string, cell: (row: T) => string];

@@ -1,3 +1,4 @@
+import type { ChalkInstance, ColorName } from "chalk";
 import type { Notice } from "../../base/context.js";
 import { formatProblem } from "../../base/errors.js";
 import { Secrets } from "../../base/secrets.js";
@@ -19,29 +20,31 @@ export interface Logger {
   notice(notice: Notice): void;
   /** The one exception: a line meant for the CI runner, which the caller has escaped. */
   runnerCommand(line: string): void;
-  /** From now on, this text is masked in warnings, errors and status lines. */
-  readonly conceal: (text: string) => void;
+  /** An event with its messages masked. The lines made from it are logged as they are. */
+  masked<T>(event: T): T;
   /** A logger whose lines start with further scopes, such as `i:app`. */
   scope(...scopes: string[]): Logger;
   /** On a terminal, keeps this scope's `lines` below the log until replaced; `[]` clears them. */
   status(lines: readonly string[]): void;
 }
 
-const levelColors = { INF: 32, WRN: 33, ERR: 31 } as const;
+const levelColors = { INF: "green", WRN: "yellow", ERR: "red" } as const;
 const mostStatusLines = 12;
 
-export function createLogger(stderr: Output, style: { pretty: boolean; color: boolean }): Logger {
-  const paint = (code: number, text: string) =>
-    style.color ? `\x1b[${code}m${text}\x1b[0m` : text;
+export function createLogger(
+  stderr: Output,
+  style: { pretty: boolean; colors?: ChalkInstance; secrets: Secrets },
+): Logger {
+  const { colors, secrets } = style;
+  const paint = (color: ColorName, text: string) => colors?.[color](text) ?? text;
   const statuses = new Map<string, readonly string[]>();
-  const secrets = new Secrets();
   let drawn = 0;
 
   const write = (record: string) => {
     const width = (stderr.columns || 80) - 1;
     const below = [...statuses.values()].flat().slice(0, mostStatusLines);
     const erase = drawn > 0 ? `\x1b[${drawn}A\x1b[J` : "";
-    const rows = below.map((line) => `${paint(90, line.slice(0, width))}\n`);
+    const rows = below.map((line) => `${paint("gray", line.slice(0, width))}\n`);
     drawn = rows.length;
     stderr.write(erase + record + rows.join(""));
   };
@@ -50,25 +53,26 @@ export function createLogger(stderr: Output, style: { pretty: boolean; color: bo
     const prefix = safeText(scopes.map((scope) => `${scope} > `).join(""));
     const log = (level: keyof typeof levelColors) => (message: string) => {
       const head = style.pretty
-        ? `${paint(90, clockTime(new Date()))} ${paint(levelColors[level], level)} `
+        ? `${paint("gray", clockTime(new Date()))} ${paint(levelColors[level], level)} `
         : "";
-      const shown = level === "INF" ? message : secrets.scrub(message);
+      const shown = level === "INF" ? message : secrets.mask(message);
       const label = !style.pretty && level === "WRN" ? "warning: " : "";
-      write(`${head}${prefix && paint(36, prefix)}${label}${safeText(shown)}\n`);
+      write(`${head}${prefix && paint("cyan", prefix)}${label}${safeText(shown)}\n`);
     };
     return {
       interactive: stderr.isTTY === true,
       info: log("INF"),
       warn: log("WRN"),
       error: log("ERR"),
-      notice: (notice) => log(notice.level === "warning" ? "WRN" : "INF")(formatProblem(notice)),
+      notice: (notice) =>
+        log(notice.level === "warning" ? "WRN" : "INF")(secrets.mask(formatProblem(notice))),
       runnerCommand: (line) => write(`${line}\n`),
-      conceal: (text) => secrets.add(text),
+      masked: (event) => secrets.maskMessages(event),
       scope: (...more) => scoped([...scopes, ...more]),
       status(lines) {
         if (!stderr.isTTY) return;
         const rows = lines.map(
-          (line) => prefix + safeText(secrets.scrub(line)).replace(/\s*\n\s*|\t/g, " "),
+          (line) => prefix + safeText(secrets.mask(line)).replace(/\s*\n\s*|\t/g, " "),
         );
         statuses.set(prefix, rows);
         write("");

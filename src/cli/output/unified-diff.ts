@@ -1,11 +1,12 @@
 import { structuredPatch } from "diff";
+import { colors } from "./colors.js";
 
 type Side = readonly [name: string, text: string];
 
-const colors = new Map([
-  ["-", 31],
-  ["+", 32],
-  ["@", 36],
+const styles = new Map([
+  ["-", colors.red],
+  ["+", colors.green],
+  ["@", colors.cyan],
 ]);
 
 /** Beyond this many changed lines the search is too slow, and one hunk replaces the whole text. */
@@ -19,10 +20,7 @@ export function unifiedDiff([oldName, before]: Side, [newName, after]: Side, col
     `@@ -${range(hunk.oldStart, hunk.oldLines)} +${range(hunk.newStart, hunk.newLines)} @@`,
     ...hunk.lines,
   ]);
-  const paint = (line: string) => {
-    const code = color && colors.get(line.charAt(0));
-    return code ? `\x1b[${code}m${line}\x1b[0m` : line;
-  };
+  const paint = (line: string) => (color && styles.get(line.charAt(0))?.(line)) || line;
   return `${[`--- ${oldName}`, `+++ ${newName}`, ...lines.map(paint)].join("\n")}\n`;
 }
 

@@ -28,7 +28,12 @@ export function logReport(
 export function concludeVet(reports: readonly VetReport[], format: "json" | undefined, host: Host) {
   if (host.env.GITHUB_ACTIONS === "true") {
     const lines = reports.flatMap((report) =>
-      findings(report).map((finding) => annotation(finding, `timoni mod vet ${report.path}`, host)),
+      findings(report)
+        .map(({ severity, problem: { message, at, notes, fix } }) => ({
+          severity,
+          problem: host.log.masked({ message, at, notes, fix }),
+        }))
+        .map((finding) => annotation(finding, `timoni mod vet ${report.path}`, host)),
     );
     // The runner reads both streams, and stdout must stay JSON.
     for (const line of lines) {
@@ -39,7 +44,7 @@ export function concludeVet(reports: readonly VetReport[], format: "json" | unde
   const failed = reports.filter(({ error }) => error);
   if (format) {
     const result = { valid: failed.length === 0, modules: reports.map(vetJson) };
-    host.print(`${safeData(JSON.stringify(result, undefined, 2))}\n`);
+    host.print(`${safeData(JSON.stringify(host.log.masked(result), undefined, 2))}\n`);
   }
   if (reports.length === 1 && failed[0]?.error) throw failed[0].error;
   if (failed.length === 0) return;

@@ -7,7 +7,7 @@ import type { Dependency } from "./module.js";
 /** What an attribute is filled with. `unknown` leaves just its type; `sample` is some value of it. */
 export type Injected = { text: string; json?: string } | { standIn: "unknown" | "sample" };
 
-/** A bundle or a runtime: files that are unified. `documentSpec` in engine/document.go. */
+/** A bundle or a runtime: files that are unified. `documentSpec` in engine/cue/documents. */
 export interface DocumentSpec {
   files: { name: string; format: "cue" | "yaml" | "json"; text: string }[];
   schema: string;

@@ -16,7 +16,7 @@ export interface Manifest {
   deps: Dependency[];
 }
 
-/** A package of a module in the workspace: `packageSpec` in engine/load.go. */
+/** A package of a module in the workspace: `PackageSpec` in engine/cue/loading. */
 export interface PackageSpec {
   root: string;
   dir: string;
@@ -29,7 +29,7 @@ export interface PackageSpec {
   fingerprint?: string;
 }
 
-/** The same with values laid over its `values.cue`: `moduleSpec` in engine/render.go. */
+/** The same with values laid over its `values.cue`: `ModuleSpec` in engine/cue/loading. */
 export interface ModuleSpec extends PackageSpec {
   layers: readonly ValuesLayer[];
 }

@@ -6,7 +6,7 @@ import type { ModuleSpec } from "./module.js";
 
 export type ValueKind = "null" | "bool" | "int" | "float" | "string" | "bytes" | "struct" | "list";
 
-/** What a module allows in one place of its values: `valuesSchema` in engine/schema.go. */
+/** What a module allows in one place of its values: `valuesSchema` in engine/cue/describing. */
 export interface ValuesSchema {
   /** Absent where anything goes. */
   kinds?: ValueKind[];
@@ -47,7 +47,7 @@ export interface Contribution<P extends Place = Place> {
   secret?: boolean;
 }
 
-/** The values of an instance, in field order: `finalValue` in engine/final.go. */
+/** The values of an instance, in field order: `finalValue` in engine/cue/describing. */
 export interface FinalValue<P extends Place = Place> extends Contribution<P> {
   /** A struct or list with content has one of these in place of `text`. */
   fields?: { name: string; value: FinalValue<P> }[];

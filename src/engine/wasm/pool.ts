@@ -6,7 +6,7 @@ import { formatBytes, limitError, limits } from "../../base/limits.js";
 import { shippedPath } from "../../base/package.js";
 import { CueError, type Failure } from "../diagnostics.js";
 import type { Edition } from "../edition.js";
-import type { CallOptions, EngineOptions } from "../engine.js";
+import type { CallOptions, EngineOptions } from "../types.js";
 import { precompile } from "./precompile.js";
 import type { WorkerReply, WorkerRequest, WorkerSetup } from "./worker.js";
 

@@ -1,6 +1,6 @@
 import { dig } from "../../base/data/json.js";
 import type { KubeObject } from "../../base/data/object.js";
-import type { ModuleContext } from "../../module/context.js";
+import type { RenderContext } from "../../engine/context.js";
 import { fileStem, Names } from "../cue/names.js";
 import type { Document } from "../documents.js";
 import type { Draft } from "../draft.js";
@@ -21,7 +21,7 @@ export async function convertCartographer(
   documents: readonly Document[],
   { name, namespace = "default" }: { name: string; namespace?: string },
   refusals: Refusals,
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<Draft> {
   const { templates, blueprints, owner } = sortResources(documents, refusals);
   const [stems, modules] = [new Names(), new Map<Template, string>()];

@@ -4,7 +4,7 @@ import { dig, equalJson, isObject, type Json } from "../../base/data/json.js";
 import { formatRef, isCrd, type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import { CueError } from "../../engine/diagnostics.js";
-import type { ModuleContext } from "../../module/context.js";
+import type { RenderContext } from "../../engine/context.js";
 import { camelCase } from "../cue/names.js";
 import type { Document } from "../documents.js";
 import type { Draft } from "../draft.js";
@@ -20,7 +20,7 @@ export async function convertManifests(
   documents: readonly Document[],
   options: { name: string; namespace?: string },
   refusals: Refusals,
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<Draft> {
   const { manifests, namespace } = readManifests(documents, options.namespace, refusals, context);
   if (manifests.length === 0) {
@@ -51,7 +51,7 @@ export async function convertManifests(
   }
 }
 
-async function vendorCrds(manifests: readonly Manifest[], context: ModuleContext) {
+async function vendorCrds(manifests: readonly Manifest[], context: RenderContext) {
   const files: CrdFile[] = [];
   for (const { object, at } of manifests.filter(({ object }) => isCrd(refOf(object)))) {
     try {

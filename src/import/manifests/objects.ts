@@ -2,7 +2,7 @@ import { type Context, notice, warning } from "../../base/context.js";
 import { dig, equalJson, isObject } from "../../base/data/json.js";
 import { formatRef, isCrd, type KubeObject, refKey, refOf } from "../../base/data/object.js";
 import { formatPlace, type Place } from "../../base/errors.js";
-import { checkObject } from "../../render/object-checks.js";
+import { checkObject } from "../../validate/identity.js";
 import type { Document } from "../documents.js";
 import type { Refusals } from "../refusals.js";
 import { isBuiltIn, isNamespaced } from "./kinds.js";

@@ -1,5 +1,5 @@
 import { notice } from "../../base/context.js";
-import type { ModuleContext } from "../../module/context.js";
+import type { RenderContext } from "../../engine/context.js";
 import { isBlueprintOrTemplate } from "../cartographer/resources.js";
 import { atom, blankLine, block, call, type Code, commented, cue, list, ref } from "../cue/code.js";
 import { printFile } from "../cue/file.js";
@@ -24,7 +24,7 @@ export async function convertYtt(
   parsed: ReadonlyMap<SourceFile, YamlFile>,
   { name }: { name: string },
   refusals: Refusals,
-  context: ModuleContext,
+  context: RenderContext,
 ): Promise<Draft> {
   const units = sources.map((source) => readUnit(source, parsed.get(source), refusals));
   const outputs = units.filter(isForOutput);

@@ -26,7 +26,7 @@ export interface Type {
   observe?: (key: string) => Type;
   /** A fragment that is a set of YAML documents. */
   documents?: boolean;
-  /** A data value without a schema. Its kind is only that of its default, until `relied` upon. */
+  /** A data value without a schema. Its variantsd is only that of its default, until `relied` upon. */
   loose?: { relied: boolean };
 }
 

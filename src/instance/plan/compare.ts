@@ -1,6 +1,14 @@
-import { dig, equalJson, isObject, type Json, type JsonObject } from "../../base/data/json.js";
+import {
+  dig,
+  equalJson,
+  isObject,
+  type Json,
+  type JsonObject,
+  listOf,
+} from "../../base/data/json.js";
 import { isSecret, type KubeObject } from "../../base/data/object.js";
-import { base64, listOf } from "../store/secret.js";
+import { base64 } from "../store/secret.js";
+import type { Change } from "../types.js";
 
 const declaredMetadata = ["labels", "annotations", "finalizers", "ownerReferences"];
 
@@ -21,7 +29,7 @@ export function differs(a: KubeObject, b: KubeObject): boolean {
   return !equalJson(declaredPart(a), declaredPart(b));
 }
 
-/** Whether all that `part` says is so in `whole`. */
+/** Whether `whole` has every field of `part`, with the same value. */
 export function isContained(part: Json | undefined, whole: Json | undefined): boolean {
   if (Array.isArray(part) && Array.isArray(whole)) {
     return part.length === whole.length && part.every((it, at) => isContained(it, whole[at]));
@@ -48,4 +56,9 @@ function tidyMetrics(object: JsonObject): JsonObject {
     (metric, at, all) => dig(metric, "type") && all.findIndex((it) => equalJson(it, metric)) === at,
   );
   return { ...object, spec: { ...spec, metrics } };
+}
+
+/** Both sides of a change, not yet masked. */
+export function diffOf(live?: KubeObject, wanted?: KubeObject): Change["diff"] {
+  return { before: live && declaredPart(live), after: wanted && declaredPart(wanted) };
 }

@@ -1,16 +1,18 @@
-import { dig } from "../../base/data/json.js";
+import { dig, textOf } from "../../base/data/json.js";
 import { formatRef, isCrd, type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import { isMarked, ownerOf, sameInstance } from "../markers.js";
-import type { Run } from "../run-context.js";
-import { textOf } from "../store/secret.js";
+import type { InstanceRun } from "../run-context.js";
 import { isNamespace } from "./desired.js";
 
 /**
  * Deleting a Namespace or a CRD deletes all that is in it. Resolves to what a recreation would
  * destroy that is not the instance's to destroy, or to undefined if there is no such thing.
  */
-export async function collateral(live: KubeObject, run: Run): Promise<string | undefined> {
+export async function contentsAtRisk(
+  live: KubeObject,
+  run: InstanceRun,
+): Promise<string | undefined> {
   const { cluster, signal, instance } = run;
   if (isNamespace(refOf(live))) return "all that is in it";
   if (!isCrd(refOf(live))) return undefined;

@@ -1,5 +1,5 @@
 import { X509Certificate } from "node:crypto";
-import { dig, isObject } from "../../base/data/json.js";
+import { dig, isObject, textOf } from "../../base/data/json.js";
 import {
   compareRefs,
   formatRef,
@@ -11,11 +11,10 @@ import {
 import { UserError } from "../../base/errors.js";
 import type { ApplySet } from "../../render/types.js";
 import { withOwner } from "../markers.js";
-import type { Run } from "../run-context.js";
+import type { InstanceRun } from "../run-context.js";
 import { inventoryId, isRbac, unite } from "../store/inventory.js";
 import { lockRef } from "../store/lock-secret.js";
 import { recordRef } from "../store/record.js";
-import { textOf } from "../store/secret.js";
 import type { ReadContext } from "../types.js";
 
 export function isNamespace({ group, kind }: ObjectRef): boolean {
@@ -50,7 +49,10 @@ export function refsOf(sets: readonly ApplySet[]): ObjectRef[] {
 }
 
 /** The rendered sets as they are sent: with owner labels, and no namespace where none belongs. */
-export async function prepareSets(sets: readonly ApplySet[], run: Run): Promise<ApplySet[]> {
+export async function prepareSets(
+  sets: readonly ApplySet[],
+  run: InstanceRun,
+): Promise<ApplySet[]> {
   const defined = new Map<string | undefined, boolean>();
   for (const object of sets.flatMap(({ objects }) => objects)) {
     defined.set(definedKind(object), dig(object, "spec", "scope") !== "Cluster");
@@ -136,7 +138,7 @@ export interface Stage {
   awaited: boolean;
 }
 
-/** Splits a set into what must exist first and what builds on it. Of twins, the last counts. */
+/** Splits a set into stages, CRDs and Namespaces first. Of duplicate objects, the last counts. */
 export function stagesOf(objects: readonly KubeObject[]): Stage[] {
   const stages = [true, true, false, false].map((awaited): Stage => ({ objects: [], awaited }));
   const distinct = new Map(objects.map((object) => [inventoryId(refOf(object)), object]));
@@ -150,16 +152,4 @@ function stageIndex(ref: ObjectRef): number {
   if (isCrd(ref) || isNamespace(ref) || (isRbac(ref) && ref.kind === "ClusterRole")) return 0;
   if (ref.kind.endsWith("Class")) return 1;
   return isRbac(ref) && ref.kind === "Role" ? 2 : 3;
-}
-
-/** Groups by key, in the order of first appearance. */
-export function groupBy<T>(items: readonly T[], keyOf: (item: T) => string | number): T[][] {
-  const groups = new Map<string | number, T[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    const group = groups.get(key) ?? [];
-    group.push(item);
-    groups.set(key, group);
-  }
-  return [...groups.values()];
 }

@@ -4,10 +4,11 @@ import {
   isObject,
   type Json,
   type JsonObject,
+  listOf,
+  parseObject,
   setKey,
 } from "../../base/data/json.js";
 import type { KubeObject } from "../../base/data/object.js";
-import { listOf, parseObject } from "../store/secret.js";
 
 /** Field paths in the `FieldsV1` form of `managedFields`: `f:name`, `k:{"port":80}`, `v:1`, `i:0`. */
 export type FieldSet = JsonObject;
@@ -39,7 +40,7 @@ export function uniteFields(a: FieldSet, b: FieldSet): FieldSet {
       continue;
     }
     const both = uniteFields(left, right);
-    // A field with nothing under it is owned itself, which "." says once it has children.
+    // An empty set means that the field itself is owned. Once it has children, "." says so.
     if (isLeaf(left) !== isLeaf(right)) both["."] = {};
     setKey(united, key, both);
   }

@@ -1,12 +1,13 @@
 import { mapConcurrently } from "../../base/concurrency.js";
+import { groupBy } from "../../base/data/collections.js";
 import { apiVersionOf, type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { tolerate } from "../errors.js";
+import { tolerate } from "../../kube/api/errors.js";
 import { ownerSelector } from "../markers.js";
-import { parallelRequests, type Run } from "../run-context.js";
+import { type InstanceRun, parallelRequests } from "../run-context.js";
 import { inventoryId } from "../store/inventory.js";
 import type { ReadContext } from "../types.js";
-import { groupBy, kindKey } from "./desired.js";
+import { kindKey } from "./desired.js";
 
 /** From this many of a kind in a namespace, one list is cheaper than a read of each. */
 const worthListing = 8;
@@ -54,7 +55,7 @@ export class LiveObjects {
    * Reads many objects afresh, and resolves to the failures by id. `owned` are those that probably
    * carry the instance's labels, which lets them be listed.
    */
-  async load(refs: readonly ObjectRef[], run: Run, owned?: ReadonlySet<string>) {
+  async load(refs: readonly ObjectRef[], run: InstanceRun, owned?: ReadonlySet<string>) {
     for (const ref of refs) this.#seen.delete(inventoryId(ref));
     const failures = new Map<string, UserError>();
     const attempt = (work: Promise<unknown>, failed?: (error: UserError) => void) =>
@@ -73,7 +74,10 @@ export class LiveObjects {
     return failures;
   }
 
-  async #list(group: readonly ObjectRef[], { cluster, signal, instance }: Run): Promise<void> {
+  async #list(
+    group: readonly ObjectRef[],
+    { cluster, signal, instance }: InstanceRun,
+  ): Promise<void> {
     const [first] = group;
     if (!first) return;
     const selection = {

@@ -1,9 +1,9 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
 import type { Cluster } from "../../kube/api/cluster.js";
-import { tolerate } from "../errors.js";
+import { tolerate } from "../../kube/api/errors.js";
 import { sameInstance } from "../markers.js";
-import { parallelRequests, type Run } from "../run-context.js";
+import { type InstanceRun, parallelRequests } from "../run-context.js";
 import { inventoryId } from "../store/inventory.js";
 import { type InstanceRecord, listedObjects } from "../store/record.js";
 import { listRecords, readRecord } from "../store/records.js";
@@ -22,7 +22,7 @@ export interface Neighbours {
 }
 
 /** Instances that the same command deletes. */
-export interface Company {
+export interface DeletedTogether {
   /** All of them. Their objects keep no Namespace or CRD. */
   leaving?: readonly InstanceKey[];
   /** In a preview, those that a real run would have deleted by now. */
@@ -38,7 +38,7 @@ interface Entry extends InstanceKey {
  * A bundle of many instances would otherwise list all records once for each of them. The index only
  * says where to look: a record that it points to is read again before it counts.
  */
-const indexes = new WeakMap<Cluster, { at: number; entries: Entry[] }>();
+const indexes = () => new Map<Cluster, { at: number; entries: Entry[] }>();
 const indexLifetime = 3000;
 
 function entryOf(record: InstanceRecord): Entry {
@@ -46,18 +46,18 @@ function entryOf(record: InstanceRecord): Entry {
   return { name, namespace, ids: listedIds(record), refs: listedObjects(record) };
 }
 
-export function noteRecord(cluster: Cluster, record: InstanceRecord): void {
-  const index = indexes.get(cluster);
+export function noteRecord(record: InstanceRecord, { cluster, scope }: InstanceRun): void {
+  const index = scope.shared(indexes).get(cluster);
   if (index && performance.now() - index.at < indexLifetime) index.entries.push(entryOf(record));
 }
 
-async function readIndex(refs: readonly ObjectRef[], run: Run): Promise<Entry[]> {
-  const index = indexes.get(run.cluster);
+async function readIndex(refs: readonly ObjectRef[], run: InstanceRun): Promise<Entry[]> {
+  const index = run.scope.shared(indexes).get(run.cluster);
   if (index && performance.now() - index.at < indexLifetime) return index.entries;
   const all = await listRecords({}, run).catch(tolerate(403));
   if (all) {
     const entries = all.records.map(entryOf);
-    indexes.set(run.cluster, { at: performance.now(), entries });
+    run.scope.shared(indexes).set(run.cluster, { at: performance.now(), entries });
     return entries;
   }
   const concerned = refs.map((ref) => (isNamespace(ref) ? ref.name : ref.namespace));
@@ -71,8 +71,8 @@ async function readIndex(refs: readonly ObjectRef[], run: Run): Promise<Entry[]>
 /** Looks as far as the user's rights reach. */
 export async function findNeighbours(
   objects: readonly KubeObject[],
-  { leaving = [], gone = [] }: Company,
-  run: Run,
+  { leaving = [], gone = [] }: DeletedTogether,
+  run: InstanceRun,
 ): Promise<Neighbours> {
   const sharers = new Map<string, InstanceKey>();
   const tenants = new Map<string, InstanceKey>();
@@ -94,7 +94,7 @@ export async function findNeighbours(
     if (!record) continue;
     const { ids, refs: theirs, ...owner } = entryOf(record);
     tenants.set(owner.namespace, owner);
-    // One that is on its way out would pass over the object, which has our labels.
+    // An instance that is being deleted would skip this object, since it has our labels.
     if (record.run?.operation === "delete") continue;
     for (const id of doomed) if (ids.has(id)) sharers.set(id, owner);
     if (leaving.some((it) => sameInstance(it, owner))) continue;

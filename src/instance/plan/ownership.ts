@@ -1,9 +1,9 @@
 import { warning } from "../../base/context.js";
 import { formatRef, type KubeObject, type ObjectRef } from "../../base/data/object.js";
-import { UserError } from "../../base/errors.js";
-import { hasCode, isRefusal } from "../errors.js";
+import { hasCode, UserError } from "../../base/errors.js";
+import { isRefusal } from "../../kube/api/errors.js";
 import { formatInstance, ownerOf, sameInstance } from "../markers.js";
-import type { Run } from "../run-context.js";
+import type { InstanceRun } from "../run-context.js";
 import { idsOf, inventoryId } from "../store/inventory.js";
 import { type InstanceRecord, listedObjects } from "../store/record.js";
 import { readRecord } from "../store/records.js";
@@ -46,7 +46,7 @@ export class Ownership {
     this.#overwrite = overwrite;
   }
 
-  async claim(ref: ObjectRef, live: KubeObject | undefined, run: Run): Promise<Claim> {
+  async claim(ref: ObjectRef, live: KubeObject | undefined, run: InstanceRun): Promise<Claim> {
     const owner = ownerOf(live);
     if (!owner || sameInstance(owner, run.instance)) return { kind: "free" };
     const id = inventoryId(ref);
@@ -62,7 +62,7 @@ export class Ownership {
     return { kind: "shared", owner };
   }
 
-  #inventory(owner: InstanceKey, run: Run) {
+  #inventory(owner: InstanceKey, run: InstanceRun) {
     const key = `${owner.namespace}/${owner.name}`;
     const inventory =
       this.#inventories.get(key) ??
@@ -83,12 +83,12 @@ export function objectsOwnedError(owned: readonly { ref: ObjectRef; owner: Insta
   return new UserError({
     code: "OBJECT_OWNED",
     message: `ownership conflict: ${message}`,
-    notes: abridged(others),
+    notes: firstFew(others),
     fix: "rename the object, or take it over with --overwrite-ownership",
   });
 }
 
-export function abridged(lines: readonly string[], most = 10): string[] {
+export function firstFew(lines: readonly string[], most = 10): string[] {
   const more = lines.length - most;
   return more > 0 ? [...lines.slice(0, most), `and ${more} more`] : [...lines];
 }

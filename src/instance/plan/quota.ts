@@ -1,18 +1,10 @@
-import { dig, type Json } from "../../base/data/json.js";
+import { dig, type Json, listOf, textOf } from "../../base/data/json.js";
 import type { KubeObject } from "../../base/data/object.js";
-import { listOf, textOf } from "../store/secret.js";
+import { parseQuantity } from "../../base/data/quantity.js";
 
-const decimal = { n: 1e-9, u: 1e-6, m: 1e-3, k: 1e3, M: 1e6, G: 1e9, T: 1e12, P: 1e15, E: 1e18 };
-const factors = new Map<string, number>([
-  ["", 1],
-  ...Object.entries(decimal),
-  ...["Ki", "Mi", "Gi", "Ti", "Pi", "Ei"].map((unit, at) => [unit, 1024 ** (at + 1)] as const),
-]);
-
-/** A Kubernetes quantity such as `500m` or `2Gi`; NaN for anything else. */
-export function parseQuantity(text: string): number {
-  const [, number, unit = ""] = /^([-+]?[\d.]+(?:[eE][-+]?\d+)?)([a-zA-Z]*)$/.exec(text) ?? [];
-  return Number(number) * (factors.get(unit) ?? NaN);
+/** NaN for text that is no quantity. */
+function amountOf(text: string): number {
+  return Number(parseQuantity(text) ?? NaN) / 1e9;
 }
 
 export function exceedsQuota({ message }: Error): boolean {
@@ -24,7 +16,7 @@ export function fitsWithout(refusal: string, old: KubeObject): boolean {
   const amounts = (name: string) => {
     const pairs = new RegExp(`${name}: (\\S+?),?(?:\\s|$)`).exec(refusal)?.[1]?.split(",") ?? [];
     const entries = pairs.map((pair) => pair.split("="));
-    return new Map(entries.map(([key = "", amount = ""]) => [key, parseQuantity(amount)]));
+    return new Map(entries.map(([key = "", amount = ""]) => [key, amountOf(amount)]));
   };
   const [requested, used, limited] = [amounts("requested"), amounts("used"), amounts("limited")];
   const fits = ([key, wanted]: [string, number]) =>
@@ -34,7 +26,7 @@ export function fitsWithout(refusal: string, old: KubeObject): boolean {
 
 /** How much of a quota's resource an object takes. When in doubt, none. */
 function held(key: string, old: KubeObject): number {
-  const quantity = (value: Json | undefined) => parseQuantity(String(value ?? 0)) || 0;
+  const quantity = (value: Json | undefined) => amountOf(String(value ?? 0)) || 0;
   const [, storageClass, name = key] =
     /^(.+)\.storageclass\.storage\.k8s\.io\/(.+)$/.exec(key) ?? [];
   if (storageClass && storageClass !== dig(old, "spec", "storageClassName")) return 0;

@@ -1,3 +1,4 @@
+import { groupBy } from "../../base/data/collections.js";
 import {
   compareRefs,
   formatRef,
@@ -7,13 +8,13 @@ import {
 } from "../../base/data/object.js";
 import type { ApplySet } from "../../render/types.js";
 import { formatInstance, isMarked, ownerOf, sameInstance } from "../markers.js";
-import type { Run } from "../run-context.js";
+import type { InstanceRun } from "../run-context.js";
 import { inventoryId } from "../store/inventory.js";
 import type { Change, InstanceKey } from "../types.js";
-import { groupBy, holds, isContainer, isNamespace } from "./desired.js";
+import { diffOf } from "./compare.js";
+import { holds, isContainer, isNamespace } from "./desired.js";
 import { LiveObjects } from "./live.js";
-import { maskedDiff } from "./mask.js";
-import { type Company, findNeighbours, type Neighbours } from "./neighbours.js";
+import { type DeletedTogether, findNeighbours, type Neighbours } from "./neighbours.js";
 
 export type Removal =
   | { op: "gone"; ref: ObjectRef; live?: never }
@@ -27,7 +28,7 @@ export type Removal =
       handOver?: { to?: InstanceKey };
     };
 
-export interface RemovalRules extends Company {
+export interface RemovalRules extends DeletedTogether {
   instance: InstanceKey;
   /** What stays on the cluster. Nothing that holds one of these is deleted. */
   staying: readonly ObjectRef[];
@@ -70,8 +71,12 @@ function planRemoval(
   });
 }
 
-/** Reads the objects afresh and plans their removal. One that cannot be read is in `failures`. */
-export async function surveyRemoval(refs: readonly ObjectRef[], rules: RemovalRules, run: Run) {
+/** Reads the objects afresh and plans their removal. Objects that cannot be read are in `failures`. */
+export async function readAndPlanRemoval(
+  refs: readonly ObjectRef[],
+  rules: RemovalRules,
+  run: InstanceRun,
+) {
   const objects = new LiveObjects();
   const failures = await objects.load(refs, run);
   const found = refs
@@ -120,6 +125,6 @@ export function removalChange(step: Removal, diff = false): Change {
     case "keep":
       return { ref, action: "skipped", reason: step.reason };
     case "delete":
-      return { ref, action: "deleted", ...(diff && { diff: maskedDiff(step.live) }) };
+      return { ref, action: "deleted", ...(diff && { diff: diffOf(step.live) }) };
   }
 }

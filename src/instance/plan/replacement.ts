@@ -1,10 +1,8 @@
 import { BlockList, isIP } from "node:net";
-import { dig, isObject, type Json } from "../../base/data/json.js";
+import { dig, isObject, type Json, listOf, textOf } from "../../base/data/json.js";
 import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { ApiError } from "../../kube/api/errors.js";
-import { isRefusal, tolerate } from "../errors.js";
-import { listOf, textOf } from "../store/secret.js";
+import { ApiError, isRefusal, tolerate } from "../../kube/api/errors.js";
 import type { ReadContext } from "../types.js";
 import { exceedsQuota, fitsWithout } from "./quota.js";
 

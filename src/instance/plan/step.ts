@@ -1,16 +1,14 @@
 import { type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
 import type { UserError } from "../../base/errors.js";
-import { ApiError, UnknownKindError } from "../../kube/api/errors.js";
-import { isRefusal } from "../errors.js";
+import { ApiError, isRefusal, UnknownKindError } from "../../kube/api/errors.js";
 import { formatInstance, isMarked, ownerOf, sameInstance, withOwner } from "../markers.js";
-import type { Run } from "../run-context.js";
+import type { InstanceRun } from "../run-context.js";
 import type { Action, Change } from "../types.js";
-import { declaredPart, differs, isContained } from "./compare.js";
-import { collateral } from "./contents.js";
+import { declaredPart, differs, diffOf, isContained } from "./compare.js";
+import { contentsAtRisk } from "./contents.js";
 import { inScope, isNamespaced } from "./desired.js";
 import { appliedForm } from "./field-set.js";
 import type { LiveObjects } from "./live.js";
-import { maskedDiff } from "./mask.js";
 import { objectsOwnedError, type Ownership } from "./ownership.js";
 import { refusalText, requestError } from "./refusal.js";
 import { checkReplacement, refusesChange } from "./replacement.js";
@@ -37,13 +35,18 @@ export interface Planner {
   force: boolean;
 }
 
-type Verdict = { result: KubeObject; refusal?: never } | { refusal: UserError; result?: never };
-type Subject = Pick<Step, "ref" | "desired" | "live" | "takenFrom" | "takeOver">;
+type DryRunAnswer =
+  { result: KubeObject; refusal?: never } | { refusal: UserError; result?: never };
+type StepInput = Pick<Step, "ref" | "desired" | "live" | "takenFrom" | "takeOver">;
 
 /** Asks the server what an apply would do, and writes nothing. */
-export async function planStep(rendered: KubeObject, planner: Planner, run: Run): Promise<Step> {
+export async function planStep(
+  rendered: KubeObject,
+  planner: Planner,
+  run: InstanceRun,
+): Promise<Step> {
   const { objects, ownership, upcoming } = planner;
-  const hidden = upcoming.hides(refOf(rendered));
+  const hidden = upcoming.whyUncheckable(refOf(rendered));
   let desired = hidden ? rendered : inScope(rendered, await isNamespaced(refOf(rendered), run));
   const ref = refOf(desired);
   if (hidden) return { ref, desired, action: "created", unchecked: hidden };
@@ -57,20 +60,20 @@ export async function planStep(rendered: KubeObject, planner: Planner, run: Run)
   if (claim.kind === "refused") throw objectsOwnedError([{ ref, owner: claim.owner }]);
   if (claim.kind === "shared") desired = withOwner(desired, claim.owner);
 
-  const verdict = await ask(run.cluster.apply(desired, { signal: run.signal, dryRun: true }));
+  const answer = await ask(run.cluster.apply(desired, { signal: run.signal, dryRun: true }));
   // A dry run keeps the stored resourceVersion, which tells whether what we saw is still so.
-  const current = verdict.result?.metadata.resourceVersion === seen?.metadata.resourceVersion;
-  const live = verdict.result && current ? seen : await objects.refresh(ref, run);
+  const current = answer.result?.metadata.resourceVersion === seen?.metadata.resourceVersion;
+  const live = answer.result && current ? seen : await objects.refresh(ref, run);
   if (!sameInstance(ownerOf(live), ownerOf(seen))) return planStep(rendered, planner, run);
 
   const takeOver = live && planTakeOver(live, desired);
   const from = [...(claim.kind === "taken" ? [formatInstance(claim.owner)] : [])];
   from.push(...(takeOver?.from ?? []));
   const subject = { ref, desired, live, takeOver, takenFrom: from.length > 0 ? from : undefined };
-  return decide(subject, await withTakeOver(verdict, subject, run), planner, run);
+  return decide(subject, await withTakeOver(answer, subject, run), planner, run);
 }
 
-async function ask(request: Promise<{ object: KubeObject }>): Promise<Verdict> {
+async function ask(request: Promise<{ object: KubeObject }>): Promise<DryRunAnswer> {
   try {
     return { result: (await request).object };
   } catch (error) {
@@ -81,35 +84,44 @@ async function ask(request: Promise<{ object: KubeObject }>): Promise<Verdict> {
 }
 
 /** A dry run cannot follow a take-over, so the object that both would give is put to the server. */
-async function withTakeOver(verdict: Verdict, subject: Subject, run: Run): Promise<Verdict> {
+async function withTakeOver(
+  answer: DryRunAnswer,
+  subject: StepInput,
+  run: InstanceRun,
+): Promise<DryRunAnswer> {
   const { live, desired, takeOver } = subject;
-  if (!live || !takeOver || (verdict.refusal && !isRefusal(verdict.refusal, 422))) return verdict;
-  const expected = verdict.result
-    ? afterTakeOver(verdict.result, takeOver)
+  if (!live || !takeOver || (answer.refusal && !isRefusal(answer.refusal, 422))) return answer;
+  const expected = answer.result
+    ? afterTakeOver(answer.result, takeOver)
     : estimateTakeOver(live, desired, takeOver);
-  if (verdict.result && !differs(expected, verdict.result)) return verdict;
+  if (answer.result && !differs(expected, answer.result)) return answer;
   const checked = await askUpdate(expected, live, run);
   if (checked.result) return checked;
-  if (verdict.refusal) return verdict;
+  if (answer.refusal) return answer;
   return isRefusal(checked.refusal, 422) ? checked : { result: expected };
 }
 
 /** An update needs the present resourceVersion, which a controller's every status write moves on. */
-async function askUpdate(expected: KubeObject, live: KubeObject, { cluster, signal }: Run) {
+async function askUpdate(expected: KubeObject, live: KubeObject, { cluster, signal }: InstanceRun) {
   const { managedFields: _, ...metadata } = expected.metadata;
   for (let stored: KubeObject | undefined = live, attempts = 8; ;) {
     const resourceVersion = stored?.metadata.resourceVersion;
     const update = { ...expected, metadata: { ...metadata, resourceVersion } };
     const request = cluster.replace(update, { signal, dryRun: true });
-    const verdict = await ask(request.then((object) => ({ object })));
-    if (!isRefusal(verdict.refusal, 409) || --attempts === 0) return verdict;
+    const answer = await ask(request.then((object) => ({ object })));
+    if (!isRefusal(answer.refusal, 409) || --attempts === 0) return answer;
     stored = await cluster.get(refOf(live), { signal });
   }
 }
 
-async function decide(subject: Subject, verdict: Verdict, planner: Planner, run: Run) {
+async function decide(
+  subject: StepInput,
+  answer: DryRunAnswer,
+  planner: Planner,
+  run: InstanceRun,
+) {
   const { ref, desired, live, takeOver } = subject;
-  const { result, refusal } = verdict;
+  const { result, refusal } = answer;
   const step = (action: Step["action"], more?: Partial<Step>): Step => {
     return { ...subject, action, result, ...more };
   };
@@ -119,20 +131,20 @@ async function decide(subject: Subject, verdict: Verdict, planner: Planner, run:
     if (live.metadata.deletionTimestamp) return step("recreated", leaving);
     return step(takeOver || differs(live, result) ? "configured" : "unchanged");
   }
-  const unchecked = planner.upcoming.excuses(ref, refusal);
+  const unchecked = planner.upcoming.whyRefusalIsEarly(ref, refusal);
   if (unchecked) {
     const same = live && !takeOver && isContained(declaredPart(desired), declaredPart(live));
     return step(!live ? "created" : same ? "unchanged" : "configured", { unchecked });
   }
   const refuse = (cause: UserError, fix?: string) => {
-    const error = requestError(desired, { request: "dry-run", cause, fix }, run.cluster);
+    const error = requestError(desired, { request: "dry-run", cause, fix });
     return step("refused", { error, reason: fix ? `${error.message}; ${fix}` : error.message });
   };
   if (!live || !refusesChange(refusal)) return refuse(refusal);
   const obstacle = await checkReplacement(desired, live, run);
   if (obstacle) return refuse(obstacle);
   if (live.metadata.deletionTimestamp) return step("recreated", leaving);
-  const lost = await collateral(live, run);
+  const lost = await contentsAtRisk(live, run);
   if (lost) {
     const why = `even --force does not recreate it, since that would delete ${lost}`;
     return refuse(refusal, `${why}: leave that field as it was, or delete it yourself`);
@@ -141,7 +153,7 @@ async function decide(subject: Subject, verdict: Verdict, planner: Planner, run:
     return step("recreated", { reason: "it cannot be changed in place" });
   }
   const fix = "pass --force to delete it and create it anew, or leave that field as it was";
-  const error = requestError(desired, { request: "dry-run", cause: refusal, fix }, run.cluster);
+  const error = requestError(desired, { request: "dry-run", cause: refusal, fix });
   return step("immutable", { error, reason: refusalText(desired, refusal) });
 }
 
@@ -151,9 +163,9 @@ export function changeOf(step: Step, diff = false): Change {
   if (!diff || action === "unchanged" || action === "skipped" || action === "refused")
     return change;
   // Without the server's answer, like is compared with like: what was applied, and what will be.
-  if (live && result) return { ...change, diff: maskedDiff(live, result) };
+  if (live && result) return { ...change, diff: diffOf(live, result) };
   return {
     ...change,
-    diff: maskedDiff(live && (appliedForm(live, { keys: false }) ?? live), desired),
+    diff: diffOf(live && (appliedForm(live, { keys: false }) ?? live), desired),
   };
 }

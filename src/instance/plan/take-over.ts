@@ -1,6 +1,5 @@
-import { dig, isObject, type Json, type JsonObject } from "../../base/data/json.js";
-import { isSecret, type KubeObject } from "../../base/data/object.js";
-import { textOf } from "../store/secret.js";
+import { dig, isObject, type Json, type JsonObject, textOf } from "../../base/data/json.js";
+import { isSecret, type KubeObject, lastApplied } from "../../base/data/object.js";
 import {
   dropFields,
   type FieldSet,
@@ -11,7 +10,6 @@ import {
   uniteFields,
 } from "./field-set.js";
 
-export const lastApplied = "kubectl.kubernetes.io/last-applied-configuration";
 const foreignAnnotations = [
   lastApplied,
   "meta.helm.sh/release-name",

@@ -1,4 +1,4 @@
-import { dig, equalJson } from "../../base/data/json.js";
+import { dig, equalJson, textOf } from "../../base/data/json.js";
 import {
   apiVersionOf,
   formatRef,
@@ -7,9 +7,7 @@ import {
   refOf,
 } from "../../base/data/object.js";
 import type { UserError } from "../../base/errors.js";
-import { UnknownKindError } from "../../kube/api/errors.js";
-import { isRefusal } from "../errors.js";
-import { textOf } from "../store/secret.js";
+import { isRefusal, UnknownKindError } from "../../kube/api/errors.js";
 import { definedKind, isNamespace, kindKey } from "./desired.js";
 
 /** Kinds that admission looks up by name when another object mentions them. */
@@ -51,15 +49,15 @@ export class Upcoming {
     return this.#namespaces.has(name);
   }
 
-  /** Why there is no use in asking the server about the object. */
-  hides(ref: ObjectRef): string | undefined {
+  /** Why the server cannot check the object yet, if it cannot. */
+  whyUncheckable(ref: ObjectRef): string | undefined {
     if (this.#newKinds.has(kindKey(ref))) return "its CRD does not exist yet";
     if (this.#namespaces.has(ref.namespace)) return "its namespace does not exist yet";
     return undefined;
   }
 
-  /** Why the server's refusal says nothing about what the real request will meet. */
-  excuses(ref: ObjectRef, refusal: UserError): string | undefined {
+  /** Why the dry run's refusal will not apply to the real request, if it will not. */
+  whyRefusalIsEarly(ref: ObjectRef, refusal: UserError): string | undefined {
     const unknown = refusal instanceof UnknownKindError;
     if (unknown && this.#apis.has(apiVersionOf(ref))) return "its API is not served yet";
     if (this.#changedKinds.has(kindKey(ref)) && (unknown || isRefusal(refusal, 400, 422, 500))) {

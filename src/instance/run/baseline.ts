@@ -9,12 +9,12 @@ import type { Render } from "../../render/types.js";
 import { inServedScope } from "../plan/desired.js";
 import { appliedForm } from "../plan/field-set.js";
 import { LiveObjects } from "../plan/live.js";
-import type { Run } from "../run-context.js";
+import type { InstanceRun } from "../run-context.js";
 import { inventoryId } from "../store/inventory.js";
 import type { InstanceRecord } from "../store/record.js";
 
 /** The render that another tool must have applied, rebuilt from the live fields that `timoni` owns. */
-export async function recoverRender(record: InstanceRecord, run: Run): Promise<Render> {
+export async function recoverRender(record: InstanceRecord, run: InstanceRun): Promise<Render> {
   const refs = await inServedScope(record.inventory, run);
   const live = new LiveObjects();
   await live.load(refs, run);
@@ -24,7 +24,7 @@ export async function recoverRender(record: InstanceRecord, run: Run): Promise<R
   );
   const objects = refs.flatMap((ref) => {
     const failure = failures.get(inventoryId(ref));
-    // The run may be the very one that mends what keeps the object from being read.
+    // Only a warning: this run may be the one that makes the object readable again.
     if (failure)
       run.emit(warning(`a rollback will not restore ${formatRef(ref)}: ${failure.message}`));
     const object = live.peek(ref);

@@ -3,7 +3,7 @@ import { warning } from "../../base/context.js";
 import type { ObjectRef } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import { noteRecord } from "../plan/neighbours.js";
-import { phase, type Run } from "../run-context.js";
+import { phase, type InstanceRun } from "../run-context.js";
 import {
   addRevision,
   currentRevision,
@@ -43,7 +43,7 @@ import {
 import { timestamp } from "../store/secret.js";
 import type { RunResult } from "../types.js";
 import { recoverRender } from "./baseline.js";
-import type { Ending } from "./ending.js";
+import type { RunEnding } from "./ending.js";
 
 /** What a run sets out to do. */
 export interface Intent extends RevisionBody {
@@ -66,7 +66,7 @@ export class Journal {
   doing = "starting";
   readonly #stored: Stored;
   readonly #intent: Intent;
-  readonly #run: Run;
+  readonly #run: InstanceRun;
   readonly #installing: boolean;
   /** The revision that the stored `instance` key stands for. */
   #current: number | undefined;
@@ -75,15 +75,15 @@ export class Journal {
   #attempted: RecordContent | undefined;
   readonly #digest = once(() => renderDigest(this.#intent.render));
 
-  constructor(stored: Stored, intent: Intent, run: Run) {
+  constructor(stored: Stored, intent: Intent, run: InstanceRun) {
     [this.#stored, this.#intent, this.#run] = [stored, intent, run];
     this.#installing = neverInstalled(stored.record);
     this.#current = currentRevision(stored)?.revision;
     checkRecordSize(run.instance, { instance: this.#encode(intent.inventory) });
   }
 
-  /** Whether the run is a change even if every object turns out to be as it should. */
-  get #isNews(): boolean {
+  /** Whether the run needs a revision even if every object turns out to be as it should. */
+  get #needsRevision(): boolean {
     const { record, revisions } = this.#stored;
     const { inventory } = this.#intent;
     if (!record || without(inventory, listedObjects(record)).length > 0) return true;
@@ -96,7 +96,7 @@ export class Journal {
     if (record && record.secret.type !== recordType && this.#stored.secrets.size === 0) {
       this.#stored.record = await migrateRecord(record, this.#run);
     }
-    if (this.#isNews) await this.begin();
+    if (this.#needsRevision) await this.begin();
   }
 
   /** Must have resolved before any object is written. */
@@ -113,14 +113,14 @@ export class Journal {
     }),
   );
 
-  /** Go Timoni takes no lock, so what was stale when the run began may be its by now. */
-  async checkUnchanged(run: Run): Promise<void> {
+  /** Go Timoni takes no lock, so it may have applied the objects that this run is about to prune. */
+  async checkUnchanged(run: InstanceRun): Promise<void> {
     const record = await readRecord(run.instance, run);
     if (!sameData(record, this.#stored.record)) throw recordChangedError(run.instance);
   }
 
   /** `remaining`: objects of earlier runs that are still to be pruned. */
-  async finish(inventory: readonly ObjectRef[], remaining: readonly ObjectRef[], run: Run) {
+  async finish(inventory: readonly ObjectRef[], remaining: readonly ObjectRef[], run: InstanceRun) {
     const { bundle, annotations } = this.#intent;
     const latest = this.#stored.revisions.at(-1);
     if (this.revision) {
@@ -144,7 +144,7 @@ export class Journal {
   }
 
   /** Records how the run ended. If that fails too, what `begin` wrote still holds. */
-  async fail({ outcome, reason }: Ending, run: Run): Promise<void> {
+  async fail({ outcome, reason }: RunEnding, run: InstanceRun): Promise<void> {
     if (!this.#begun && outcome === "interrupted") return;
     const found = await readRecord(run.instance, run);
     const ours = sameData(found, this.#stored.record) || sameData(found, this.#attempted);
@@ -216,14 +216,14 @@ export class Journal {
     return { operation, outcome, time: timestamp(this.#run), id, revision };
   }
 
-  async #write(content: RecordContent, run: Run): Promise<void> {
+  async #write(content: RecordContent, run: InstanceRun): Promise<void> {
     this.#attempted = content;
     this.#stored.record = await writeRecord(content, this.#stored.record, run);
-    noteRecord(run.cluster, this.#stored.record);
+    noteRecord(this.#stored.record, run);
   }
 
   /** Saves the state that another tool left, so that there is something to roll back to. */
-  async #saveBaseline(run: Run): Promise<void> {
+  async #saveBaseline(run: InstanceRun): Promise<void> {
     const { record } = this.#stored;
     if (!record || this.#installing || this.#current) return;
     const render = await recoverRender(record, run);
@@ -245,7 +245,7 @@ export class Journal {
 
   async #addRevision(
     given: Pick<Revision, "revision" | "outcome"> & Partial<Revision>,
-    run: Run,
+    run: InstanceRun,
   ): Promise<void> {
     const { record, revisions } = this.#stored;
     if (!record) throw recordChangedError(run.instance);
@@ -264,7 +264,7 @@ export class Journal {
     await addRevision(this.#stored, { record, head, body: { render, takenOver } }, run);
   }
 
-  async #evict(run: Run): Promise<void> {
+  async #evict(run: InstanceRun): Promise<void> {
     try {
       await evictRevisions(this.#stored, this.#intent.historyMax ?? defaultHistoryMax, run);
     } catch (error) {

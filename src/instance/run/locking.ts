@@ -1,9 +1,11 @@
 import { setMaxListeners } from "node:events";
 import { notice, warning } from "../../base/context.js";
 import { sleep } from "../../base/time.js";
-import { isRefusal, notFoundError } from "../errors.js";
+import { isRefusal } from "../../kube/api/errors.js";
+import { notFoundError } from "../errors.js";
 import { checkInstanceKey } from "../markers.js";
-import { phase, type Run } from "../run-context.js";
+import { exceedsQuota } from "../plan/quota.js";
+import { type InstanceRun, phase } from "../run-context.js";
 import { lockRef, newHolder } from "../store/lock-secret.js";
 import { Lock } from "../store/lock.js";
 import { timestamp } from "../store/secret.js";
@@ -12,14 +14,14 @@ import type { InstanceContext, InstanceKey } from "../types.js";
 export interface Locking {
   operation: "apply" | "rollback" | "delete";
   /** Without it, a missing namespace means that there is no such instance. */
-  createNamespace?: (run: Run) => Promise<void>;
+  createNamespace?: (run: InstanceRun) => Promise<void>;
 }
 
 /** Runs `work` while no other run of this tool can work on the instance. */
 export async function withLock<T>(
   { name, namespace, ...locking }: InstanceKey & Locking,
   context: InstanceContext,
-  work: (run: Run) => Promise<T>,
+  work: (run: InstanceRun) => Promise<T>,
 ): Promise<T> {
   const instance = { name, namespace };
   checkInstanceKey(instance);
@@ -35,7 +37,7 @@ export async function withLock<T>(
   }
 }
 
-async function acquire(lock: Lock, { operation, createNamespace }: Locking, run: Run) {
+async function acquire(lock: Lock, { operation, createNamespace }: Locking, run: InstanceRun) {
   const { instance, cluster, signal, emit } = run;
   const deadline = performance.now() + run.timeout;
   for (let created = false, waited = false; ;) {
@@ -51,7 +53,7 @@ async function acquire(lock: Lock, { operation, createNamespace }: Locking, run:
       }
       if (!isRefusal(error, 403, 404) || performance.now() > deadline) throw error;
       const terminating = error.causes.some(({ reason }) => reason === "NamespaceTerminating");
-      const full = error.message.includes("exceeded quota");
+      const full = exceedsQuota(error);
       // The quota is checked before the name, so its refusal may hide another run's lock.
       const taken = (terminating || full) && (await cluster.get(lockRef(instance), { signal }));
       if (operation === "delete" && (terminating || full) && (!taken || terminating)) {

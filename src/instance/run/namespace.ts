@@ -1,10 +1,9 @@
 import { warning } from "../../base/context.js";
 import { type KubeObject, refOf } from "../../base/data/object.js";
-import { isRefusal, tolerate } from "../errors.js";
-import { isContained } from "../plan/compare.js";
-import { maskedDiff } from "../plan/mask.js";
+import { isRefusal, tolerate } from "../../kube/api/errors.js";
+import { diffOf, isContained } from "../plan/compare.js";
 import { overlay } from "../plan/take-over.js";
-import { type Run, write } from "../run-context.js";
+import { type InstanceRun, write } from "../run-context.js";
 import { encodeLock, newHolder } from "../store/lock-secret.js";
 import type { Change } from "../types.js";
 
@@ -22,7 +21,11 @@ export function namespaceObject(name: string, more: NamespaceMetadata = {}): Kub
 }
 
 /** A user who may not read the namespace can still tell, by asking to create a Secret in it. */
-export async function namespaceExists({ instance, cluster, signal }: Run): Promise<boolean> {
+export async function namespaceExists({
+  instance,
+  cluster,
+  signal,
+}: InstanceRun): Promise<boolean> {
   try {
     const ref = refOf(namespaceObject(instance.namespace));
     return (await cluster.get(ref, { signal })) !== undefined;
@@ -43,11 +46,11 @@ export async function namespaceExists({ instance, cluster, signal }: Run): Promi
 export async function createNamespace(
   metadata: NamespaceMetadata | undefined,
   { dryRun, diff }: { dryRun: boolean; diff?: boolean },
-  { instance, cluster, signal }: Run,
+  { instance, cluster, signal }: InstanceRun,
 ): Promise<Change | undefined> {
   const object = namespaceObject(instance.namespace, metadata);
   const created = await cluster.create(object, { signal, dryRun }).catch(tolerate(409));
-  const shown = diff ? { diff: maskedDiff(undefined, object) } : {};
+  const shown = diff ? { diff: diffOf(undefined, object) } : {};
   return created && { ref: refOf(object), action: "created", ...shown };
 }
 
@@ -55,7 +58,7 @@ export async function createNamespace(
 export async function updateNamespace(
   metadata: NamespaceMetadata | undefined,
   { dryRun, diff }: { dryRun: boolean; diff?: boolean },
-  run: Run,
+  run: InstanceRun,
 ): Promise<Change | undefined> {
   const { labels = {}, annotations = {} } = metadata ?? {};
   const maps = Object.entries({ labels, annotations });
@@ -71,6 +74,6 @@ export async function updateNamespace(
   }
   const body = { metadata: wanted };
   await write(run, (to) => run.cluster.patch(ref, { type: "merge", body }, { ...to, dryRun }));
-  const shown = diff ? { diff: maskedDiff(live, overlay(live, body) as KubeObject) } : {};
+  const shown = diff ? { diff: diffOf(live, overlay(live, body) as KubeObject) } : {};
   return { ref, action: "configured", ...shown };
 }

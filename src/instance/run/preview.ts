@@ -1,30 +1,47 @@
 import { isCrd, refOf } from "../../base/data/object.js";
+import { addSecretsOf, objectMasker } from "../../render/mask.js";
 import { refsOf, stagesOf } from "../plan/desired.js";
 import { orderRemoval, removalChange } from "../plan/removal.js";
 import { changeOf, type Step } from "../plan/step.js";
 import type { Upcoming } from "../plan/upcoming.js";
-import { phase, type Run } from "../run-context.js";
+import { type InstanceRun, phase } from "../run-context.js";
 import { liveRenders, type Stored } from "../store/history.js";
 import { checkRecordSize, encodeState } from "../store/record.js";
 import { timestamp } from "../store/secret.js";
 import type { Change, RunResult } from "../types.js";
+import { type DesiredState, planPrune, readStateFor, reportChange } from "./desired-state.js";
 import { throwFailures } from "./remove.js";
 import { planStage } from "./stage.js";
-import { reportChange, surveyStale, surveyTarget, type Target } from "./target.js";
 
 /**
  * Goes through the stages of a real run with the same planner, and writes nothing. Unlike a real
  * run it goes on after a refusal, so that all of them are seen.
  */
 export async function preview(
-  target: Target,
-  { stored, result, upcoming }: { stored: Stored; result: RunResult; upcoming: Upcoming },
-  run: Run,
+  target: DesiredState,
+  {
+    stored,
+    result,
+    upcoming,
+    namespaceChange,
+  }: { stored: Stored; result: RunResult; upcoming: Upcoming; namespaceChange?: Change },
+  run: InstanceRun,
 ): Promise<RunResult> {
-  const found = await surveyTarget(target, stored, run);
+  const found = await readStateFor(target, stored, run);
   const state = { ...target.render, inventory: refsOf(found.sets), lastApplied: timestamp(run) };
   checkRecordSize(run.instance, { instance: encodeState(run.instance, state, target.bundle) });
-  const report = (change: Change) => reportChange(change, result, run);
+  const renders = target.diff ? [...liveRenders(stored), target.render] : [];
+  for (const render of renders) addSecretsOf(render, run.scope.secrets);
+  const maskObject = objectMasker(renders, run.scope.secrets);
+  const report = (change: Change) => {
+    const { before, after } = change.diff ?? {};
+    const diff = change.diff && {
+      before: before && maskObject(before, { other: after, side: "before" }),
+      after: after && maskObject(after, { other: before, side: "after" }),
+    };
+    reportChange(diff ? { ...change, diff } : change, result, run);
+  };
+  if (namespaceChange) report(namespaceChange);
 
   const planner = { ...found, upcoming, force: !!target.force };
   const applied = [];
@@ -45,7 +62,7 @@ export async function preview(
     }
   }
 
-  const { steps, failures } = await surveyStale(found, { applied }, run);
+  const { steps, failures } = await planPrune(found, { applied }, run);
   const batches = steps.length > 0 ? orderRemoval(steps, liveRenders(stored)) : [];
   for (const step of batches.flat()) report(removalChange(step, target.diff));
   throwFailures(failures);

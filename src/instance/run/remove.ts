@@ -1,13 +1,13 @@
 import { mapConcurrently } from "../../base/concurrency.js";
+import { groupBy } from "../../base/data/collections.js";
 import { formatRef, type ObjectRef, refOf } from "../../base/data/object.js";
-import { UserError } from "../../base/errors.js";
-import { ApiError } from "../../kube/api/errors.js";
-import { hasCode, tolerate } from "../errors.js";
+import { hasCode, UserError } from "../../base/errors.js";
+import { ApiError, tolerate } from "../../kube/api/errors.js";
 import { ownerPatch } from "../markers.js";
-import { definedKind, groupBy, kindKey } from "../plan/desired.js";
-import { abridged } from "../plan/ownership.js";
+import { definedKind, kindKey } from "../plan/desired.js";
+import { firstFew } from "../plan/ownership.js";
 import { type Removal, removalChange } from "../plan/removal.js";
-import { parallelRequests, phase, type Run, write } from "../run-context.js";
+import { type InstanceRun, parallelRequests, phase, write } from "../run-context.js";
 import type { Change } from "../types.js";
 import { awaitDeletion } from "./waiting.js";
 
@@ -31,7 +31,7 @@ export interface Terminating {
 export async function removeObjects(
   batches: readonly (readonly Removal[])[],
   { wait, report }: { wait: boolean; report: (change: Change) => void },
-  run: Run,
+  run: InstanceRun,
 ): Promise<Terminating[]> {
   const ownKinds = new Set(batches.flat().map(({ live }) => live && definedKind(live)));
   let terminating: Terminating[] = [];
@@ -82,7 +82,7 @@ function isCustom({ group }: ObjectRef): boolean {
   return group.includes(".") && !group.endsWith(".k8s.io");
 }
 
-async function carryOut(step: Removal, run: Run) {
+async function carryOut(step: Removal, run: InstanceRun) {
   const { cluster } = run;
   if (step.op === "gone") return { step };
   // The version that was read is one that is served.
@@ -112,6 +112,6 @@ async function carryOut(step: Removal, run: Run) {
 export function throwFailures([first, ...others]: readonly UserError[]): void {
   if (!first) return;
   if (others.length === 0) throw first;
-  const notes = [...(first.notes ?? []), ...abridged(others.map(({ message }) => message))];
+  const notes = [...(first.notes ?? []), ...firstFew(others.map(({ message }) => message))];
   throw new UserError({ code: first.code, message: first.message, notes, fix: first.fix });
 }

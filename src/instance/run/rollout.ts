@@ -3,24 +3,24 @@ import { UserError } from "../../base/errors.js";
 import { RunError } from "../errors.js";
 import { refsOf } from "../plan/desired.js";
 import { orderRemoval } from "../plan/removal.js";
-import { phase, type Run } from "../run-context.js";
+import { phase, type InstanceRun } from "../run-context.js";
 import { currentRevision, lastGood, liveRenders, type Stored } from "../store/history.js";
 import { without } from "../store/inventory.js";
 import type { Change, RunResult } from "../types.js";
 import { recordEnding } from "./ending.js";
 import { Journal } from "./journal.js";
 import { removeObjects, throwFailures } from "./remove.js";
-import { applySets, type Work } from "./sets.js";
-import { reportChange, surveyStale, surveyTarget, type Target } from "./target.js";
+import { applySets, type Rollout } from "./sets.js";
+import { reportChange, planPrune, readStateFor, type DesiredState } from "./desired-state.js";
 import { awaitDeletion } from "./waiting.js";
 
 /** Brings the instance to `target`, under its lock. Throws `RunError` once it may have written. */
 export async function rollOut(
-  target: Target,
+  target: DesiredState,
   { stored, result }: { stored: Stored; result: RunResult },
-  run: Run,
+  run: InstanceRun,
 ): Promise<RunResult> {
-  const found = await surveyTarget(target, stored, run);
+  const found = await readStateFor(target, stored, run);
   const intent = {
     ...target,
     operation: result.operation,
@@ -44,9 +44,9 @@ export async function rollOut(
   }
 }
 
-function conclude({ result, journal }: Work, stored: Stored): RunResult {
+function conclude({ result, journal }: Rollout, stored: Stored): RunResult {
   const earlier = stored.revisions.filter(({ revision }) => revision !== journal.revision);
-  result.footprint.lastGood = lastGood(earlier)?.revision;
+  result.effects.lastGood = lastGood(earlier)?.revision;
   result.changed = journal.revision !== undefined;
   result.revision = journal.revision ?? currentRevision(stored)?.revision;
   // A state that another tool left has a number only now.
@@ -55,11 +55,11 @@ function conclude({ result, journal }: Work, stored: Stored): RunResult {
 }
 
 /** Resolves to the stale objects that were left for a later run. */
-async function prune(work: Work & { applied: ObjectRef[]; stored: Stored }, run: Run) {
+async function prune(work: Rollout & { applied: ObjectRef[]; stored: Stored }, run: InstanceRun) {
   const { target, found, journal, applied, stored, result } = work;
   if (without(found.listed, applied).length === 0) return [];
   journal.doing = "pruning";
-  const { steps, failures, remaining } = await surveyStale(found, { ...target, applied }, run);
+  const { steps, failures, remaining } = await planPrune(found, { ...target, applied }, run);
   if (steps.some((step) => step.op === "delete" || (step.op === "keep" && step.handOver))) {
     await journal.begin();
     await phase(run, "reading the record", (run) => journal.checkUnchanged(run));

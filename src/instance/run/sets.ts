@@ -4,28 +4,28 @@ import { healthChecker } from "../../module/health.js";
 import { isMarked, ownerOf, sameInstance } from "../markers.js";
 import { definedKind, isNamespace, kindKey, stagesOf } from "../plan/desired.js";
 import { changeOf, type Step } from "../plan/step.js";
-import type { Survey } from "../plan/survey.js";
+import type { CurrentState } from "../plan/current-state.js";
 import { Upcoming } from "../plan/upcoming.js";
-import { phase, type Run } from "../run-context.js";
+import { type InstanceRun, phase } from "../run-context.js";
 import { inventoryId, unite } from "../store/inventory.js";
 import type { RunResult } from "../types.js";
+import { type DesiredState, reportChange } from "./desired-state.js";
 import type { Journal } from "./journal.js";
 import { executeStage, planStage } from "./stage.js";
-import { reportChange, type Target } from "./target.js";
 import { awaitReady } from "./waiting.js";
 
 /** How long the server may go on checking resources against a CRD's former schema. */
 const schemaLag = 2000;
 
-export interface Work {
-  target: Target;
-  found: Survey;
+export interface Rollout {
+  target: DesiredState;
+  found: CurrentState;
   journal: Journal;
   result: RunResult;
 }
 
 /** Applies each set in stages, and waits for it. Resolves to the new inventory. */
-export async function applySets(work: Work, run: Run): Promise<ObjectRef[]> {
+export async function applySets(work: Rollout, run: InstanceRun): Promise<ObjectRef[]> {
   const { target, found, journal } = work;
   const custom = healthChecker(target.render.healthChecks, run);
   const watched = ({ ref }: Step) => ({ ref, object: found.objects.peek(ref) });
@@ -54,8 +54,8 @@ export async function applySets(work: Work, run: Run): Promise<ObjectRef[]> {
   return unite(applied.flat().map(({ desired }) => refOf(desired)));
 }
 
-function stageApplier({ target, found, journal, result }: Work, run: Run) {
-  const { created, takenOver } = result.footprint;
+function stageApplier({ target, found, journal, result }: Rollout, run: InstanceRun) {
+  const { created, takenOver } = result.effects;
   const written = new Set<string>();
   const redefined = new Set<string | undefined>();
 

@@ -1,23 +1,34 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { notice } from "../../base/context.js";
+import { groupBy } from "../../base/data/collections.js";
 import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import { sleep } from "../../base/time.js";
-import { ApiError } from "../../kube/api/errors.js";
-import { isRefusal, tolerate } from "../errors.js";
-import { groupBy, kindKey } from "../plan/desired.js";
+import { ApiError, isRefusal, tolerate } from "../../kube/api/errors.js";
+import { kindKey } from "../plan/desired.js";
 import { appliedForm } from "../plan/field-set.js";
 import { exceedsQuota } from "../plan/quota.js";
 import { requestError } from "../plan/refusal.js";
 import { type Planner, planStep, type Step } from "../plan/step.js";
-import { cleanUp, lingering, parallelRequests, phase, type Run, write } from "../run-context.js";
+import {
+  cleanUp,
+  type InstanceRun,
+  parallelRequests,
+  phase,
+  withGracePeriod,
+  write,
+} from "../run-context.js";
 import { throwFailures } from "./remove.js";
 import { awaitDeletion } from "./waiting.js";
 
 /** How long the quota controller may take to notice that the old object has gone. */
 const quotaLag = 30_000;
 
-export async function planStage(objects: readonly KubeObject[], planner: Planner, run: Run) {
+export async function planStage(
+  objects: readonly KubeObject[],
+  planner: Planner,
+  run: InstanceRun,
+) {
   // A Pod may need a ServiceAccount of its own stage, which is written before it but checked with it.
   for (const object of objects) {
     const ref = refOf(object);
@@ -38,10 +49,10 @@ export interface StageHooks {
 export async function executeStage(
   planned: readonly Step[],
   { planner, beforeWrite, done }: StageHooks & { planner: Planner },
-  run: Run,
+  run: InstanceRun,
 ): Promise<void> {
   const errorsOf = (steps: readonly Step[]) => steps.flatMap(({ error }) => error ?? []);
-  // What follows a take-over was only estimated, so it is planned again before anything rests on it.
+  // The result of a take-over was only estimated, so the object is planned again after it.
   throwFailures(errorsOf(planned.filter(({ takeOver }) => !takeOver)));
   const steps = await mapConcurrently(planned, parallelRequests, async (step) => {
     if (!step.takeOver) return step;
@@ -58,9 +69,9 @@ export async function executeStage(
           await beforeWrite(step);
           const sent =
             step.action === "recreated"
-              ? lingering(run, (run) => recreate(step, run))
+              ? withGracePeriod(run, (run) => recreate(step, run))
               : apply(step, run);
-          planner.objects.set(step.ref, await sent.catch(named(step, run)));
+          planner.objects.set(step.ref, await sent.catch(named(step)));
         }
         finished.add(step);
       });
@@ -70,7 +81,7 @@ export async function executeStage(
   }
 }
 
-async function takeOver(first: Step, planner: Planner, run: Run): Promise<Step> {
+async function takeOver(first: Step, planner: Planner, run: InstanceRun): Promise<Step> {
   const { ref, desired, takenFrom } = first;
   let step = first;
   for (let attempts = 8; step.takeOver; attempts--) {
@@ -78,7 +89,7 @@ async function takeOver(first: Step, planner: Planner, run: Run): Promise<Step> 
     const patched = await write(run, (to) => run.cluster.patch(ref, patch, to))
       // A stale patch fails on its resourceVersion, or on an annotation that is no longer there.
       .catch(attempts > 1 ? tolerate(404, 409, 422) : undefined)
-      .catch(named(step, run));
+      .catch(named(step));
     if (patched) planner.objects.set(ref, patched);
     else await planner.objects.refresh(ref, run);
     step = await planStep(desired, planner, run);
@@ -87,21 +98,21 @@ async function takeOver(first: Step, planner: Planner, run: Run): Promise<Step> 
   return { ...step, takenFrom, action: step.action === "unchanged" ? "configured" : step.action };
 }
 
-function named({ desired }: Step, { cluster }: Run) {
+function named({ desired }: Step) {
   return (error: unknown): never => {
     if (!(error instanceof ApiError)) throw error;
-    throw requestError(desired, { request: "apply", cause: error }, cluster);
+    throw requestError(desired, { request: "apply", cause: error });
   };
 }
 
-async function apply({ desired }: Pick<Step, "desired">, run: Run): Promise<KubeObject> {
+async function apply({ desired }: Pick<Step, "desired">, run: InstanceRun): Promise<KubeObject> {
   const { object } = await phase(run, `applying ${formatRef(refOf(desired))}`, (run) =>
     write(run, (to) => run.cluster.apply(desired, to)),
   );
   return object;
 }
 
-async function recreate(step: Step, run: Run): Promise<KubeObject> {
+async function recreate(step: Step, run: InstanceRun): Promise<KubeObject> {
   const { ref, live } = step;
   const uid = live?.metadata.uid;
   const ours = !live?.metadata.deletionTimestamp;
@@ -123,7 +134,7 @@ async function recreate(step: Step, run: Run): Promise<KubeObject> {
 }
 
 /** A dry run cannot foresee all, such as an address that another Service holds. */
-async function restore(live: KubeObject, run: Run): Promise<void> {
+async function restore(live: KubeObject, run: InstanceRun): Promise<void> {
   const desired = appliedForm(live);
   // These would run again.
   if (!desired || live.kind === "Job" || live.kind === "Pod") return;

@@ -1,11 +1,11 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { type Context, warning } from "../../base/context.js";
-import { dig } from "../../base/data/json.js";
+import { countOf, dig, listOf } from "../../base/data/json.js";
 import { type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
+import { tolerate } from "../../kube/api/errors.js";
 import type { Render } from "../../render/types.js";
-import { tolerate } from "../errors.js";
-import { parallelRequests, type Run, write } from "../run-context.js";
+import { type InstanceRun, parallelRequests, write } from "../run-context.js";
 import type { InstanceKey, ReadContext } from "../types.js";
 import { type InstanceRecord, stateDigest } from "./record.js";
 import { readRecord } from "./records.js";
@@ -21,7 +21,7 @@ import {
   revisionRef,
   type StoredRevision,
 } from "./revision.js";
-import { countOf, listOf, secretKind } from "./secret.js";
+import { secretKind } from "./secret.js";
 
 export const defaultHistoryMax = 10;
 
@@ -118,7 +118,7 @@ export function liveRenders({ revisions }: Stored): Render[] {
 export async function addRevision(
   stored: Stored,
   { record, head, body }: { record: InstanceRecord; head: RevisionHead; body: RevisionBody },
-  run: Run,
+  run: InstanceRun,
 ): Promise<void> {
   await removeSecrets(stored.leftovers.splice(0), run);
   const secrets = encodeRevision(record, head, body);
@@ -133,7 +133,7 @@ export async function addRevision(
 export async function setOutcome(
   stored: Stored,
   { revision, ...ending }: Pick<Revision, "revision" | "outcome" | "reason">,
-  run: Run,
+  run: InstanceRun,
 ): Promise<void> {
   const body = { metadata: { annotations: outcomeAnnotations(ending) } };
   const ref = revisionRef(run.instance, revision);
@@ -155,7 +155,7 @@ function planEviction(stored: Stored, max: number): number[] {
     .slice(0, Math.max(0, numbers.length - max));
 }
 
-export async function evictRevisions(stored: Stored, max: number, run: Run): Promise<void> {
+export async function evictRevisions(stored: Stored, max: number, run: InstanceRun): Promise<void> {
   for (const number of planEviction(stored, max)) {
     await removeSecrets(stored.secrets.get(number) ?? [], run);
     stored.secrets.delete(number);
@@ -163,11 +163,11 @@ export async function evictRevisions(stored: Stored, max: number, run: Run): Pro
   }
 }
 
-export function removeHistory({ secrets, leftovers }: Stored, run: Run): Promise<void> {
+export function removeHistory({ secrets, leftovers }: Stored, run: InstanceRun): Promise<void> {
   return removeSecrets([...secrets.values(), leftovers].flat(), run);
 }
 
-async function removeSecrets(secrets: readonly KubeObject[], run: Run): Promise<void> {
+async function removeSecrets(secrets: readonly KubeObject[], run: InstanceRun): Promise<void> {
   await mapConcurrently(secrets, parallelRequests, (secret) =>
     write(run, (to) => run.cluster.delete(refOf(secret), to)),
   );

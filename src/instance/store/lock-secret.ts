@@ -1,10 +1,11 @@
 import { randomUUID } from "node:crypto";
 import { hostname, userInfo } from "node:os";
 import type { Environment } from "../../base/context.js";
+import { countOf, parseObject, textOf } from "../../base/data/json.js";
 import type { KubeObject } from "../../base/data/object.js";
 import { errorCode } from "../../base/errors.js";
 import type { InstanceKey, Operation } from "../types.js";
-import { countOf, parseObject, secretRef, textOf } from "./secret.js";
+import { secretRef } from "./secret.js";
 
 const holderAnnotation = "lock.timoni.sh/holder";
 const renewedAnnotation = "lock.timoni.sh/renewed";

@@ -1,9 +1,9 @@
 import { setMaxListeners } from "node:events";
 import type { KubeObject } from "../../base/data/object.js";
-import { errorMessage, UserError } from "../../base/errors.js";
+import { errorMessage, hasCode, UserError } from "../../base/errors.js";
 import { formatDuration, sleep, withTimeout } from "../../base/time.js";
 import type { Cluster } from "../../kube/api/cluster.js";
-import { hasCode, isRefusal, tolerate } from "../errors.js";
+import { isRefusal, tolerate } from "../../kube/api/errors.js";
 import { formatInstance } from "../markers.js";
 import type { InstanceContext, InstanceKey, LockTimings } from "../types.js";
 import {

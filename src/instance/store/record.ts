@@ -1,22 +1,12 @@
 import { createHash } from "node:crypto";
-import { dig } from "../../base/data/json.js";
+import { countOf, dig, listOf, parseObject, textOf } from "../../base/data/json.js";
 import { formatRef, type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import { formatBytes } from "../../base/limits.js";
 import type { ModuleReference } from "../../render/types.js";
 import type { InstanceKey, Operation } from "../types.js";
 import { inventoryId, parseInventoryId, unite } from "./inventory.js";
-import {
-  base64,
-  countOf,
-  listOf,
-  moduleOf,
-  parseObject,
-  secretBytes,
-  secretData,
-  secretRef,
-  textOf,
-} from "./secret.js";
+import { base64, moduleOf, secretBytes, secretData, secretRef } from "./secret.js";
 
 export const recordType = "timoni.sh/instance";
 export const bundleLabel = "bundle.timoni.sh/name";
@@ -54,7 +44,7 @@ export interface RecordContent {
   /** The JSON texts. They are passed on untouched, since they may hold keys unknown to us. */
   data: { instance: string; pending?: string };
   bundle?: string;
-  /** Those under `bundle.timoni.sh/`. */
+  /** The annotations under `bundle.timoni.sh/`. */
   annotations: Readonly<Record<string, string>>;
   /** The revision that `data.instance` stands for. */
   revision?: number;

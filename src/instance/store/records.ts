@@ -1,8 +1,9 @@
 import { compareText } from "../../base/data/json.js";
 import { UserError } from "../../base/errors.js";
-import { isRefusal, notFoundError, tolerate } from "../errors.js";
+import { isRefusal, tolerate } from "../../kube/api/errors.js";
+import { notFoundError } from "../errors.js";
 import { checkInstanceKey } from "../markers.js";
-import { cleanUp, type Run, write } from "../run-context.js";
+import { cleanUp, type InstanceRun, write } from "../run-context.js";
 import type { InstanceKey, ReadContext } from "../types.js";
 import {
   checkRecordSize,
@@ -71,7 +72,7 @@ export function recordChangedError({ name }: InstanceKey): UserError {
 export async function writeRecord(
   content: RecordContent,
   previous: InstanceRecord | undefined,
-  run: Run,
+  run: InstanceRun,
 ): Promise<InstanceRecord> {
   checkRecordSize(run.instance, content.data);
   const secret = encodeRecord(run.instance, content);
@@ -91,13 +92,16 @@ export async function writeRecord(
   }
 }
 
-export async function removeRecord(record: InstanceRecord, run: Run): Promise<void> {
+export async function removeRecord(record: InstanceRecord, run: InstanceRun): Promise<void> {
   const { uid } = record.secret;
   await write(run, (to) => run.cluster.delete(recordRef(record), { ...to, uid }));
 }
 
 /** Gives an `Opaque` record of an early Go Timoni its proper type, which takes a new Secret. */
-export async function migrateRecord(record: InstanceRecord, run: Run): Promise<InstanceRecord> {
+export async function migrateRecord(
+  record: InstanceRecord,
+  run: InstanceRun,
+): Promise<InstanceRecord> {
   const secret = encodeRecord(record, record);
   await run.cluster.create(secret, { signal: run.signal, dryRun: true }).catch(tolerate(409));
   for (let attempts = 3; ;) {

@@ -1,24 +1,21 @@
 import { createHash } from "node:crypto";
 import { gunzipSync, gzipSync } from "node:zlib";
-import { dig, isObject, stringifyJson } from "../../base/data/json.js";
+import {
+  countOf,
+  dig,
+  isObject,
+  listOf,
+  parseObject,
+  stringifyJson,
+  textOf,
+} from "../../base/data/json.js";
 import type { KubeObject, ObjectRef } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import { limits } from "../../base/limits.js";
 import type { ModuleReference, Render } from "../../render/types.js";
 import type { InstanceKey } from "../types.js";
 import { type InstanceRecord, recordRef } from "./record.js";
-import {
-  base64,
-  countOf,
-  listOf,
-  moduleOf,
-  parseObject,
-  secretBytes,
-  secretData,
-  secretRef,
-  textMapOf,
-  textOf,
-} from "./secret.js";
+import { base64, moduleOf, secretBytes, secretData, secretRef, textMapOf } from "./secret.js";
 
 const format = 1;
 const revisionType = "timoni.sh/revision";
@@ -72,8 +69,12 @@ export function revisionRef({ name, namespace }: InstanceKey, revision: number, 
   return secretRef(namespace, `timoni-history.${name}.${revision}-${part}`);
 }
 
-export function renderDigest({ module, sets, values, healthChecks }: Render): string {
-  const text = stringifyJson([moduleOf(module), values, sets, healthChecks]);
+export function renderDigest({ module, sets, values, healthChecks, secretFields }: Render): string {
+  // Without secrets the digest is the one that earlier releases stored.
+  const secret = secretFields?.length
+    ? [secretFields.map(({ object, path }) => [object, path])]
+    : [];
+  const text = stringifyJson([moduleOf(module), values, sets, healthChecks, ...secret]);
   return createHash("sha256").update(text).digest("hex");
 }
 

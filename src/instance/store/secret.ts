@@ -1,4 +1,4 @@
-import { dig, isObject, type Json, type JsonObject, parseJson } from "../../base/data/json.js";
+import { dig, isObject, type Json, textOf } from "../../base/data/json.js";
 import type { KubeObject, ObjectRef } from "../../base/data/object.js";
 import type { ModuleReference } from "../../render/types.js";
 
@@ -18,30 +18,6 @@ export function secretData(secret: KubeObject, key: string): Buffer | undefined 
 
 export function base64(text: string | Buffer): string {
   return Buffer.from(text).toString("base64");
-}
-
-/** Undefined for anything but a JSON object. The parser's own error would quote secret text. */
-export function parseObject(text: string | undefined): JsonObject | undefined {
-  try {
-    const value = parseJson(text ?? "");
-    return isObject(value) ? value : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-export function textOf(value: Json | undefined): string {
-  return typeof value === "string" ? value : "";
-}
-
-export function listOf(value: Json | undefined): Json[] {
-  return Array.isArray(value) ? value : [];
-}
-
-/** A revision number, from JSON or from a label. */
-export function countOf(value: Json | undefined): number | undefined {
-  const count = typeof value === "string" || typeof value === "number" ? Number(value) : NaN;
-  return Number.isSafeInteger(count) && count > 0 ? count : undefined;
 }
 
 export function textMapOf(value: Json | undefined): Record<string, string> {

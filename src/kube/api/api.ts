@@ -14,7 +14,7 @@ import {
   refOf,
 } from "../../base/data/object.js";
 import { sleep } from "../../base/time.js";
-import type { ApiRequest, Client } from "./client.js";
+import type { ApiRequest, ApiClient } from "./client.js";
 import type { Cluster, KindRef, Resource, Selection, WatchEvent, WriteOptions } from "./cluster.js";
 import type { Discovery } from "./discovery.js";
 import { ApiError, UnknownKindError } from "./errors.js";
@@ -28,7 +28,7 @@ const fieldManager = "timoni";
 const pageSize = "500";
 
 export function createCluster(
-  client: Client,
+  client: ApiClient,
   discovery: Discovery,
   defaultNamespace: string,
 ): Cluster {
@@ -218,7 +218,7 @@ export function createCluster(
       );
       if (!dryRun && isCrd(ref)) discovery.retire(ref.name.slice(ref.name.indexOf(".") + 1));
       if (!reply) return "absent";
-      // Some kinds answer with the object even when it is gone; only a lingering one is stamped.
+      // Some kinds answer with the object even when it is gone; only a withGracePeriod one is stamped.
       return textAt(reply.body, "metadata", "deletionTimestamp") ? "terminating" : "gone";
     },
 

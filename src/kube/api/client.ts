@@ -14,13 +14,13 @@ import {
   type Credentials,
   impersonationHeaders,
 } from "../config/credentials.js";
-import type { Target } from "../config/endpoint.js";
+import type { Endpoint } from "../config/endpoint.js";
 import type { ConnectOptions } from "../config/options.js";
 import { ApiError } from "./errors.js";
 import { parseReply } from "./fields.js";
 import { finalError, refusalOf } from "./refusal.js";
 import { type Attempts, isAmbiguous, RetryPolicy } from "./retry.js";
-import { BrokenError, Transport, type WireReply } from "./transport.js";
+import { BrokenError, ApiTransport, type WireReply } from "./transport.js";
 
 export interface ApiRequest {
   method?: string;
@@ -39,7 +39,7 @@ export interface ApiRequest {
 export type Reply<Body> = Omit<WireReply, "body"> & { body: Body };
 
 /** Requests to one API server, with credentials, retries and limits. A refusal throws `ApiError`. */
-export class Client {
+export class ApiClient {
   readonly server: string;
   /** Aborts when the client is closed. */
   readonly signal: AbortSignal;
@@ -47,12 +47,12 @@ export class Client {
   private readonly credentials: Credentials;
   private readonly headers: Record<string, string | string[]>;
   private readonly policy: RetryPolicy;
-  private readonly transports: Transport[] = [];
+  private readonly transports: ApiTransport[] = [];
   private readonly warned = new Set<string>();
   private clockOffset = 0;
 
   constructor(
-    private readonly target: Target,
+    private readonly target: Endpoint,
     options: ConnectOptions,
     private readonly context: Context,
   ) {
@@ -156,7 +156,9 @@ export class Client {
     let transport = this.transports.at(-1);
     // A new certificate needs a new connection; the old one still carries its watches.
     if (!transport || transport.certificate?.cert !== certificate?.cert) {
-      this.transports.push((transport = new Transport(this.target, certificate, this.context.env)));
+      this.transports.push(
+        (transport = new ApiTransport(this.target, certificate, this.context.env)),
+      );
     }
     const reply = await transport.send({
       method: request.method ?? "GET",

@@ -6,7 +6,7 @@ import type { Environment } from "../../base/context.js";
 import { ConnectionError } from "../../base/net/connection-error.js";
 import { bareHostname } from "../../base/net/proxy.js";
 import { systemRoots } from "../../base/net/system-roots.js";
-import type { ClientCertificate, Target } from "../config/endpoint.js";
+import type { ClientCertificate, Endpoint } from "../config/endpoint.js";
 
 const dialTimeout = 15_000;
 const defaultPorts: Record<string, number> = { "http:": 80, "https:": 443, "socks5:": 1080 };
@@ -19,7 +19,7 @@ export interface Dial {
 }
 
 /** Opens a connection to the server, through any proxy. Throws `ConnectionError`. */
-export async function dial(target: Target, options: Dial, env: Environment): Promise<Socket> {
+export async function dial(target: Endpoint, options: Dial, env: Environment): Promise<Socket> {
   try {
     return await attempt(target, options);
   } catch (error) {
@@ -32,7 +32,11 @@ export async function dial(target: Target, options: Dial, env: Environment): Pro
   }
 }
 
-async function attempt(target: Target, { certificate, protocols, signal }: Dial, roots?: string[]) {
+async function attempt(
+  target: Endpoint,
+  { certificate, protocols, signal }: Dial,
+  roots?: string[],
+) {
   const { url, proxy } = target;
   const first = connectTcp({
     ...addressOf(proxy ?? url),

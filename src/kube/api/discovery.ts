@@ -3,7 +3,7 @@ import type { JsonObject } from "../../base/data/json.js";
 import { apiVersionOf, type KubeObject } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import { sleep } from "../../base/time.js";
-import type { Client } from "./client.js";
+import type { ApiClient } from "./client.js";
 import type { KindRef, Resource } from "./cluster.js";
 import {
   isBuiltIn,
@@ -46,7 +46,7 @@ export class Discovery {
   private readonly expected = new Map<string, number>();
 
   constructor(
-    private readonly client: Client,
+    private readonly client: ApiClient,
     private readonly cacheDir: string | undefined,
   ) {}
 

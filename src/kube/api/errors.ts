@@ -50,3 +50,15 @@ export class UnknownKindError extends UserError {
     });
   }
 }
+
+export function isRefusal(error: unknown, ...statuses: readonly number[]): error is ApiError {
+  return error instanceof ApiError && statuses.includes(error.status);
+}
+
+/** For `catch`: turns the given refusals into undefined. */
+export function tolerate(...statuses: readonly number[]) {
+  return (error: unknown): undefined => {
+    if (!isRefusal(error, ...statuses)) throw error;
+    return undefined;
+  };
+}

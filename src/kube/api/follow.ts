@@ -6,7 +6,7 @@ import type { Cluster, KindRef } from "./cluster.js";
 import { ApiError, UnknownKindError } from "./errors.js";
 
 /** Objects of one kind in one namespace, by name or by label. */
-export interface Subject {
+export interface WatchedObjects {
   kind: KindRef;
   namespace: string;
   names?: readonly string[];
@@ -35,7 +35,7 @@ const longestPause = 1000;
  */
 export async function follow(
   cluster: Cluster,
-  subject: Subject,
+  subject: WatchedObjects,
   observer: Observer,
   signal: AbortSignal,
 ): Promise<void> {
@@ -122,7 +122,7 @@ function isDenial(error: unknown): boolean {
 /** Sorts items into those that can share a watch. */
 export function byWatch<T extends { ref: ObjectRef }>(
   items: readonly T[],
-): { subject: Subject; members: Map<string, T> }[] {
+): { subject: WatchedObjects; members: Map<string, T> }[] {
   const groups = new Map<string, { kind: KindRef; namespace: string; members: Map<string, T> }>();
   for (const item of items) {
     const { group, version, kind, namespace, name } = item.ref;

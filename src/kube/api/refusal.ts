@@ -1,6 +1,6 @@
 import { type IncomingHttpHeaders, STATUS_CODES } from "node:http";
 import type { Json } from "../../base/data/json.js";
-import { UserError } from "../../base/errors.js";
+import { errorCode, UserError } from "../../base/errors.js";
 import { ConnectionError } from "../../base/net/connection-error.js";
 import { parseRetryAfter } from "../../base/time.js";
 import { ApiError } from "./errors.js";
@@ -101,7 +101,7 @@ export function finalError(
   }
   if (!(error instanceof ConnectionError)) return error;
   const own = proxied && error.fault === "unreachable" ? undefined : trustAdvice.get(error.fault);
-  const named = error.message.endsWith("another host")
+  const named = /ALTNAME_INVALID$/.test(errorCode(error.cause) ?? "")
     ? "check the address, or pass --kube-tls-server-name"
     : undefined;
   return new UserError({

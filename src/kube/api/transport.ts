@@ -8,7 +8,7 @@ import { unlessAborted } from "../../base/concurrency.js";
 import type { Environment } from "../../base/context.js";
 import { errorCode } from "../../base/errors.js";
 import { ConnectionError } from "../../base/net/connection-error.js";
-import type { ClientCertificate, Target } from "../config/endpoint.js";
+import type { ClientCertificate, Endpoint } from "../config/endpoint.js";
 import { dial } from "./dial.js";
 
 export interface WireRequest {
@@ -46,14 +46,14 @@ const windowBytes = 8 * 1024 * 1024;
 const pingInterval = 15_000;
 
 /** Carries requests over one HTTP/2 connection, or over a pool where only HTTP/1.1 is spoken. */
-export class Transport {
+export class ApiTransport {
   private readonly links = new Set<Link>();
   private readonly closing = new AbortController();
   private opening?: Promise<void>;
   private pool?: Agent;
 
   constructor(
-    private readonly target: Target,
+    private readonly target: Endpoint,
     readonly certificate: ClientCertificate | undefined,
     private readonly env: Environment,
   ) {

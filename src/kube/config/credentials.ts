@@ -1,7 +1,7 @@
 import type { Context } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
 import { readTextFile } from "../../base/fs/text-file.js";
-import type { ClientCertificate, Target } from "./endpoint.js";
+import type { ClientCertificate, Endpoint } from "./endpoint.js";
 import type { ConnectOptions } from "./options.js";
 
 export interface Credential {
@@ -24,7 +24,7 @@ const tokenFileLifetime = 60_000;
 
 /** Requests share one credential, and one renewal of it. */
 export function createCredentials(
-  target: Target,
+  target: Endpoint,
   options: ConnectOptions,
   context: Context,
 ): Credentials {
@@ -47,7 +47,7 @@ export function createCredentials(
   };
 }
 
-function chooseSource(target: Target, options: ConnectOptions, context: Context): Source {
+function chooseSource(target: Endpoint, options: ConnectOptions, context: Context): Source {
   const { user, certificate } = target;
   // As with kubectl, nothing secret is sent in the clear.
   if (target.url.protocol !== "https:") return async () => ({});
@@ -117,7 +117,7 @@ function bearer(text: string, origin: string): string {
 
 /** The flags replace the kubeconfig's `as`, `as-uid` and `as-groups` one by one. */
 export function impersonationHeaders(
-  { user }: Target,
+  { user }: Endpoint,
   options: ConnectOptions,
 ): Record<string, string[]> {
   const one = (value = "") => (value ? [value] : []);

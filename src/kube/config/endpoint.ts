@@ -11,7 +11,7 @@ import {
   contextAdvice,
   readKubeconfigs,
   resolveContext,
-  type Surroundings,
+  type ConfigContext,
 } from "./kubeconfig.js";
 import { namespaceOf } from "./namespace.js";
 import type { ConnectOptions } from "./options.js";
@@ -22,7 +22,7 @@ export interface ClientCertificate {
 }
 
 /** The kubeconfig and the flags, put together. */
-export interface Target {
+export interface Endpoint {
   url: URL;
   /** The address as messages show it. */
   server: string;
@@ -39,17 +39,17 @@ export interface Target {
   serviceAccount?: ServiceAccount;
 }
 
-export async function resolveTarget(
+export async function resolveEndpoint(
   options: ConnectOptions,
-  surroundings: Surroundings,
-): Promise<Target> {
-  const { cwd, env } = surroundings;
-  const files = await readKubeconfigs(options, surroundings);
+  run: ConfigContext,
+): Promise<Endpoint> {
+  const { cwd, env } = run;
+  const files = await readKubeconfigs(options, run);
   const context = chooseContext(files, options.context);
   const { cluster, user } = context ? resolveContext(files, context) : {};
   const serviceAccount = context || options.server ? undefined : findServiceAccount(options, env);
   const address = options.server || cluster?.text("server") || serviceAccount?.server;
-  if (!address) throw noServer(files, cluster ?? context, surroundings);
+  if (!address) throw noServer(files, cluster ?? context, run);
 
   // Either flag about trust replaces both of the kubeconfig's settings.
   const trust = options.certificateAuthority || options.insecureSkipTlsVerify ? undefined : cluster;
@@ -68,7 +68,7 @@ export async function resolveTarget(
   return {
     url,
     server: url.origin + url.pathname.replace(/\/+$/, ""),
-    namespace: namespaceOf(context, options, surroundings),
+    namespace: namespaceOf(context, options, run),
     proxy: configuredProxy(cluster) ?? proxyFor(url, env),
     ca,
     insecure,
@@ -82,14 +82,10 @@ export async function resolveTarget(
   };
 }
 
-function noServer(
-  files: readonly Section[],
-  entry: Section | undefined,
-  surroundings: Surroundings,
-) {
+function noServer(files: readonly Section[], entry: Section | undefined, run: ConfigContext) {
   if (entry)
     return entry.error("server", "the context names no server", "add one, or pass --kube-server");
-  const places = ambientPaths(surroundings).join(", ");
+  const places = ambientPaths(run).join(", ");
   const message =
     files.length > 0
       ? "no cluster to connect to: the kubeconfig has no current context"

@@ -5,7 +5,7 @@ import { dig, type Json, stringifyJson } from "../../base/data/json.js";
 import { errorCode, errorMessage, UserError } from "../../base/errors.js";
 import { readBounded } from "../../base/fs/text-file.js";
 import { parseReply, textAt } from "../api/fields.js";
-import { checkCertificate, type ClientCertificate, type Target } from "./endpoint.js";
+import { checkCertificate, type ClientCertificate, type Endpoint } from "./endpoint.js";
 import type { Section } from "./kubeconfig-file.js";
 
 const apiVersions = ["client.authentication.k8s.io/v1", "client.authentication.k8s.io/v1beta1"];
@@ -14,7 +14,7 @@ const mostOutput = 1024 * 1024;
 /** Runs a kubeconfig's `exec` command. Its stdout is never shown; its stderr always is. */
 export async function runExecPlugin(
   exec: Section,
-  target: Target,
+  target: Endpoint,
   terminal: boolean,
   context: Context,
 ): Promise<{ token: string; certificate?: ClientCertificate; expires?: number }> {
@@ -65,7 +65,7 @@ function isInteractive(exec: Section, terminal: boolean): boolean {
   return terminal && mode !== "Never";
 }
 
-function clusterInfo(target: Target): Json {
+function clusterInfo(target: Endpoint): Json {
   const extension = target.cluster
     ?.children("extensions")
     .find((entry) => entry.text("name") === "client.authentication.k8s.io/exec");

@@ -1,14 +1,14 @@
-import { existsSync, statSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { delimiter, join, resolve } from "node:path";
 import type { Context } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
-import { homeDirectory } from "../../base/fs/paths.js";
-import { readTextFile } from "../../base/fs/text-file.js";
+import { homeDirectory, isPipe } from "../../base/fs/paths.js";
+import { decodeText, readPipe, readTextFile } from "../../base/fs/text-file.js";
 import { nearest } from "../../base/suggest.js";
 import type { Section } from "./kubeconfig-file.js";
 import type { ConnectOptions } from "./options.js";
 
-export type Surroundings = Pick<Context, "cwd" | "env">;
+export type ConfigContext = Pick<Context, "cwd" | "env" | "scope">;
 
 /** The chosen context's entries. */
 export interface Choice {
@@ -20,39 +20,31 @@ export interface Choice {
 /** The files that kubectl would merge, in order. Only one named by the flag has to exist. */
 export async function readKubeconfigs(
   { kubeconfig, kubeconfigText }: ConnectOptions,
-  surroundings: Surroundings,
+  run: ConfigContext,
 ): Promise<Section[]> {
-  const { cwd } = surroundings;
+  const { cwd } = run;
   if (kubeconfigText) {
     const { parseKubeconfig } = await import("./kubeconfig-file.js");
     return [parseKubeconfig(kubeconfigText, resolve(cwd, "kubeconfigText"))];
   }
   const paths = kubeconfig
     ? [kubeconfig]
-    : ambientPaths(surroundings).filter((path) => existsSync(resolve(cwd, path)));
+    : ambientPaths(run).filter((path) => existsSync(resolve(cwd, path)));
   if (paths.length === 0) return [];
   const { parseKubeconfig } = await import("./kubeconfig-file.js");
   const files = [];
   for (const path of paths) {
-    files.push(parseKubeconfig(await readText(path, surroundings), resolve(cwd, path)));
+    files.push(parseKubeconfig(await readText(path, run), resolve(cwd, path)));
   }
   return files;
 }
 
-const pipes = new WeakMap<Surroundings, Map<string, Promise<string>>>();
-
-/** A pipe, as in `--kubeconfig <(…)`, can be read only once, so its text is kept for the run. */
-function readText(path: string, surroundings: Surroundings): Promise<string> {
-  const { cwd } = surroundings;
-  if (!existsSync(resolve(cwd, path)) || statSync(resolve(cwd, path)).isFile())
-    return readTextFile(path, cwd);
-  const texts = pipes.get(surroundings) ?? new Map<string, Promise<string>>();
-  const text = texts.get(path) ?? readTextFile(path, cwd);
-  pipes.set(surroundings, texts.set(path, text));
-  return text;
+async function readText(path: string, context: ConfigContext): Promise<string> {
+  if (!isPipe(resolve(context.cwd, path))) return readTextFile(path, context.cwd);
+  return decodeText(await readPipe(path, context), path);
 }
 
-export function ambientPaths({ env }: Surroundings): string[] {
+export function ambientPaths({ env }: Pick<Context, "env">): string[] {
   if (env.KUBECONFIG) return [...new Set(env.KUBECONFIG.split(delimiter).filter(Boolean))];
   const home = homeDirectory(env);
   return home ? [join(home, ".kube", "config")] : [];

@@ -1,17 +1,14 @@
 import { UserError } from "../../base/errors.js";
 import { findServiceAccount } from "./in-cluster.js";
 import type { Section } from "./kubeconfig-file.js";
-import { chooseContext, readKubeconfigs, type Surroundings } from "./kubeconfig.js";
+import { chooseContext, readKubeconfigs, type ConfigContext } from "./kubeconfig.js";
 import type { ConnectOptions } from "./options.js";
 
 /** The chosen context's namespace. It needs no cluster, and is `default` if nothing says otherwise. */
-export function contextNamespace(
-  options: ConnectOptions,
-  surroundings: Surroundings,
-): Promise<string> {
+export function contextNamespace(options: ConnectOptions, run: ConfigContext): Promise<string> {
   return orDefault(async () => {
-    const context = chooseContext(await readKubeconfigs(options, surroundings), options.context);
-    return namespaceOf(context, options, surroundings);
+    const context = chooseContext(await readKubeconfigs(options, run), options.context);
+    return namespaceOf(context, options, run);
   });
 }
 
@@ -19,7 +16,7 @@ export function contextNamespace(
 export function namespaceOf(
   context: Section | undefined,
   options: ConnectOptions,
-  { env }: Surroundings,
+  { env }: ConfigContext,
 ): string {
   return context?.text("namespace") || findServiceAccount(options, env)?.namespace || "default";
 }

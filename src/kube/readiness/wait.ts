@@ -53,13 +53,13 @@ export async function waitForReady(
           code: "WAIT_FAILED",
           message: `failed early due to stalled resources: ${listed(suspects)}`,
           notes,
-          fix: "mend the cause and apply again",
+          fix: "correct the cause above and apply again",
         }
       : {
           code: "WAIT_TIMEOUT",
           message: `timeout waiting for: ${listed(suspects)}`,
           notes,
-          fix: "mend the cause and apply again, or raise --timeout",
+          fix: "correct the cause above and apply again, or raise --timeout",
         },
   );
 }
@@ -79,14 +79,14 @@ export async function waitForDeletion(
   options: WaitOptions,
 ): Promise<void> {
   const pending = new Pending(options);
-  for (const { ref } of targets) pending.set(ref, lingering(undefined));
+  for (const { ref } of targets) pending.set(ref, withGracePeriod(undefined));
   const outcome = await pending.outcome(() => {
     for (const { subject, members } of byWatch(targets)) {
       const see = (name: string, live: KubeObject | undefined) => {
         const target = members.get(name);
         if (!target || !pending.has(target.ref)) return;
         if (!live || (target.uid && live.metadata.uid !== target.uid)) pending.delete(target.ref);
-        else pending.set(target.ref, lingering(live));
+        else pending.set(target.ref, withGracePeriod(live));
       };
       const observer = {
         snapshot(objects: readonly KubeObject[]) {
@@ -120,7 +120,7 @@ export async function waitForDeletion(
   });
 }
 
-function lingering(live: KubeObject | undefined): Readiness {
+function withGracePeriod(live: KubeObject | undefined): Readiness {
   const finalizers = [
     ...textsAt(live, "metadata", "finalizers"),
     ...textsAt(live, "spec", "finalizers"),

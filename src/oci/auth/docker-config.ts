@@ -10,17 +10,17 @@ import { fieldOf } from "../registry/server-text.js";
 import { getFromHelper } from "./credential-helper.js";
 import { type Login, splitPair } from "./login.js";
 
-type Surroundings = Pick<Context, "cwd" | "env">;
+type LoginContext = Pick<Context, "cwd" | "env">;
 
 /** Docker's `config.json`, whether or not it exists. Undefined for an account without a home. */
-export function dockerConfigPath({ cwd, env }: Surroundings): string | undefined {
+export function dockerConfigPath({ cwd, env }: LoginContext): string | undefined {
   if (env.DOCKER_CONFIG) return resolve(cwd, env.DOCKER_CONFIG, "config.json");
   const home = homeDirectory(env);
   return home && join(home, ".docker", "config.json");
 }
 
 /** The one file that logins are read from: Docker's, or else Podman's. */
-function findLoginFile(context: Surroundings): string | undefined {
+function findLoginFile(context: LoginContext): string | undefined {
   const { cwd, env } = context;
   const home = homeDirectory(env);
   const docker = dockerConfigPath(context);

@@ -27,11 +27,8 @@ export interface ClientOptions extends Omit<Access, "login"> {
   doing: string;
 }
 
-/**
- * A run is known by its signal and its environment. Its sessions are kept for as long as those
- * are, so that a bundle's many versions of a module share one token and one credential lookup.
- */
-const runs = new WeakMap<AbortSignal, WeakMap<object, Map<string, Session>>>();
+/** A bundle's many versions of a module share one token and one credential lookup. */
+const openSessions = () => new Map<string, Session>();
 
 /** Runs `work` on a repository, within the context's timeout. It sends nothing by itself. */
 export function withRegistry<T>(
@@ -54,9 +51,7 @@ export function withRegistry<T>(
 function sessionFor(options: ClientOptions, context: RegistryContext): Session {
   const { repository, creds, push, scheme, login } = options;
   if (login) return new Session({ ...options, login });
-  const byEnvironment = runs.get(context.signal) ?? new WeakMap<object, Map<string, Session>>();
-  const sessions = byEnvironment.get(context.env) ?? new Map<string, Session>();
-  runs.set(context.signal, byEnvironment.set(context.env, sessions));
+  const sessions = context.scope.shared(openSessions);
   const key = [repositoryName(repository), push, scheme, context.registryInsecure, creds].join(" ");
   const session =
     sessions.get(key) ??

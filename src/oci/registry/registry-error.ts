@@ -28,7 +28,7 @@ export function hasStatus(error: unknown, ...statuses: number[]): error is Regis
   return error instanceof RegistryError && statuses.includes(error.status);
 }
 
-export interface Circumstances {
+export interface RequestFacts {
   host: string;
   /** What was tried, as in `pull oci://host/repo:1.0.0`. */
   action: string;
@@ -40,7 +40,7 @@ export interface Circumstances {
 
 export async function registryError(
   response: HttpResponse,
-  { host, action, login, withheld, secrets }: Circumstances,
+  { host, action, login, withheld, secrets }: RequestFacts,
 ): Promise<RegistryError> {
   const said = quoteServer(await serverWords(response), secrets) || `HTTP ${response.status}`;
   const fail = (code: string, cause: string, fix: string) =>

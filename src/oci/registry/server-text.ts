@@ -1,4 +1,5 @@
 import { isObject, type Json } from "../../base/data/json.js";
+import { Secrets } from "../../base/secrets.js";
 
 /** Undefined for text that is not JSON. The parser's error is dropped: it quotes the text. */
 export function parseLoosely(text: string): Json | undefined {
@@ -17,11 +18,6 @@ export function fieldOf(json: Json | undefined, name: string): Json | undefined 
 
 /** Another program's words as one short line, without the secrets that it was given. */
 export function quoteServer(text: string, secrets: Iterable<string>): string {
-  const line = redact(text, secrets).replace(/\s+/g, " ").trim();
+  const line = new Secrets(secrets).mask(text).replace(/\s+/g, " ").trim();
   return line.length > 300 ? `${line.slice(0, 300)}...` : line;
-}
-
-export function redact(text: string, secrets: Iterable<string>): string {
-  for (const secret of secrets) if (secret) text = text.replaceAll(secret, "***");
-  return text;
 }

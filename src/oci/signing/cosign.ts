@@ -4,13 +4,13 @@ import { notice } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
 import { makeTemporaryDirectory, removeDirectory } from "../../base/fs/temporary.js";
 import { runProgram } from "../../base/run-program.js";
+import { Secrets } from "../../base/secrets.js";
 import { loginKey } from "../auth/docker-config.js";
 import { encodePair, loginSecrets, parseCreds } from "../auth/login.js";
 import { repositoryName } from "../reference.js";
 import { compileRegexp } from "../regexp.js";
 import type { Client } from "../registry/client.js";
 import type { RegistryContext } from "../registry/context.js";
-import { redact } from "../registry/server-text.js";
 
 /** Sign with cosign. Without a key, signing is keyless. */
 export interface SignOptions {
@@ -91,7 +91,7 @@ async function runCosign(client: Client, verb: string, flags: readonly string[],
   const args = [verb, ...(context.registryInsecure ? insecure : []), ...flags, "--", subject];
   const login = creds ? parseCreds(creds) : undefined;
   const log = (line: string) => {
-    const text = redact(line.trim(), loginSecrets(login));
+    const text = new Secrets(loginSecrets(login)).mask(line.trim());
     if (text) context.emit(notice(`cosign: ${text}`));
   };
   const decoder = new TextDecoder();

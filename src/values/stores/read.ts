@@ -1,10 +1,11 @@
 import { type Place, UserError } from "../../base/errors.js";
 import { decodeText } from "../../base/fs/text-file.js";
 import type { ValueNode } from "../../engine/cue/layer.js";
-import { withinTimeout } from "../context.js";
+import { type ValuesContext, withinTimeout } from "../context.js";
+import { decrypted } from "../encrypted.js";
 import { formatOfName } from "../formats/detect.js";
 import { parseJsonTree } from "../formats/yaml.js";
-import { decrypted, type ReadContext, type SourceDocument } from "../source.js";
+import type { SourceDocument } from "../pending.js";
 import { type Entry, treeOfEntries, untypedText } from "../tree.js";
 import { parseStoreAddress, type StoreEntry } from "./address.js";
 import { readConsul } from "./consul.js";
@@ -14,7 +15,7 @@ import { readVault } from "./vault.js";
 const readers = { etcd: readEtcd, consul: readConsul, vault: readVault };
 
 /** A store's keys that name a file format, in key order, and then all its other keys. */
-export async function readStore(source: string, context: ReadContext): Promise<SourceDocument[]> {
+export async function readStore(source: string, context: ValuesContext): Promise<SourceDocument[]> {
   const address = parseStoreAddress(source);
   const origin = address.base + address.prefix;
   const secret = address.kind === "vault" || undefined;

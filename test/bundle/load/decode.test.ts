@@ -3,7 +3,6 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { buildBundle } from "../../../src/actions/bundle/build.js";
 import { shippedPath } from "../../../src/base/package.js";
-import { connectCluster } from "../../../src/kube/api/connect.js";
 import { engine, testContext } from "../../support/sandbox.js";
 import { bundleBed, holding } from "../support.js";
 
@@ -89,12 +88,10 @@ test("an instance that a Secret feeds is never cached, and its neighbour is", as
     env: shell.env,
     cacheDir: join(shell.root, "cache"),
   });
-  const cluster = await connectCluster({ kubeconfig: bed.kubeconfig }, context);
-  context.defer(() => cluster.close());
   const build = () =>
     buildBundle(
       { files: ["b.cue"], runtime: ["r.cue"] },
-      { ...context, connect: async () => cluster },
+      { ...context, kube: { kubeconfig: bed.kubeconfig } },
     );
   await build();
   await build();

@@ -44,8 +44,8 @@ test("a module that many instances use is fetched once, and parsed under one fin
   write(...Array(5).fill('version: "1.0.0"'), `version: "1.0.0", digest: "${digests["1.0.0"]}"`);
   const call = vi.fn(engine.call);
   const context = testContext({ cwd: shell.dir, env: shell.env, engine: { ...engine, call } });
-  const defer = vi.fn(context.defer);
-  const { instances } = await buildBundle({ files: ["b.cue"] }, { ...context, defer });
+  const defer = vi.spyOn(context.scope, "defer");
+  const { instances } = await buildBundle({ files: ["b.cue"] }, context);
   const renders = call.mock.calls.filter(([name]) => name === "render");
   // Each pull leaves one directory to be removed.
   expect([instances.length, renders.length, defer.mock.calls.length]).toEqual([6, 6, 1]);

@@ -1,34 +1,38 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { commandWords } from "../../../src/cli/args/command.js";
 import { boolFlag, listFlag, stringFlag } from "../../../src/cli/args/flags.js";
 import { globalFlags } from "../../../src/cli/args/global-flags.js";
-import { flagValues, parseLine, route } from "../../../src/cli/args/parse.js";
+import { parseCommandLine } from "../../../src/cli/args/parse.js";
 import { commands } from "../../../src/cli/commands/index.js";
 import { sandbox } from "../../support/sandbox.js";
 
 const flags = {
-  name: stringFlag("name", "", { short: "n" }),
+  name: stringFlag("name", "", { short: "N" }),
   files: listFlag("file", "", { short: "f" }),
   wait: boolFlag("wait", "", { short: "w", initial: true }),
   all: boolFlag("all", "", { short: "A" }),
 };
 
 function read(words) {
-  const line = parseLine(words, Object.values(flags));
-  return { ...flagValues(flags, line), args: line.args, error: line.error?.message };
+  const line = parseCommandLine(
+    ["try", ...words],
+    [{ usage: "try [WORD...]", summary: "", flags }],
+  );
+  return { ...line.flags, args: line.args, error: line.error?.message };
 }
 
 test.each([
   ["--name=a b", { name: "a", args: ["b"] }],
-  ["-n a -nb", { name: "b" }],
-  ["-n=a", { name: "a" }],
-  ["-Ana", { all: true, name: "a" }],
+  ["-N a -Nb", { name: "b" }],
+  ["-N=a", { name: "a" }],
+  ["-ANa", { all: true, name: "a" }],
   ['-f- -f a,b -f "c,d"', { files: ["-", "a", "b", "c,d"] }],
   ["--wait=F", { wait: false }],
   ["--wait false", { wait: true, args: ["false"] }],
   ["a -- --name", { name: "", args: ["a", "--name"] }],
   ["--nam a", { error: "unknown flag: --nam" }],
+  ["--name -N --wait=0", { name: "-N", wait: false }],
+  ["a --name", { error: "flag needs an argument: --name" }],
   ["--name", { error: "flag needs an argument: --name" }],
   ["--wait=no", { error: 'invalid argument "no" for "--wait" flag: expected true or false' }],
 ])("reads %s", (line, expected) => {
@@ -36,7 +40,7 @@ test.each([
 });
 
 test("a flag's value is any text, and no line makes the parser throw", () => {
-  const word = fc.oneof(fc.string(), fc.constantFrom("-", "--", "-n", "-f", "--wait=", "-Aw"));
+  const word = fc.oneof(fc.string(), fc.constantFrom("-", "--", "-N", "-f", "--wait=", "-Aw"));
   fc.assert(
     fc.property(word, fc.array(word), (value, noise) => {
       expect(read(["--name", value]).name).toBe(value);
@@ -47,11 +51,27 @@ test("a flag's value is any text, and no line makes the parser throw", () => {
 });
 
 test("flags may stand before and between a command's words", () => {
-  const { words, rest } = route("-n mod mod --timeout 1m lint ./x".split(" "), commands);
-  expect([words, rest]).toEqual([
-    ["mod", "vet"],
-    ["-n", "mod", "--timeout", "1m", "./x"],
-  ]);
+  const line = "-n mod --name=x mod --timeout 1m -p mod lint ./x".split(" ");
+  expect(parseCommandLine(line, commands)).toMatchObject({
+    node: { definition: { usage: "mod vet [PATH...]" } },
+    args: ["./x"],
+    flags: { name: "x", package: "mod" },
+    globals: { namespace: "mod", timeout: 60_000 },
+    error: undefined,
+  });
+});
+
+test.each([
+  "--kube-tokn=S3 list",
+  "--kube-tokn S3 list",
+  "list --kube-tokn S3",
+  "list -ZS3",
+  "-Z S3 list",
+  "mod --creds- S3",
+])("the value of a mistyped flag is not echoed: %s", async (line) => {
+  const transcript = await (await sandbox()).run(line);
+  expect(transcript).toMatch(/unknown (shorthand )?flag[^]*\[exit 1\]/);
+  expect(transcript).not.toContain("S3");
 });
 
 test.each([
@@ -83,11 +103,11 @@ test.each(commands.filter(({ hidden }) => !hidden).map((command) => [command.usa
     expect(command.examples?.length).toBeGreaterThan(0);
     for (const { run } of command.examples) {
       const [own] = run.slice(run.lastIndexOf("timoni ")).split(/ [|>]|\)/);
-      const found = route(own.match(/(?:'[^']*'|"[^"]*"|\S)+/g).slice(1), commands);
-      if (found.command !== command) continue;
-      expect(found.words).toEqual(commandWords(command));
-      const words = found.rest.map((word) => word.replace(/^'|'$/g, ""));
-      expect(parseLine(words, all).error).toBeUndefined();
+      const words = own
+        .match(/(?:'[^']*'|"[^"]*"|\S)+/g)
+        .slice(1)
+        .map((word) => word.replace(/^'|'$/g, ""));
+      expect(parseCommandLine(words, commands).error).toBeUndefined();
     }
   },
 );

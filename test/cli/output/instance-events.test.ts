@@ -1,4 +1,5 @@
 import { expect, onTestFinished, test, vi } from "vitest";
+import { Secrets } from "../../../src/base/secrets.js";
 import { changeLine, instanceReporter } from "../../../src/cli/output/instance-events.js";
 import { createLogger } from "../../../src/cli/output/logger.js";
 
@@ -9,7 +10,7 @@ function report(isTTY: boolean, messages: (string | undefined)[], interval = 100
   onTestFinished(() => void vi.useRealTimers());
   const written: string[] = [];
   const stderr = { isTTY, columns: 200, write: (text: string) => written.push(text) };
-  const emit = instanceReporter(createLogger(stderr, { pretty: false, color: false }));
+  const emit = instanceReporter(createLogger(stderr, { pretty: false, secrets: new Secrets() }));
   for (const message of messages) {
     const pending = message ? [{ ref, status: "InProgress", message }] : [];
     emit({ type: "waiting", until: "ready", pending });

@@ -1,11 +1,15 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { Secrets } from "../../../src/base/secrets.js";
 import { createLogger } from "../../../src/cli/output/logger.js";
 
 function capture(style = {}, isTTY = false) {
   const written: string[] = [];
   const stderr = { isTTY, columns: 20, write: (text) => written.push(text) };
-  return { written, log: createLogger(stderr, { pretty: false, color: false, ...style }) };
+  return {
+    written,
+    log: createLogger(stderr, { pretty: false, secrets: new Secrets(), ...style }),
+  };
 }
 
 test("a line has the time, the level and its scopes", () => {

@@ -2,7 +2,8 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { healthChecker } from "../../../src/module/health.js";
-import { openInstanceInput } from "../../../src/module/instance-input.js";
+import { renderInstance } from "../../../src/render/pipeline.js";
+import { openSource } from "../../../src/render/sources/open.js";
 import { sandbox, testContext } from "../../support/sandbox.js";
 import { built, fixture, stream } from "../support.js";
 
@@ -105,11 +106,10 @@ test("a multiMatch rule becomes the health check", async () => {
   });
   await shell.output("mod import app -f t.yaml");
   const context = testContext({ cwd: shell.dir });
-  const input = await openInstanceInput(
-    { name: "a", location: { url: "app" }, values: {} },
-    context,
-  );
-  const { sets, healthChecks } = await input.render({ namespace: "apps" });
+  const source = await openSource({ url: "app" }, context);
+  const { sets, healthChecks } = (
+    await renderInstance(source, { name: "a", namespace: "apps", values: {} }, context)
+  ).render;
   const check = healthChecker(healthChecks, context);
   const conditions = [{ type: "Up", status: "True" }];
   const verdicts = [];

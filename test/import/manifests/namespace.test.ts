@@ -41,7 +41,7 @@ test.each([
     "db.shop:5432 db.shop.example.com other.shop",
     "db.NS:5432 db.shop.example.com other.shop",
   ],
-  ["url", "a.workshop.svc shop.other.svc", "a.workshop.svc shop.other.svc"],
+  ["url", "a.setup.svc shop.other.svc", "a.setup.svc shop.other.svc"],
   ["user", "system:serviceaccount:shop:shop", "system:serviceaccount:NS:shop"],
   [
     "flag",

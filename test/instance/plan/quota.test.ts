@@ -1,24 +1,5 @@
-import fc from "fast-check";
 import { expect, test } from "vitest";
-import { fitsWithout, parseQuantity } from "../../../src/instance/plan/quota.js";
-
-test.each([
-  ["500m", 0.5],
-  ["2Gi", 2 ** 31],
-  ["1e3", 1000],
-  ["1E", 1e18],
-  ["3", 3],
-  ["3constructor", NaN],
-  ["", NaN],
-])("the quantity %j", (text, value) => expect(parseQuantity(text)).toBe(value));
-
-test("a quantity is its number times its unit", () => {
-  fc.assert(
-    fc.property(fc.nat(1e6), (n) => {
-      expect([parseQuantity(`${n}Ki`), parseQuantity(`${n}M`)]).toEqual([n * 1024, n * 1e6]);
-    }),
-  );
-});
+import { fitsWithout } from "../../../src/instance/plan/quota.js";
 
 const pod = (phase) => ({
   kind: "Pod",

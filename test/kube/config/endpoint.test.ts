@@ -2,7 +2,7 @@ import { delimiter } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { formatError, UserError } from "../../../src/base/errors.js";
-import { resolveTarget } from "../../../src/kube/config/endpoint.js";
+import { resolveEndpoint } from "../../../src/kube/config/endpoint.js";
 import { parseKubeconfig } from "../../../src/kube/config/kubeconfig-file.js";
 import { chooseContext, resolveContext } from "../../../src/kube/config/kubeconfig.js";
 import { sandbox } from "../../support/sandbox.js";
@@ -29,7 +29,7 @@ users:
 
 async function resolve(files, options = {}, env = {}) {
   const shell = await sandbox({ files, env: { KUBECONFIG: "config", ...env } });
-  return resolveTarget(options, { cwd: shell.dir, env: shell.env }).catch((error) => {
+  return resolveEndpoint(options, { cwd: shell.dir, env: shell.env }).catch((error) => {
     throw formatError(error).replaceAll(`${shell.dir}/`, "").replaceAll("\n ", "");
   });
 }

@@ -38,7 +38,7 @@ test("a crash loop", async () => {
       Deployment/ns/web: Available: 0/1
         Pod/ns/web-x: CrashLoopBackOff: container app exited with code 1 (Error), restarts: 3
         event on Pod/web-x: BackOff: Back-off restarting failed container app
-      fix: mend the cause and apply again, or raise --timeout"
+      fix: correct the cause above and apply again, or raise --timeout"
   `);
 });
 
@@ -50,7 +50,7 @@ test("an image that cannot be pulled", async () => {
       Deployment/ns/web: Available: 0/1
         Pod/ns/web-x: ImagePullBackOff: container app: Back-off pulling image "example.com/app:1"
         event on Pod/web-x: Failed: Failed to pull image "example.com/app:1": not found
-      fix: mend the cause and apply again, or raise --timeout"
+      fix: correct the cause above and apply again, or raise --timeout"
   `);
 });
 
@@ -62,7 +62,7 @@ test("a Pod that fits on no node", async () => {
       Deployment/ns/web: Available: 0/1
         Pod/ns/web-x: Unschedulable: 0/3 nodes are available: 3 Insufficient cpu.
         event on Pod/web-x: FailedScheduling: 0/3 nodes are available: 3 Insufficient cpu.
-      fix: mend the cause and apply again, or raise --timeout"
+      fix: correct the cause above and apply again, or raise --timeout"
   `);
 });
 
@@ -92,7 +92,7 @@ test("a user who may not read Pods or events is still told what is known", async
     "timeout waiting for: [Deployment/ns/web status: 'InProgress']
       Deployment/ns/web: Available: 0/1
         cannot read its Pods: pods is forbidden: User "system:serviceaccount:ns:user-x" cannot list resource "pods" in API group "" in the namespace "ns"
-      fix: mend the cause and apply again, or raise --timeout"
+      fix: correct the cause above and apply again, or raise --timeout"
   `);
 });
 
@@ -118,7 +118,7 @@ test("a failed Job shows the end of its log", async () => {
         the log of Pod/ns/migrate-x, container app, ends with:
           | connecting
           | no such table: users
-      fix: mend the cause and apply again"
+      fix: correct the cause above and apply again"
   `);
   const asked = proxy.requests.find(({ path }) => path.endsWith("/log"));
   expect(Object.fromEntries(asked.query)).toMatchObject({ container: "app", tailLines: "20" });

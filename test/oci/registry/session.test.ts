@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { openModule } from "../../../src/module/source.js";
+import { openModule } from "../../../src/module/open.js";
 import { layerOf } from "../../support/registry-archives.js";
 import { mockRegistry, refusal } from "../../support/registry-mock.js";
 import { serveProxy } from "../../support/registry-server.js";

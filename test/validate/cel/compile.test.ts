@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { parseQuantity } from "../../../src/base/data/quantity.js";
 import { formatAddress, parseAddress } from "../../../src/validate/address.js";
 import { compileRule } from "../../../src/validate/cel/compile.js";
-import { parseQuantity } from "../../../src/validate/cel/quantity.js";
 import { disagreements, object } from "../support.js";
 
 const lines = (text: TemplateStringsArray) => text.raw[0].trim().split(/\s*\n\s*/);

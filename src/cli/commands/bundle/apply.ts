@@ -36,7 +36,7 @@ export const bundleApplyCommand = defineCommand({
   },
   failureCode: diffFailureCode,
   async run({ flags }, host) {
-    const { applyBundle } = await import("../../../bundle/run/apply.js");
+    const { applyBundle } = await import("../../../actions/bundle/apply.js");
     const { diffPrinter } = await import("../../output/instance-outcome.js");
     const { bundleContext, concludeBundle } = await import("../../output/bundle-outcome.js");
     const context = bundleContext(host, { onDiff: diffPrinter(flags, host) });

@@ -1,8 +1,7 @@
 import { buildFlags, buildOptions, concurrencyFlag } from "../../args/bundle-flags.js";
 import { defineCommand } from "../../args/command.js";
 import { stringFlag } from "../../args/flags.js";
-import { validateFlag } from "../../args/source-flags.js";
-import { maskSecretsFlag } from "../build.js";
+import { maskSecretsFlag, validateFlag } from "../../args/source-flags.js";
 
 export const bundleBuildCommand = defineCommand({
   usage: "bundle build",
@@ -32,23 +31,16 @@ export const bundleBuildCommand = defineCommand({
   },
   async run({ flags }, host) {
     const { buildBundle } = await import("../../../actions/bundle/build.js");
-    const { maskSecret, objectsToYaml } = await import("../../../render/output.js");
+    const { objectsToYaml } = await import("../../../render/output.js");
     const { bundleContext } = await import("../../output/bundle-outcome.js");
-    const { concurrency, validate, outputDir: dir, maskSecrets } = flags;
-    const options = { ...buildOptions(flags, host), concurrency, validate };
-    const { instances } = await buildBundle(options, bundleContext(host));
-    if (dir) {
-      const { exportInstances } = await import("../../../bundle/export/directory.js");
-      if (maskSecrets) host.log.warn("--mask-secrets does not apply to --output-dir");
-      for (const written of exportInstances(instances, { dir, cwd: host.cwd })) {
-        host.log.info(`exported ${written.count} resources to ${written.dir}`);
-      }
-      return;
-    }
-    const sections = instances.map(({ name, objects }) => {
-      const shown = maskSecrets ? objects.map(maskSecret) : objects;
-      return `---\n# Instance: ${name}\n---\n${objectsToYaml(shown)}`;
-    });
+    const { concurrency, validate, outputDir, maskSecrets } = flags;
+    const options = { ...buildOptions(flags, host), concurrency, validate, outputDir, maskSecrets };
+    const { instances, written } = await buildBundle(options, bundleContext(host));
+    for (const { count, dir } of written) host.log.info(`exported ${count} resources to ${dir}`);
+    if (outputDir) return;
+    const sections = instances.map(
+      ({ name, objects }) => `---\n# Instance: ${name}\n---\n${objectsToYaml(objects)}`,
+    );
     host.print(sections.join("\n"));
   },
 });

@@ -13,14 +13,13 @@ export const bundleHistoryCommand = defineCommand({
     const { bundleHistory } = await import("../../../actions/bundle/history.js");
     const { bundleHistoryJson, bundleHistoryTable } =
       await import("../../output/bundle-results.js");
-    const { formatOutput } = await import("../../output/data.js");
+    const { printData } = await import("../../output/data.js");
     const { bundleContext } = await import("../../output/bundle-outcome.js");
     const { output } = input.flags;
     const clusters = await bundleHistory(installedOptions(input, host), bundleContext(host));
     if (!clusters.some(({ installed }) => installed)) return 1;
-    host.print(
-      output ? formatOutput(bundleHistoryJson(clusters), output) : bundleHistoryTable(clusters),
-    );
+    if (output) printData(bundleHistoryJson(clusters), output, host);
+    else host.print(bundleHistoryTable(clusters));
     return 0;
   },
 });

@@ -17,7 +17,7 @@ export const bundleRollbackCommand = defineCommand({
   flags: { ...installedFlags, ...runFlags, concurrency: concurrencyFlag("roll back", "32") },
   failureCode: diffFailureCode,
   async run({ args, flags }, host) {
-    const { rollbackBundle } = await import("../../../bundle/history/rollback.js");
+    const { rollbackBundle } = await import("../../../actions/bundle/rollback.js");
     const { diffPrinter } = await import("../../output/instance-outcome.js");
     const { bundleContext, concludeBundle } = await import("../../output/bundle-outcome.js");
     const options = { ...flags, ...installedOptions({ args, flags }, host) };

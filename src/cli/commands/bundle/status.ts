@@ -18,13 +18,13 @@ export const bundleStatusCommand = defineCommand({
   async run(input, host) {
     const { bundleStatus } = await import("../../../actions/bundle/status.js");
     const { bundleStatusJson } = await import("../../../library/bundle-json.js");
-    const { formatOutput } = await import("../../output/data.js");
+    const { printData } = await import("../../output/data.js");
     const { statusFails } = await import("../../output/instance-status.js");
     const { bundleContext } = await import("../../output/bundle-outcome.js");
     const { instance: instances, check, output } = input.flags;
     const context = bundleContext(host, { terse: output !== undefined });
     const clusters = await bundleStatus({ ...installedOptions(input, host), instances }, context);
-    if (output) host.print(formatOutput(bundleStatusJson(clusters), output));
+    if (output) printData(bundleStatusJson(clusters), output, host);
     const broken = clusters.some(
       ({ instances, unreadable }) =>
         instances.length === 0 || unreadable > 0 || instances.some((it) => statusFails(it, false)),

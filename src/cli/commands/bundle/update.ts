@@ -25,7 +25,7 @@ export const bundleUpdateCommand = defineCommand({
     creds: credsFlag,
   },
   async run({ flags }, host) {
-    const { updateBundle } = await import("../../../bundle/update/update.js");
+    const { updateBundle } = await import("../../../actions/bundle/update.js");
     const { bundleContext } = await import("../../output/bundle-outcome.js");
     const options = { ...flags, ...fleetOptions(flags, host) };
     const { updates, skipped, files } = await updateBundle(options, bundleContext(host));

@@ -1,7 +1,6 @@
 import { buildFlags, buildOptions } from "../../args/bundle-flags.js";
-import { defineCommand } from "../../args/command.js";
+import { defineCommand, usageError } from "../../args/command.js";
 import { boolFlag } from "../../args/flags.js";
-import { usageError } from "../../args/parse.js";
 
 export const bundleVetCommand = defineCommand({
   usage: "bundle vet",

@@ -1,7 +1,8 @@
-import { type Command, commandPositionals, commandWords } from "../../args/command.js";
+import { type Command, commandPositionals } from "../../args/command.js";
 import type { Flag } from "../../args/flags.js";
 import { type GlobalFlags, globalFlags } from "../../args/global-flags.js";
-import { flagValues, parseLine, route } from "../../args/parse.js";
+import { parseCommandLine } from "../../args/parse.js";
+import { wordsOf } from "../../args/tree.js";
 
 /** What the shell offers in place of candidates. The numbers are those of Go Timoni's scripts. */
 export const Fallback = { files: 0, nothing: 4, directories: 16 } as const;
@@ -20,7 +21,7 @@ export type ListNames = (
 /** Groups whose NAME is no instance's. */
 const otherNames = ["mod", "bundle", "runtime", "import"];
 
-/** Completes the last of `words`, which may be empty. Throws `UserError` for an unknown command. */
+/** Completes the last of `words`, which may be empty. */
 export async function complete(
   words: readonly string[],
   commands: readonly Command[],
@@ -28,23 +29,30 @@ export async function complete(
 ): Promise<Completion> {
   const current = words.at(-1) ?? "";
   const before = words.slice(0, -1).filter((word, index) => index > 0 || word !== "help");
-  const { command, words: path, rest } = route(before, commands);
+  const line = parseCommandLine(before, commands);
+  const [command, path] = [line.node.definition, wordsOf(line.node)];
+  if (!command && line.args.length > 0) return offer([], current);
   const flags = [command?.flags ?? {}, globalFlags].flatMap<Flag<unknown>>(Object.values);
-  const line = parseLine(rest, flags);
   const fromCluster = async (what: "instances" | "namespaces", prefix: string) =>
-    offer(bare(await listNames(what, flagValues(globalFlags, line))), prefix);
+    offer(bare(await listNames(what, line.globals)), prefix);
 
-  const value = rest.includes("--") ? undefined : flagBeingSet(flags, rest.at(-1), current);
+  const value = before.includes("--") ? undefined : flagBeingSet(flags, before.at(-1), current);
   if (value?.flag === globalFlags.namespace) return fromCluster("namespaces", value.prefix);
   if (value) return flagValue(value.flag, value.prefix);
-  if (current.startsWith("-") && !rest.includes("--")) {
+  if (current.startsWith("-") && !before.includes("--")) {
     const shown = flags.filter(({ hidden }) => !hidden);
     return offer(
       shown.map(({ name, help }) => ({ value: `--${name}`, about: help })),
       current,
     );
   }
-  if (!command) return offer(subcommands(path, commands), current);
+  if (!command) {
+    const shown = line.node.commands.filter((it) => !it.definition?.hidden);
+    return offer(
+      shown.map((it) => ({ value: it.name(), about: it.summary() })),
+      current,
+    );
+  }
 
   const positionals = commandPositionals(command);
   const repeated = positionals.findLast((word) => word.includes("..."));
@@ -77,17 +85,6 @@ function flagValue({ choices, placeholder }: Flag<unknown>, prefix: string): Com
     candidates: [],
     fallback: placeholder === "dir" ? Fallback.directories : Fallback.files,
   };
-}
-
-function subcommands(path: readonly string[], commands: readonly Command[]) {
-  const about = new Map<string, string>();
-  for (const command of commands) {
-    const words = commandWords(command);
-    const next = words[path.length];
-    if (command.hidden || !next || path.some((word, index) => word !== words[index])) continue;
-    about.set(next, words.length === path.length + 1 ? command.summary : "");
-  }
-  return [...about].map(([value, text]) => ({ value, about: text }));
 }
 
 function bare(values: readonly string[]) {

@@ -1,6 +1,5 @@
-import { defineCommand } from "../../args/command.js";
+import { defineCommand, usageError } from "../../args/command.js";
 import { listFlag } from "../../args/flags.js";
-import { usageError } from "../../args/parse.js";
 
 export const importCommand = defineCommand({
   usage: "mod import NAME [PATH]",

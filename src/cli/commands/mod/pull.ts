@@ -1,7 +1,7 @@
 import { defineCommand } from "../../args/command.js";
 import { stringFlag } from "../../args/flags.js";
 import { requireOutput } from "../../args/registry-flags.js";
-import { credsFlag, moduleLocation, verifyFlags, versionFlag } from "../../args/source-flags.js";
+import { credsFlag, sourceLocation, verifyFlags, versionFlag } from "../../args/source-flags.js";
 
 export const modPullCommand = defineCommand({
   usage: "mod pull URL",
@@ -29,7 +29,7 @@ export const modPullCommand = defineCommand({
   },
   async run({ args: [url = ""], flags }, host) {
     const { pullModule } = await import("../../../authoring/publish/pull.js");
-    await pullModule(moduleLocation(url, flags), requireOutput(flags.output), host);
+    await pullModule(sourceLocation(url, flags), requireOutput(flags.output), host);
     host.log.info(`extracted: ${flags.output}`);
   },
 });

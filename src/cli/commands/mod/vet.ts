@@ -32,18 +32,17 @@ export const vetCommand = defineCommand({
     watch: watchFlag,
   },
   async run({ args, flags }, outer) {
-    const { vetModule } = await import("../../../authoring/vet/vet.js");
+    const { vet } = await import("../../../actions/build.js");
     const { concludeVet, logReport } = await import("../../output/vet-report.js");
-    const { defaultNamespace } = await import("../../connect.js");
     const paths = args.length > 0 ? args : ["."];
     const { name, debug, watch } = flags;
     await runOrWatch({ watch, modules: paths, files: valuesPaths(flags) }, outer, async (host) => {
-      const [namespace, values] = [await defaultNamespace(host), valuesInput(flags, host)];
+      const [namespace, values] = [host.globals.namespace, valuesInput(flags, host)];
       const reports = [];
       for (const path of paths) {
         const log = paths.length > 1 ? host.log.scope(`m:${path}`) : host.log;
         const options = { path, name, namespace, package: flags.package, values, debug };
-        const report = await vetModule(options, { ...host, emit: (event) => log.notice(event) });
+        const report = await vet(options, { ...host, emit: (event) => log.notice(event) });
         logReport(report, log, { passes: !flags.output, failure: paths.length > 1 });
         reports.push(report);
       }

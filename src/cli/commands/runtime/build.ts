@@ -1,9 +1,8 @@
 import type { RuntimeEvent } from "../../../actions/runtime.js";
 import type { Notice } from "../../../base/context.js";
 import { workdirFlag } from "../../args/bundle-flags.js";
-import { defineCommand } from "../../args/command.js";
+import { defineCommand, usageError } from "../../args/command.js";
 import { listFlag, stringFlag } from "../../args/flags.js";
-import { usageError } from "../../args/parse.js";
 
 export const runtimeBuildCommand = defineCommand({
   usage: "runtime build",
@@ -25,7 +24,6 @@ export const runtimeBuildCommand = defineCommand({
   async run({ flags: { file: files, cluster, clusterGroup: group, workdir } }, host) {
     if (files.length === 0) throw usageError("no runtime provided with -f", "name its files");
     const { buildRuntime } = await import("../../../actions/runtime.js");
-    const { connector } = await import("../../output/bundle-outcome.js");
     const emit = (event: RuntimeEvent | Notice) => {
       if (event.type === "notice") return host.log.notice(event);
       const log = host.log.scope(
@@ -36,6 +34,6 @@ export const runtimeBuildCommand = defineCommand({
       if (event.values.length === 0) log.info("no values defined");
     };
     const options = { files, cluster, group, workdir, readStdin: host.readStdin };
-    await buildRuntime(options, { ...host, connect: connector(host), emit });
+    await buildRuntime(options, { ...host, emit });
   },
 });

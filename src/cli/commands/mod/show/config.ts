@@ -1,8 +1,8 @@
 import { safeData } from "../../../../base/data/safe-data.js";
-import { defineCommand } from "../../../args/command.js";
+import { chooseNamespace } from "../../../../kube/context.js";
+import { defineCommand, usageError } from "../../../args/command.js";
 import { stringFlag } from "../../../args/flags.js";
-import { usageError } from "../../../args/parse.js";
-import { moduleLocation, sourceFlags } from "../../../args/source-flags.js";
+import { sourceFlags, sourceLocation } from "../../../args/source-flags.js";
 
 export const showConfigCommand = defineCommand({
   usage: "mod show config [MODULE]",
@@ -28,12 +28,15 @@ export const showConfigCommand = defineCommand({
     if (flags.output && url.startsWith("oci://")) {
       throw usageError("--output is only for local modules", "pull the module first");
     }
-    const { openModule } = await import("../../../../module/source.js");
+    const { openModule } = await import("../../../../module/open.js");
     const { configAsCue, readConfig, writeConfigTable } =
       await import("../../../../authoring/show/config.js");
-    const { defaultNamespace } = await import("../../../connect.js");
-    const source = await openModule(moduleLocation(url, flags), host);
-    const fields = await readConfig(source, await defaultNamespace(host), host);
+    const source = await openModule(sourceLocation(url, flags), host);
+    const fields = await readConfig(
+      source,
+      await chooseNamespace(host.globals.namespace, host),
+      host,
+    );
     if (flags.output) await writeConfigTable(fields, flags.output, host);
     else host.print(safeData(await configAsCue(fields, host)));
   },

@@ -1,5 +1,5 @@
 import { defineCommand } from "../../../args/command.js";
-import { moduleLocation, sourceFlags } from "../../../args/source-flags.js";
+import { sourceLocation, sourceFlags } from "../../../args/source-flags.js";
 
 export const showReadmeCommand = defineCommand({
   usage: "mod show readme [MODULE]",
@@ -12,9 +12,9 @@ export const showReadmeCommand = defineCommand({
   ],
   flags: sourceFlags,
   async run({ args: [url = "."], flags }, host) {
-    const { openModule } = await import("../../../../module/source.js");
+    const { openModule } = await import("../../../../module/open.js");
     const { readReadme } = await import("../../../../authoring/show/readme.js");
-    const text = await readReadme(await openModule(moduleLocation(url, flags), host));
+    const text = await readReadme(await openModule(sourceLocation(url, flags), host));
     host.printForeign(text);
   },
 });

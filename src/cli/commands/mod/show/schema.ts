@@ -1,7 +1,7 @@
 import { safeData } from "../../../../base/data/safe-data.js";
 import { defineCommand } from "../../../args/command.js";
 import { choiceFlag } from "../../../args/flags.js";
-import { moduleLocation, packageFlag, sourceFlags } from "../../../args/source-flags.js";
+import { sourceLocation, packageFlag, sourceFlags } from "../../../args/source-flags.js";
 
 export const showSchemaCommand = defineCommand({
   usage: "mod show schema [MODULE]",
@@ -27,9 +27,9 @@ export const showSchemaCommand = defineCommand({
   },
   async run({ args: [url = "."], flags }, host) {
     const { stringifyJson } = await import("../../../../base/data/json.js");
-    const { openModule } = await import("../../../../module/source.js");
+    const { openModule } = await import("../../../../module/open.js");
     const { schemaDocument } = await import("../../../../authoring/show/schema.js");
-    const source = await openModule(moduleLocation(url, flags), host);
+    const source = await openModule(sourceLocation(url, flags), host);
     const document = await schemaDocument(
       source,
       { package: flags.package, format: flags.output },

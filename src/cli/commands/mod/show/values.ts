@@ -1,6 +1,6 @@
 import { defineCommand } from "../../../args/command.js";
 import { boolFlag, choiceFlag, stringFlag } from "../../../args/flags.js";
-import { moduleFlags, openInput } from "../../../args/source-flags.js";
+import { buildRequest, moduleFlags } from "../../../args/source-flags.js";
 
 export const showValuesCommand = defineCommand({
   usage: "mod show values [MODULE]",
@@ -26,16 +26,11 @@ export const showValuesCommand = defineCommand({
     }),
   },
   async run({ args: [url = "."], flags }, host) {
-    const { defaultNamespace } = await import("../../../connect.js");
-    const { finalValues } = await import("../../../../module/final-values.js");
+    const { showValues } = await import("../../../../actions/build.js");
     const { explanationToJson, valuesToJson, valuesToYaml } =
       await import("../../../../values/print.js");
     const { name, explain, output } = flags;
-    const input = await openInput({ name, url, flags }, host);
-    const { layers = [], namespace } = await input.options({
-      namespace: await defaultNamespace(host),
-    });
-    const values = await finalValues(input.module, { name, namespace, layers, explain }, host);
+    const values = await showValues({ ...buildRequest({ name, url, flags }, host), explain }, host);
     const toJson = explain ? explanationToJson : valuesToJson;
     host.print(output === "json" ? toJson(values) : valuesToYaml(values));
   },

@@ -1,23 +1,23 @@
 import { type ObjectRef, refOf } from "../../base/data/object.js";
+import { isRefusal } from "../../kube/api/errors.js";
 import type { ApplySet } from "../../render/types.js";
-import { isRefusal } from "../errors.js";
 import { isMarked, ownerOf, sameInstance } from "../markers.js";
-import type { Run } from "../run-context.js";
+import type { InstanceRun } from "../run-context.js";
 import { idsOf, inventoryId } from "../store/inventory.js";
 import { type InstanceRecord, listedObjects, neverInstalled } from "../store/record.js";
-import type { Footprint, RunOptions } from "../types.js";
+import type { RunEffects, RunOptions } from "../types.js";
 import { inServedScope, prepareSets, refsOf } from "./desired.js";
 import { LiveObjects } from "./live.js";
 import { objectsOwnedError, Ownership } from "./ownership.js";
 
 /** What is known before the first write. */
-export interface Survey {
+export interface CurrentState {
   sets: ApplySet[];
   /** Every object that the record lists. */
   listed: ObjectRef[];
   objects: LiveObjects;
   ownership: Ownership;
-  takenOver: Footprint["takenOver"];
+  takenOver: RunEffects["takenOver"];
 }
 
 /**
@@ -25,11 +25,11 @@ export interface Survey {
  * or out of the user's reach. Once the record listed such an object, it would count as shared, or
  * could never be deleted. `emptyNamespace` is known to hold nothing.
  */
-export async function survey(
+export async function readCurrentState(
   input: { sets: readonly ApplySet[]; record?: InstanceRecord; emptyNamespace?: string },
   { overwriteOwnership = false }: RunOptions,
-  run: Run,
-): Promise<Survey> {
+  run: InstanceRun,
+): Promise<CurrentState> {
   const { record, emptyNamespace } = input;
   const sets = await prepareSets(input.sets, run);
   const listed = await inServedScope(listedObjects(record), run);
@@ -47,13 +47,13 @@ export async function survey(
   );
 
   const owned = [];
-  const takenOver: Footprint["takenOver"] = [];
+  const takenOver: RunEffects["takenOver"] = [];
   let rightsMayGrow = false;
   for (const set of sets) {
     for (const object of set.objects) {
       const ref = refOf(object);
       const failure = failures.get(inventoryId(ref));
-      // Any other failure may be one that an earlier set mends, such as a webhook that is down.
+      // An earlier set may fix any other failure, such as a webhook that is down.
       if (isRefusal(failure, 401, 403) && !rightsMayGrow) throw failure;
       const live = objects.peek(ref);
       if (!live || isMarked(object, "one-off")) continue;

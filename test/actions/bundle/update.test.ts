@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { digestFrom, tinyModule, useRegistry } from "../../support/registry.js";
 import { sandbox } from "../../support/sandbox.js";
-import { bundleText } from "../support.js";
+import { bundleText } from "../../bundle/support.js";
 
 const registry = useRegistry();
 

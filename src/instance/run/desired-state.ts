@@ -1,27 +1,28 @@
 import type { ObjectRef } from "../../base/data/object.js";
+import { addSecretsOf } from "../../render/mask.js";
 import type { Render } from "../../render/types.js";
-import { type RemovalRules, surveyRemoval } from "../plan/removal.js";
-import { type Survey, survey } from "../plan/survey.js";
-import { phase, type Run } from "../run-context.js";
+import { readAndPlanRemoval, type RemovalRules } from "../plan/removal.js";
+import { type CurrentState, readCurrentState } from "../plan/current-state.js";
+import { type InstanceRun, phase } from "../run-context.js";
 import { currentRevision, type Stored } from "../store/history.js";
 import { idsOf, inventoryId, without } from "../store/inventory.js";
 import { neverInstalled, recordRef } from "../store/record.js";
-import type { Change, Footprint, RunOptions, RunResult } from "../types.js";
+import type { Change, RunEffects, RunOptions, RunResult } from "../types.js";
 
 /** The state to bring an instance to. */
-export interface Target extends RunOptions {
+export interface DesiredState extends RunOptions {
   render: Render;
   bundle: string | undefined;
   /** For a rollback, the revision that `render` comes from. */
   restored?: number;
   /** The run that this one undoes. Only what that run created is deleted. */
-  undoes?: Footprint;
+  undoes?: RunEffects;
   /** The run has just created the instance's namespace. */
   newNamespace?: boolean;
 }
 
 /** Adds a change to the result, and emits it. */
-export function reportChange(change: Change, result: RunResult, { emit }: Run): void {
+export function reportChange(change: Change, result: RunResult, { emit }: InstanceRun): void {
   const { action, absent } = change;
   result.changes.push(change);
   result.drift ||= !["unchanged", "skipped", "refused"].includes(action) && !absent;
@@ -29,7 +30,7 @@ export function reportChange(change: Change, result: RunResult, { emit }: Run): 
   emit({ type: "change", change, dryRun: result.dryRun ? "server" : undefined });
 }
 
-export function startResult(target: Target, stored: Stored, run: Run): RunResult {
+export function startResult(target: DesiredState, stored: Stored, run: InstanceRun): RunResult {
   const { render, restored } = target;
   const applying = neverInstalled(stored.record) ? "install" : "upgrade";
   const previousRevision = currentRevision(stored)?.revision;
@@ -45,22 +46,27 @@ export function startResult(target: Target, stored: Stored, run: Run): RunResult
     previousRevision,
     revision: previousRevision,
     restored,
-    footprint: { hadRecord: stored.record !== undefined, created: [], takenOver: [] },
+    effects: { hadRecord: stored.record !== undefined, created: [], takenOver: [] },
   };
 }
 
-export function surveyTarget(target: Target, { record }: Stored, run: Run): Promise<Survey> {
+export function readStateFor(
+  target: DesiredState,
+  { record }: Stored,
+  run: InstanceRun,
+): Promise<CurrentState> {
+  addSecretsOf(target.render, run.scope.secrets);
   const emptyNamespace = target.newNamespace ? run.instance.namespace : undefined;
   return phase(run, "reading the instance's objects", (run) =>
-    survey({ sets: target.render.sets, record, emptyNamespace }, target, run),
+    readCurrentState({ sets: target.render.sets, record, emptyNamespace }, target, run),
   );
 }
 
 /** Plans the removal of what the record lists and the run has not applied. */
-export async function surveyStale(
-  { listed, objects }: Survey,
-  { applied, undoes }: { applied: readonly ObjectRef[]; undoes?: Footprint },
-  run: Run,
+export async function planPrune(
+  { listed, objects }: CurrentState,
+  { applied, undoes }: { applied: readonly ObjectRef[]; undoes?: RunEffects },
+  run: InstanceRun,
 ) {
   const stale = without(listed, applied);
   const touched = undoes && idsOf([...undoes.created, ...undoes.takenOver.map(({ ref }) => ref)]);
@@ -72,7 +78,7 @@ export async function surveyStale(
     borrowed: new Map(undoes?.takenOver.map(({ ref, owner }) => [inventoryId(ref), owner])),
   };
   const plan = await phase(run, "reading the objects to prune", (run) =>
-    surveyRemoval(without(stale, remaining), rules, run),
+    readAndPlanRemoval(without(stale, remaining), rules, run),
   );
   return { ...plan, remaining };
 }

@@ -2,13 +2,13 @@ import { execFileSync } from "node:child_process";
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { globalFlags } from "../../src/cli/args/global-flags.js";
-import { flagValues, parseLine } from "../../src/cli/args/parse.js";
-import { connect, defaultNamespace, legacyDefaultNamespace } from "../../src/cli/connect.js";
+import { Secrets } from "../../src/base/secrets.js";
+import { parseCommandLine } from "../../src/cli/args/parse.js";
 import { createHost } from "../../src/cli/host.js";
-import { go, whoAmI } from "../kube/support.js";
+import { chooseNamespace, connect } from "../../src/kube/context.js";
 import { sharedCluster } from "../support/bed/index.js";
 import { sandbox } from "../support/sandbox.js";
+import { go, whoAmI } from "./support.js";
 
 const contexts = (current: string, other: string) =>
   `current-context: a\ncontexts: [{name: a, context: {namespace: ${current}}}, {name: b, context: {namespace: ${other}}}, {name: c}]`;
@@ -16,12 +16,15 @@ const contexts = (current: string, other: string) =>
 async function hostFor(line: string, files = {}) {
   const { dir, env } = await sandbox({ files, env: { KUBECONFIG: "ambient" } });
   const output = { write() {} };
-  const flags = flagValues(
-    globalFlags,
-    parseLine(line.split(" ").filter(Boolean), Object.values(globalFlags)),
+  const { globals } = parseCommandLine(line.split(" ").filter(Boolean), []);
+  return createHost(
+    { cwd: dir, env, stdout: output, stderr: output, secrets: new Secrets(), ...go },
+    globals,
   );
-  return createHost({ cwd: dir, env, stdout: output, stderr: output, ...go }, flags);
 }
+
+const defaultNamespace = (host) => chooseNamespace(host.globals.namespace, host);
+const legacyDefaultNamespace = (host) => defaultNamespace({ ...host, kube: {} });
 
 test.each([
   { line: "", here: "ambient-a", legacy: "ambient-a" },
@@ -38,7 +41,7 @@ test.each([
     other: contexts("other-a", "other-b"),
     broken: "{",
   };
-  const { host } = await hostFor(line, files);
+  const host = await hostFor(line, files);
   expect([await defaultNamespace(host), await legacyDefaultNamespace(host)]).toEqual([
     here,
     legacy,
@@ -46,7 +49,7 @@ test.each([
 });
 
 test("a kubeconfig in a pipe serves both the namespace and the connection", async () => {
-  const { host } = await hostFor("--kubeconfig pipe --kube-server 127.0.0.1:1");
+  const host = await hostFor("--kubeconfig pipe --kube-server 127.0.0.1:1");
   execFileSync("mkfifo", ["pipe"], { cwd: host.cwd });
   const written = writeFile(join(host.cwd, "pipe"), contexts("one", "two"));
   expect(await defaultNamespace(host)).toBe("one");
@@ -57,23 +60,22 @@ test("a kubeconfig in a pipe serves both the namespace and the connection", asyn
 test("flags alone reach a cluster, which is closed with the command", async () => {
   const { server, token, ca } = await sharedCluster();
   const access = `--kube-server ${server} --kube-token ${token} --kube-certificate-authority ca.pem`;
-  const { host, close } = await hostFor(
-    `${access} --kube-as me --kube-as-uid 1 --kube-as-group team`,
-    { "ca.pem": ca },
-  );
+  const host = await hostFor(`${access} --kube-as me --kube-as-uid 1 --kube-as-group team`, {
+    "ca.pem": ca,
+  });
   const cluster = await connect(host);
   expect(await whoAmI(cluster)).toMatchObject({
     username: "me",
     uid: "1",
     groups: ["team", "system:authenticated"],
   });
-  await close();
+  await host.scope.close();
   await expect(cluster.version(go)).rejects.toThrow("is closed");
 });
 
 test("a runtime cluster's context replaces --kube-context", async () => {
-  const { host } = await hostFor("--kube-context a --kube-server 127.0.0.1:1", {
+  const host = await hostFor("--kube-context a --kube-server 127.0.0.1:1", {
     ambient: contexts("one", "two"),
   });
-  expect((await connect(host, { context: "b" })).defaultNamespace).toBe("two");
+  expect((await connect(host, "b")).defaultNamespace).toBe("two");
 });

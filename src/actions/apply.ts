@@ -1,0 +1,52 @@
+import { withTimeout } from "../base/time.js";
+import {
+  applyInstance,
+  type InstanceContext,
+  requireAccepted,
+  type RunOptions,
+  type RunResult,
+} from "../instance/index.js";
+import { renderInstance } from "../render/pipeline.js";
+import { openSource } from "../render/sources/open.js";
+import type { BuildRequest } from "./build.js";
+import { type ActionContext, openInstance } from "./open-instance.js";
+
+export interface ApplyRequest extends BuildRequest, RunOptions {
+  rollbackOnFailure?: boolean;
+}
+
+/** Installs or upgrades an instance, or previews that. The source is fetched while connecting. */
+export async function apply(
+  { source: wanted, values, ...request }: ApplyRequest,
+  outer: ActionContext,
+): Promise<RunResult> {
+  const opening = openInstance(request, outer);
+  const asking = opening.then(({ context }) => serverVersion(context));
+  // A fault in the source is reported first, whichever is found sooner.
+  asking.catch(() => undefined);
+  const source = await openSource(wanted, outer);
+  const kubeVersion = await asking;
+  const { key, context } = await opening;
+  const { render } = await renderInstance(
+    source,
+    { ...key, kubeVersion, values, traceSecrets: true },
+    outer,
+  );
+  context.emit({ type: "rendered", module: render.module });
+  return requireAccepted(
+    await applyInstance({ ...request, ...key, render }, context),
+    request.diff,
+  );
+}
+
+function serverVersion({ cluster, signal, timeout }: InstanceContext): Promise<string> {
+  // Discovery runs meanwhile. Whoever needs it will meet any fault again.
+  for (const [group, kind] of [
+    ["", "Secret"],
+    ["apps", "Deployment"],
+  ] as const) {
+    cluster.resource({ group, version: "v1", kind }, { signal }).catch(() => undefined);
+  }
+  const limit = { signal, ms: timeout, doing: `connecting to ${cluster.server}` };
+  return withTimeout(limit, (signal) => cluster.version({ signal }));
+}

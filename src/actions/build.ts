@@ -1,0 +1,71 @@
+import { chooseNamespace } from "../kube/context.js";
+import { maskedObjects } from "../render/mask.js";
+import { renderInstance } from "../render/pipeline.js";
+import { openSource, type SourceRequest } from "../render/sources/open.js";
+import { objectsOf } from "../render/types.js";
+import { readValues } from "../render/values.js";
+import type { FleetContext } from "../runtime/context.js";
+import type { ValuesInput } from "../values/input.js";
+import type { VetOptions } from "../authoring/vet/vet.js";
+
+// The use cases that need no cluster.
+
+export interface BuildRequest {
+  name: string;
+  /** By default the chosen context's. */
+  namespace?: string;
+  source: SourceRequest;
+  values: ValuesInput;
+}
+
+async function open({ name, values, ...request }: BuildRequest, context: FleetContext) {
+  const source = await openSource(request.source, context);
+  const namespace = await chooseNamespace(request.namespace, context);
+  return { source, target: { name, namespace, values, objectsOnly: true } };
+}
+
+/** Renders an instance's objects. Unless told not to, it checks the custom resources. */
+export async function build(
+  request: BuildRequest & { validate?: boolean; maskSecrets?: boolean },
+  context: FleetContext,
+) {
+  const { validate = true, maskSecrets } = request;
+  const { source, target } = await open(request, context);
+  const { render } = await renderInstance(
+    source,
+    { ...target, validate, traceSecrets: maskSecrets },
+    context,
+  );
+  const objects = maskSecrets ? maskedObjects(render, context.scope.secrets) : objectsOf(render);
+  return { name: target.name, namespace: target.namespace, module: render.module, objects };
+}
+
+/** Evaluates a part of a source in place of its objects. */
+export async function buildExpression(
+  request: BuildRequest & { expression: string },
+  context: FleetContext,
+) {
+  const { source, target } = await open(request, context);
+  const layers = await readValues(source, target, context);
+  return source.evaluate({ ...target, layers, expression: request.expression }, context);
+}
+
+/** The values that an instance would get. `explain` adds where each comes from. */
+export async function showValues(
+  request: BuildRequest & { explain: boolean },
+  context: FleetContext,
+) {
+  const { source, target } = await open(request, context);
+  const layers = await readValues(source, target, context);
+  return source.finalValues({ ...target, layers, explain: request.explain }, context);
+}
+
+/** Checks a local module. What is wrong with it is in the report. */
+export async function vet(
+  request: Omit<VetOptions, "namespace"> & { namespace?: string },
+  context: FleetContext,
+) {
+  const { vetModule } = await import("../authoring/vet/vet.js");
+  const namespace = await chooseNamespace(request.namespace, context);
+  return vetModule({ ...request, namespace }, context);
+}

@@ -1,0 +1,55 @@
+import { UserError } from "../../base/errors.js";
+import { openFleet, report } from "../../bundle/fleet.js";
+import { memberId } from "../../bundle/history/members.js";
+import { nextRun, type RunMark } from "../../bundle/history/runs.js";
+import { applyInstances, type BundleApplyOptions } from "../../bundle/run/apply.js";
+import { removeMembers } from "../../bundle/run/execute.js";
+import { prepareApply } from "../../bundle/run/prepare.js";
+import { acrossClusters, type BundleResult, throwIfFailed } from "../../bundle/run/results.js";
+import { openSession, warnOfReordering } from "../../bundle/run/session.js";
+import { BundleSources } from "../../bundle/run/sources.js";
+import type { BundleContext } from "../../bundle/types.js";
+
+/**
+ * Applies a bundle to each selected cluster in turn, or previews that. A failure on a cluster is a
+ * `BundleError`, with the result so far.
+ */
+export async function applyBundle(
+  given: BundleApplyOptions,
+  context: BundleContext,
+): Promise<BundleResult> {
+  if (given.pruneInstances && given.instances?.length) {
+    const message = "--prune-instances cannot be combined with --instance";
+    throw new UserError({ code: "USAGE", message, fix: "prune in a run of the whole bundle" });
+  }
+  const dryRun = Boolean(given.dryRun || given.diff);
+  const options = { ...given, dryRun };
+  const time = new Date().toISOString();
+  const fleet = await openFleet(options, context);
+  await fleet.source();
+  const sources = new BundleSources(options, context);
+  return acrossClusters(fleet, { operation: "apply", dryRun }, async (target, outcome) => {
+    const session = await openSession({ fleet, target }, options);
+    outcome.bundle = session.name;
+    await warnOfReordering(session);
+    const prepared = await prepareApply(session, sources, options);
+    const { members, departed } = prepared;
+    const doomed = options.pruneInstances ? departed : [];
+    const run = dryRun ? 0 : await nextRun(session, members);
+    const mark: RunMark = { run, time, operation: "apply", removes: doomed.map(memberId) };
+    if (!dryRun) outcome.run = run;
+
+    const count = session.selected.length;
+    report(session, { type: "apply-started", count, group: target.group, dryRun });
+    outcome.instances = await applyInstances({ session, prepared, options, mark });
+    const verdict = { done: dryRun ? "checked" : "applied", signal: context.signal };
+    throwIfFailed(outcome.instances, verdict);
+    if (doomed.length > 0) {
+      const removed = await removeMembers(session, { members, doomed }, options);
+      outcome.instances.push(...removed);
+      throwIfFailed(removed, { ...verdict, done: "pruned" });
+    }
+    const skipped = outcome.instances.filter((it) => it.outcome === "skipped");
+    report(session, { type: "apply-finished", dryRun, unseen: skipped.map(({ name }) => name) });
+  });
+}

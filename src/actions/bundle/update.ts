@@ -1,0 +1,119 @@
+import { mapConcurrently } from "../../base/concurrency.js";
+import { replaceFile } from "../../base/fs/replace-file.js";
+import { openFleet } from "../../bundle/fleet.js";
+import type { BundleContext, FleetOptions } from "../../bundle/types.js";
+import { type Edit, editFiles } from "../../bundle/update/edit.js";
+import { chooseVersion, type UpdateLevel } from "../../bundle/update/policy.js";
+import {
+  findReferences,
+  literalId,
+  type Reference,
+  sharingError,
+  type Skipped,
+  traceAll,
+} from "../../bundle/update/references.js";
+import type { RenderContext } from "../../engine/context.js";
+import { urlsForCreds } from "../../module/creds-host.js";
+import { parseRepository } from "../../oci/reference.js";
+import { type Client, withRegistry } from "../../oci/registry/client.js";
+import { resolveDigest } from "../../oci/registry/manifest-requests.js";
+import { explainMissing } from "../../oci/registry/resolve.js";
+import { listTags } from "../../oci/registry/tags.js";
+
+export interface UpdateOptions extends FleetOptions {
+  /** For the versions that have no attribute. Default `none`. */
+  level?: UpdateLevel;
+  dryRun?: boolean;
+  creds?: string;
+}
+
+interface Pin {
+  version: string;
+  digest?: string;
+}
+
+export interface ModuleUpdate {
+  instances: string[];
+  repository: string;
+  from: Pin;
+  to: Pin;
+}
+
+export interface BundleUpdate {
+  updates: ModuleUpdate[];
+  skipped: Skipped[];
+  /** Those that were written, or would be. */
+  files: string[];
+}
+
+/** Raises the versions and renews the digests in a bundle's files. It writes only once all are known. */
+export async function updateBundle(
+  options: UpdateOptions,
+  context: BundleContext,
+): Promise<BundleUpdate> {
+  const fleet = await openFleet(options, context);
+  const source = await fleet.source();
+  const found = findReferences(await traceAll(fleet), options.level ?? "none", source);
+  const locations = options.creds ? found.references.map(({ url }) => ({ url })) : [];
+  const trusted = await urlsForCreds(locations, context);
+  const resolve = resolver((url) => (trusted.has(url) ? options.creds : undefined), context);
+  const resolved = await mapConcurrently(found.references, 8, async (reference) => ({
+    ...reference,
+    to: await resolve(reference),
+  }));
+
+  const wishes = new Map<string, Edit & { instance: string }>();
+  const updates: ModuleUpdate[] = [];
+  for (const { url, users, to } of resolved) {
+    const own = users.flatMap(({ instance, version, digest }) =>
+      [
+        { instance, literal: version, text: to.version },
+        { instance, literal: digest, text: to.digest ?? "" },
+      ].filter(({ literal }) => literal.kind === "literal"),
+    );
+    for (const wish of own) {
+      const rival = wishes.get(literalId(wish.literal)) ?? wish;
+      if (rival.text !== wish.text) {
+        throw sharingError([rival.instance, wish.instance], "new digests", wish.literal.at);
+      }
+      wishes.set(literalId(wish.literal), wish);
+    }
+    if (own.every(({ literal, text }) => literal.text === text)) continue;
+    const digests = users.map(({ digest }) => digest.text).filter(Boolean);
+    const digest = digests.find((it) => it !== to.digest) ?? digests[0];
+    const instances = [...new Set(users.map(({ instance }) => instance))];
+    const from = { version: users[0].version.text || "latest", digest };
+    updates.push({ instances, repository: url, from, to });
+  }
+
+  const edits = [...wishes.values()].filter(({ literal, text }) => literal.text !== text);
+  const contents = await editFiles(edits, source, context);
+  for (const [file, text] of options.dryRun ? [] : contents) {
+    await replaceFile(file, context.cwd, text);
+  }
+  return { updates, skipped: found.skipped, files: [...contents.keys()] };
+}
+
+/** Each repository is listed once. */
+function resolver(credsFor: (url: string) => string | undefined, context: RenderContext) {
+  const listings = new Map<string, Promise<string[]>>();
+  const tagsOf = (client: Client) => {
+    const tags = listings.get(client.url) ?? listTags(client);
+    listings.set(client.url, tags);
+    return tags;
+  };
+  return ({ url, policy, users }: Reference): Promise<Pin> => {
+    const repository = parseRepository(url, "give it in module.version or module.digest");
+    const creds = credsFor(url);
+    return withRegistry({ repository, creds, doing: `listing ${url}` }, context, async (client) => {
+      const [{ version: present }] = users;
+      const version =
+        policy.kind === "semver"
+          ? chooseVersion(present, { range: policy.range, url, tags: await tagsOf(client) })
+          : present.text || "latest";
+      if (users.every(({ digest }) => digest.kind === "absent")) return { version };
+      const digest = await resolveDigest(client, version).catch(explainMissing(client, version));
+      return { version, digest };
+    });
+  };
+}

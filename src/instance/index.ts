@@ -1,0 +1,25 @@
+// What the layers above may use of an instance. They import no other file of this folder.
+export { applyInstance } from "./apply.js";
+export { deleteInstance, type DeleteOptions } from "./delete.js";
+export { requireAccepted, RunError } from "./errors.js";
+export { type HistoryEntry, instanceHistory } from "./history.js";
+export { bundleSelector, type InstanceSummary, listInstances } from "./list.js";
+export { checkInstanceKey } from "./markers.js";
+export { bundleConflict, bundleConflictError } from "./plan/ownership.js";
+export { Upcoming } from "./plan/upcoming.js";
+export { rollbackInstance } from "./rollback.js";
+export { phase } from "./run-context.js";
+export { type NamespaceMetadata } from "./run/namespace.js";
+export { inspectInstance, type InstanceStatus, instanceStatus, maskedValues } from "./status.js";
+export { type InstanceRecord } from "./store/record.js";
+export { listRecords, readRecord } from "./store/records.js";
+export {
+  type Change,
+  type DeleteResult,
+  type InstanceContext,
+  type InstanceEvent,
+  type InstanceKey,
+  type RunOptions,
+  type RunResult,
+} from "./types.js";
+export { undoRun } from "./undo.js";

@@ -1,0 +1,61 @@
+import type { Json } from "../base/data/json.js";
+import type { Place } from "../base/errors.js";
+import type { RenderContext } from "../engine/context.js";
+import type { ValuesLayer } from "../engine/cue/layer.js";
+import type { FinalValue, ValuesSchema } from "../engine/cue/values.js";
+import type { ValidateOptions } from "../validate/validate.js";
+import type { Render } from "./types.js";
+
+/** The instance that a source is rendered for. */
+export interface RenderTarget {
+  name: string;
+  namespace: string;
+  /** By default `TIMONI_KUBE_VERSION`, else a recent release. */
+  kubeVersion?: string;
+  /** Ends the advice to give a missing value, as in `in the values of db`. */
+  valuesHint?: string;
+}
+
+export interface SourceInput extends RenderTarget {
+  /** Weakest first. */
+  layers: readonly ValuesLayer[];
+  /** The values, images and health checks are not needed, and may be left empty. */
+  objectsOnly?: boolean;
+}
+
+/** Where in a source an object comes from. */
+export interface ObjectOrigin {
+  /** Such as `timoni.apply.app[0]`. */
+  path: string;
+  at?: Place;
+}
+
+/** A render whose objects have not been checked yet. An item may be a list of objects, or null. */
+export interface SourceOutput extends Omit<Render, "sets"> {
+  sets: { name: string; items: { value: Json; origin: ObjectOrigin }[] }[];
+}
+
+/**
+ * Something that renders objects, fetched and ready for any number of instances.
+ * Invalid values are thrown as a `ProblemList` whose problems have the places of the values.
+ */
+export interface Source {
+  readonly digest: string;
+  /** What the values may be. With `layers`, also the fields that those switch on. */
+  schema(
+    input: RenderTarget & { layers?: readonly ValuesLayer[] },
+    context: RenderContext,
+  ): Promise<ValuesSchema>;
+  /** The merged values with their defaults, and secrets masked. `explain` adds their origins. */
+  finalValues(
+    input: SourceInput & { explain?: boolean },
+    context: RenderContext,
+  ): Promise<FinalValue>;
+  render(input: SourceInput, context: RenderContext): Promise<SourceOutput>;
+  /** Evaluates an expression in the source's own language, as JSON and as YAML documents. */
+  evaluate(
+    input: SourceInput & { expression: string },
+    context: RenderContext,
+  ): Promise<{ json: string; documents: string[] }>;
+  readonly vendored?: ValidateOptions["vendored"];
+}

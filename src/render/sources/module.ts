@@ -1,0 +1,35 @@
+import { displayPath } from "../../engine/workspace.js";
+import type { PreparedModule } from "../../module/prepare.js";
+import { renderExpression, renderModule } from "../../module/render.js";
+import type { VendoredCrd } from "../../validate/known-crds.js";
+import type { Source } from "../source.js";
+
+/** A CUE module as a source. `tags` are further CUE tags, such as `debug`. */
+export function moduleSource(module: PreparedModule, tags?: readonly string[]): Source {
+  let renders = 0;
+  return {
+    digest: module.source.digest,
+    async schema(input, context) {
+      const { valuesSchema } = await import("../../module/values-schema.js");
+      return valuesSchema(module, { ...input, tags }, context);
+    },
+    async finalValues(input, context) {
+      const { finalValues } = await import("../../module/final-values.js");
+      return finalValues(module, { ...input, tags }, context);
+    },
+    render: (input, context) =>
+      renderModule(module, { ...input, tags, repeated: renders++ > 0 }, context),
+    evaluate: (input, context) => renderExpression(module, { ...input, tags }, context),
+    vendored: { fingerprint: module.spec.fingerprint, crds: () => vendoredCrds(module) },
+  };
+}
+
+const marker = "\n_crd:";
+
+function vendoredCrds({ sources: { files, mounts } }: PreparedModule): VendoredCrd[] {
+  return [...files].flatMap(([path, { text, vendored }]) => {
+    // The Kubernetes schemas are most of a module's text.
+    const at = vendored?.startsWith("k8s.io/api") ? -1 : text.indexOf(marker);
+    return at < 0 ? [] : { file: displayPath(path, { mounts }), text, start: at + marker.length };
+  });
+}

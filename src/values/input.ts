@@ -1,0 +1,39 @@
+import type { ValuesLayer } from "../engine/cue/layer.js";
+
+/** What reading needs besides a context. */
+export interface Reader {
+  readStdin?: () => Promise<Uint8Array>;
+}
+
+/** `--set` or one of its variants, with what follows the flag. */
+export interface Assignment {
+  flag: "set" | "set-json" | "set-file" | "unset";
+  text: string;
+  /** In a bundle, the instance whose name stood before `text`. */
+  instance?: string;
+}
+
+/** ytt's flags, weakest first. */
+export interface YttInput {
+  files?: readonly string[];
+  env?: readonly string[];
+  yamlEnv?: readonly string[];
+  values?: readonly string[];
+  yamlValues?: readonly string[];
+  fileValues?: readonly string[];
+}
+
+/** Where an instance's values come from. */
+export interface ValuesInput extends Reader {
+  /** Ready-made layers under all others, such as a bundle's own values. */
+  base?: readonly ValuesLayer[];
+  /** Files, stores and ready-made layers, weakest first. `-` is stdin. */
+  files?: readonly (string | ValuesLayer)[];
+  ytt?: YttInput;
+  /** Whether `TIMONI_<INSTANCE>_VALUES_<PATH>` is read, as it is by default. */
+  fromEnv?: boolean;
+  /** Weakest first. */
+  assignments?: readonly Assignment[];
+  /** How the lists of `base` and `files` meet earlier ones. */
+  listMerge?: "index" | "replace";
+}
