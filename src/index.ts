@@ -27,11 +27,13 @@ export type {
   BuildResult,
   BundleResult,
   BundleStatusResult,
+  BundleTestResult,
   DeleteResult,
   KubeObject,
   ObjectChange,
   RunResult,
   StatusResult,
+  TestResult,
   VetBundleResult,
   VetResult,
 } from "./library/results.js";
@@ -73,6 +75,11 @@ export function status(options: Options.InstanceOptions): Promise<Results.Status
   return call(instances.status, options, process);
 }
 
+/** Runs an instance's test hooks. It resolves if one fails too: look at `outcome`. */
+export function testInstance(options: Options.InstanceOptions): Promise<Results.TestResult> {
+  return call(instances.test, options, process);
+}
+
 /** Renders a bundle's instances. Without a runtime it needs no cluster. */
 export function buildBundle(
   options: Options.BuildBundleOptions,
@@ -112,4 +119,11 @@ export function bundleStatus(
   options: Options.BundleStatusOptions,
 ): Promise<Results.BundleStatusResult> {
   return call(bundles.status, options, process);
+}
+
+/** Runs the test hooks of a bundle's instances. It resolves if one fails too: look at `outcome`. */
+export function testBundle(
+  options: Options.BundleStatusOptions,
+): Promise<Results.BundleTestResult> {
+  return call(bundles.test, options, process);
 }

@@ -1,12 +1,12 @@
+import type { VetOptions } from "../authoring/vet/vet.js";
 import { chooseNamespace } from "../kube/context.js";
 import { maskedObjects } from "../render/mask.js";
 import { renderInstance } from "../render/pipeline.js";
 import { openSource, type SourceRequest } from "../render/sources/open.js";
-import { objectsOf } from "../render/types.js";
+import { printedObjects } from "../render/types.js";
 import { readValues } from "../render/values.js";
 import type { FleetContext } from "../runtime/context.js";
 import type { ValuesInput } from "../values/input.js";
-import type { VetOptions } from "../authoring/vet/vet.js";
 
 // The use cases that need no cluster.
 
@@ -36,7 +36,9 @@ export async function build(
     { ...target, validate, traceSecrets: maskSecrets },
     context,
   );
-  const objects = maskSecrets ? maskedObjects(render, context.scope.secrets) : objectsOf(render);
+  const objects = maskSecrets
+    ? maskedObjects(render, context.scope.secrets)
+    : printedObjects(render);
   return { name: target.name, namespace: target.namespace, module: render.module, objects };
 }
 

@@ -9,6 +9,7 @@ import {
   requireAccepted,
   rollbackInstance,
   type RunOptions,
+  testInstance,
 } from "../instance/index.js";
 import { connect } from "../kube/context.js";
 import { type ActionContext, type InstanceName, openInstance } from "./open-instance.js";
@@ -24,11 +25,16 @@ export async function rollback(
 }
 
 export async function remove(
-  request: InstanceName & Pick<DeleteOptions, "dryRun" | "wait">,
+  request: InstanceName & Pick<DeleteOptions, "dryRun" | "wait" | "noHooks">,
   outer: ActionContext,
 ) {
   const { key, context } = await openInstance(request, outer);
   return deleteInstance({ ...request, ...key }, context);
+}
+
+export async function test(request: InstanceName, outer: ActionContext) {
+  const { key, context } = await openInstance(request, outer);
+  return testInstance(key, context);
 }
 
 export async function status(request: InstanceName, outer: ActionContext) {

@@ -1,18 +1,20 @@
 import type { ObjectRef } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
+import { addSecretsOf } from "../render/mask.js";
 import { notFoundError, RunError } from "./errors.js";
 import { checkInstanceKey } from "./markers.js";
 import { inServedScope, isNamespace } from "./plan/desired.js";
 import type { DeletedTogether } from "./plan/neighbours.js";
 import {
   orderRemoval,
+  readAndPlanRemoval,
   type Removal,
   removalChange,
   type RemovalRules,
-  readAndPlanRemoval,
 } from "./plan/removal.js";
-import { phase, type InstanceRun } from "./run-context.js";
+import { type InstanceRun, phase } from "./run-context.js";
 import { recordEnding } from "./run/ending.js";
+import { previewHooks, removeFinishedHooks, runHooks } from "./run/hooks.js";
 import { withLock } from "./run/locking.js";
 import { removeObjects, throwFailures } from "./run/remove.js";
 import { awaitDeletion } from "./run/waiting.js";
@@ -34,13 +36,23 @@ export interface DeleteOptions extends InstanceKey, DeletedTogether {
   dryRun?: boolean;
   /** Default true. */
   wait?: boolean;
+  noHooks?: boolean;
   /** Give back the objects that a kept revision took over, instead of deleting them. */
   spareTakenOver?: boolean;
 }
 
 /** Deletes an instance's objects, then its history and its record. A failed delete can be repeated. */
 export async function deleteInstance(
-  { name, namespace, dryRun = false, wait = true, spareTakenOver, leaving, gone }: DeleteOptions,
+  {
+    name,
+    namespace,
+    dryRun = false,
+    wait = true,
+    noHooks,
+    spareTakenOver,
+    leaving,
+    gone,
+  }: DeleteOptions,
   context: InstanceContext,
 ): Promise<DeleteResult> {
   const instance = { name, namespace };
@@ -68,16 +80,28 @@ export async function deleteInstance(
       : [];
     const borrowed = new Map(taken.map(({ ref, owner }) => [inventoryId(ref), owner]));
     const rules = { instance, staying: [], borrowed, leaving, gone };
-    const job = { stored, refs, rules, wait, report };
+    const renders = noHooks ? [] : liveRenders(stored);
+    const withHooks = renders.at(-1);
+    if (withHooks) addSecretsOf(withHooks, run.scope.secrets);
+    // A delete that is run again may already have removed what these hooks need.
+    const withPreHooks = stored.record?.run?.operation === "delete" ? undefined : withHooks;
+    const afterObjects = async () => {
+      await removeFinishedHooks(renders, run);
+      await runHooks("post-delete", withHooks, result, run);
+    };
+    const job = { stored, refs, rules, wait, report, afterObjects };
     run.emit({ type: "delete-started", instance, count: refs.length, dryRun });
     if (dryRun) {
+      await previewHooks("pre-delete", withPreHooks, result, run);
       const { steps, failures } = await planDelete(job, run);
       for (const step of orderRemoval(steps, liveRenders(stored)).flat())
         report(removalChange(step));
       throwFailures(failures);
+      await previewHooks("post-delete", withHooks, result, run);
       return result;
     }
     try {
+      await runHooks("pre-delete", withPreHooks, result, run);
       await removeInstance(job, run);
     } catch (error) {
       result.outcome = context.signal.aborted ? "interrupted" : "failed";
@@ -96,6 +120,8 @@ interface Deletion {
   rules: RemovalRules;
   wait: boolean;
   report: (change: Change) => void;
+  /** Called between the removal of the objects and that of the record. */
+  afterObjects?: () => Promise<void>;
 }
 
 function planDelete({ refs, rules }: Deletion, run: InstanceRun) {
@@ -123,6 +149,7 @@ export async function removeInstance(job: Deletion, run: InstanceRun): Promise<v
     const terminating = await removeObjects(orderRemoval(rest, liveRenders(stored)), job, run);
     throwFailures(failures);
     if (wait) await awaitDeletion(terminating, run);
+    await job.afterObjects?.();
     await phase(run, "removing the record", async (run) => {
       const record = await readRecord(run.instance, run);
       if (record && !sameData(record, stored.record)) throw recordChangedError(run.instance);

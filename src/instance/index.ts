@@ -16,6 +16,7 @@ export { listRecords, readRecord } from "./store/records.js";
 export {
   type Change,
   type DeleteResult,
+  type HookRun,
   type InstanceContext,
   type InstanceEvent,
   type InstanceKey,
@@ -23,3 +24,4 @@ export {
   type RunResult,
 } from "./types.js";
 export { undoRun } from "./undo.js";
+export { testInstance, type TestResult } from "./test.js";

@@ -4,7 +4,7 @@ import type { ObjectRef } from "../base/data/object.js";
 import type { Engine } from "../engine/types.js";
 import type { Cluster } from "../kube/api/cluster.js";
 import type { ObjectState } from "../kube/readiness/wait.js";
-import type { ModuleReference } from "../render/types.js";
+import type { HookEvent, ModuleReference } from "../render/types.js";
 
 export interface InstanceKey {
   name: string;
@@ -40,6 +40,13 @@ export interface Change {
   diff?: { before?: JsonObject; after?: JsonObject };
 }
 
+/** A hook that a run has run, or that a preview has found to be due. */
+export interface HookRun {
+  event: HookEvent;
+  ref: ObjectRef;
+  outcome: "planned" | "running" | "succeeded" | "failed";
+}
+
 export type InstanceEvent =
   | { type: "rendered"; module: ModuleReference }
   | { type: "lock-waiting"; holder: string }
@@ -47,6 +54,7 @@ export type InstanceEvent =
   | { type: "rollback-started"; instance: InstanceKey; revision: number; dryRun: boolean }
   | { type: "undo-started"; instance: InstanceKey }
   | { type: "delete-started"; instance: InstanceKey; count: number; dryRun: boolean }
+  | { type: "hook"; hook: HookRun }
   | { type: "set-started"; name: string }
   | { type: "change"; change: Change; dryRun?: "server" | "client" }
   | { type: "waiting"; until: "ready" | "deleted"; pending: readonly ObjectState[] }
@@ -90,6 +98,7 @@ export interface RunOptions {
   /** A dry run whose changes carry the objects before and after. */
   diff?: boolean;
   overwriteOwnership?: boolean;
+  noHooks?: boolean;
   /** Default 10; 0 keeps every revision. */
   historyMax?: number;
   /** Keys under `bundle.timoni.sh/`, kept on the record's Secret and with the revision. */
@@ -114,6 +123,7 @@ export interface RunResult extends InstanceKey {
   /** A preview has `failed` if any object is `refused` or `immutable`. */
   outcome: "succeeded" | "failed" | "interrupted";
   changes: Change[];
+  hooks?: HookRun[];
   /** Whether any object was, or would be, created, changed or deleted. */
   drift: boolean;
   /** Whether the run added a revision: it changed an object, the values or the module. */
@@ -140,4 +150,5 @@ export interface DeleteResult extends InstanceKey {
   dryRun: boolean;
   outcome: "succeeded" | "failed" | "interrupted";
   changes: Change[];
+  hooks?: HookRun[];
 }

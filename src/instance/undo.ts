@@ -13,7 +13,10 @@ import { listedObjects, recordRef } from "./store/record.js";
 import { openRevision } from "./store/revision.js";
 import type { Change, InstanceContext, RunOptions, RunResult, UndoResult } from "./types.js";
 
-export type UndoOptions = Pick<RunOptions, "force" | "wait" | "historyMax" | "annotations">;
+export type UndoOptions = Pick<
+  RunOptions,
+  "force" | "wait" | "noHooks" | "historyMax" | "annotations"
+>;
 
 /**
  * Takes an instance back to where it was before a run, failed or not. It deletes only what that run
@@ -32,7 +35,7 @@ export function undoRun(
 
 export async function undoLocked(
   { effects, changed, revision }: RunResult,
-  { force, wait, historyMax, annotations }: UndoOptions,
+  { force, wait, noHooks, historyMax, annotations }: UndoOptions,
   run: InstanceRun,
 ): Promise<UndoResult | undefined> {
   const stored = await phase(run, "reading the record", (run) => readStored(run.instance, run));
@@ -59,7 +62,7 @@ export async function undoLocked(
   const { render } = openRevision(good);
   const restored = good.revision;
   const target = {
-    ...{ render, restored, force, wait, historyMax },
+    ...{ render, restored, force, wait, noHooks, historyMax },
     bundle: record.bundle,
     annotations: { ...record.annotations, ...good.annotations, ...annotations },
     undoes: effects,

@@ -1,6 +1,7 @@
 import type { ClusterStatus } from "../actions/bundle/status.js";
 import { type BundleResult, hasDrift, type InstanceOutcome } from "../bundle/run/results.js";
-import { errorJson, resultJson, statusJson } from "./instance-json.js";
+import type { TestResult } from "../instance/index.js";
+import { errorJson, resultJson, statusJson, testJson } from "./instance-json.js";
 import type * as Public from "./results.js";
 
 // The library returns these, and the command prints them under `-o`.
@@ -29,4 +30,11 @@ export function bundleStatusJson(clusters: readonly ClusterStatus[]): Public.Bun
       instances: instances.map(statusJson),
     })),
   };
+}
+
+export function bundleTestJson(
+  results: readonly (TestResult & { cluster?: string })[],
+): Public.BundleTestResult {
+  const instances = results.map((it) => ({ cluster: it.cluster, ...testJson(it) }));
+  return { outcome: results.some(({ error }) => error) ? "failed" : "succeeded", instances };
 }

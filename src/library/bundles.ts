@@ -2,7 +2,7 @@ import type { Notice } from "../base/context.js";
 import { type Problem, UserError } from "../base/errors.js";
 import type { BuildOptions, BundleContext, BundleEvent } from "../bundle/types.js";
 import { formatPath } from "../values/path.js";
-import { bundleResultJson, bundleStatusJson } from "./bundle-json.js";
+import { bundleResultJson, bundleStatusJson, bundleTestJson } from "./bundle-json.js";
 import type { CallContext, Operation } from "./call.js";
 import { bundleRules as rules } from "./check-options.js";
 import { bundleEventJson } from "./event-json.js";
@@ -89,6 +89,14 @@ export const remove: Operation<Options.DeleteBundleOptions, Public.BundleResult>
       message: `no instances found in bundle ${result.clusters[0]?.bundle}`,
       fix: "check its name, and the cluster",
     });
+  },
+};
+
+export const test: Operation<Options.BundleStatusOptions, Public.BundleTestResult> = {
+  rules,
+  async run(options, context) {
+    const { testBundle } = await import("../actions/bundle/test.js");
+    return bundleTestJson(await testBundle(installedOptions(options), bundleContext(context)));
   },
 };
 

@@ -58,6 +58,7 @@ const sharedRules = {
   ],
   wait: flag,
   force: flag,
+  noHooks: flag,
   overwriteOwnership: flag,
   historyMax: from(0),
   rollbackOnFailure: flag,

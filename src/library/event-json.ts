@@ -2,7 +2,7 @@ import type { Notice } from "../base/context.js";
 import type { BundleEvent } from "../bundle/types.js";
 import type { InstanceEvent } from "../instance/index.js";
 import type { TimoniEvent } from "./events.js";
-import { changeJson, refJson } from "./instance-json.js";
+import { changeJson, hookJson, refJson } from "./instance-json.js";
 
 // Internal events may change freely. The public ones made here are a promise to callers.
 
@@ -25,6 +25,8 @@ export function instanceEventJson(event: InstanceEvent | Notice): TimoniEvent | 
       return started("rollback");
     case "delete-started":
       return { ...started("delete", event.dryRun), instance: event.instance.name };
+    case "hook":
+      return { type: "hook", hook: hookJson(event.hook) };
     case "set-started":
     case "set-ready":
       return { type: event.type, set: event.name };

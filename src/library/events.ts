@@ -1,5 +1,5 @@
 import type { Place } from "./error.js";
-import type { ObjectChange, ObjectState } from "./results.js";
+import type { HookResult, ObjectChange, ObjectState } from "./results.js";
 
 /** Later releases may add types. */
 export type TimoniEvent = {
@@ -13,6 +13,7 @@ export type TimoniEvent = {
   /** Another run has the instance's lock, or an output has no value yet. */
   | { type: "blocked"; reason: string }
   | { type: "set-started" | "set-ready"; set: string }
+  | { type: "hook"; hook: HookResult }
   | { type: "change"; object: ObjectChange; dryRun: boolean }
   /** `objects` are those still awaited. */
   | { type: "waiting"; until: "ready" | "deleted"; objects: ObjectState[] }

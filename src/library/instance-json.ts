@@ -3,9 +3,11 @@ import { formatProblem, UserError } from "../base/errors.js";
 import type {
   Change,
   DeleteResult,
+  HookRun,
   InstanceStatus,
   InstanceSummary,
   RunResult,
+  TestResult,
 } from "../instance/index.js";
 import type { ModuleReference } from "../render/types.js";
 import type * as Public from "./results.js";
@@ -27,6 +29,20 @@ export function changeJson(change: Change): Public.ObjectChange {
   return { ...refJson(ref), action, reason, takenFrom, unchecked, absent, ...diff };
 }
 
+export function hookJson({ event, ref, outcome }: HookRun): Public.HookResult {
+  return { ...refJson(ref), event, outcome };
+}
+
+export function testJson({
+  name,
+  namespace,
+  outcome,
+  hooks,
+  error,
+}: TestResult): Public.TestResult {
+  return { name, namespace, outcome, hooks: hooks.map(hookJson), error: errorJson(error) };
+}
+
 export function errorJson(error: unknown): Public.Failure | undefined {
   if (!(error instanceof UserError)) return undefined;
   const { code, message, notes, fix, at } = error;
@@ -42,6 +58,7 @@ export function runJson(result: RunResult, error?: unknown): Public.RunResult {
     ...{ name, namespace, operation, dryRun, outcome, module: moduleJson(module) },
     ...{ drift, changed, previousRevision, revision, restored },
     objects: result.changes.map(changeJson),
+    hooks: result.hooks?.map(hookJson),
     error: errorJson(error),
     rollback: rolledBack && {
       restored: rolledBack.restored,
@@ -54,7 +71,16 @@ export function runJson(result: RunResult, error?: unknown): Public.RunResult {
 export function deletionJson(result: DeleteResult, error?: unknown): Public.DeleteResult {
   const { name, namespace, operation, dryRun, outcome, changes } = result;
   const objects = changes.map(changeJson);
-  return { name, namespace, operation, dryRun, outcome, objects, error: errorJson(error) };
+  return {
+    name,
+    namespace,
+    operation,
+    dryRun,
+    outcome,
+    objects,
+    hooks: result.hooks?.map(hookJson),
+    error: errorJson(error),
+  };
 }
 
 export function resultJson(result: RunResult | DeleteResult, error?: unknown) {

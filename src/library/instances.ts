@@ -7,7 +7,7 @@ import type { ValuesInput } from "../values/input.js";
 import type { CallContext, Operation } from "./call.js";
 import { instanceRules as rules } from "./check-options.js";
 import { instanceEventJson } from "./event-json.js";
-import { deletionJson, moduleJson, runJson, statusJson } from "./instance-json.js";
+import { deletionJson, moduleJson, runJson, statusJson, testJson } from "./instance-json.js";
 import type * as Options from "./options.js";
 import type * as Public from "./results.js";
 import { valuesSources } from "./values.js";
@@ -68,9 +68,20 @@ export const rollback: Operation<Options.RollbackOptions, Public.RunResult> = {
 export const remove: Operation<Options.DeleteOptions, Public.DeleteResult> = {
   rules,
   required: ["name"],
-  async run({ name, namespace, dryRun, wait }, context) {
+  async run({ name, namespace, dryRun, wait, noHooks }, context) {
     const { remove } = await import("../actions/installed.js");
-    return deletionJson(await remove({ name, namespace, dryRun, wait }, about(name, context)));
+    return deletionJson(
+      await remove({ name, namespace, dryRun, wait, noHooks }, about(name, context)),
+    );
+  },
+};
+
+export const test: Operation<Options.InstanceOptions, Public.TestResult> = {
+  rules,
+  required: ["name"],
+  async run({ name, namespace }, context) {
+    const { test } = await import("../actions/installed.js");
+    return testJson(await test({ name, namespace }, about(name, context)));
   },
 };
 
@@ -98,10 +109,11 @@ async function applyModule(
 function runOptions({
   wait,
   force,
+  noHooks,
   overwriteOwnership,
   historyMax,
 }: Options.RollbackOptions): RunOptions {
-  return { wait, force, overwriteOwnership, historyMax };
+  return { wait, force, noHooks, overwriteOwnership, historyMax };
 }
 
 /** A context whose events name the instance. */

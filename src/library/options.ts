@@ -59,6 +59,8 @@ interface RunOptions {
   force?: boolean;
   /** Takes an instance over from its bundle, and objects from other instances. */
   overwriteOwnership?: boolean;
+  /** Runs no hooks. */
+  noHooks?: boolean;
   /** How many revisions to keep: 10 by default, and all for 0. */
   historyMax?: number;
 }
@@ -110,6 +112,8 @@ export interface RollbackOptions extends InstanceOptions, RunOptions {
 export interface DeleteOptions extends InstanceOptions {
   /** Whether to wait until the objects are gone, as by default. */
   wait?: boolean;
+  /** Runs no hooks. */
+  noHooks?: boolean;
   /** Deletes nothing, and tells what would go. */
   dryRun?: boolean;
 }
@@ -172,6 +176,8 @@ export interface RollbackBundleOptions extends InstalledOptions, RunOptions {
 export interface DeleteBundleOptions extends InstalledOptions {
   /** Whether to wait until the objects are gone, as by default. */
   wait?: boolean;
+  /** Runs no hooks. */
+  noHooks?: boolean;
   /** Deletes nothing, and tells what would go. */
   dryRun?: boolean;
 }

@@ -52,6 +52,13 @@ export type ObjectState = ObjectName & {
   message: string;
 };
 
+export type HookResult = ObjectName & {
+  /** Such as `pre-upgrade` or `test`. */
+  event: string;
+  /** A preview has only `planned`. */
+  outcome: "planned" | "running" | "succeeded" | "failed";
+};
+
 export type Failure = {
   code: string;
   message: string;
@@ -98,6 +105,8 @@ type Run = {
   /** A preview has `failed` if an object is `immutable` or `refused`. */
   outcome: "succeeded" | "failed" | "interrupted";
   objects: ObjectChange[];
+  /** Absent if none was due. */
+  hooks?: HookResult[];
   error?: Failure;
 };
 
@@ -118,6 +127,19 @@ export type RunResult = Run & {
 };
 
 export type DeleteResult = Run & { operation: "delete" };
+
+export type TestResult = {
+  name: string;
+  namespace: string;
+  outcome: "succeeded" | "failed";
+  hooks: HookResult[];
+  error?: Failure;
+};
+
+export type BundleTestResult = {
+  outcome: "succeeded" | "failed";
+  instances: (TestResult & { cluster?: string })[];
+};
 
 export type StatusResult = {
   name: string;

@@ -3,7 +3,13 @@ import { groupBy } from "../base/data/collections.js";
 import { dig, equalJson, isObject, type Json, type JsonObject } from "../base/data/json.js";
 import { isSecret, type KubeObject, lastApplied, refKey, refOf } from "../base/data/object.js";
 import { mask, type Secrets } from "../base/secrets.js";
-import { type FieldStep, objectsOf, type Render, type SecretField } from "./types.js";
+import {
+  type FieldStep,
+  objectsOf,
+  printedObjects,
+  type Render,
+  type SecretField,
+} from "./types.js";
 
 /** Annotations in which other tools keep a copy of the whole object. */
 const copies = [lastApplied, "kapp.k14s.io/original", "objectset.rio.cattle.io/applied"];
@@ -206,5 +212,5 @@ export function maskAllValues(values: string): string {
 /** A render's objects as `--mask-secrets` prints them. */
 export function maskedObjects(render: Render, secrets: Secrets): KubeObject[] {
   const maskObject = objectMasker([render], secrets);
-  return objectsOf(render).map((object) => maskObject(object));
+  return printedObjects(render).map((object) => maskObject(object));
 }

@@ -4,6 +4,7 @@ import type { ValuesLayer } from "../engine/cue/layer.js";
 import type { ValidateOptions } from "../validate/validate.js";
 import { validationError, validationWarnings } from "../validate/verdict.js";
 import type { ValuesInput } from "../values/input.js";
+import { separateHooks } from "./hooks.js";
 import { extractObjects } from "./objects.js";
 import type { ObjectOrigin, RenderTarget, Source, SourceInput } from "./source.js";
 import { objectsOf, type Render } from "./types.js";
@@ -32,10 +33,17 @@ export async function renderInstance(
   const { values: _, ...input } = request;
   const layers = await readValues(source, request, context);
   const renderWith = async (layers: readonly ValuesLayer[], emit: RenderContext["emit"]) => {
-    const output = await source.render({ ...input, layers }, { ...context, emit });
+    const { helmHooks, ...output } = await source.render(
+      { ...input, layers },
+      { ...context, emit },
+    );
     const hideValues = layers.some(({ secret, revealed }) => secret && !revealed);
     const { sets, origins } = extractObjects(output.sets, { emit, hideValues });
-    return { source, origins, render: { ...output, sets } };
+    return {
+      source,
+      origins,
+      render: { ...output, ...separateHooks(sets, { helmHooks, origins, emit }) },
+    };
   };
   const rendered: Rendered = await renderWith(layers, context.emit);
 

@@ -33,6 +33,8 @@ export interface ObjectOrigin {
 /** A render whose objects have not been checked yet. An item may be a list of objects, or null. */
 export interface SourceOutput extends Omit<Render, "sets"> {
   sets: { name: string; items: { value: Json; origin: ObjectOrigin }[] }[];
+  /** Helm's annotations mark hooks too. In other sources they are inert. */
+  helmHooks?: boolean;
 }
 
 /**

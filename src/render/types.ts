@@ -17,10 +17,23 @@ export interface ApplySet {
   objects: KubeObject[];
 }
 
+export type HookEvent =
+  `${"pre" | "post"}-${"install" | "upgrade" | "rollback" | "delete"}` | "test";
+
+/** An object that is created at certain moments of an instance's life, and is in no inventory. */
+export interface Hook {
+  object: KubeObject;
+  events: HookEvent[];
+  weight: number;
+  deletePolicies: ("before-hook-creation" | "hook-succeeded" | "hook-failed")[];
+}
+
 /** Plain data: it can be cached, stored as a revision, and applied with no module at hand. */
 export interface Render {
   module: ModuleReference;
   sets: ApplySet[];
+  /** In the order in which they run. Absent if there are none. */
+  hooks?: Hook[];
   /** The merged values as CUE text, without schema defaults. */
   values: string;
   images: string[];
@@ -44,6 +57,12 @@ export interface SecretField {
   secretKey?: true;
 }
 
-export function objectsOf({ sets }: Pick<Render, "sets">): KubeObject[] {
-  return sets.flatMap(({ objects }) => objects);
+/** The objects of the sets, then the hooks. */
+export function objectsOf({ sets, hooks = [] }: Pick<Render, "sets" | "hooks">): KubeObject[] {
+  return [...sets.flatMap(({ objects }) => objects), ...hooks.map(({ object }) => object)];
+}
+
+/** What `build` prints: all but the test hooks. */
+export function printedObjects({ sets, hooks }: Render): KubeObject[] {
+  return objectsOf({ sets, hooks: hooks?.filter(({ events }) => !events.includes("test")) });
 }

@@ -13,7 +13,7 @@ import { BundleSources } from "../../bundle/run/sources.js";
 import type { BuildOptions, BundleContext } from "../../bundle/types.js";
 import type { InstanceKey } from "../../instance/index.js";
 import { maskedObjects } from "../../render/mask.js";
-import { type ModuleReference, objectsOf } from "../../render/types.js";
+import { type ModuleReference, printedObjects } from "../../render/types.js";
 
 export interface BuiltInstance extends InstanceKey {
   module: ModuleReference;
@@ -72,7 +72,9 @@ export async function buildBundle(
     for (const each of built) await validateInstance(each, crds, session);
   }
   const instances = built.map(({ instance: { name, namespace }, render }) => {
-    const objects = maskSecrets ? maskedObjects(render, context.scope.secrets) : objectsOf(render);
+    const objects = maskSecrets
+      ? maskedObjects(render, context.scope.secrets)
+      : printedObjects(render);
     objects.sort((a, b) => compareRefs(refOf(a), refOf(b)));
     return { name, namespace, module: render.module, objects, secretFields: render.secretFields };
   });

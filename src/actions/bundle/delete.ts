@@ -13,6 +13,7 @@ export interface BundleDeleteOptions extends InstalledOptions {
   dryRun?: boolean;
   /** Default true. */
   wait?: boolean;
+  noHooks?: boolean;
   concurrency?: number;
 }
 

@@ -72,7 +72,7 @@ export async function rollBackCluster(
   }: ClusterRuns & { last: BundleRun; outcome: ClusterOutcome },
   options: BundleRollbackOptions & { dryRun: boolean; time: string },
 ): Promise<void> {
-  const { dryRun, diff, force, wait, historyMax, overwriteOwnership, time } = options;
+  const { dryRun, diff, force, wait, noHooks, historyMax, overwriteOwnership, time } = options;
   const { changes, removed } = last;
   report(bundleRef, { type: "rollback-started", run: last.run, count: changes.length, dryRun });
   if (removed.length > 0) {
@@ -93,10 +93,25 @@ export async function rollBackCluster(
     const context = await onCluster(bundleRef, name);
     if (change.superseded) context.emit(warning(`it has been changed since run ${last.run}`));
     if (!before)
-      return removeMember(bundleRef, { name, namespace, dryRun, wait, spareTakenOver: true }, each);
+      return removeMember(
+        bundleRef,
+        { name, namespace, dryRun, wait, noHooks, spareTakenOver: true },
+        each,
+      );
     const result = await rollbackInstance(
       {
-        ...{ name, namespace, dryRun, diff, force, wait, historyMax, overwriteOwnership, upcoming },
+        ...{
+          name,
+          namespace,
+          dryRun,
+          diff,
+          force,
+          wait,
+          noHooks,
+          historyMax,
+          overwriteOwnership,
+          upcoming,
+        },
         revision: before.revision,
         annotations: { ...before.annotations, ...mark },
       },

@@ -35,7 +35,8 @@ interface BundleRollout {
 
 export async function applyInstances(rollout: BundleRollout): Promise<InstanceOutcome[]> {
   const { session, prepared, options, mark } = rollout;
-  const { dryRun, diff, force, historyMax, overwriteOwnership, rollbackOnFailure } = options;
+  const { dryRun, diff, force, noHooks, historyMax, overwriteOwnership, rollbackOnFailure } =
+    options;
   const { selected, graph, bundle, outputs } = session;
   const wanted = new Set(selected.flatMap(({ reads }) => reads).filter((it) => !outputs.has(it)));
   const producers = new Set([...wanted].map(producerOf));
@@ -58,7 +59,7 @@ export async function applyInstances(rollout: BundleRollout): Promise<InstanceOu
     const result = await applyInstance(
       {
         ...{ name, namespace, namespaceMetadata, render, annotations, upcoming },
-        ...{ dryRun, diff, force, wait, historyMax, overwriteOwnership },
+        ...{ dryRun, diff, force, wait, noHooks, historyMax, overwriteOwnership },
         bundle: bundle.name,
       },
       await onCluster(session, name),
@@ -104,7 +105,7 @@ async function undoAll(
   outcomes: readonly InstanceOutcome[],
   { session, options, mark }: BundleRollout,
 ) {
-  const { force, wait, historyMax } = options;
+  const { force, wait, noHooks, historyMax } = options;
   const { context } = session.fleet;
   const annotations = runAnnotations({ ...mark, operation: "undo", removes: [] });
   for (const outcome of outcomes.toReversed()) {
@@ -114,7 +115,11 @@ async function undoAll(
     if (!result?.changed || lost || context.signal.aborted) continue;
     try {
       const within = await onCluster(session, outcome.name);
-      result.rolledBack = await undoRun(result, { force, wait, historyMax, annotations }, within);
+      result.rolledBack = await undoRun(
+        result,
+        { force, wait, noHooks, historyMax, annotations },
+        within,
+      );
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
       outcome.undoError = error;

@@ -91,16 +91,16 @@ export async function removeMember(
 export function removeMembers(
   bundleRef: BundleRef,
   { members, doomed }: { members: readonly InstanceRecord[]; doomed: readonly InstanceRecord[] },
-  options: ScheduleLimits & { wait?: boolean },
+  options: ScheduleLimits & { wait?: boolean; noHooks?: boolean },
 ): Promise<InstanceOutcome[]> {
   const graph = reverseGraph(memberGraph(members));
   const plan = { graph, members: new Map(doomed.map((it) => [memberId(it), it])), limits: options };
-  const { dryRun, wait } = options;
+  const { dryRun, wait, noHooks } = options;
   const gone: InstanceKey[] = [];
   return executeGraph(bundleRef, plan, async ({ name, namespace }, outcome) => {
     await removeMember(
       bundleRef,
-      { name, namespace, dryRun, wait, leaving: doomed, gone },
+      { name, namespace, dryRun, wait, noHooks, leaving: doomed, gone },
       outcome,
     );
     if (dryRun) gone.push({ name, namespace });

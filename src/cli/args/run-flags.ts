@@ -7,6 +7,8 @@ export const outputFlag = choiceFlag("output", "Print the result for scripts.", 
   initial: undefined,
 });
 
+const noHooks = boolFlag("no-hooks", "Run no hooks.");
+
 /** The flags of every command that applies objects. */
 export const runFlags = {
   dryRun: boolFlag(
@@ -20,6 +22,7 @@ export const runFlags = {
     "Take over an instance from its bundle, and objects from other instances.",
   ),
   wait: boolFlag("wait", "Wait for the objects to become ready.", { initial: true }),
+  noHooks,
   historyMax: intFlag("history-max", "How many revisions to keep; 0 keeps all.", {
     initial: 10,
     min: 0,
@@ -38,6 +41,7 @@ export const applyFlags = {
 export const deleteFlags = {
   dryRun: boolFlag("dry-run", "Show what would be deleted, and delete nothing."),
   wait: boolFlag("wait", "Wait until the objects are gone.", { initial: true }),
+  noHooks,
   output: outputFlag,
 };
 
@@ -49,6 +53,6 @@ export function diffFailureCode({ diff }: { diff: boolean }): number {
 }
 
 export function runOptions(flags: FlagValues<typeof runFlags>): RunOptions {
-  const { dryRun, diff, force, wait, overwriteOwnership, historyMax } = flags;
-  return { dryRun, diff, force, wait, overwriteOwnership, historyMax };
+  const { dryRun, diff, force, wait, noHooks, overwriteOwnership, historyMax } = flags;
+  return { dryRun, diff, force, wait, noHooks, overwriteOwnership, historyMax };
 }

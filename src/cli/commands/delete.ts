@@ -20,7 +20,10 @@ export const deleteCommand = defineCommand({
     const { forInstance, printResult } = await import("../output/instance-outcome.js");
     const { instance, context } = forInstance(name, host);
     await printResult(
-      remove({ ...instance, dryRun: flags.dryRun, wait: flags.wait }, context),
+      remove(
+        { ...instance, dryRun: flags.dryRun, wait: flags.wait, noHooks: flags.noHooks },
+        context,
+      ),
       flags,
       host,
     );

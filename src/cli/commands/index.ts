@@ -13,6 +13,7 @@ import { bundleDeleteCommand } from "./bundle/delete.js";
 import { bundleHistoryCommand } from "./bundle/history.js";
 import { bundleRollbackCommand } from "./bundle/rollback.js";
 import { bundleStatusCommand } from "./bundle/status.js";
+import { bundleTestCommand } from "./bundle/test.js";
 import { bundleUpdateCommand } from "./bundle/update.js";
 import { bundleVetCommand } from "./bundle/vet.js";
 import { cacheCleanCommand } from "./cache/clean.js";
@@ -42,6 +43,7 @@ import { logoutCommand } from "./registry/logout.js";
 import { rollbackCommand } from "./rollback.js";
 import { runtimeBuildCommand } from "./runtime/build.js";
 import { statusCommand } from "./status.js";
+import { testHooksCommand } from "./test.js";
 import { versionCommand } from "./version.js";
 
 /** Every command. The files of this folder are laid out as the command line is. */
@@ -60,6 +62,7 @@ export const commands: readonly Command[] = [
   bundleHistoryCommand,
   bundleRollbackCommand,
   bundleStatusCommand,
+  bundleTestCommand,
   bundleUpdateCommand,
   bundleVetCommand,
   cacheCleanCommand,
@@ -90,5 +93,6 @@ export const commands: readonly Command[] = [
   rollbackCommand,
   runtimeBuildCommand,
   statusCommand,
+  testHooksCommand,
   versionCommand,
 ];

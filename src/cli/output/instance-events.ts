@@ -47,6 +47,7 @@ export function instanceReporter(log: Logger, onDiff?: (change: Change) => void)
         return true;
       }
       case "rendered":
+      case "hook":
       case "lock-waiting":
       case "run-started":
       case "rollback-started":
@@ -66,6 +67,16 @@ export function instanceReporter(log: Logger, onDiff?: (change: Change) => void)
 
 function progressLine(event: Exclude<InstanceEvent, { type: "waiting" | "change" }>): string {
   switch (event.type) {
+    case "hook": {
+      const { event: when, ref, outcome } = event.hook;
+      const state = {
+        planned: "would run",
+        running: "is running",
+        succeeded: "succeeded",
+        failed: "failed",
+      };
+      return `${when} hook ${formatRef(ref)} ${state[outcome]}`;
+    }
     case "rendered":
       return `using module ${event.module.name} version ${event.module.version}`;
     case "lock-waiting":

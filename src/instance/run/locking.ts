@@ -12,7 +12,7 @@ import { timestamp } from "../store/secret.js";
 import type { InstanceContext, InstanceKey } from "../types.js";
 
 export interface Locking {
-  operation: "apply" | "rollback" | "delete";
+  operation: "apply" | "rollback" | "delete" | "test";
   /** Without it, a missing namespace means that there is no such instance. */
   createNamespace?: (run: InstanceRun) => Promise<void>;
 }

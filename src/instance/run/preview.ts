@@ -10,6 +10,7 @@ import { checkRecordSize, encodeState } from "../store/record.js";
 import { timestamp } from "../store/secret.js";
 import type { Change, RunResult } from "../types.js";
 import { type DesiredState, planPrune, readStateFor, reportChange } from "./desired-state.js";
+import { dueHooks, previewHooks } from "./hooks.js";
 import { throwFailures } from "./remove.js";
 import { planStage } from "./stage.js";
 
@@ -43,6 +44,11 @@ export async function preview(
   };
   if (namespaceChange) report(namespaceChange);
 
+  const withHooks = dueHooks(target, stored);
+  const hooks = async (when: "pre" | "post") =>
+    (await previewHooks(`${when}-${result.operation}`, withHooks, result, run)).forEach(report);
+  await hooks("pre");
+
   const planner = { ...found, upcoming, force: !!target.force };
   const applied = [];
   for (const set of found.sets) {
@@ -66,6 +72,7 @@ export async function preview(
   const batches = steps.length > 0 ? orderRemoval(steps, liveRenders(stored)) : [];
   for (const step of batches.flat()) report(removalChange(step, target.diff));
   throwFailures(failures);
+  await hooks("post");
   return result;
 }
 

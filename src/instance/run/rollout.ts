@@ -1,17 +1,19 @@
+import { once } from "../../base/concurrency.js";
 import type { ObjectRef } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import { RunError } from "../errors.js";
 import { refsOf } from "../plan/desired.js";
 import { orderRemoval } from "../plan/removal.js";
-import { phase, type InstanceRun } from "../run-context.js";
+import { type InstanceRun, phase } from "../run-context.js";
 import { currentRevision, lastGood, liveRenders, type Stored } from "../store/history.js";
 import { without } from "../store/inventory.js";
 import type { Change, RunResult } from "../types.js";
+import { type DesiredState, planPrune, readStateFor, reportChange } from "./desired-state.js";
 import { recordEnding } from "./ending.js";
+import { dueHooks, runHooks } from "./hooks.js";
 import { Journal } from "./journal.js";
 import { removeObjects, throwFailures } from "./remove.js";
 import { applySets, type Rollout } from "./sets.js";
-import { reportChange, planPrune, readStateFor, type DesiredState } from "./desired-state.js";
 import { awaitDeletion } from "./waiting.js";
 
 /** Brings the instance to `target`, under its lock. Throws `RunError` once it may have written. */
@@ -29,11 +31,19 @@ export async function rollOut(
     annotations: target.annotations ?? {},
   };
   const journal = new Journal(stored, intent, run);
-  const work = { target, found, journal, result };
+  const withHooks = dueHooks(target, stored);
+  const hooks = async (when: "pre" | "post") => {
+    if (!withHooks) return;
+    await journal.begin();
+    journal.doing = `running ${when}-${result.operation} hooks`;
+    await runHooks(`${when}-${result.operation}`, withHooks, result, run);
+  };
+  const work = { target, found, journal, result, preHooks: once(() => hooks("pre")) };
   try {
     await journal.open();
     const applied = await applySets(work, run);
     const remaining = await prune({ ...work, applied, stored }, run);
+    await hooks("post");
     journal.doing = "writing the record";
     await phase(run, journal.doing, (run) => journal.finish(applied, remaining, run));
     return conclude(work, stored);

@@ -2,14 +2,15 @@ import { type KubeObject, type ObjectRef, refOf } from "../../base/data/object.j
 import { sleep } from "../../base/time.js";
 import { healthChecker } from "../../module/health.js";
 import { isMarked, ownerOf, sameInstance } from "../markers.js";
+import type { CurrentState } from "../plan/current-state.js";
 import { definedKind, isNamespace, kindKey, stagesOf } from "../plan/desired.js";
 import { changeOf, type Step } from "../plan/step.js";
-import type { CurrentState } from "../plan/current-state.js";
 import { Upcoming } from "../plan/upcoming.js";
 import { type InstanceRun, phase } from "../run-context.js";
 import { inventoryId, unite } from "../store/inventory.js";
 import type { RunResult } from "../types.js";
 import { type DesiredState, reportChange } from "./desired-state.js";
+import { setsBeforeHooks } from "./hooks.js";
 import type { Journal } from "./journal.js";
 import { executeStage, planStage } from "./stage.js";
 import { awaitReady } from "./waiting.js";
@@ -22,6 +23,8 @@ export interface Rollout {
   found: CurrentState;
   journal: Journal;
   result: RunResult;
+  /** Runs the hooks that come before the objects, the first time it is called. */
+  preHooks: () => Promise<void>;
 }
 
 /** Applies each set in stages, and waits for it. Resolves to the new inventory. */
@@ -31,7 +34,8 @@ export async function applySets(work: Rollout, run: InstanceRun): Promise<Object
   const watched = ({ ref }: Step) => ({ ref, object: found.objects.peek(ref) });
   const applyStage = stageApplier(work, run);
   const applied: Step[][] = [];
-  for (const { name, objects } of found.sets) {
+  for (const [index, { name, objects }] of found.sets.entries()) {
+    if (index === setsBeforeHooks(found.sets)) await work.preHooks();
     if (found.sets.length > 1) run.emit({ type: "set-started", name });
     journal.doing = `applying ${name}`;
     const stages: Step[][] = [];
@@ -51,6 +55,7 @@ export async function applySets(work: Rollout, run: InstanceRun): Promise<Object
     // What has just become ready may have brought APIs of its own.
     run.cluster.invalidateDiscovery();
   }
+  await work.preHooks();
   return unite(applied.flat().map(({ desired }) => refOf(desired)));
 }
 

@@ -23,7 +23,11 @@ export function lockRef({ name, namespace }: InstanceKey) {
   return secretRef(namespace, `timoni-lock.${name}`);
 }
 
-export function newHolder(operation: Operation | "apply", env: Environment, since: string): Holder {
+export function newHolder(
+  operation: Operation | "apply" | "test",
+  env: Environment,
+  since: string,
+): Holder {
   const user = env.USER || env.USERNAME || accountName();
   return { id: randomUUID(), operation, user, host: hostname(), pid: process.pid, since };
 }

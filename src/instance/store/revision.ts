@@ -69,12 +69,26 @@ export function revisionRef({ name, namespace }: InstanceKey, revision: number, 
   return secretRef(namespace, `timoni-history.${name}.${revision}-${part}`);
 }
 
-export function renderDigest({ module, sets, values, healthChecks, secretFields }: Render): string {
-  // Without secrets the digest is the one that earlier releases stored.
+export function renderDigest({
+  module,
+  sets,
+  values,
+  healthChecks,
+  secretFields,
+  hooks,
+}: Render): string {
+  // Without secrets and hooks the digest is the one that earlier releases stored.
   const secret = secretFields?.length
     ? [secretFields.map(({ object, path }) => [object, path])]
     : [];
-  const text = stringifyJson([moduleOf(module), values, sets, healthChecks, ...secret]);
+  const text = stringifyJson([
+    moduleOf(module),
+    values,
+    sets,
+    healthChecks,
+    ...secret,
+    ...(hooks ?? []),
+  ]);
   return createHash("sha256").update(text).digest("hex");
 }
 

@@ -1,0 +1,89 @@
+import { type Notice, warning } from "../base/context.js";
+import { compareText } from "../base/data/json.js";
+import { compareRefs, formatRef, type KubeObject, refOf } from "../base/data/object.js";
+import { UserError } from "../base/errors.js";
+import type { ObjectOrigin } from "./source.js";
+import type { ApplySet, Hook, HookEvent, Render } from "./types.js";
+
+const events: readonly HookEvent[] = [
+  "pre-install",
+  "post-install",
+  "pre-upgrade",
+  "post-upgrade",
+  "pre-rollback",
+  "post-rollback",
+  "pre-delete",
+  "post-delete",
+  "test",
+];
+const policies: Hook["deletePolicies"] = ["before-hook-creation", "hook-succeeded", "hook-failed"];
+
+interface Options {
+  helmHooks?: boolean;
+  origins?: ReadonlyMap<KubeObject, ObjectOrigin>;
+  emit: (notice: Notice) => void;
+}
+
+/** Takes the hooks out of the sets. A set that held nothing else is dropped. */
+export function separateHooks(
+  all: readonly ApplySet[],
+  options: Options,
+): Pick<Render, "sets" | "hooks"> {
+  const hooks: Hook[] = [];
+  const sets = all.flatMap(({ name, objects }) => {
+    const plain = objects.filter((object) => {
+      const hook = readHook(object, options);
+      if (hook?.events.length) hooks.push(hook);
+      return !hook;
+    });
+    return plain.length === 0 && objects.length > 0 ? [] : [{ name, objects: plain }];
+  });
+  hooks.sort(
+    (a, b) =>
+      a.weight - b.weight ||
+      compareText(a.object.metadata.name, b.object.metadata.name) ||
+      compareRefs(refOf(a.object), refOf(b.object)),
+  );
+  return hooks.length > 0 ? { sets, hooks } : { sets };
+}
+
+/** Helm passes over what it does not know, so charts may rely on that. Our own markers are strict. */
+function readHook(object: KubeObject, { helmHooks, origins, emit }: Options): Hook | undefined {
+  const annotations = object.metadata.annotations ?? {};
+  const isOurs = annotations["action.timoni.sh/hook"] !== undefined;
+  const key = isOurs ? "action.timoni.sh/hook" : "helm.sh/hook";
+  if (!isOurs && (!helmHooks || annotations[key] === undefined)) return undefined;
+
+  const name = formatRef(refOf(object));
+  const at = origins?.get(object)?.at;
+  const invalid = (suffix: string, fix: string) =>
+    new UserError({
+      code: "INVALID_OBJECT",
+      at,
+      message: `${name} has an invalid ${key}${suffix}`,
+      fix,
+    });
+  const listed = <T extends string>(suffix: string, known: readonly T[]) => {
+    const words =
+      annotations[key + suffix]?.split(",").map((word) => word.trim().toLowerCase()) ?? [];
+    const found = words.flatMap(
+      (word) => known.find((it) => it === (word === "test-success" ? "test" : word)) ?? [],
+    );
+    const complete = found.length === words.length;
+    if (isOurs && !complete) throw invalid(suffix, `list some of ${known.join(", ")}`);
+    return { found, complete, given: words.length > 0 };
+  };
+
+  const weight = annotations[`${key}-weight`] ?? "0";
+  const isWhole = /^[-+]?\d{1,15}$/.test(weight);
+  if (isOurs && !isWhole) throw invalid("-weight", 'give a whole number in quotes, such as "-5"');
+  const [when, deletion] = [listed("", events), listed("-delete-policy", policies)];
+  if (!when.complete)
+    emit(warning(`${name} is left out, as in Helm: its hook event is unknown`, { at }));
+  return {
+    object,
+    events: when.complete ? when.found : [],
+    weight: isWhole ? Number(weight) : 0,
+    deletePolicies: deletion.given ? deletion.found : ["before-hook-creation"],
+  };
+}
