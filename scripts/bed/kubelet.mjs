@@ -2,7 +2,10 @@ import { setMaxListeners } from "node:events";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 
-/** On a Pod: `fail`, `pending`, `unready`, `crash-loop`, `image-pull` or `unschedulable`. */
+/**
+ * On a Pod: `fail`, `pending`, `unready`, `crash-loop`, `image-pull`, `image-name` or
+ * `unschedulable`. An image tagged `crashes` or `missing` decides the outcome too.
+ */
 export const outcomeAnnotation = "bed.timoni.test/outcome";
 /** Milliseconds before the outcome is written. */
 export const delayAnnotation = "bed.timoni.test/delay";
@@ -31,7 +34,7 @@ export function startKubelet(api, { delay = 0 } = {}) {
 
   const observe = (plural, type, object) => {
     const { uid, annotations } = object.metadata;
-    const outcome = annotations?.[outcomeAnnotation] ?? "ready";
+    const outcome = outcomeOfImages(object) ?? annotations?.[outcomeAnnotation] ?? "ready";
     if (type === "DELETED") return void handled.delete(uid);
     if (handled.get(uid) === outcome) return;
     handled.set(uid, outcome);
@@ -60,6 +63,14 @@ export function startKubelet(api, { delay = 0 } = {}) {
       await Promise.all(loops);
     },
   };
+}
+
+function outcomeOfImages({ spec }) {
+  const containers = [...(spec?.initContainers ?? []), ...(spec?.containers ?? [])];
+  const hasTag = (tag) => containers.some(({ image }) => image?.endsWith(`:${tag}`));
+  if (hasTag("missing")) return "image-pull";
+  if (hasTag("crashes")) return spec.restartPolicy === "Always" ? "crash-loop" : "fail";
+  return undefined;
 }
 
 function podState({ spec }, outcome) {
@@ -93,6 +104,11 @@ function podState({ spec }, outcome) {
       const waiting = { reason: "ImagePullBackOff", message: `Back-off pulling image "${image}"` };
       const warning = ["Failed", `Failed to pull image "${image}": not found`];
       return { status: state("Pending", { waiting }), warning };
+    }
+    case "image-name": {
+      const message = `Failed to apply default image tag "${image}": invalid reference format`;
+      const waiting = { reason: "InvalidImageName", message };
+      return { status: state("Pending", { waiting }), warning: ["InspectFailed", message] };
     }
     case "unschedulable": {
       const message = "0/3 nodes are available: 3 Insufficient cpu.";

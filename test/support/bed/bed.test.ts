@@ -22,6 +22,21 @@ test("workloads run to the outcome that their Pods ask for", async () => {
   expect(phases.sort()).toEqual(["Failed", "Running"]);
 });
 
+test.each([
+  { tag: "crashes", make: deployment, reason: "CrashLoopBackOff" },
+  { tag: "crashes", make: job, reason: "Error" },
+  { tag: "missing", make: deployment, reason: "ImagePullBackOff" },
+])("an image tagged $tag gives $reason", async ({ tag, make, reason }) => {
+  const bed = await testCluster();
+  const object = make(bed.namespace, "web");
+  object.spec.template.spec.containers[0].image = `example.com/app:${tag}`;
+  await bed.apply(object);
+  const { state } = await until(
+    async () => (await bed.list("v1", "Pod"))[0]?.status.containerStatuses?.[0],
+  );
+  expect((state.waiting ?? state.terminated).reason).toBe(reason);
+});
+
 test("the proxy loses a limited user's request before or after the server has it", async () => {
   const bed = await testCluster();
   const proxy = await bed.proxy({ as: await bed.limitedUser() });
