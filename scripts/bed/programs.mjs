@@ -17,6 +17,9 @@ const packages = {
   "consul=1.7.3": ["consul"],
   "age=1.3.1": ["age", "age-keygen"],
   "go-sops=3.13.1": ["sops"],
+  "argocd-cli=3.4.3": ["argocd"],
+  "redis-server=8.8.0": ["redis-server"],
+  "flux=2.8.8": ["flux"],
 };
 
 export class MissingProgramError extends Error {

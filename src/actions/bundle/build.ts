@@ -1,15 +1,7 @@
-import { warning } from "../../base/context.js";
 import { compareRefs, type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { openFleet, scoped } from "../../bundle/fleet.js";
-import {
-  buildConcurrency,
-  buildInstances,
-  crdsOf,
-  validateInstance,
-} from "../../bundle/run/render.js";
-import { type BundleSession, openSession } from "../../bundle/run/session.js";
-import { BundleSources } from "../../bundle/run/sources.js";
+import { openFleet } from "../../bundle/fleet.js";
+import { buildForClusters } from "../../bundle/run/build.js";
 import type { BuildOptions, BundleContext } from "../../bundle/types.js";
 import type { InstanceKey } from "../../instance/index.js";
 import { maskedObjects } from "../../render/mask.js";
@@ -53,24 +45,9 @@ export async function buildBundle(
       fix: `choose one of ${fleet.targets.map(({ name }) => name).join(", ")}`,
     });
   }
-  const session = await openSession({ fleet, target }, options);
-  const defaulted = await settleOutputs(session);
-  const setup = {
-    session,
-    sources: new BundleSources(options, context),
-    objectsOnly: true,
-    traceSecrets,
-  };
-  const concurrency = buildConcurrency(options.concurrency);
-  const built = await buildInstances(session.selected, setup, concurrency);
-  for (const name of defaulted) {
-    const fix = `supply it with --set-output ${name}=VALUE`;
-    scoped(session).emit(warning(`the output ${name} is not set, so a default stands`, { fix }));
-  }
-  if (options.validate !== false) {
-    const crds = built.flatMap(crdsOf);
-    for (const each of built) await validateInstance(each, crds, session);
-  }
+  const { value: build } = await buildForClusters(fleet, { ...options, traceSecrets }).next();
+  if (!build) throw new Error("the selected cluster was not built");
+  const { session, built } = build;
   const instances = built.map(({ instance: { name, namespace }, render }) => {
     const objects = maskSecrets
       ? maskedObjects(render, context.scope.secrets)
@@ -79,18 +56,7 @@ export async function buildBundle(
     return { name, namespace, module: render.module, objects, secretFields: render.secretFields };
   });
   const { exportInstances } = outputDir ? await import("../../bundle/export/directory.js") : {};
-  const written = exportInstances?.(instances, { dir: outputDir ?? "", cwd: context.cwd }) ?? [];
+  const complete = !options.instances?.length;
+  const written = exportInstances?.(instances, { dir: outputDir ?? "", complete }, context) ?? [];
   return { bundle: session.name, cluster: target.name, instances, written };
-}
-
-/** With a runtime there is a cluster to ask. Resolves to the outputs that are still without a value. */
-async function settleOutputs(session: BundleSession): Promise<string[]> {
-  const reads = [...new Set(session.selected.flatMap((it) => it.reads))];
-  if (session.fleet.runtime && reads.length > 0) {
-    const { peekOutputs } = await import("../../bundle/run/await-outputs.js");
-    await peekOutputs(session, reads);
-  }
-  const unset = reads.filter((name) => !session.outputs.has(name));
-  for (const name of unset) session.outputs.set(name, null);
-  return unset;
 }

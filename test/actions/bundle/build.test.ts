@@ -98,6 +98,18 @@ test("--output-dir names the namespace only where an instance has several", asyn
   expect(files["one/v1_secret_s.yaml"]).toMatch(/^apiVersion: v1\n.*k: v\n$/s);
 });
 
+test("--output-dir warns of the files of removed objects and instances, and leaves them", async () => {
+  const [kept, dropped] = [configMap("a", "kept"), configMap("a", "dropped")];
+  const shell = await shop({ one: holding("a", [kept, dropped]), two: holding("a", [role]) });
+  const build = (more = "") => shell.run(`bundle build -f b.cue --output-dir out ${more}`);
+  shell.write({ "out/one/kustomization.yaml": "" });
+  expect(await build()).not.toContain("did not write");
+  expect(await build("--instance one")).not.toContain("did not write");
+  shell.write({ "b.cue": bundleText("shop", { one: holding("a", [kept]) }) });
+  expect(await build()).toMatch(/did not write \S+_dropped.yaml, \S+two\S+_clusterrole_\S+\n/);
+  expect(shell.read("out/one/v1_configmap_dropped.yaml")).toContain("dropped");
+});
+
 test("a local module is relative to the file that gives its URL", async () => {
   const shell = await shop({ app: 'namespace: "a", module: url: string' }, "", {
     "deep/er/url.cue": 'bundle: instances: app: module: url: "file://../../settings"',
