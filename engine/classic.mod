@@ -5,7 +5,10 @@ go 1.26.0
 require (
 	cuelang.org/go v0.17.1
 	golang.org/x/mod v0.37.0
+	timoni-ts/bridge v0.0.0
 )
+
+replace timoni-ts/bridge => ./bridge
 
 require (
 	cuelabs.dev/go/oci/ociregistry v0.0.0-20260601085548-328ff8e2c943 // indirect

@@ -5,7 +5,10 @@ go 1.26.0
 require (
 	cuelang.org/go v0.18.0
 	golang.org/x/mod v0.43.0
+	timoni-ts/bridge v0.0.0
 )
+
+replace timoni-ts/bridge => ./bridge
 
 require (
 	cuelabs.dev/go/oci/ociregistry v0.0.0-20261026160121-545c0455168d // indirect

@@ -1,8 +1,10 @@
-// Compiles engine/cue to engine/EDITION.wasm.br. With --check, only compares them. Needs Go.
+// Compiles bridges to engine/NAME.wasm.br: those named, or all. Needs Go.
+// Usage: npm run bridge -- [--check | --quick] [NAME...]
+// --check only compares. --quick packs loosely and leaves the licences, so do not commit its result.
 import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { brotliCompressSync, brotliDecompressSync, constants } from "node:zlib";
-import { bridgeLicences, buildBridge, editions, engineDir } from "./source.mjs";
+import { bridgeLicences, bridges, buildBridge, engineDir } from "./source.mjs";
 import { withDirectJumps } from "./direct-jumps.mjs";
 
 function fail(message) {
@@ -10,9 +12,9 @@ function fail(message) {
   process.exit(1);
 }
 
-function compile(edition) {
+function compile(name) {
   try {
-    return buildBridge(edition, { GOOS: "js", GOARCH: "wasm" });
+    return buildBridge(name, { GOOS: "js", GOARCH: "wasm" });
   } catch (error) {
     fail(error.code === "ENOENT" ? "compiling the bridge needs Go" : error.message);
   }
@@ -21,12 +23,16 @@ function compile(edition) {
 const quality = process.argv.includes("--quick") ? 1 : 10;
 const params = { [constants.BROTLI_PARAM_QUALITY]: quality, [constants.BROTLI_PARAM_LGWIN]: 24 };
 
-for (const edition of Object.keys(editions)) {
-  const packed = join(engineDir, `${edition}.wasm.br`);
-  const wasm = withDirectJumps(compile(edition));
+const named = process.argv.slice(2).filter((arg) => !["--check", "--quick"].includes(arg));
+const unknown = named.find((name) => !Object.hasOwn(bridges, name));
+if (unknown) fail(`there is no bridge ${unknown}: choose from ${Object.keys(bridges).join(", ")}`);
+
+for (const name of named.length > 0 ? named : Object.keys(bridges)) {
+  const packed = join(engineDir, `${name}.wasm.br`);
+  const wasm = withDirectJumps(compile(name));
   if (existsSync(packed) && brotliDecompressSync(readFileSync(packed)).equals(wasm)) continue;
   if (process.argv.includes("--check")) {
-    fail(`engine/${edition}.wasm.br does not match its source: run "npm run bridge"`);
+    fail(`engine/${name}.wasm.br does not match its source: run "npm run bridge"`);
   }
   writeFileSync(`${packed}.${process.pid}`, brotliCompressSync(wasm, { params }));
   renameSync(`${packed}.${process.pid}`, packed);

@@ -6,10 +6,12 @@ import { fileURLToPath } from "node:url";
 
 export const engineDir = fileURLToPath(new URL("../../engine", import.meta.url));
 
-/** The name of each edition's .mod and .sum files. */
-export const editions = { classic: "classic", current: "go" };
+/** src/engine/bridges.ts describes the fields. */
+export const bridges = JSON.parse(
+  fs.readFileSync(join(engineDir, "../src/engine/bridges.json"), "utf8"),
+);
 
-/** The one change that each edition makes to a copy of its dependencies. NOTICE names both. */
+/** The changes that a bridge makes to a copy of its dependencies: one, or a list. NOTICE names them. */
 const patches = {
   // The loader of v0.17 cannot find cue.mod/gen through load.Config.FS; that of v0.18 can.
   classic: {
@@ -29,41 +31,38 @@ const patches = {
 // The bytes depend on the compiler. Go fetches this one if it is not the installed one.
 const pinned = { GOTOOLCHAIN: "go1.26.8", GOWASM: "", GOEXPERIMENT: "", GOFLAGS: "" };
 
-/** Builds one edition of the bridge and returns the program. `target` holds GOOS and GOARCH. */
-export function buildBridge(edition, target) {
-  const dir = fs.mkdtempSync(join(tmpdir(), "timoni-bridge-"));
+/** Builds one bridge and returns the program. `target` holds GOOS and GOARCH. */
+export function buildBridge(name, target) {
+  const bridge = bridges[name];
+  const copy = fs.mkdtempSync(join(tmpdir(), "timoni-bridge-"));
+  const cwd = join(copy, bridge.module);
   const env = { ...process.env, ...pinned, ...target };
-  const go = (...args) => execFileSync("go", args, { cwd: dir, env, stdio: "inherit" });
+  const go = (...args) => execFileSync("go", args, { cwd, env, stdio: "inherit" });
   try {
-    fs.cpSync(join(engineDir, "cue"), join(dir, "cue"), { recursive: true });
+    fs.cpSync(engineDir, copy, { recursive: true, filter: (path) => !path.endsWith(".br") });
     for (const ending of ["mod", "sum"]) {
-      fs.copyFileSync(join(engineDir, `${editions[edition]}.${ending}`), join(dir, `go.${ending}`));
+      fs.renameSync(join(cwd, `${bridge.modfile}.${ending}`), join(cwd, `go.${ending}`));
     }
-    go("mod", "vendor");
-    applyPatch(join(dir, "vendor"), patches[edition]);
-    go(
-      "build",
-      "-trimpath",
-      "-buildvcs=false",
-      "-ldflags=-s -w -buildid=",
-      "-o",
-      "bridge",
-      "./cue",
-    );
-    return fs.readFileSync(join(dir, "bridge"));
+    if (patches[name]) go("mod", "vendor");
+    for (const patch of [patches[name] ?? []].flat()) applyPatch(join(cwd, "vendor"), patch);
+    const flags = ["-trimpath", "-buildvcs=false", "-ldflags=-s -w -buildid="];
+    go("build", ...flags, "-o", "program", bridge.package);
+    return fs.readFileSync(join(cwd, "program"));
   } finally {
-    fs.rmSync(dir, { recursive: true, force: true });
+    fs.rmSync(copy, { recursive: true, force: true });
   }
 }
 
-/** The licence of Go and of every module that either edition links. */
+/** The licence of Go and of every module that a bridge links. */
 export function bridgeLicences() {
   const env = { ...process.env, ...pinned, GOOS: "js", GOARCH: "wasm" };
-  const go = (...args) => execFileSync("go", args, { cwd: engineDir, env, encoding: "utf8" });
-  const format = "{{with .Module}}{{if not .Main}}{{.Path}} {{.Dir}}{{end}}{{end}}";
-  const lines = Object.values(editions).flatMap((name) =>
-    go("list", `-modfile=${name}.mod`, "-deps", "-f", format, "./cue").trim().split("\n"),
-  );
+  const format = "{{with .Module}}{{.Path}} {{.Dir}}{{end}}";
+  const lines = Object.values(bridges).flatMap((bridge) => {
+    const args = ["list", `-modfile=${bridge.modfile}.mod`, "-deps", "-f", format, bridge.package];
+    const cwd = join(engineDir, bridge.module);
+    const listed = execFileSync("go", args, { cwd, env, encoding: "utf8" }).trim().split("\n");
+    return listed.filter((line) => !line.startsWith("timoni-ts/"));
+  });
   const dirs = new Map(lines.map((line) => /(\S+) (.*)/.exec(line).slice(1)));
   // Some systems package Go without its licence file, and x/text has the same one.
   dirs.set("Go", dirs.get("golang.org/x/text"));

@@ -1,10 +1,12 @@
-// Starts the bridge, warms it with one render, and saves it in that state: EDITION.heap is its
-// memory, and EDITION.wasm its code with the globals' values baked in and no data.
-// Usage: node scripts/build/snapshot.mjs EDITION HOST_MODULE OUT_DIR
+// Starts the bridge, warms it with one render, and saves it in that state: NAME.heap is its
+// memory, and NAME.wasm its code with the globals' values baked in and no data.
+// A bridge that has no snapshot gets only its .wasm, with the data.
+// Usage: node scripts/build/snapshot.mjs NAME HOST_MODULE OUT_DIR
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { brotliDecompressSync } from "node:zlib";
+import { bridges } from "../bridge/source.mjs";
 import { precompilable, traceFirstCalls } from "./first-calls.mjs";
 import {
   readUnsigned,
@@ -14,14 +16,14 @@ import {
   unsigned,
 } from "../bridge/wasm-sections.mjs";
 
-const [edition, hostModule, outDir] = process.argv.slice(2);
+const [bridge, hostModule, outDir] = process.argv.slice(2);
 const { Runtime, FileView, initialMemory } = await import(pathToFileURL(hostModule).href);
 
 // Go keeps its stack pointer and registers in eight globals.
 const globalNames = Array.from({ length: 8 }, (_, index) => `global${index}`);
 const named = (name) => [name.length, ...Buffer.from(name)];
 
-const packed = readFileSync(new URL(`../../engine/${edition}.wasm.br`, import.meta.url));
+const packed = readFileSync(new URL(`../../engine/${bridge}.wasm.br`, import.meta.url));
 // The host supplies the memory, and gets the globals and the table.
 const additions = {
   [sectionIds.import]: [[...named("host"), ...named("memory"), 2, 0, 0]],
@@ -37,6 +39,11 @@ const wasm = rewriteSections(brotliDecompressSync(packed), (id, body) => {
   const entries = [...body.subarray(start), ...additions[id].flat()];
   return [...unsigned(count + additions[id].length), ...entries];
 });
+
+if (!bridges[bridge].snapshot) {
+  writeFileSync(join(outDir, `${bridge}.wasm`), wasm);
+  process.exit();
+}
 
 // The trace lies in the last MiB, which the heap of these few renders does not reach.
 const trace = traceFirstCalls(wasm, initialMemory - (1 << 20));
@@ -74,7 +81,7 @@ trace.clear(memory);
 let end = memory.length;
 const page = Buffer.alloc(1 << 16);
 while (end > 0 && memory.subarray(end - page.length, end).equals(page)) end -= page.length;
-writeFileSync(join(outDir, `${edition}.heap`), memory.subarray(0, end));
+writeFileSync(join(outDir, `${bridge}.heap`), memory.subarray(0, end));
 
 const baked = rewriteSections(wasm, (id, body) => {
   if ([sectionIds.data, sectionIds.dataCount].includes(id)) return undefined;
@@ -107,4 +114,4 @@ call(
     mount("/m/cue.mod/pkg/timoni.sh", "schemas/timoni.sh"),
   ],
 );
-writeFileSync(join(outDir, `${edition}.wasm`), precompilable(baked, trace.read(runtime.memory)));
+writeFileSync(join(outDir, `${bridge}.wasm`), precompilable(baked, trace.read(runtime.memory)));

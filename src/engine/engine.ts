@@ -1,26 +1,27 @@
 import { nestsDeeperThan } from "../base/data/json.js";
 import { limitError, limits } from "../base/limits.js";
 import { withTimeout } from "../base/time.js";
-import type { Edition } from "./edition.js";
+import type { BridgeName } from "./bridges.js";
 import type { Engine, EngineOptions } from "./types.js";
 import type { WorkerPool } from "./wasm/pool.js";
 import type { Workspace } from "./workspace.js";
 
 export function createEngine(options: EngineOptions = {}): Engine {
-  const pools = new Map<Edition, WorkerPool>();
-  const pool = async (edition: Edition = "classic") => {
+  const pools = new Map<BridgeName, WorkerPool>();
+  const pool = async (bridge: BridgeName = "classic") => {
     const { WorkerPool } = await import("./wasm/pool.js");
-    const workers = pools.get(edition) ?? new WorkerPool(edition, options);
-    pools.set(edition, workers);
+    const workers = pools.get(bridge) ?? new WorkerPool(bridge, options);
+    pools.set(bridge, workers);
     return workers;
   };
   return {
     async call(operation, request, call) {
-      const result = await (await pool(call.workspace?.edition)).call(operation, request, call);
+      const workers = await pool(call.bridge ?? call.workspace?.edition);
+      const result = await workers.call(operation, request, call);
       // JSON has no undefined, so it can stand for "ask the current edition".
       return result === undefined ? (await pool("current")).call(operation, request, call) : result;
     },
-    warm: async (edition) => (await pool(edition)).warm(),
+    warm: async (bridge) => (await pool(bridge)).warm(),
     close: async () => void (await Promise.all([...pools.values()].map((all) => all.close()))),
   };
 }
@@ -32,14 +33,24 @@ export interface EngineContext {
   readonly timeout?: number;
 }
 
-/** The typed face of an operation that the bridge registers under `name`. Throws `CueError`. */
-export function defineOperation<Request, Response>(name: string) {
+interface OperationOptions<Request> {
+  /** By default, the edition of CUE that the workspace needs. */
+  bridge?: BridgeName;
+  /** What a timeout says was going on, such as "rendering ./chart". */
+  describe?: (request: Request) => string;
+}
+
+/** A typed function for the operation that a bridge registers under `name`. Throws `CueError`. */
+export function defineOperation<Request, Response>(
+  name: string,
+  { bridge, describe }: OperationOptions<Request> = {},
+) {
   return async (request: Request, context: EngineContext, workspace?: Workspace) => {
     const file = (request as { file?: string }).file;
-    const doing = `evaluating ${file ?? "CUE"}`;
+    const doing = describe?.(request) ?? `evaluating ${file ?? "CUE"}`;
     const limit = { signal: context.signal, ms: context.timeout ?? Infinity, doing };
     const response = await withTimeout(limit, (signal) =>
-      context.engine.call(name, request, { signal, workspace }),
+      context.engine.call(name, request, { signal, workspace, bridge }),
     );
     if (!nestsDeeperThan(response, limits.resultNesting)) return response as Response;
     throw limitError(

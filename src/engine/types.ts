@@ -1,17 +1,19 @@
-import type { Edition } from "./edition.js";
+import type { BridgeName } from "./bridges.js";
 import type { Workspace } from "./workspace.js";
 
 export interface CallOptions {
   signal: AbortSignal;
   /** All that the call can read. Without one it reads nothing. */
   workspace?: Workspace;
+  /** By default, the edition of CUE that the workspace needs. */
+  bridge?: BridgeName;
 }
 
-/** The CUE evaluator, in worker threads that start on demand. Calls may overlap. */
+/** The bridges, in workers that start on demand. Calls may overlap. */
 export interface Engine {
   call(operation: string, request: unknown, options: CallOptions): Promise<unknown>;
   /** Starts a worker ahead of the first call. */
-  warm(edition?: Edition): Promise<void>;
+  warm(bridge?: BridgeName): Promise<void>;
   close(): Promise<void>;
 }
 

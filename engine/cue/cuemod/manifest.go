@@ -11,10 +11,10 @@ import (
 	"cuelang.org/go/cue/literal"
 	"cuelang.org/go/mod/modfile"
 
+	"timoni-ts/bridge/hostfs"
+	"timoni-ts/bridge/protocol"
 	"timoni-ts/engine/cue/diag"
 	"timoni-ts/engine/cue/edition"
-	"timoni-ts/engine/cue/hostfs"
-	"timoni-ts/engine/cue/protocol"
 )
 
 // LegacyLanguage is assumed for a module that declares no language version.

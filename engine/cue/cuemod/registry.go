@@ -10,7 +10,7 @@ import (
 	"cuelang.org/go/mod/modfile"
 	"cuelang.org/go/mod/module"
 
-	"timoni-ts/engine/cue/hostfs"
+	"timoni-ts/bridge/hostfs"
 )
 
 // Fetched serves the loader the dependencies that the host has already put in the workspace.

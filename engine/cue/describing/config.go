@@ -10,11 +10,11 @@ import (
 	"cuelang.org/go/cue/format"
 	"cuelang.org/go/cue/token"
 
+	"timoni-ts/bridge/hostfs"
+	"timoni-ts/bridge/protocol"
 	"timoni-ts/engine/cue/diag"
-	"timoni-ts/engine/cue/hostfs"
 	"timoni-ts/engine/cue/loading"
 	"timoni-ts/engine/cue/parsing"
-	"timoni-ts/engine/cue/protocol"
 )
 
 // configField describes a field of a module's values in the module's own words.

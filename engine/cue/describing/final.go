@@ -8,12 +8,12 @@ import (
 	"cuelang.org/go/cue/cuecontext"
 	"cuelang.org/go/cue/format"
 
+	"timoni-ts/bridge/hostfs"
+	"timoni-ts/bridge/protocol"
 	"timoni-ts/engine/cue/cuejson"
 	"timoni-ts/engine/cue/diag"
-	"timoni-ts/engine/cue/hostfs"
 	"timoni-ts/engine/cue/loading"
 	"timoni-ts/engine/cue/merging"
-	"timoni-ts/engine/cue/protocol"
 )
 
 // contribution and finalValue are Contribution and FinalValue in src/engine/cue/values.ts.

@@ -12,10 +12,10 @@ import (
 	"cuelang.org/go/cue/cuecontext"
 	"cuelang.org/go/cue/token"
 
-	"timoni-ts/engine/cue/hostfs"
+	"timoni-ts/bridge/hostfs"
+	"timoni-ts/bridge/protocol"
 	"timoni-ts/engine/cue/loading"
 	"timoni-ts/engine/cue/merging"
-	"timoni-ts/engine/cue/protocol"
 )
 
 // valuesSchema is ValuesSchema in src/engine/cue/values.ts.

@@ -17,12 +17,12 @@ import (
 	"cuelang.org/go/encoding/json"
 	"cuelang.org/go/encoding/yaml"
 
+	"timoni-ts/bridge/hostfs"
+	"timoni-ts/bridge/protocol"
 	"timoni-ts/engine/cue/cuejson"
 	"timoni-ts/engine/cue/cuemod"
 	"timoni-ts/engine/cue/diag"
-	"timoni-ts/engine/cue/hostfs"
 	"timoni-ts/engine/cue/parsing"
-	"timoni-ts/engine/cue/protocol"
 )
 
 // documentSpec is a bundle or a runtime: files that are unified. See src/engine/cue/document.ts.

@@ -10,10 +10,10 @@ import (
 	"cuelang.org/go/cue/parser"
 	"cuelang.org/go/encoding/json"
 
+	"timoni-ts/bridge/protocol"
 	"timoni-ts/engine/cue/cuejson"
 	"timoni-ts/engine/cue/diag"
 	"timoni-ts/engine/cue/parsing"
-	"timoni-ts/engine/cue/protocol"
 )
 
 type extractRequest struct {

@@ -7,8 +7,8 @@ import (
 	"cuelang.org/go/cue/ast"
 	"cuelang.org/go/cue/token"
 
+	"timoni-ts/bridge/protocol"
 	"timoni-ts/engine/cue/diag"
-	"timoni-ts/engine/cue/protocol"
 )
 
 // tracedField says where a field of an instance's module gets its text: Traced in src/engine/cue/document.ts.

@@ -4,6 +4,8 @@ package edition
 import (
 	"cuelang.org/go/cue"
 	"golang.org/x/mod/semver"
+
+	"timoni-ts/bridge/protocol"
 )
 
 // The bridge is built twice: the classic edition with CUE v0.17, by classic.mod, and the current
@@ -14,14 +16,11 @@ import (
 // FirstCurrentLanguage is the first language version that the classic edition does not know.
 const FirstCurrentLanguage = "v0.18.0"
 
-// NeedsCurrent is the panic that makes the host repeat a call with the current edition.
-type NeedsCurrent struct{}
-
 func IsClassic() bool { return semver.Compare(cue.LanguageVersion(), FirstCurrentLanguage) < 0 }
 
 // RequireLanguage hands the call over if this edition is too old for a language version.
 func RequireLanguage(version string) {
 	if IsClassic() && semver.Compare(semver.MajorMinor(version), FirstCurrentLanguage) >= 0 {
-		panic(NeedsCurrent{})
+		panic(protocol.NeedsCurrent{})
 	}
 }

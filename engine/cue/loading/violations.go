@@ -5,9 +5,9 @@ import (
 
 	"cuelang.org/go/cue"
 
+	"timoni-ts/bridge/hostfs"
 	"timoni-ts/engine/cue/cuejson"
 	"timoni-ts/engine/cue/diag"
-	"timoni-ts/engine/cue/hostfs"
 	"timoni-ts/engine/cue/merging"
 )
 

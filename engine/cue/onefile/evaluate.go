@@ -5,9 +5,9 @@ import (
 	"cuelang.org/go/cue"
 	"cuelang.org/go/cue/cuecontext"
 
+	"timoni-ts/bridge/protocol"
 	"timoni-ts/engine/cue/cuejson"
 	"timoni-ts/engine/cue/parsing"
-	"timoni-ts/engine/cue/protocol"
 )
 
 type evaluateRequest struct {

@@ -7,9 +7,9 @@ import (
 	"cuelang.org/go/cue/format"
 	"cuelang.org/go/cue/parser"
 
+	"timoni-ts/bridge/protocol"
 	"timoni-ts/engine/cue/diag"
 	"timoni-ts/engine/cue/edition"
-	"timoni-ts/engine/cue/protocol"
 )
 
 type formatRequest struct {

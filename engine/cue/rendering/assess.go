@@ -8,11 +8,11 @@ import (
 	"cuelang.org/go/cue/cuecontext"
 	"cuelang.org/go/encoding/json"
 
+	"timoni-ts/bridge/hostfs"
+	"timoni-ts/bridge/protocol"
 	"timoni-ts/engine/cue/diag"
-	"timoni-ts/engine/cue/hostfs"
 	"timoni-ts/engine/cue/loading"
 	"timoni-ts/engine/cue/parsing"
-	"timoni-ts/engine/cue/protocol"
 )
 
 // assessRequest has either a check's Source, or the Name of a check in a Module.

@@ -10,13 +10,13 @@ import (
 	"cuelang.org/go/cue"
 	"cuelang.org/go/cue/cuecontext"
 
+	"timoni-ts/bridge/hostfs"
+	"timoni-ts/bridge/protocol"
 	"timoni-ts/engine/cue/cuejson"
 	"timoni-ts/engine/cue/cuemod"
 	"timoni-ts/engine/cue/diag"
-	"timoni-ts/engine/cue/hostfs"
 	"timoni-ts/engine/cue/loading"
 	"timoni-ts/engine/cue/merging"
-	"timoni-ts/engine/cue/protocol"
 )
 
 type renderRequest struct {

@@ -4,8 +4,8 @@ import { parseJson, stringifyJson } from "../../base/data/json.js";
 import { errorMessage, UserError } from "../../base/errors.js";
 import { formatBytes, limitError, limits } from "../../base/limits.js";
 import { shippedPath } from "../../base/package.js";
+import { type BridgeName, bridges } from "../bridges.js";
 import { CueError, type Failure } from "../diagnostics.js";
-import type { Edition } from "../edition.js";
 import type { CallOptions, EngineOptions } from "../types.js";
 import { precompile } from "./precompile.js";
 import type { WorkerReply, WorkerRequest, WorkerSetup } from "./worker.js";
@@ -43,12 +43,16 @@ export class WorkerPool {
   private growing: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly edition: Edition,
+    private readonly bridge: BridgeName,
     { tuneProcess, memoryLimit, workers }: EngineOptions,
   ) {
     this.size = workers ?? Math.min(availableParallelism(), 8);
     this.memoryLimit = memoryLimit ?? limits.engineBytes;
     this.tuneProcess = tuneProcess ?? false;
+  }
+
+  private get language(): string {
+    return bridges[this.bridge].language;
   }
 
   warm(): void {
@@ -76,7 +80,10 @@ export class WorkerPool {
   async close(): Promise<void> {
     clearTimeout(this.growing);
     this.growing = undefined;
-    const closed = new UserError({ code: "INTERRUPTED", message: "the CUE engine was closed" });
+    const closed = new UserError({
+      code: "INTERRUPTED",
+      message: `the ${this.language} engine was closed`,
+    });
     for (const job of this.queue.splice(0)) job.reject(closed);
     await Promise.all([...this.slots].map((slot) => this.discard(slot, closed)));
   }
@@ -103,9 +110,15 @@ export class WorkerPool {
   }
 
   private start(): void {
-    const base = shippedPath("dist", "engine", this.edition);
+    const base = shippedPath("dist", "engine", this.bridge);
     const { memoryLimit, module, tuneProcess } = this;
-    const workerData: WorkerSetup = { base, memoryLimit, module, tuneProcess };
+    const workerData: WorkerSetup = {
+      base,
+      snapshot: bridges[this.bridge].snapshot,
+      memoryLimit,
+      module,
+      tuneProcess,
+    };
     const worker = new Worker(shippedPath("dist", "engine", "worker.cjs"), {
       workerData,
       env: {},
@@ -116,7 +129,7 @@ export class WorkerPool {
     const slot: Slot = { worker };
     this.slots.add(slot);
     worker.on("message", (reply: WorkerReply) => this.receive(slot, reply));
-    worker.on("error", (error) => void this.discard(slot, startError(error)));
+    worker.on("error", (error) => void this.discard(slot, startError(this.language, error)));
     worker.unref();
   }
 
@@ -133,12 +146,13 @@ export class WorkerPool {
       case "exhausted":
         return void this.discard(slot, this.memoryError());
       case "crashed":
-        return void this.discard(slot, crashError(reply.reason));
+        return void this.discard(slot, crashError(this.language, reply.reason));
       case "reply": {
         this.answered = true;
         const answer = parseJson(reply.text) as unknown as BridgeReply;
         const { result, failure, panic, stack, needsCurrent } = answer;
-        if (panic !== undefined) return void this.discard(slot, crashError(panic, stack));
+        if (panic !== undefined)
+          return void this.discard(slot, crashError(this.language, panic, stack));
         if (failure) slot.job?.reject(new CueError(failure, slot.job.workspace));
         else slot.job?.resolve(needsCurrent ? undefined : result);
         slot.job = undefined;
@@ -164,26 +178,26 @@ export class WorkerPool {
 
   private memoryError(): UserError {
     return limitError(
-      "the CUE evaluation needs more memory than",
+      `the ${this.language} evaluation needs more memory than`,
       formatBytes(this.memoryLimit),
-      "look for a definition that refers to itself without end, or a comprehension over a huge range",
+      bridges[this.bridge].memoryFix,
     );
   }
 }
 
-function crashError(reason: string, stack?: string): UserError {
+function crashError(language: string, reason: string, stack?: string): UserError {
   return new UserError({
     code: "ENGINE_CRASH",
-    message: `the CUE evaluator crashed: ${reason}`,
-    fix: "this is a bug in CUE or in timoni-ts: report it with the module that causes it",
+    message: `the ${language} evaluator crashed: ${reason}`,
+    fix: `this is a bug in ${language} or in timoni-ts: report it with the module that causes it`,
     cause: stack,
   });
 }
 
-function startError(cause: unknown): UserError {
+function startError(language: string, cause: unknown): UserError {
   return new UserError({
     code: "ENGINE_START",
-    message: `cannot start the CUE engine: ${errorMessage(cause)}`,
+    message: `cannot start the ${language} engine: ${errorMessage(cause)}`,
     fix: "lift any limit on virtual memory (ulimit -v), or install timoni-ts again",
     cause,
   });

@@ -9,6 +9,8 @@ import { MemoryExhausted, Runtime } from "./runtime.js";
 export interface WorkerSetup {
   /** With `.wasm` it names the bridge's code, with `.heap` its memory after start-up. */
   base: string;
+  /** Without one there is no `.heap`, and Go starts afresh. */
+  snapshot: boolean;
   memoryLimit: number;
   tuneProcess: boolean;
   /** Another worker's compiled code, to be shared. */
@@ -40,11 +42,13 @@ if (setup.tuneProcess && !setup.module) {
 const module = setup.module ?? new WebAssembly.Module(readFileSync(`${setup.base}.wasm`));
 if (!setup.module) send({ type: "compiled", module });
 const runtime = new Runtime(module, setup.memoryLimit);
-const heap = openSync(`${setup.base}.heap`, "r");
-for (let done = 0, { size } = fstatSync(heap); done < size;) {
-  done += readSync(heap, runtime.memory, done, size - done, done) || size;
-}
-closeSync(heap);
+if (setup.snapshot) {
+  const heap = openSync(`${setup.base}.heap`, "r");
+  for (let done = 0, { size } = fstatSync(heap); done < size;) {
+    done += readSync(heap, runtime.memory, done, size - done, done) || size;
+  }
+  closeSync(heap);
+} else runtime.boot();
 
 parentPort?.on("message", ({ message, workspace }: WorkerRequest) => {
   try {

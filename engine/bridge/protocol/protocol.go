@@ -7,10 +7,8 @@ import (
 	"fmt"
 	"runtime/debug"
 	"strconv"
-	"strings"
 
-	"timoni-ts/engine/cue/diag"
-	"timoni-ts/engine/cue/edition"
+	"timoni-ts/bridge/host"
 )
 
 var operations = map[string]func(request []byte) (any, error){}
@@ -27,8 +25,8 @@ func Register[Request, Response any](name string, run func(Request) (Response, e
 }
 
 type reply struct {
-	Result  any           `json:"result"`
-	Failure *diag.Failure `json:"failure,omitempty"`
+	Result  any `json:"result"`
+	Failure any `json:"failure,omitempty"`
 	// After a panic the evaluator's state is unknown, and the host replaces it.
 	Panic string `json:"panic,omitempty"`
 	Stack string `json:"stack,omitempty"`
@@ -36,10 +34,24 @@ type reply struct {
 	NeedsCurrent bool `json:"needsCurrent,omitempty"`
 }
 
-// Serve answers a message: the operation's name, a line feed, and the request.
-func Serve(message []byte) (answer []byte) {
+// NeedsCurrent is the panic that makes the host repeat a call with the current edition of CUE.
+type NeedsCurrent struct{}
+
+// Run is all that a bridge's main function does: it answers the host's calls, and never returns.
+// describe turns an operation's error into data of the shape of Failure. Describe serves most bridges.
+func Run(describe func(error) any) {
+	// A snapshot is taken after a collection, so that it holds no garbage.
+	Register("collect", func(struct{}) (bool, error) {
+		debug.FreeOSMemory()
+		return true, nil
+	})
+	host.Serve(func(message []byte) []byte { return serve(message, describe) })
+}
+
+// serve answers a message: the operation's name, a line feed, and the request.
+func serve(message []byte, describe func(error) any) (answer []byte) {
 	defer func() {
-		if cause := recover(); cause == (edition.NeedsCurrent{}) {
+		if cause := recover(); cause == (NeedsCurrent{}) {
 			answer = encodeReply(reply{NeedsCurrent: true})
 		} else if cause != nil {
 			answer = encodeReply(reply{Panic: fmt.Sprint(cause), Stack: string(debug.Stack())})
@@ -52,12 +64,7 @@ func Serve(message []byte) (answer []byte) {
 	}
 	result, err := run(request)
 	if err != nil {
-		f := diag.AsFailure(err)
-		// The loader says so of a module or a dependency that declares a later language.
-		if edition.IsClassic() && strings.Contains(f.Error(), "is too new for current language version") {
-			panic(edition.NeedsCurrent{})
-		}
-		return encodeReply(reply{Failure: f})
+		return encodeReply(reply{Failure: describe(err)})
 	}
 	return encodeReply(reply{Result: result})
 }

@@ -1,0 +1,3 @@
+module timoni-ts/bridge
+
+go 1.26.0
