@@ -10,13 +10,18 @@ import { renderInstance } from "../render/pipeline.js";
 import { openSource } from "../render/sources/open.js";
 import type { BuildRequest } from "./build.js";
 import { type ActionContext, openInstance } from "./open-instance.js";
+import { withPlan } from "./plan.js";
 
 export interface ApplyRequest extends BuildRequest, RunOptions {
   rollbackOnFailure?: boolean;
 }
 
 /** Installs or upgrades an instance, or previews that. The source is fetched while connecting. */
-export async function apply(
+export function apply(request: ApplyRequest, context: ActionContext): Promise<RunResult> {
+  return withPlan(renderAndApply, request, context);
+}
+
+async function renderAndApply(
   { source: wanted, values, ...request }: ApplyRequest,
   outer: ActionContext,
 ): Promise<RunResult> {

@@ -13,13 +13,17 @@ import {
 } from "../instance/index.js";
 import { connect } from "../kube/context.js";
 import { type ActionContext, type InstanceName, openInstance } from "./open-instance.js";
+import { withPlan } from "./plan.js";
 
 // The use cases on an installed instance, which need no source.
 
-export async function rollback(
-  request: InstanceName & RunOptions & { revision?: number },
-  outer: ActionContext,
-) {
+type RollbackRequest = InstanceName & RunOptions & { revision?: number };
+
+export function rollback(request: RollbackRequest, context: ActionContext) {
+  return withPlan(restore, request, context);
+}
+
+async function restore(request: RollbackRequest, outer: ActionContext) {
   const { key, context } = await openInstance(request, outer);
   return requireAccepted(await rollbackInstance({ ...request, ...key }, context), request.diff);
 }

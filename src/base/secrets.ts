@@ -46,6 +46,11 @@ export class Secrets {
     }
   }
 
+  /** The same secrets, masked even if the user has asked to see them. */
+  concealed(): Secrets {
+    return this.revealed ? new Secrets(this.#forms) : this;
+  }
+
   /** Whether the text is a secret, however short, or holds one. */
   areIn(text: string): boolean {
     return this.#forms.has(text) || this.#replace(text) !== text;

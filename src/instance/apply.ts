@@ -85,13 +85,13 @@ async function start(options: ApplyOptions, run: InstanceRun) {
 }
 
 async function previewApply(options: ApplyOptions, run: InstanceRun): Promise<RunResult> {
-  const { namespace, namespaceMetadata, diff, upcoming = new Upcoming() } = options;
+  const { namespace, namespaceMetadata, upcoming = new Upcoming() } = options;
   const { target, stored, result } = await start(options, run);
   const change = await phase(run, "checking the namespace", async (run) => {
     if (upcoming.hasNamespace(namespace)) return undefined;
     const exists = stored.record !== undefined || (await namespaceExists(run));
     const check = exists ? updateNamespace : createNamespace;
-    return check(namespaceMetadata, { dryRun: true, diff }, run);
+    return check(namespaceMetadata, { dryRun: true, diff: true }, run);
   });
   if (change?.action === "created") upcoming.add(namespaceObject(namespace));
   const newNamespace = upcoming.hasNamespace(namespace);

@@ -99,6 +99,8 @@ export interface RunOptions {
   diff?: boolean;
   overwriteOwnership?: boolean;
   noHooks?: boolean;
+  /** Refuse, before any write, unless a preview gives this ID. */
+  expectPlan?: string;
   /** Default 10; 0 keeps every revision. */
   historyMax?: number;
   /** Keys under `bundle.timoni.sh/`, kept on the record's Secret and with the revision. */
@@ -137,6 +139,10 @@ export interface RunResult extends InstanceKey {
   /** Set once a failed run has been undone. Without a revision, its objects were removed. */
   rolledBack?: UndoResult;
   effects: RunEffects;
+  /** In a preview, a hash of each change and hook. */
+  fingerprints?: string[];
+  /** Names all that a preview would do. */
+  planId?: string;
 }
 
 export interface UndoResult {

@@ -19,7 +19,15 @@ export function bundleResultJson(result: BundleResult, error?: unknown): Public.
     instances: instances.map(instanceJson),
   }));
   const drift = result.clusters.some(({ instances }) => instances.some(hasDrift));
-  return { operation, dryRun, outcome, drift, clusters, error: errorJson(error) };
+  return {
+    operation,
+    dryRun,
+    outcome,
+    drift,
+    planId: result.planId,
+    clusters,
+    error: errorJson(error),
+  };
 }
 
 export function bundleStatusJson(clusters: readonly ClusterStatus[]): Public.BundleStatusResult {

@@ -59,6 +59,7 @@ export function runJson(result: RunResult, error?: unknown): Public.RunResult {
     ...{ drift, changed, previousRevision, revision, restored },
     objects: result.changes.map(changeJson),
     hooks: result.hooks?.map(hookJson),
+    planId: result.planId,
     error: errorJson(error),
     rollback: rolledBack && {
       restored: rolledBack.restored,

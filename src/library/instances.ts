@@ -110,10 +110,11 @@ function runOptions({
   wait,
   force,
   noHooks,
+  expectPlan,
   overwriteOwnership,
   historyMax,
 }: Options.RollbackOptions): RunOptions {
-  return { wait, force, noHooks, overwriteOwnership, historyMax };
+  return { wait, force, noHooks, expectPlan, overwriteOwnership, historyMax };
 }
 
 /** A context whose events name the instance. */

@@ -61,6 +61,8 @@ interface RunOptions {
   overwriteOwnership?: boolean;
   /** Runs no hooks. */
   noHooks?: boolean;
+  /** The `planId` of a preview. The call is refused, before any write, if it would do something else. */
+  expectPlan?: string;
   /** How many revisions to keep: 10 by default, and all for 0. */
   historyMax?: number;
 }

@@ -115,6 +115,8 @@ export type RunResult = Run & {
   module: ModuleInfo;
   /** Whether any object was, or would be, created, changed or deleted. */
   drift: boolean;
+  /** In a preview, what `expectPlan` takes. */
+  planId?: string;
   /** Whether the run added a revision. */
   changed: boolean;
   previousRevision?: number;
@@ -194,6 +196,8 @@ export type BundleResult = {
   dryRun: boolean;
   outcome: "succeeded" | "failed" | "interrupted";
   drift: boolean;
+  /** In a preview, what `expectPlan` takes. Absent while an output is unknown. */
+  planId?: string;
   clusters: {
     bundle?: string;
     /** Absent unless the runtime declares clusters. */

@@ -9,12 +9,20 @@ import { acrossClusters, type BundleResult, throwIfFailed } from "../../bundle/r
 import { openSession, warnOfReordering } from "../../bundle/run/session.js";
 import { BundleSources } from "../../bundle/run/sources.js";
 import type { BundleContext } from "../../bundle/types.js";
+import { withPlan } from "../plan.js";
 
 /**
  * Applies a bundle to each selected cluster in turn, or previews that. A failure on a cluster is a
  * `BundleError`, with the result so far.
  */
-export async function applyBundle(
+export function applyBundle(
+  options: BundleApplyOptions,
+  context: BundleContext,
+): Promise<BundleResult> {
+  return withPlan(applyToClusters, options, context);
+}
+
+async function applyToClusters(
   given: BundleApplyOptions,
   context: BundleContext,
 ): Promise<BundleResult> {

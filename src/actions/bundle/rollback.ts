@@ -12,12 +12,20 @@ import {
 import { nextRun, readRuns } from "../../bundle/history/runs.js";
 import { acrossClusters, type BundleResult } from "../../bundle/run/results.js";
 import type { BundleContext } from "../../bundle/types.js";
+import { withPlan } from "../plan.js";
 
 /**
  * Returns the instances that the last run changed to where they were, in reverse. A cluster that
  * this run never reached is left alone, so a failure in staging does not take production back.
  */
-export async function rollbackBundle(
+export function rollbackBundle(
+  options: BundleRollbackOptions,
+  context: BundleContext,
+): Promise<BundleResult> {
+  return withPlan(rollBackClusters, options, context);
+}
+
+async function rollBackClusters(
   options: BundleRollbackOptions,
   context: BundleContext,
 ): Promise<BundleResult> {

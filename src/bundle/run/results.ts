@@ -31,6 +31,8 @@ export interface BundleResult {
   dryRun: boolean;
   outcome: "succeeded" | "failed" | "interrupted";
   clusters: ClusterOutcome[];
+  /** Names all that a preview would do. Absent while an output is unknown. */
+  planId?: string;
 }
 
 /** A failure of a run across clusters. `result` says how far it came. */

@@ -1,5 +1,13 @@
 import type { RunOptions } from "../../instance/index.js";
-import { boolFlag, choiceFlag, type FlagValues, intFlag } from "./flags.js";
+import { usageError } from "./command.js";
+import {
+  boolFlag,
+  choiceFlag,
+  customFlag,
+  FlagValueError,
+  type FlagValues,
+  intFlag,
+} from "./flags.js";
 
 export const outputFlag = choiceFlag("output", "Print the result for scripts.", {
   short: "o",
@@ -9,6 +17,30 @@ export const outputFlag = choiceFlag("output", "Print the result for scripts.", 
 
 const noHooks = boolFlag("no-hooks", "Run no hooks.");
 
+export const diffFormatFlag = choiceFlag(
+  "diff-format",
+  "How --diff prints the changes. It implies --diff.",
+  {
+    choices: ["full", "summary", "markdown"],
+    initial: undefined,
+    shownDefault: "full",
+  },
+);
+
+const expectPlanFlag = customFlag<string | undefined>(
+  "expect-plan",
+  "Refuse, before any write, unless the run is the preview that had this ID.",
+  {
+    placeholder: "id",
+    initial: undefined,
+    parse(text) {
+      // An unset shell variable must not switch the check off.
+      if (text === "") throw new FlagValueError("expected the ID that a preview ends with");
+      return text;
+    },
+  },
+);
+
 /** The flags of every command that applies objects. */
 export const runFlags = {
   dryRun: boolFlag(
@@ -16,6 +48,8 @@ export const runFlags = {
     "Show what would happen, as checked by the server, and write nothing.",
   ),
   diff: boolFlag("diff", "A dry run that prints the changes. Exits 1 on drift and 2 on failure."),
+  diffFormat: diffFormatFlag,
+  expectPlan: expectPlanFlag,
   force: boolFlag("force", "Recreate objects that cannot be changed in place."),
   overwriteOwnership: boolFlag(
     "overwrite-ownership",
@@ -47,12 +81,33 @@ export const deleteFlags = {
 
 export const checkFlag = boolFlag("check", "Exit 1 unless everything is ready.");
 
+export interface DiffFlags {
+  diff?: boolean;
+  diffFormat?: "full" | "summary" | "markdown";
+  output?: "json" | "yaml";
+}
+
+export function wantsDiff({ diff, diffFormat }: DiffFlags): boolean {
+  return diff === true || diffFormat !== undefined;
+}
+
 /** For `failureCode`: under `--diff`, 1 means drift. */
-export function diffFailureCode({ diff }: { diff: boolean }): number {
-  return diff ? 2 : 1;
+export function diffFailureCode(flags: DiffFlags): number {
+  return wantsDiff(flags) ? 2 : 1;
 }
 
 export function runOptions(flags: FlagValues<typeof runFlags>): RunOptions {
-  const { dryRun, diff, force, wait, noHooks, overwriteOwnership, historyMax } = flags;
-  return { dryRun, diff, force, wait, noHooks, overwriteOwnership, historyMax };
+  if (flags.diffFormat && flags.output)
+    throw usageError("--diff-format and --output both print to stdout", "choose one");
+  const { dryRun, expectPlan, force, wait, noHooks, overwriteOwnership, historyMax } = flags;
+  return {
+    dryRun,
+    diff: wantsDiff(flags),
+    expectPlan,
+    force,
+    wait,
+    noHooks,
+    overwriteOwnership,
+    historyMax,
+  };
 }

@@ -28,8 +28,8 @@ export const applyCommand = defineCommand({
     // This refuses a URL with a password in it, before the URL is logged.
     const request = buildRequest({ name, url, flags }, host);
     const { apply } = await import("../../actions/apply.js");
-    const { concludeRun, forInstance, printResult } = await import("../output/instance-outcome.js");
-    const { context, log } = forInstance(name, host, flags);
+    const { forInstance } = await import("../output/instance-outcome.js");
+    const { context, log, conclude } = forInstance(name, host, flags);
     const wanted =
       flags.digest && !flags.version ? `@${flags.digest}` : `:${flags.version || "latest"}`;
     log.info(
@@ -39,6 +39,6 @@ export const applyCommand = defineCommand({
       { ...runOptions(flags), ...request, rollbackOnFailure: flags.rollbackOnFailure },
       context,
     );
-    return concludeRun(await printResult(run, flags, host), flags, log);
+    return conclude(run);
   },
 });

@@ -17,15 +17,13 @@ export const deleteCommand = defineCommand({
   async run({ args: [name = "", module], flags }, host) {
     if (module !== undefined) await checkIsModule(module, host);
     const { remove } = await import("../../actions/installed.js");
-    const { forInstance, printResult } = await import("../output/instance-outcome.js");
-    const { instance, context } = forInstance(name, host);
-    await printResult(
+    const { forInstance } = await import("../output/instance-outcome.js");
+    const { instance, context, conclude } = forInstance(name, host, flags);
+    return conclude(
       remove(
         { ...instance, dryRun: flags.dryRun, wait: flags.wait, noHooks: flags.noHooks },
         context,
       ),
-      flags,
-      host,
     );
   },
 });

@@ -19,12 +19,10 @@ export const rollbackCommand = defineCommand({
       throw usageError(`${JSON.stringify(given)} is not a revision`, fix);
     }
     const { rollback } = await import("../../actions/installed.js");
-    const { concludeRun, forInstance, printResult } = await import("../output/instance-outcome.js");
-    const { instance, context, log } = forInstance(name, host, flags);
+    const { forInstance } = await import("../output/instance-outcome.js");
+    const { instance, context, conclude } = forInstance(name, host, flags);
     const revision = given === undefined ? undefined : Number(given);
     const run = rollback({ ...instance, ...runOptions(flags), revision }, context);
-    const result = await printResult(run, flags, host);
-    if (!result.dryRun) log.info(`rolled back to revision ${result.restored}`);
-    return concludeRun(result, flags, log);
+    return conclude(run);
   },
 });

@@ -1,19 +1,19 @@
 import type { Notice } from "../../base/context.js";
 import { formatDuration } from "../../base/time.js";
 import type { BundleEvent, BundleProgress } from "../../bundle/types.js";
-import type { Change } from "../../instance/index.js";
 import { instanceReporter } from "./instance-events.js";
 import { logStatus } from "./instance-status.js";
 import type { Logger } from "./logger.js";
+import type { Review } from "./review.js";
 
 export interface BundleReporting {
-  onDiff?: (change: Change) => void;
+  review?: Review;
   /** Stdout has the result, so the lines that only repeat it are left out. */
   terse?: boolean;
 }
 
 /** Words a bundle's events, each in its scope: `b:BUNDLE > c:CLUSTER > i:INSTANCE`. */
-export function bundleReporter(root: Logger, { onDiff, terse }: BundleReporting = {}) {
+export function bundleReporter(root: Logger, { review, terse }: BundleReporting = {}) {
   const began = Date.now();
   const reporters = new Map<string, ReturnType<typeof instanceReporter>>();
   return (event: BundleEvent | Notice): void => {
@@ -23,11 +23,18 @@ export function bundleReporter(root: Logger, { onDiff, terse }: BundleReporting 
       .map(([letter, name]) => `${letter}:${name}`);
     const log = root.scope(...scopes);
     if (event.type === "progress") {
-      const report = reporters.get(scopes.join()) ?? instanceReporter(log, onDiff);
+      const report = reporters.get(scopes.join()) ?? instanceReporter(log, review);
       reporters.set(scopes.join(), report);
       return report(event.event);
     }
     if (terse && /^(instance-valid|bundle-valid|instance-status)$/.test(event.type)) return;
+    // The counts take the place of this line, which would stand above "drift detected".
+    if (
+      review?.wanted &&
+      /^(apply|rollback)-finished$/.test(event.type) &&
+      !("unseen" in event && event.unseen[0])
+    )
+      return;
     if (event.type === "instance-status") return logStatus(event.status, log);
     if (event.type === "awaiting-outputs" && log.interactive) {
       return log.status(event.reasons.map((reason) => `waiting: ${reason}`));

@@ -1,9 +1,12 @@
 import { BundleError, type BundleResult, hasDrift } from "../../bundle/run/results.js";
 import type { BundleContext } from "../../bundle/types.js";
 import { bundleResultJson } from "../../library/bundle-json.js";
+import type { DiffFlags } from "../args/run-flags.js";
 import type { Host } from "../host.js";
 import { bundleReporter, type BundleReporting } from "./bundle-events.js";
 import { printData } from "./data.js";
+import { logPlan, Review } from "./review.js";
+import type { Previewed } from "./summary.js";
 
 /** A context for the core whose events go to the log. */
 export function bundleContext(host: Host, reporting?: BundleReporting): BundleContext {
@@ -12,14 +15,17 @@ export function bundleContext(host: Host, reporting?: BundleReporting): BundleCo
 
 /** Prints a run's result under `-o`, also when it fails, and gives the exit code. */
 export async function concludeBundle(
-  run: Promise<BundleResult>,
-  { output, diff }: { output?: "json" | "yaml"; diff?: boolean },
+  start: (context: BundleContext) => Promise<BundleResult>,
+  flags: DiffFlags,
   host: Host,
 ): Promise<number> {
-  const print = (result: BundleResult, error?: unknown) =>
-    output && printData(bundleResultJson(result, error), output, host);
-  const result = await run.catch((error: unknown) => {
-    if (error instanceof BundleError) print(error.result, error);
+  const review = new Review(flags, host);
+  const print = (result?: BundleResult, error?: unknown) => {
+    if (result && flags.output) printData(bundleResultJson(result, error), flags.output, host);
+    review.finish(previewsOf(result), { planId: result?.planId, error });
+  };
+  const result = await start(bundleContext(host, { review })).catch((error: unknown) => {
+    print(error instanceof BundleError ? error.result : undefined, error);
     throw error;
   });
   print(result);
@@ -29,7 +35,21 @@ export async function concludeBundle(
       return `${name}${cluster ? ` on ${cluster}` : ""}${unseen}`;
     }),
   );
-  if (!diff || drifted.length === 0) return 0;
-  host.log.error(`drift detected in ${drifted.join(", ")}`);
-  return 1;
+  const drift = review.wanted && drifted.length > 0;
+  if (drift) host.log.error(`drift detected in ${drifted.join(", ")}`);
+  logPlan(result, host);
+  const found =
+    result.operation !== "delete" || result.clusters.some(({ instances }) => instances[0]);
+  return drift || !found ? 1 : 0;
+}
+
+function previewsOf(bundle: BundleResult | undefined): Previewed[] {
+  return (bundle?.clusters ?? []).flatMap(({ cluster, instances }) =>
+    instances.map(({ name, result, reason, error }) => ({
+      label: cluster ? `${name} on ${cluster}` : name,
+      changes: result?.changes ?? [],
+      hooks: result?.hooks,
+      unseen: result ? undefined : (reason ?? error?.message),
+    })),
+  );
 }

@@ -1,6 +1,7 @@
 import { diffArrays } from "diff";
+import { groupBy } from "../../base/data/collections.js";
 import { dig, equalJson, isObject, type Json, stringifyJson } from "../../base/data/json.js";
-import { formatRef } from "../../base/data/object.js";
+import { formatRef, refKey } from "../../base/data/object.js";
 import { formatYaml } from "../../base/data/yaml-output.js";
 import type { Change } from "../../instance/index.js";
 import { colors } from "./colors.js";
@@ -23,15 +24,40 @@ const contextLines = 3;
 const alignTime = 1000;
 
 /** One object's part of the `--diff` report: a heading, then each path that differs. */
-export function formatDiff({ ref, action, diff }: Change, color = false): string {
+export function formatDiff({ ref, action, diff, remark }: ShownChange, color = false): string {
   const { before, after } = diff ?? {};
-  const body =
-    before && after
-      ? compare(before, after, [])
-      : [blank, ...(after ? signed("+", after) : signed("-", before ?? null))];
-  const lines: Line[] = [["title", `# ${formatRef(ref)} ${action}`], ...body, blank];
+  const whole = after ? signed("+", after) : before && signed("-", before);
+  const body = before && after ? compare(before, after, []) : whole ? [blank, ...whole] : [];
+  const title = `# ${formatRef(ref)} ${action}${remark ? ` (${remark})` : ""}`;
+  const lines: Line[] = [["title", title], ...body, blank];
   const paint = ([tone, text]: Line) => (color ? styles[tone](safeText(text)) : safeText(text));
   return lines.map((line) => `${paint(line)}\n`).join("");
+}
+
+export type ShownChange = Change & { remark?: string };
+
+/** The name without the hash that it ends in. Undefined if it has none. */
+export function stemOf({ ref }: Change): string | undefined {
+  const name = /^(.+)-(?=[a-z]*\d|[b-df-hj-np-tv-xz]+$)[a-z\d]{8,64}$/.exec(ref.name)?.[1];
+  return name && refKey({ ...ref, name });
+}
+
+/** An object that replaces one with another hash in its name is shown as a change of that one. */
+export function pairRenamed(changes: readonly Change[]): ShownChange[] {
+  const shown = new Map<Change, ShownChange>();
+  const named = changes.filter(
+    (it) => it.diff && /^(created|deleted)$/.test(it.action) && stemOf(it),
+  );
+  for (const group of groupBy(named, (it) => stemOf(it) ?? "")) {
+    const [next, old] = ["created", "deleted"].map((action) =>
+      group.find((it) => it.action === action),
+    );
+    if (!next || !old || group.length > 2) continue;
+    const diff = { before: old.diff?.before, after: next.diff?.after };
+    shown.set(next, { ...next, diff, remark: `replaces ${old.ref.name}` });
+    shown.set(old, { ...old, diff: undefined, remark: `replaced by ${next.ref.name}` });
+  }
+  return changes.map((change) => shown.get(change) ?? change);
 }
 
 const blank: Line = ["plain", ""];

@@ -3,13 +3,18 @@ import { formatRef } from "../../base/data/object.js";
 import type { Change, InstanceEvent } from "../../instance/index.js";
 import type { ObjectState } from "../../kube/readiness/wait.js";
 import type { Logger } from "./logger.js";
+import type { Review } from "./review.js";
 
 const mostNamed = 5;
 /** A log skips the states that pass sooner than this, so that a quick wait leaves no line. */
 const settleTime = 250;
 
-/** Words one instance's events. `onDiff` gets each change that carries a diff, after its line. */
-export function instanceReporter(log: Logger, onDiff?: (change: Change) => void) {
+/** Under `--diff` further unchanged objects are only counted. */
+const mostUnchanged = 5;
+
+/** Words one instance's events. `review` gets each change that carries a diff, after its line. */
+export function instanceReporter(log: Logger, review?: Pick<Review, "wanted" | "onDiff">) {
+  let unchanged = 0;
   let [logged, latest] = ["", ""];
   let timer: NodeJS.Timeout | undefined;
   const logLatest = () => {
@@ -41,9 +46,11 @@ export function instanceReporter(log: Logger, onDiff?: (change: Change) => void)
         return true;
       case "change": {
         const { change, dryRun } = event;
+        if (review?.wanted && change.action === "unchanged" && ++unchanged > mostUnchanged)
+          return true;
         const refused = change.action === "refused" || change.action === "immutable";
         log[refused ? "error" : "info"](changeLine(change, dryRun));
-        if (change.diff) onDiff?.(change);
+        if (change.diff) review?.onDiff(change);
         return true;
       }
       case "rendered":

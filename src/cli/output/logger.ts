@@ -18,8 +18,8 @@ export interface Logger {
   warn(message: string): void;
   error(message: string): void;
   notice(notice: Notice): void;
-  /** The one exception: a line meant for the CI runner, which the caller has escaped. */
-  runnerCommand(line: string): void;
+  /** The one exception: a line meant for a program, which the caller has escaped. */
+  bare(line: string): void;
   /** An event with its messages masked. The lines made from it are logged as they are. */
   masked<T>(event: T): T;
   /** A logger whose lines start with further scopes, such as `i:app`. */
@@ -66,7 +66,7 @@ export function createLogger(
       error: log("ERR"),
       notice: (notice) =>
         log(notice.level === "warning" ? "WRN" : "INF")(secrets.mask(formatProblem(notice))),
-      runnerCommand: (line) => write(`${line}\n`),
+      bare: (line) => write(`${line}\n`),
       masked: (event) => secrets.maskMessages(event),
       scope: (...more) => scoped([...scopes, ...more]),
       status(lines) {

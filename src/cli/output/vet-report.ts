@@ -37,7 +37,7 @@ export function concludeVet(reports: readonly VetReport[], format: "json" | unde
     );
     // The runner reads both streams, and stdout must stay JSON.
     for (const line of lines) {
-      if (format) host.log.runnerCommand(line);
+      if (format) host.log.bare(line);
       else host.print(`${line}\n`);
     }
   }

@@ -2,6 +2,7 @@ import { type Context, notice, warning } from "../../base/context.js";
 import { dig, equalJson, isObject } from "../../base/data/json.js";
 import { formatRef, isCrd, type KubeObject, refKey, refOf } from "../../base/data/object.js";
 import { formatPlace, type Place } from "../../base/errors.js";
+import { separateHooks } from "../../render/hooks.js";
 import { checkObject } from "../../validate/identity.js";
 import type { Document } from "../documents.js";
 import type { Refusals } from "../refusals.js";
@@ -40,12 +41,26 @@ export function readManifests(
   if (homeless.length > 0) {
     emit(notice(`${homeless.length} object(s) without a namespace now take the instance's`));
   }
-  for (const { object, at } of distinct) {
-    if (object.metadata.annotations?.["helm.sh/hook"] === undefined) continue;
-    const message = `${formatRef(refOf(object))} is a Helm hook, and is now applied with the rest`;
-    emit(warning(message, { at, fix: "give it a list of its own in timoni.apply, or remove it" }));
-  }
+  for (const { object, at } of distinct) keepAsHook(object, at, emit);
   return { manifests: distinct, namespace };
+}
+
+/** Helm's annotations do nothing in a module, so a hook gets ours beside them. */
+function keepAsHook(object: KubeObject, at: Place, emit: Context["emit"]): void {
+  const annotations = object.metadata.annotations ?? {};
+  if (annotations["helm.sh/hook"] === undefined) return;
+  const sets = [{ name: "app", objects: [object] }];
+  const [hook] = separateHooks(sets, { helmHooks: true, emit() {} }).hooks ?? [];
+  if (!hook) {
+    const message = `${formatRef(refOf(object))} has a hook event that Helm does not know, and is now applied with the rest`;
+    return emit(warning(message, { at, fix: "remove it, or mark it with action.timoni.sh/hook" }));
+  }
+  const { events, weight, deletePolicies } = hook;
+  annotations["action.timoni.sh/hook"] = events.join(",");
+  if (weight !== 0) annotations["action.timoni.sh/hook-weight"] = String(weight);
+  if (annotations["helm.sh/hook-delete-policy"] && deletePolicies.length > 0) {
+    annotations["action.timoni.sh/hook-delete-policy"] = deletePolicies.join(",");
+  }
 }
 
 function isValid({ value, node: { at } }: Document, refusals: Refusals): boolean {

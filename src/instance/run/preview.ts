@@ -1,5 +1,4 @@
 import { isCrd, refOf } from "../../base/data/object.js";
-import { addSecretsOf, objectMasker } from "../../render/mask.js";
 import { refsOf, stagesOf } from "../plan/desired.js";
 import { orderRemoval, removalChange } from "../plan/removal.js";
 import { changeOf, type Step } from "../plan/step.js";
@@ -9,8 +8,9 @@ import { liveRenders, type Stored } from "../store/history.js";
 import { checkRecordSize, encodeState } from "../store/record.js";
 import { timestamp } from "../store/secret.js";
 import type { Change, RunResult } from "../types.js";
-import { type DesiredState, planPrune, readStateFor, reportChange } from "./desired-state.js";
+import { type DesiredState, planPrune, readStateFor } from "./desired-state.js";
 import { dueHooks, previewHooks } from "./hooks.js";
+import { previewReporter } from "./preview-report.js";
 import { throwFailures } from "./remove.js";
 import { planStage } from "./stage.js";
 
@@ -31,22 +31,15 @@ export async function preview(
   const found = await readStateFor(target, stored, run);
   const state = { ...target.render, inventory: refsOf(found.sets), lastApplied: timestamp(run) };
   checkRecordSize(run.instance, { instance: encodeState(run.instance, state, target.bundle) });
-  const renders = target.diff ? [...liveRenders(stored), target.render] : [];
-  for (const render of renders) addSecretsOf(render, run.scope.secrets);
-  const maskObject = objectMasker(renders, run.scope.secrets);
-  const report = (change: Change) => {
-    const { before, after } = change.diff ?? {};
-    const diff = change.diff && {
-      before: before && maskObject(before, { other: after, side: "before" }),
-      after: after && maskObject(after, { other: before, side: "after" }),
-    };
-    reportChange(diff ? { ...change, diff } : change, result, run);
-  };
+  const { report, noteHooks } = previewReporter(target, { stored, result }, run);
   if (namespaceChange) report(namespaceChange);
 
   const withHooks = dueHooks(target, stored);
   const hooks = async (when: "pre" | "post") =>
-    (await previewHooks(`${when}-${result.operation}`, withHooks, result, run)).forEach(report);
+    (await previewHooks(`${when}-${result.operation}`, withHooks, result, run)).forEach((it) =>
+      report(it),
+    );
+  noteHooks(withHooks?.hooks);
   await hooks("pre");
 
   const planner = { ...found, upcoming, force: !!target.force };
@@ -58,7 +51,7 @@ export async function preview(
         planStage(stage.objects, planner, run),
       );
       for (const step of steps) {
-        report(changeOf(afterNamespace(step, upcoming), target.diff));
+        report(changeOf(afterNamespace(step, upcoming), true), step.desired);
         // A CRD that is created anew has none of its resources left.
         const replaced = step.action === "recreated" && isCrd(step.ref) ? undefined : step.live;
         if (!step.error && step.action !== "skipped")
@@ -70,7 +63,7 @@ export async function preview(
 
   const { steps, failures } = await planPrune(found, { applied }, run);
   const batches = steps.length > 0 ? orderRemoval(steps, liveRenders(stored)) : [];
-  for (const step of batches.flat()) report(removalChange(step, target.diff));
+  for (const step of batches.flat()) report(removalChange(step, true));
   throwFailures(failures);
   await hooks("post");
   return result;

@@ -61,7 +61,7 @@ test("a fleet goes from staging to production, and a failure in staging leaves p
 
   write({ web: web("2"), migrate: failing(ns) }, head);
   const preview = await exec("apply -r r.cue --diff");
-  expect([preview.code, preview.stderr.trim().split("\n").at(-1)]).toEqual([
+  expect([preview.code, preview.stderr.trim().split("\n").at(-2)]).toEqual([
     1,
     "drift detected in web on eu, migrate on eu, web on us, migrate on us",
   ]);
@@ -176,7 +176,9 @@ test("--diff exits 1 on drift, 0 without and 2 on a refusal, and goes through al
   await exec("apply");
   expect(await exec("apply --diff")).toMatchObject({ code: 0, stdout: "" });
   write({ a: one(ns, "a", "", { v: "2" }), b: one(ns, "b") });
-  expect(await exec("apply --diff")).toMatchInlineSnapshot(`
+  const drifted = await exec("apply --diff");
+  expect({ ...drifted, stderr: drifted.stderr.replace(/plan: \w+/, "plan: ID") })
+    .toMatchInlineSnapshot(`
     {
       "code": 1,
       "stderr": "b:shop > applying 2 instance(s) (server dry run)
@@ -184,8 +186,9 @@ test("--diff exits 1 on drift, 0 without and 2 on a refusal, and goes through al
     b:shop > i:a > ConfigMap/ns/a configured (server dry run)
     b:shop > i:b > applying module timoni.test/objects version 0.0.0-devel
     b:shop > i:b > ConfigMap/ns/b unchanged (server dry run)
-    b:shop > applied successfully (server dry run)
+    1 to change, 1 unchanged
     drift detected in a
+    plan: ID
     ",
       "stdout": "# ConfigMap/ns/a configured
 

@@ -73,7 +73,8 @@ test("--diff names each object, masks Secrets, and exits 0, 1 or 2", async () =>
   const copy = { "kubectl.kubernetes.io/last-applied-configuration": '{"password":"hunter0"}' };
   await bed.patch(password(), { metadata: { annotations: copy } });
   const after = [password("hunter2"), secret(ns, "new", { data: { key: btoa("hunter3") } })];
-  expect(await run(`${applying(after)} --diff`)).toMatchInlineSnapshot(`
+  const drifted = await run(`${applying(after)} --diff`);
+  expect(drifted.replace(/plan: \w+/, "plan: ID")).toMatchInlineSnapshot(`
     "[stderr] i:app > building ./objects
     [stderr] i:app > using module timoni.test/objects version 0.0.0-devel
     [stderr] i:app > Secret/NS/db configured (server dry run)
@@ -117,7 +118,9 @@ test("--diff names each object, masks Secrets, and exits 0, 1 or 2", async () =>
     [stdout] -   name: old
     [stdout] -   namespace: NS
     [stdout]
-    [stderr] i:app > applied successfully (server dry run)
+    [stderr] 1 to create, 1 to change, 1 to delete
+    [stderr]   app: ConfigMap/NS/old deleted
+    [stderr] plan: ID
     [exit 1]"
   `);
   const { stdout } = await exec(`${applying(after)} --diff -o json`);

@@ -1,7 +1,7 @@
 import { buildFlags, buildOptions, concurrencyFlag } from "../../args/bundle-flags.js";
 import { defineCommand } from "../../args/command.js";
 import { boolFlag } from "../../args/flags.js";
-import { diffFailureCode, runFlags } from "../../args/run-flags.js";
+import { diffFailureCode, runFlags, runOptions } from "../../args/run-flags.js";
 import { validateFlag } from "../../args/source-flags.js";
 
 export const bundleApplyCommand = defineCommand({
@@ -37,11 +37,9 @@ export const bundleApplyCommand = defineCommand({
   failureCode: diffFailureCode,
   async run({ flags }, host) {
     const { applyBundle } = await import("../../../actions/bundle/apply.js");
-    const { diffPrinter } = await import("../../output/instance-outcome.js");
-    const { bundleContext, concludeBundle } = await import("../../output/bundle-outcome.js");
-    const context = bundleContext(host, { onDiff: diffPrinter(flags, host) });
+    const { concludeBundle } = await import("../../output/bundle-outcome.js");
     const { verify: _, ...plain } = flags;
-    const run = applyBundle({ ...plain, ...buildOptions(flags, host) }, context);
-    return concludeBundle(run, flags, host);
+    const options = { ...plain, ...runOptions(flags), ...buildOptions(flags, host) };
+    return concludeBundle((context) => applyBundle(options, context), flags, host);
   },
 });

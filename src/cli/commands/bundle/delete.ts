@@ -24,12 +24,10 @@ export const bundleDeleteCommand = defineCommand({
   },
   async run({ args, flags }, host) {
     const { deleteBundle } = await import("../../../actions/bundle/delete.js");
-    const { bundleContext, concludeBundle } = await import("../../output/bundle-outcome.js");
+    const { concludeBundle } = await import("../../output/bundle-outcome.js");
     if (flags.name !== undefined)
       host.log.warn("--name is deprecated: give the name as an argument");
     const named = installedOptions({ args: [args[0] ?? flags.name ?? ""], flags }, host);
-    const run = deleteBundle({ ...flags, ...named }, bundleContext(host));
-    await concludeBundle(run, flags, host);
-    return (await run).clusters.some(({ instances }) => instances.length > 0) ? 0 : 1;
+    return concludeBundle((context) => deleteBundle({ ...flags, ...named }, context), flags, host);
   },
 });

@@ -1,6 +1,6 @@
 import { concurrencyFlag, installedFlags, installedOptions } from "../../args/bundle-flags.js";
 import { defineCommand } from "../../args/command.js";
-import { diffFailureCode, runFlags } from "../../args/run-flags.js";
+import { diffFailureCode, runFlags, runOptions } from "../../args/run-flags.js";
 
 export const bundleRollbackCommand = defineCommand({
   usage: "bundle rollback [NAME]",
@@ -18,10 +18,8 @@ export const bundleRollbackCommand = defineCommand({
   failureCode: diffFailureCode,
   async run({ args, flags }, host) {
     const { rollbackBundle } = await import("../../../actions/bundle/rollback.js");
-    const { diffPrinter } = await import("../../output/instance-outcome.js");
-    const { bundleContext, concludeBundle } = await import("../../output/bundle-outcome.js");
-    const options = { ...flags, ...installedOptions({ args, flags }, host) };
-    const run = rollbackBundle(options, bundleContext(host, { onDiff: diffPrinter(flags, host) }));
-    return concludeBundle(run, flags, host);
+    const { concludeBundle } = await import("../../output/bundle-outcome.js");
+    const options = { ...flags, ...runOptions(flags), ...installedOptions({ args, flags }, host) };
+    return concludeBundle((context) => rollbackBundle(options, context), flags, host);
   },
 });
