@@ -11,6 +11,9 @@ import "strings"
 		namespace: _#Name
 		values: {...}
 
+		// Changes to the rendered objects, applied in order.
+		patches?: [...#InstancePatch]
+
 		// The instances that must be ready first. Without the field, all that are declared earlier.
 		dependsOn?: [...string]
 
@@ -23,6 +26,26 @@ import "strings"
 			annotations?: [string]: string
 		}
 	}
+}
+
+// #InstancePatch changes the objects that its target selects, as in Kustomize.
+#InstancePatch: {
+	// Without a target, the patch names its own object.
+	target?: {
+		group?:              string
+		version?:            string
+		kind?:               string
+		name?:               string
+		namespace?:          string
+		labelSelector?:      string
+		annotationSelector?: string
+	}
+
+	// An object is a strategic merge, and a list is a JSON Patch. Text holds either as YAML.
+	patch!: _
+
+	// Whether it may match nothing.
+	optional?: bool
 }
 
 // #InstanceOutput reads one object once its instance is ready.
@@ -41,6 +64,19 @@ import "strings"
 	url:     string & =~"^(oci|file)://"
 	version: *"latest" | string
 	digest?: string
+
+	// Whose signature it must bear, or false for none. It takes the place of --verify.
+	verify?: false | #Signer
+}
+
+// #Signer is a public key, or else one identity from one issuer.
+#Signer: {
+	// A file, relative to the bundle's, or a KMS address.
+	key?:                         string
+	certificateIdentity?:         string
+	certificateIdentityRegexp?:   string
+	certificateOidcIssuer?:       string
+	certificateOidcIssuerRegexp?: string
 }
 
 // #Runtime lists the clusters of a bundle, and the values to read from each.
@@ -50,6 +86,12 @@ import "strings"
 	clusters?: [string]: {
 		group!:       string
 		kubeContext!: string
+
+		// Runtime values of this cluster alone.
+		variables?: [_#VariableName]: _
+
+		// Files, relative to the runtime's, and stores with more of them. The later wins.
+		urls?: [...string]
 	}
 	values?: [...#RuntimeValue]
 }
