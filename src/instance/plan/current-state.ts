@@ -18,6 +18,8 @@ export interface CurrentState {
   objects: LiveObjects;
   ownership: Ownership;
   takenOver: RunEffects["takenOver"];
+  /** The run is a rollback or an undo. */
+  restoring: boolean;
 }
 
 /**
@@ -27,7 +29,7 @@ export interface CurrentState {
  */
 export async function readCurrentState(
   input: { sets: readonly ApplySet[]; record?: InstanceRecord; emptyNamespace?: string },
-  { overwriteOwnership = false }: RunOptions,
+  { overwriteOwnership = false, restored }: RunOptions & { restored?: number },
   run: InstanceRun,
 ): Promise<CurrentState> {
   const { record, emptyNamespace } = input;
@@ -67,5 +69,5 @@ export async function readCurrentState(
     rightsMayGrow ||= set.objects.some(({ kind }) => kind.endsWith("RoleBinding"));
   }
   if (owned.length > 0) throw objectsOwnedError(owned);
-  return { sets, listed, objects, ownership, takenOver };
+  return { sets, listed, objects, ownership, takenOver, restoring: restored !== undefined };
 }

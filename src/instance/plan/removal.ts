@@ -7,7 +7,7 @@ import {
   refOf,
 } from "../../base/data/object.js";
 import type { ApplySet } from "../../render/types.js";
-import { formatInstance, isMarked, ownerOf, sameInstance } from "../markers.js";
+import { formatInstance, ownerOf, sameInstance } from "../markers.js";
 import type { InstanceRun } from "../run-context.js";
 import { inventoryId } from "../store/inventory.js";
 import type { Change, InstanceKey } from "../types.js";
@@ -15,6 +15,7 @@ import { diffOf } from "./compare.js";
 import { holds, isContainer, isNamespace } from "./desired.js";
 import { LiveObjects } from "./live.js";
 import { type DeletedTogether, findNeighbours, type Neighbours } from "./neighbours.js";
+import { protectionOf } from "./protection.js";
 
 export type Removal =
   | { op: "gone"; ref: ObjectRef; live?: never }
@@ -55,7 +56,8 @@ function planRemoval(
     if (!sameInstance(owner, instance)) return keep(`it belongs to ${formatInstance(owner)}`);
     if (borrowed?.has(id)) return keep("it was there before the run", { to: borrowed.get(id) });
     if (sharer) return keep(`${formatInstance(sharer)} lists it too`, { to: sharer });
-    return isMarked(live, "prune") ? keep("pruning is disabled") : { op: "delete", ref, live };
+    const protection = protectionOf(live);
+    return protection ? keep(protection) : { op: "delete", ref, live };
   });
   const survivors = [...staying, ...alone.flatMap(({ op, ref }) => (op === "keep" ? [ref] : []))];
   return alone.map((step) => {

@@ -5,11 +5,11 @@ import { formatInstance, isMarked, ownerOf, sameInstance, withOwner } from "../m
 import type { InstanceRun } from "../run-context.js";
 import type { Action, Change } from "../types.js";
 import { declaredPart, differs, diffOf, isContained } from "./compare.js";
-import { contentsAtRisk } from "./contents.js";
 import { inScope, isNamespaced } from "./desired.js";
 import { appliedForm } from "./field-set.js";
 import type { LiveObjects } from "./live.js";
 import { objectsOwnedError, type Ownership } from "./ownership.js";
+import { judgeRecreation } from "./recreation.js";
 import { refusalText, requestError } from "./refusal.js";
 import { checkReplacement, refusesChange } from "./replacement.js";
 import { afterTakeOver, estimateTakeOver, planTakeOver, type TakeOver } from "./take-over.js";
@@ -33,6 +33,8 @@ export interface Planner {
   ownership: Ownership;
   upcoming: Upcoming;
   force: boolean;
+  /** The run is a rollback or an undo. */
+  restoring?: boolean;
 }
 
 type DryRunAnswer =
@@ -141,20 +143,25 @@ async function decide(
     return step("refused", { error, reason: fix ? `${error.message}; ${fix}` : error.message });
   };
   if (!live || !refusesChange(refusal)) return refuse(refusal);
+  const rule = live.metadata.deletionTimestamp
+    ? undefined
+    : await judgeRecreation(live, planner, run);
+  if (rule?.verdict === "left") {
+    return step("skipped", { reason: rule.reason, takeOver: undefined, takenFrom: undefined });
+  }
   const obstacle = await checkReplacement(desired, live, run);
   if (obstacle) return refuse(obstacle);
-  if (live.metadata.deletionTimestamp) return step("recreated", leaving);
-  const lost = await contentsAtRisk(live, run);
-  if (lost) {
-    const why = `even --force does not recreate it, since that would delete ${lost}`;
-    return refuse(refusal, `${why}: leave that field as it was, or delete it yourself`);
-  }
+  if (!rule) return step("recreated", leaving);
+  if (rule.verdict === "refused") return refuse(refusal, rule.fix);
+  const loss = rule.loses ? `; recreating it destroys ${rule.loses}` : "";
   if (planner.force || isMarked(desired, "force") || isMarked(live, "force")) {
-    return step("recreated", { reason: "it cannot be changed in place" });
+    return step("recreated", { reason: `it cannot be changed in place${loss}` });
   }
-  const fix = "pass --force to delete it and create it anew, or leave that field as it was";
+  const fix = rule.loses
+    ? `leave that field as it was; --force would delete it and create it anew, which destroys ${rule.loses}`
+    : "pass --force to delete it and create it anew, or leave that field as it was";
   const error = requestError(desired, { request: "dry-run", cause: refusal, fix });
-  return step("immutable", { error, reason: refusalText(desired, refusal) });
+  return step("immutable", { error, reason: `${refusalText(desired, refusal)}${loss}` });
 }
 
 export function changeOf(step: Step, diff = false): Change {

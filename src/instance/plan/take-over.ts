@@ -9,6 +9,7 @@ import {
   manager,
   uniteFields,
 } from "./field-set.js";
+import { entriesKeepingProtections } from "./keep-protections.js";
 
 const foreignAnnotations = [
   lastApplied,
@@ -34,7 +35,7 @@ function isTakenOver({ manager, operation, subresource }: JsonObject): boolean {
 }
 
 export function planTakeOver(live: KubeObject, desired: KubeObject): TakeOver | undefined {
-  const entries = managedFields(live);
+  const entries = entriesKeepingProtections(live, desired);
   const taken = entries.filter(isTakenOver);
   const ours = entries.find(isOurEntry);
   const keys = droppedSecretKeys(ours, live, desired);

@@ -1,6 +1,8 @@
-import type { ObjectRef } from "../../base/data/object.js";
+import { warning } from "../../base/context.js";
+import { formatRef, type ObjectRef } from "../../base/data/object.js";
 import { addSecretsOf } from "../../render/mask.js";
 import type { Render } from "../../render/types.js";
+import { isStorage } from "../plan/protection.js";
 import { readAndPlanRemoval, type RemovalRules } from "../plan/removal.js";
 import { type CurrentState, readCurrentState } from "../plan/current-state.js";
 import { type InstanceRun, phase } from "../run-context.js";
@@ -28,6 +30,10 @@ export function reportChange(change: Change, result: RunResult, { emit }: Instan
   result.drift ||= !["unchanged", "skipped", "refused"].includes(action) && !absent;
   if (action === "refused" || action === "immutable") result.outcome = "failed";
   emit({ type: "change", change, dryRun: result.dryRun ? "server" : undefined });
+  if (action === "recreated" && isStorage(change.ref)) {
+    const lost = result.dryRun ? "would be lost" : "is lost";
+    emit(warning(`${formatRef(change.ref)} is deleted and created anew, so its data ${lost}`));
+  }
 }
 
 export function startResult(target: DesiredState, stored: Stored, run: InstanceRun): RunResult {

@@ -108,6 +108,7 @@ export function createCluster(
     defaultNamespace,
     now: () => client.now(),
     close: () => client.close(),
+    allResources: ({ signal }) => discovery.all(signal),
     resource: (kind, { signal }) => discovery.resource(kind, signal),
     preferredResource: (kind, { signal }) => discovery.preferred(kind, signal),
     invalidateDiscovery: () => discovery.invalidate(),

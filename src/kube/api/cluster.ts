@@ -56,6 +56,8 @@ export interface Cluster {
     kind: Omit<KindRef, "version">,
     options: RequestOptions,
   ): Promise<Resource | undefined>;
+  /** Every kind that is served now, each at its preferred version. */
+  allResources(options: RequestOptions): Promise<Resource[]>;
   /** Makes the next miss ask the server again: call it once new CRDs are established. */
   invalidateDiscovery(): void;
   /** Undefined when the object does not exist. */

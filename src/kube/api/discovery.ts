@@ -61,6 +61,35 @@ export class Discovery {
     return unlessAborted(this.findPreferred(kind), signal);
   }
 
+  async all(signal: AbortSignal): Promise<Resource[]> {
+    const lists = await unlessAborted(
+      Promise.all(["/api", "/apis"].map((root) => this.allUnder(root))),
+      signal,
+    );
+    const preferredLast = lists.flat().reverse();
+    return [...new Map(preferredLast.map((it) => [`${it.group}/${it.kind}`, it])).values()];
+  }
+
+  private async allUnder(root: string): Promise<Resource[]> {
+    const { resources } = await this.fetchTable(root);
+    if (resources.length > 0) return resources;
+    const groups = root === "/api" ? undefined : await this.look(root, "the server", "groups");
+    const versions = groups
+      ? objectsAt(groups, "groups").map((group) => ({
+          group: textAt(group, "name"),
+          version: textAt(group, "preferredVersion", "version"),
+        }))
+      : [{ group: "", version: "v1" }];
+    const lists = versions.map(async (api) => {
+      // Aggregated discovery leaves out an API that is down, too.
+      const document = await this.look(versionPath(api), apiVersionOf(api), "resources").catch(
+        () => undefined,
+      );
+      return readResourceList(document ?? null, api.group, api.version);
+    });
+    return (await Promise.all(lists)).flat();
+  }
+
   invalidate(): void {
     this.looks.clear();
   }
