@@ -22,7 +22,7 @@ type variable struct {
 	Text, JSON string
 }
 
-// injectionSite is a field with @timoni(runtime:TYPE:NAME) or @timoni(output:TYPE:NAME).
+// injectionSite is a field with @timoni(SOURCE:TYPE:NAME), where SOURCE is runtime, output or generate.
 type injectionSite struct {
 	Source   string     `json:"source"`
 	Type     string     `json:"type"`
@@ -95,10 +95,15 @@ func injectionOf(field *ast.Field) (site injectionSite, ok bool) {
 	for _, attribute := range field.Attrs {
 		if key, body := attribute.Split(); key == "timoni" {
 			// CUE's scanner refuses a bare name that looks like a broken number, such as db-08.
-			if strings.HasPrefix(body, `"output:`) {
+			if strings.HasPrefix(body, `"output:`) || strings.HasPrefix(body, `"generate:`) {
 				body = strings.Trim(body, `"`)
 			}
 			parts := strings.Split(body, ":")
+			if parts[0] == "generate" {
+				// The host says what is wrong with a kind or a name.
+				kind, name, _ := strings.Cut(strings.Join(parts[1:], ":"), ":")
+				return injectionSite{Source: parts[0], Type: kind, Name: name}, true
+			}
 			if len(parts) != 3 || parts[0] != "runtime" && parts[0] != "output" {
 				break
 			}
@@ -120,6 +125,9 @@ func (in *injector) injectField(field *ast.Field) bool {
 	if !ok {
 		return false
 	}
+	if site.Source == "generate" {
+		return injectGenerated(field, value)
+	}
 	expr, err := value.as(site.Type)
 	if err != nil && (in.lenient || value.StandIn != "" && site.Source == "runtime") {
 		expr = ast.NewIdent("_")
@@ -132,6 +140,21 @@ func (in *injector) injectField(field *ast.Field) bool {
 		return false
 	}
 	ast.SetPos(expr, field.Value.Pos())
+	field.Value, field.Constraint = expr, token.ILLEGAL
+	return true
+}
+
+// injectGenerated makes the value a default, so that one which any of the files gives wins.
+func injectGenerated(field *ast.Field, value variable) bool {
+	if _, given := field.Value.(*ast.BasicLit); given {
+		return false
+	}
+	expr, _ := value.as("string")
+	ast.SetPos(expr, field.Value.Pos())
+	if value.StandIn == "" {
+		preferred := &ast.UnaryExpr{OpPos: field.Value.Pos(), Op: token.MUL, X: expr}
+		expr = ast.NewBinExpr(token.OR, preferred, ast.NewIdent("__string"))
+	}
 	field.Value, field.Constraint = expr, token.ILLEGAL
 	return true
 }

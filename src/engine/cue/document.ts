@@ -11,7 +11,7 @@ export type Injected = { text: string; json?: string } | { standIn: "unknown" | 
 export interface DocumentSpec {
   files: { name: string; format: "cue" | "yaml" | "json"; text: string }[];
   schema: string;
-  /** By `runtime:NAME` and `output:INSTANCE.NAME`. */
+  /** By `runtime:NAME`, `output:INSTANCE.NAME` and `generate:NAME`. */
   variables: Record<string, Injected>;
   /** Serves imports other than the standard library's. */
   module?: { root: string; label: string; deps: (Dependency & { at: string })[] };
@@ -30,7 +30,7 @@ export type DocumentNode = { at?: Place } & (
 
 /** A field with a `@timoni(SOURCE:TYPE:NAME)` attribute. */
 export interface InjectionSite {
-  source: "runtime" | "output";
+  source: "runtime" | "output" | "generate";
   type: string;
   name: string;
   label: string;

@@ -60,3 +60,9 @@ export const evaluateValues = defineOperation<
   ModuleSpec & { explain: boolean },
   { values: FinalValue<RawPlace>; warnings?: Diagnostic[]; files: string[] }
 >("finalValues");
+
+/** The fields with `@timoni(generate:…)` that have no value. `attribute` is what follows `generate:`. */
+export const findGeneratedFields = defineOperation<
+  ModuleSpec,
+  { fields: { attribute: string; path: (string | number)[]; at?: RawPlace }[]; files: string[] }
+>("generatedFields");
