@@ -11,11 +11,13 @@ export type {
   ApplyOptions,
   BuildBundleOptions,
   BuildOptions,
+  BundleHistoryOptions,
   BundleStatusOptions,
   CallOptions,
   DeleteBundleOptions,
   DeleteOptions,
   InstanceOptions,
+  ListOptions,
   RollbackBundleOptions,
   RollbackOptions,
   Values,
@@ -26,11 +28,14 @@ export type {
   BuildBundleResult,
   BuildResult,
   BundleResult,
+  BundleRun,
   BundleStatusResult,
   BundleTestResult,
   DeleteResult,
   KubeObject,
+  ListedInstance,
   ObjectChange,
+  Revision,
   RunResult,
   StatusResult,
   TestResult,
@@ -73,6 +78,16 @@ export function deleteInstance(options: Options.DeleteOptions): Promise<Results.
 /** Judges an instance's objects by the rules that `apply` waits by. */
 export function status(options: Options.InstanceOptions): Promise<Results.StatusResult> {
   return call(instances.status, options, process);
+}
+
+/** Lists the instances in a namespace, or in all of them. */
+export function list(options: Options.ListOptions = {}): Promise<Results.ListedInstance[]> {
+  return call(instances.list, options, process);
+}
+
+/** Lists an instance's revisions, oldest first. */
+export function history(options: Options.InstanceOptions): Promise<Results.Revision[]> {
+  return call(instances.history, options, process);
 }
 
 /** Runs an instance's test hooks. It resolves if one fails too: look at `outcome`. */
@@ -119,6 +134,11 @@ export function bundleStatus(
   options: Options.BundleStatusOptions,
 ): Promise<Results.BundleStatusResult> {
   return call(bundles.status, options, process);
+}
+
+/** Lists the runs that changed a bundle's instances, oldest first on each cluster. */
+export function bundleHistory(options: Options.BundleHistoryOptions): Promise<Results.BundleRun[]> {
+  return call(bundles.history, options, process);
 }
 
 /** Runs the test hooks of a bundle's instances. It resolves if one fails too: look at `outcome`. */

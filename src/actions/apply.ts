@@ -2,6 +2,8 @@ import { withTimeout } from "../base/time.js";
 import {
   applyInstance,
   type InstanceContext,
+  type InstanceKey,
+  recordedValues,
   requireAccepted,
   type RunOptions,
   type RunResult,
@@ -14,6 +16,8 @@ import { withPlan } from "./plan.js";
 
 export interface ApplyRequest extends BuildRequest, RunOptions {
   rollbackOnFailure?: boolean;
+  /** Lay the given values over those that the instance was last applied with. */
+  reuseValues?: boolean;
 }
 
 /** Installs or upgrades an instance, or previews that. The source is fetched while connecting. */
@@ -32,9 +36,10 @@ async function renderAndApply(
   const source = await openSource(wanted, outer);
   const kubeVersion = await asking;
   const { key, context } = await opening;
+  const base = request.reuseValues ? await reusedLayers(key, context) : [];
   const { render } = await renderInstance(
     source,
-    { ...key, kubeVersion, values, traceSecrets: true },
+    { ...key, kubeVersion, values: { ...values, base }, traceSecrets: true },
     outer,
   );
   context.emit({ type: "rendered", module: render.module });
@@ -42,6 +47,14 @@ async function renderAndApply(
     await applyInstance({ ...request, ...key, render }, context),
     request.diff,
   );
+}
+
+async function reusedLayers(key: InstanceKey, context: InstanceContext) {
+  const recorded = await recordedValues(key, context);
+  if (!recorded) return [];
+  const { reusedLayer } = await import("../values/reuse.js");
+  const { values, render } = recorded;
+  return [await reusedLayer({ values, masked: render?.maskedValues }, context)];
 }
 
 function serverVersion({ cluster, signal, timeout }: InstanceContext): Promise<string> {

@@ -24,7 +24,7 @@ async function open({ name, values, ...request }: BuildRequest, context: FleetCo
   return { source, target: { name, namespace, values, objectsOnly: true } };
 }
 
-/** Renders an instance's objects. Unless told not to, it checks the custom resources. */
+/** Renders an instance's objects. With `maskSecrets` the sets, which are never masked, are left out. */
 export async function build(
   request: BuildRequest & { validate?: boolean; maskSecrets?: boolean },
   context: FleetContext,
@@ -39,7 +39,8 @@ export async function build(
   const objects = maskSecrets
     ? maskedObjects(render, context.scope.secrets)
     : printedObjects(render);
-  return { name: target.name, namespace: target.namespace, module: render.module, objects };
+  const { name, namespace } = target;
+  return { name, namespace, module: render.module, objects, sets: maskSecrets ? [] : render.sets };
 }
 
 /** Evaluates a part of a source in place of its objects. */

@@ -9,9 +9,12 @@ import {
   requireAccepted,
   rollbackInstance,
   type RunOptions,
+  storedRender,
   testInstance,
 } from "../instance/index.js";
 import { connect } from "../kube/context.js";
+import { maskAllValues, maskedObjects } from "../render/mask.js";
+import { printedObjects } from "../render/types.js";
 import { type ActionContext, type InstanceName, openInstance } from "./open-instance.js";
 import { withPlan } from "./plan.js";
 
@@ -51,18 +54,37 @@ export async function history(request: InstanceName, outer: ActionContext) {
   return instanceHistory(key, context);
 }
 
-/** The instance's record. With `maskSecrets`, its values are fit to be shown. */
-export async function inspect(
-  request: InstanceName & { maskSecrets?: boolean },
-  outer: ActionContext,
-) {
+/** The instance's record. */
+export async function inspect(request: InstanceName, outer: ActionContext) {
   const { key, context } = await openInstance(request, outer);
-  const { module, inventory, values } = await inspectInstance(key, context);
-  return {
-    module,
-    inventory,
-    values: request.maskSecrets ? await maskedValues(key, context) : values,
-  };
+  return inspectInstance(key, context);
+}
+
+type RevisionRequest = InstanceName & { revision?: number; maskSecrets?: boolean };
+
+/** The values of a revision; by default those in the record. */
+export async function inspectValues(request: RevisionRequest, outer: ActionContext) {
+  const { revision, maskSecrets } = request;
+  const { key, context } = await openInstance(request, outer);
+  if (!revision) {
+    return maskSecrets ? maskedValues(key, context) : (await inspectInstance(key, context)).values;
+  }
+  const {
+    values,
+    maskedValues: masked,
+    secretFields,
+  } = await storedRender({ ...key, revision }, context);
+  if (!maskSecrets) return values;
+  return secretFields ? (masked ?? values) : maskAllValues(values);
+}
+
+/** The objects of a revision as they were rendered; by default the current one's. */
+export async function inspectManifests(request: RevisionRequest, outer: ActionContext) {
+  const { key, context } = await openInstance(request, outer);
+  const render = await storedRender({ ...key, revision: request.revision }, context);
+  return request.maskSecrets
+    ? maskedObjects(render, context.scope.secrets)
+    : printedObjects(render);
 }
 
 export async function list(

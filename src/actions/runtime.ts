@@ -1,5 +1,6 @@
 import { compareText } from "../base/data/json.js";
 import { connect } from "../kube/context.js";
+import { readClusterInputs } from "../runtime/cluster-inputs.js";
 import type { FleetContext } from "../runtime/context.js";
 import { loadRuntime, selectClusters } from "../runtime/load.js";
 import { readQueries } from "../runtime/read.js";
@@ -24,19 +25,21 @@ export interface RuntimeValues {
 
 export type RuntimeEvent = { type: "runtime-values" } & RuntimeValues;
 
-/** Runs a runtime's queries on each selected cluster. */
+/** Reads each selected cluster's own inputs, and runs the runtime's queries on it. */
 export async function buildRuntime(
   options: RuntimeOptions,
   context: FleetContext<RuntimeEvent>,
 ): Promise<RuntimeValues[]> {
   const runtime = await loadRuntime(options, context);
   const results: RuntimeValues[] = [];
-  for (const { name, kubeContext } of selectClusters(runtime, options)) {
+  for (const cluster of selectClusters(runtime, options)) {
+    const { name, kubeContext } = cluster;
+    const own = await readClusterInputs(cluster, context);
     const found =
       runtime.queries.length > 0
         ? await readQueries(runtime.queries, await connect(context, kubeContext), context)
         : [];
-    const values = [...found]
+    const values = [...new Map([...own, ...found])]
       .map(([name, { text }]) => ({ name, text }))
       .sort((a, b) => compareText(a.name, b.name));
     const result = { runtime: runtime.name, cluster: name, values };

@@ -4,6 +4,7 @@ import type { RenderContext } from "../engine/context.js";
 import type { InstanceContext, InstanceEvent } from "../instance/index.js";
 import type { Cluster } from "../kube/api/cluster.js";
 import { connect } from "../kube/context.js";
+import { readClusterInputs, readStoredVariables } from "../runtime/cluster-inputs.js";
 import {
   loadRuntime,
   noRuntime,
@@ -13,7 +14,8 @@ import {
 } from "../runtime/load.js";
 import { type Injection, unknown } from "./load/evaluate.js";
 import { type BundleSource, openBundleSource } from "./load/source.js";
-import { gatherVariables, readStoredVariables, type Variables } from "./load/variables.js";
+import { gatherVariables, type Variables } from "./load/variables.js";
+import { type LockFile, openLockFile } from "./lock/follow.js";
 import type { BuildOptions, BundleContext, BundleProgress } from "./types.js";
 
 /** One selected cluster. Nothing is asked of it, or of the kubeconfig, until `connect`. */
@@ -28,7 +30,10 @@ export interface Fleet {
   context: BundleContext;
   runtime: Runtime | undefined;
   targets: FleetCluster[];
+  /** How many clusters of one group may be changed at a time. */
+  concurrency: number;
   source(): Promise<BundleSource>;
+  lockFile(): Promise<LockFile>;
 }
 
 /** Loads the runtime and selects its clusters. The bundle's files are read when first needed. */
@@ -38,10 +43,12 @@ export async function openFleet(options: BuildOptions, context: BundleContext): 
     files.length > 0 ? await loadRuntime({ files, workdir, readStdin }, context) : undefined;
   const selectors = { cluster: options.runtimeCluster, group: options.runtimeGroup };
   const source = once(() => openBundleSource(options, context));
-  const stored = once(() => readStoredVariables(options, context));
+  const stored = once(() => readStoredVariables(options.runtimeUrls ?? [], options, context));
+  const lockFile = once(async () => openLockFile(await source(), options, context));
 
   const targets = selectClusters(runtime ?? noRuntime, selectors).map((cluster): FleetCluster => {
     const connectOnce = once(() => connect(context, cluster.kubeContext));
+    const own = once(() => readClusterInputs(cluster, context));
     const query = async (mode: "run" | "offline" | "unknown") => {
       const queries = runtime?.queries ?? [];
       if (mode === "offline") return undefined;
@@ -54,7 +61,7 @@ export async function openFleet(options: BuildOptions, context: BundleContext): 
     const variables = async (mode: "run" | "offline" | "unknown") => {
       const bundle = await source();
       const sources = {
-        stored: await stored(),
+        stored: new Map([...(await stored()), ...(await own())]),
         urls: options.runtimeUrls ?? [],
         fromEnv: options.runtimeFromEnv === true || mode === "offline",
         queried: await query(mode),
@@ -66,7 +73,8 @@ export async function openFleet(options: BuildOptions, context: BundleContext): 
     return { ...cluster, connect: connectOnce, variables };
   });
 
-  return { context, runtime, targets, source };
+  const concurrency = options.clusterConcurrency ?? 1;
+  return { context, runtime, targets, concurrency, source, lockFile };
 }
 
 export function addIfSecret(value: Injection | null, { scope }: Pick<Context, "scope">): void {

@@ -12,11 +12,20 @@ import type { ModuleReference } from "../render/types.js";
 import type { FleetContext } from "../runtime/context.js";
 import type { Query } from "../runtime/query.js";
 import type { BundleValues } from "../values/bundle-values.js";
+import type { LockEntry } from "./lock/file.js";
 
 /** Which files to read, and on which clusters. */
 export interface FleetOptions {
-  /** The bundle's files. `-` is stdin. */
+  /** The bundle's files and directories. `-` is stdin. */
   files?: readonly string[];
+  /** A further part of the bundle that is in no file, as JSON. */
+  bundleJson?: string;
+  /** By default `timoni.lock` beside the first file. */
+  lockFile?: string;
+  /** Fail if the lock file is missing or out of date. */
+  locked?: boolean;
+  /** How many clusters of one group to change at a time. Default 1. */
+  clusterConcurrency?: number;
   /** The runtime's files. */
   runtime?: readonly string[];
   runtimeFromEnv?: boolean;
@@ -55,6 +64,10 @@ export interface InstanceModule {
   at?: Place;
   /** What a relative `file://` path starts from. */
   base: string;
+  /** Takes the place of `--verify`. */
+  verify?: VerifyOptions | false;
+  /** Its entry in the lock file, if that is current. */
+  locked?: LockEntry;
 }
 
 /** A query that runs once its instance is ready, perhaps with a gate. */

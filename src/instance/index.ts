@@ -3,6 +3,7 @@ export { applyInstance } from "./apply.js";
 export { deleteInstance, type DeleteOptions } from "./delete.js";
 export { requireAccepted, RunError } from "./errors.js";
 export { type HistoryEntry, instanceHistory } from "./history.js";
+export { recordedValues, storedRender } from "./inspect.js";
 export { bundleSelector, type InstanceSummary, listInstances } from "./list.js";
 export { checkInstanceKey } from "./markers.js";
 export { bundleConflict, bundleConflictError } from "./plan/ownership.js";

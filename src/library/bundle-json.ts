@@ -1,3 +1,4 @@
+import type { ClusterHistory } from "../actions/bundle/history.js";
 import type { ClusterStatus } from "../actions/bundle/status.js";
 import { type BundleResult, hasDrift, type InstanceOutcome } from "../bundle/run/results.js";
 import type { TestResult } from "../instance/index.js";
@@ -38,6 +39,20 @@ export function bundleStatusJson(clusters: readonly ClusterStatus[]): Public.Bun
       instances: instances.map(statusJson),
     })),
   };
+}
+
+export function bundleHistoryJson(clusters: readonly ClusterHistory[]): Public.BundleRun[] {
+  return clusters.flatMap(({ bundle, cluster, runs }) =>
+    runs.map(({ run, time, operation, changes, removed }) => ({
+      ...{ bundle, cluster, run, time, operation },
+      instances: changes.map(({ name, namespace, revision, undone }) => ({
+        ...{ name, namespace, operation: revision.operation, outcome: revision.outcome },
+        ...{ previousRevision: revision.previous, revision: revision.revision },
+        ...{ version: revision.module.version, rolledBack: undone },
+      })),
+      deleted: removed.map(({ name, namespace }) => ({ name, namespace })),
+    })),
+  );
 }
 
 export function bundleTestJson(

@@ -2,25 +2,29 @@ import type { Notice } from "../base/context.js";
 import { type Problem, UserError } from "../base/errors.js";
 import type { BuildOptions, BundleContext, BundleEvent } from "../bundle/types.js";
 import { formatPath } from "../values/path.js";
-import { bundleResultJson, bundleStatusJson, bundleTestJson } from "./bundle-json.js";
+import {
+  bundleHistoryJson,
+  bundleResultJson,
+  bundleStatusJson,
+  bundleTestJson,
+} from "./bundle-json.js";
 import type { CallContext, Operation } from "./call.js";
 import { bundleRules as rules } from "./check-options.js";
 import { bundleEventJson } from "./event-json.js";
 import { moduleJson } from "./instance-json.js";
 import type * as Options from "./options.js";
 import type * as Public from "./results.js";
-import { valuesSources } from "./values.js";
+import { dataToJson, valuesSources } from "./values.js";
 import { findingsJson } from "./vet-json.js";
 
 export const build: Operation<Options.BuildBundleOptions, Public.BuildBundleResult> = {
   rules,
-  required: ["files"],
   async run(given, context) {
     const options = buildOptions(given);
     const { buildBundle } = await import("../actions/bundle/build.js");
     const { bundle, cluster, instances } = await buildBundle(options, bundleContext(context));
-    const built = instances.map(({ name, namespace, module, objects }) => ({
-      ...{ name, namespace, module: moduleJson(module), objects },
+    const built = instances.map(({ name, namespace, module, objects, sets }) => ({
+      ...{ name, namespace, module: moduleJson(module), objects, sets },
     }));
     return { bundle, cluster, instances: built };
   },
@@ -28,7 +32,6 @@ export const build: Operation<Options.BuildBundleOptions, Public.BuildBundleResu
 
 export const vet: Operation<Options.VetBundleOptions, Public.VetBundleResult> = {
   rules,
-  required: ["files"],
   async run(given, context) {
     const options = { ...buildOptions(given), offline: given.offline };
     const { vetBundle } = await import("../actions/bundle/vet.js");
@@ -55,13 +58,11 @@ export const vet: Operation<Options.VetBundleOptions, Public.VetBundleResult> = 
 
 export const plan: Operation<Options.ApplyBundleOptions, Public.BundleResult> = {
   rules,
-  required: ["files"],
   run: (options, context) => applyFiles({ ...buildOptions(options), diff: true }, context),
 };
 
 export const apply: Operation<Options.ApplyBundleOptions, Public.BundleResult> = {
   rules,
-  required: ["files"],
   refused: { dryRun: "call planBundle" },
   run: (options, context) => applyFiles(buildOptions(options), context),
 };
@@ -84,11 +85,7 @@ export const remove: Operation<Options.DeleteBundleOptions, Public.BundleResult>
     const result = await deleteBundle(installedOptions(options), bundleContext(context));
     const found = result.clusters.some(({ instances }) => instances.length > 0);
     if (found) return bundleResultJson(result);
-    throw new UserError({
-      code: "INSTANCE_NOT_FOUND",
-      message: `no instances found in bundle ${result.clusters[0]?.bundle}`,
-      fix: "check its name, and the cluster",
-    });
+    throw notInstalledError(result.clusters[0]?.bundle);
   },
 };
 
@@ -108,6 +105,24 @@ export const status: Operation<Options.BundleStatusOptions, Public.BundleStatusR
   },
 };
 
+export const history: Operation<Options.BundleHistoryOptions, Public.BundleRun[]> = {
+  rules,
+  async run(options, context) {
+    const { bundleHistory } = await import("../actions/bundle/history.js");
+    const clusters = await bundleHistory(installedOptions(options), bundleContext(context));
+    if (clusters.some(({ installed }) => installed)) return bundleHistoryJson(clusters);
+    throw notInstalledError(clusters[0]?.bundle);
+  },
+};
+
+function notInstalledError(bundle: string | undefined): UserError {
+  return new UserError({
+    code: "INSTANCE_NOT_FOUND",
+    message: `no instances found in bundle ${bundle}`,
+    fix: "check its name, and the cluster",
+  });
+}
+
 async function applyFiles(options: BuildOptions & { diff?: boolean }, context: CallContext) {
   const { applyBundle } = await import("../actions/bundle/apply.js");
   return bundleResultJson(await applyBundle(options, bundleContext(context)));
@@ -120,6 +135,10 @@ function bundleContext(context: CallContext): BundleContext {
 
 /** Most options have the core's own names, and `checkOptions` has let no others through. */
 function buildOptions(options: Options.VetBundleOptions): BuildOptions {
+  if (!options.files && !options.bundle) {
+    const fix = "name the bundle's files, or give the bundle itself in the option bundle";
+    throw new UserError({ code: "USAGE", message: "the option files is required", fix });
+  }
   // The caller's object may also have served `vetBundle`, and a real run must ask the cluster.
   const { offline: _, ...passed } = options;
   const { values = {}, outputs = {}, listMerge, valuesFromEnv: fromEnv } = options;
@@ -127,10 +146,19 @@ function buildOptions(options: Options.VetBundleOptions): BuildOptions {
     valuesSources(own, formatPath(["values", name])).map((source) => ({ name, source })),
   );
   const given = new Map(Object.entries(outputs));
-  return { ...passed, values: { sources, listMerge, fromEnv }, outputs: given };
+  return {
+    ...passed,
+    ...bundleData(options),
+    values: { sources, listMerge, fromEnv },
+    outputs: given,
+  };
 }
 
 /** The caller's object may also have served `applyBundle`. */
 function installedOptions<T extends Options.BundleStatusOptions>(options: T) {
-  return { ...options, values: undefined, outputs: undefined };
+  return { ...options, ...bundleData(options), values: undefined, outputs: undefined };
+}
+
+function bundleData({ bundle }: { bundle?: object }) {
+  return { bundleJson: bundle && dataToJson(bundle, "bundle") };
 }

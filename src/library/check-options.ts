@@ -67,7 +67,11 @@ const sharedRules = {
 } satisfies Record<string, Rule>;
 
 export const instanceRules: Rules<
-  Public.BuildOptions & Public.VetOptions & Public.ApplyOptions & Public.RollbackOptions
+  Public.BuildOptions &
+    Public.VetOptions &
+    Public.ApplyOptions &
+    Public.RollbackOptions &
+    Public.ListOptions
 > = {
   ...sharedRules,
   namespace: text,
@@ -79,6 +83,9 @@ export const instanceRules: Rules<
   digest: ["a digest such as sha256:HEX", (it) => isText(it) && /^[^:]+:[^:]+$/.test(it)],
   values: ["an object, the name of a file or a store, or a list of those", isValues],
   debug: flag,
+  reuseValues: flag,
+  allNamespaces: flag,
+  bundle: text,
   revision: from(1),
 };
 
@@ -87,6 +94,10 @@ export const bundleRules: Rules<
 > = {
   ...sharedRules,
   files: someTexts,
+  bundle: ["an object with apiVersion, name and instances", isObject],
+  lockFile: text,
+  locked: flag,
+  clusterConcurrency: from(1),
   runtime: texts,
   runtimeUrls: texts,
   runtimeFromEnv: flag,

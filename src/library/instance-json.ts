@@ -3,6 +3,7 @@ import { formatProblem, UserError } from "../base/errors.js";
 import type {
   Change,
   DeleteResult,
+  HistoryEntry,
   HookRun,
   InstanceStatus,
   InstanceSummary,
@@ -88,7 +89,21 @@ export function resultJson(result: RunResult | DeleteResult, error?: unknown) {
   return result.operation === "delete" ? deletionJson(result, error) : runJson(result, error);
 }
 
-export function summaryJson(summary: InstanceSummary) {
+export function revisionJson(entry: HistoryEntry): Public.Revision {
+  const { revision, time, operation, restored, outcome, reason, current, module } = entry;
+  return {
+    revision,
+    time,
+    operation,
+    restored,
+    outcome,
+    reason,
+    current,
+    module: moduleJson(module),
+  };
+}
+
+export function summaryJson(summary: InstanceSummary): Public.ListedInstance {
   const { name, namespace, module, lastApplied, bundle, revision, status, lastRun } = summary;
   const state = { lastApplied, bundle, revision, status, lastRun: lastRun && { ...lastRun } };
   return { name, namespace, module: moduleJson(module), ...state };

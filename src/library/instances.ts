@@ -7,7 +7,15 @@ import type { ValuesInput } from "../values/input.js";
 import type { CallContext, Operation } from "./call.js";
 import { instanceRules as rules } from "./check-options.js";
 import { instanceEventJson } from "./event-json.js";
-import { deletionJson, moduleJson, runJson, statusJson, testJson } from "./instance-json.js";
+import {
+  deletionJson,
+  moduleJson,
+  revisionJson,
+  runJson,
+  statusJson,
+  summaryJson,
+  testJson,
+} from "./instance-json.js";
 import type * as Options from "./options.js";
 import type * as Public from "./results.js";
 import { valuesSources } from "./values.js";
@@ -94,15 +102,32 @@ export const status: Operation<Options.InstanceOptions, Public.StatusResult> = {
   },
 };
 
+export const history: Operation<Options.InstanceOptions, Public.Revision[]> = {
+  rules,
+  required: ["name"],
+  async run({ name, namespace }, context) {
+    const { history } = await import("../actions/installed.js");
+    return (await history({ name, namespace }, about(name, context))).map(revisionJson);
+  },
+};
+
+export const list: Operation<Options.ListOptions, Public.ListedInstance[]> = {
+  rules,
+  async run(options, context) {
+    const { list } = await import("../actions/installed.js");
+    return (await list(options, about(undefined, context))).map(summaryJson);
+  },
+};
+
 async function applyModule(
   options: Options.ApplyOptions,
   { diff }: { diff: boolean },
   context: CallContext,
 ) {
-  const { name, rollbackOnFailure } = options;
+  const { name, rollbackOnFailure, reuseValues } = options;
   const request = { ...buildRequest(options), ...runOptions(options), diff, rollbackOnFailure };
   const { apply } = await import("../actions/apply.js");
-  return runJson(await apply(request, about(name, context)));
+  return runJson(await apply({ ...request, reuseValues }, about(name, context)));
 }
 
 /** One object may serve several functions, so each passes on only what it takes. */
@@ -118,7 +143,7 @@ function runOptions({
 }
 
 /** A context whose events name the instance. */
-function about(instance: string, context: CallContext) {
+function about(instance: string | undefined, context: CallContext) {
   const emit = (event: InstanceEvent | Notice) => {
     const told = instanceEventJson(event);
     context.tell(told && { ...told, instance });

@@ -102,6 +102,16 @@ export interface VetOptions extends CallOptions, RenderOptions {
 export interface ApplyOptions extends ModuleOptions, RunOptions {
   /** Returns to the last good revision if the run fails. The call still rejects. */
   rollbackOnFailure?: boolean;
+  /** Lays `values` over those that the instance was last applied with. */
+  reuseValues?: boolean;
+}
+
+export interface ListOptions extends CallOptions {
+  /** By default the context's. */
+  namespace?: string;
+  allNamespaces?: boolean;
+  /** Only the instances of the bundle with this name. */
+  bundle?: string;
 }
 
 export interface RollbackOptions extends InstanceOptions, RunOptions {
@@ -135,11 +145,19 @@ interface RuntimeOptions extends CallOptions {
   workdir?: string;
   /** How many instances to work on at a time. */
   concurrency?: number;
+  /** How many clusters of one group to change at a time. By default 1. */
+  clusterConcurrency?: number;
 }
 
 export interface BuildBundleOptions extends RuntimeOptions, RenderOptions, RegistryOptions {
-  /** The bundle's files, in CUE, YAML or JSON. */
-  files: readonly string[];
+  /** The bundle's files in CUE, YAML or JSON, or their directories. This or `bundle` is required. */
+  files?: readonly string[];
+  /** The bundle as data: `{ apiVersion, name, instances }`. It is unified with any `files`. */
+  bundle?: object;
+  /** By default `timoni.lock` beside the first file. */
+  lockFile?: string;
+  /** Fails if the lock file is missing or out of date. */
+  locked?: boolean;
   /** By instance. They are laid over the bundle's own. */
   values?: Readonly<Record<string, Values | undefined>>;
   /** Only these instances. */
@@ -164,10 +182,11 @@ export interface ApplyBundleOptions extends BuildBundleOptions, RunOptions {
   pruneInstances?: boolean;
 }
 
-/** Names a bundle that is installed, by `name` or by `files`. */
+/** Names a bundle that is installed, by `name`, `files` or `bundle`. */
 interface InstalledOptions extends RuntimeOptions {
   name?: string;
   files?: readonly string[];
+  bundle?: object;
 }
 
 export interface RollbackBundleOptions extends InstalledOptions, RunOptions {
@@ -183,6 +202,8 @@ export interface DeleteBundleOptions extends InstalledOptions {
   /** Deletes nothing, and tells what would go. */
   dryRun?: boolean;
 }
+
+export type BundleHistoryOptions = InstalledOptions;
 
 export interface BundleStatusOptions extends InstalledOptions {
   /** Only these instances. */

@@ -73,6 +73,8 @@ export type BuildResult = {
   module: ModuleInfo;
   /** Nothing in them is masked. */
   objects: KubeObject[];
+  /** The same objects without the hooks, in the sets that are applied and awaited in turn. */
+  sets: { name: string; objects: KubeObject[] }[];
 };
 
 export type Finding = {
@@ -143,7 +145,7 @@ export type BundleTestResult = {
   instances: (TestResult & { cluster?: string })[];
 };
 
-export type StatusResult = {
+export type ListedInstance = {
   name: string;
   namespace: string;
   module: ModuleInfo;
@@ -158,10 +160,45 @@ export type StatusResult = {
     revision?: number;
     reason?: string;
   };
+};
+
+export type StatusResult = ListedInstance & {
   /** Whether every object that is awaited is `Current`. */
   ready: boolean;
   images: string[];
   objects: (ObjectState & { awaited: boolean })[];
+};
+
+export type Revision = {
+  revision: number;
+  time: string;
+  /** `import`: the state that another tool left. */
+  operation: "install" | "upgrade" | "rollback" | "import";
+  /** The revision that a rollback restored. */
+  restored?: number;
+  outcome: "running" | "succeeded" | "failed" | "interrupted";
+  reason?: string;
+  /** Whether the instance stands at this revision. */
+  current: boolean;
+  module: ModuleInfo;
+};
+
+/** One apply or rollback of a bundle on one cluster. */
+export type BundleRun = {
+  bundle: string;
+  cluster?: string;
+  run: number;
+  time: string;
+  operation: "apply" | "rollback";
+  instances: (Pick<Revision, "operation" | "outcome" | "revision"> & {
+    name: string;
+    namespace: string;
+    previousRevision?: number;
+    version: string;
+    /** The run failed, and took this change back. */
+    rolledBack: boolean;
+  })[];
+  deleted: { name: string; namespace: string }[];
 };
 
 export type BuildBundleResult = { bundle: string; cluster?: string; instances: BuildResult[] };

@@ -2,6 +2,7 @@ import { UserError } from "../base/errors.js";
 import type { ValueNode, ValuesLayer } from "../engine/cue/layer.js";
 import { checkDepth, formatPath, type ValuePath } from "../values/path.js";
 import { treeLayer } from "../values/pending.js";
+import { treeToJson } from "../values/tree.js";
 import type { Values } from "./options.js";
 
 /** Names stay as they are, and objects become layers. `option` is what messages call them. */
@@ -13,6 +14,11 @@ export function valuesSources(values: Values | undefined, option: string) {
     // As with stdin, what was only ever in memory is kept out of the cache.
     return treeLayer({ origin, transient: true }, toNode(source, origin, []));
   });
+}
+
+/** Refuses what `JSON.stringify` would drop or change, such as a function or a Date. */
+export function dataToJson(data: object, option: string): string {
+  return treeToJson(toNode(data, option, []));
 }
 
 function toNode(value: unknown, origin: string, path: ValuePath): ValueNode {

@@ -69,6 +69,7 @@ async function manifestBytes(client: Client, location: SourceLocation, cache: Bl
   const { version, range } = location;
   const digest = location.digest ?? (isDigest(location.expected) ? location.expected : undefined);
   const cached = digest ? cache.read(digest) : undefined;
+  if (cached && location.locked) return cached;
   if (digest && !version && !range) return cached ?? (await findManifest(client, { digest })).bytes;
   try {
     return (await findManifest(client, { version: version || undefined, range })).bytes;

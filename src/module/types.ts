@@ -11,6 +11,8 @@ export interface SourceLocation {
   digest?: string;
   /** A digest that the caller compares by itself. Its cached module stands in for a lost registry. */
   expected?: string;
+  /** `expected` comes from a lock file, so its cached copy is used without asking the registry. */
+  locked?: boolean;
   /** `user:password` or a bearer token, in place of Docker's logins. */
   creds?: string;
   verify?: VerifyOptions;

@@ -43,6 +43,8 @@ export interface SourceOutput extends Omit<Render, "sets"> {
  */
 export interface Source {
   readonly digest: string;
+  /** The version that was chosen, for a source that has versions. */
+  readonly version?: string;
   /** What the values may be. With `layers`, also the fields that those switch on. */
   schema(
     input: RenderTarget & { layers?: readonly ValuesLayer[] },

@@ -1,7 +1,11 @@
-import { dirname, extname, resolve } from "node:path";
-import { UserError } from "../base/errors.js";
+import { readdirSync } from "node:fs";
+import { dirname, extname, join, resolve } from "node:path";
+import { compareText } from "../base/data/json.js";
+import { type Place, UserError } from "../base/errors.js";
+import { fileError } from "../base/fs/file-errors.js";
 import { isPipe } from "../base/fs/paths.js";
 import { decodeText, readTextFile } from "../base/fs/text-file.js";
+import { kindOnDisk } from "../engine/file-view.js";
 
 type Format = "cue" | "yaml" | "json";
 
@@ -24,13 +28,13 @@ const formats = new Map<string, Format>([
   [".yml", "yaml"],
 ]);
 
-/** Reads each path once. `-` is stdin. */
+/** Reads each path once. `-` is stdin, and a directory stands for the files directly in it. */
 export async function readDocumentFiles(
   paths: readonly string[],
   { cwd, readStdin }: { cwd: string; readStdin?: () => Promise<Uint8Array> },
 ): Promise<DocumentFile[]> {
   const files: DocumentFile[] = [];
-  for (const path of new Set(paths)) {
+  for (const path of new Set(paths.flatMap((it) => expandDirectory(it, cwd)))) {
     if (path === "-") {
       if (!readStdin) throw formatError("stdin cannot be read here", "name a file");
       const text = decodeText(await readStdin(), "stdin");
@@ -48,6 +52,32 @@ export async function readDocumentFiles(
     files.push({ name: path, format, text, dir, transient });
   }
   return files.map(withLineFeeds);
+}
+
+/** In the order of their names. As in CUE, a name that starts with `.` or `_` is passed over. */
+function expandDirectory(path: string, cwd: string): string[] {
+  const dir = resolve(cwd, path);
+  if (path === "-" || path === "" || kindOnDisk(dir) !== "d") return [path];
+  let names: string[];
+  try {
+    names = readdirSync(dir);
+  } catch (error) {
+    throw fileError("list", path, error);
+  }
+  const files = names.filter(
+    (name) =>
+      !/^[._]/.test(name) &&
+      formats.has(extname(name).toLowerCase()) &&
+      kindOnDisk(join(dir, name)) !== "d",
+  );
+  if (files.length > 0) return files.sort(compareText).map((name) => join(path, name));
+  const message = "the directory has no .cue, .yaml, .yml or .json file";
+  throw formatError(message, "name the directory that holds the files themselves", path);
+}
+
+/** What a relative path that is written at `at` starts from. */
+export function directoryOf(at: Place | undefined, files: readonly DocumentFile[]): string {
+  return files.find((file) => file.name === at?.file)?.dir ?? dirname(at?.file ?? ".");
 }
 
 /** A stray carriage return ends a line in YAML, and CUE's reader of it loses count. */

@@ -10,11 +10,12 @@ import {
   openDocument,
   schemaOf,
 } from "./document.js";
+import { type ClusterInputs, decodeClusterInputs } from "./cluster-inputs.js";
 import { readDocumentFiles } from "./files.js";
 import { fieldAt, fieldsOf, itemsOf, textAt } from "./nodes.js";
 import { decodeQuery, type Query } from "./query.js";
 
-export interface RuntimeCluster {
+export interface RuntimeCluster extends ClusterInputs {
   /** Absent for the one cluster that there is when the runtime declares none. */
   name?: string;
   group?: string;
@@ -90,6 +91,7 @@ function decodeRuntime(root: DocumentNode | null, { files }: Document): Runtime 
     name,
     group: textAt(value, "group") ?? "",
     kubeContext: textAt(value, "kubeContext") ?? "",
+    ...decodeClusterInputs(value, files),
   }));
   return {
     name,

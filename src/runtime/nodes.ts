@@ -21,6 +21,17 @@ export function textAt(node: Node, ...path: readonly string[]): string | undefin
   return found?.kind === "string" ? found.text : undefined;
 }
 
+/** A concrete node as JSON text. */
+export function jsonOf(node: DocumentNode): string {
+  if (node.kind === "list") return `[${node.items.map(jsonOf).join(",")}]`;
+  if (node.kind === "struct") {
+    const members = node.fields.map((it) => `${JSON.stringify(it.name)}:${jsonOf(it.value)}`);
+    return `{${members.join(",")}}`;
+  }
+  if (node.kind === "unknown") return "null";
+  return node.kind === "string" ? JSON.stringify(node.text) : node.text;
+}
+
 /** Whether nothing in it is unknown. */
 export function isKnown(node: DocumentNode): boolean {
   const children = [...fieldsOf(node).map(({ value }) => value), ...itemsOf(node)];

@@ -36,6 +36,14 @@ async function applyToClusters(
   const fleet = await openFleet(options, context);
   await fleet.source();
   const sources = new BundleSources(options, context);
+  // A lock that is out of date for a later cluster must not stop a rollout half-way.
+  for (const target of options.locked && fleet.targets.length > 1 ? fleet.targets : []) {
+    try {
+      await sources.fetchAll((await openSession({ fleet, target }, options)).selected);
+    } catch (error) {
+      throw error instanceof UserError ? error.within(`cluster ${target.name}`) : error;
+    }
+  }
   return acrossClusters(fleet, { operation: "apply", dryRun }, async (target, outcome) => {
     const session = await openSession({ fleet, target }, options);
     outcome.bundle = session.name;

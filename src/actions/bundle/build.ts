@@ -5,12 +5,14 @@ import { buildForClusters } from "../../bundle/run/build.js";
 import type { BuildOptions, BundleContext } from "../../bundle/types.js";
 import type { InstanceKey } from "../../instance/index.js";
 import { maskedObjects } from "../../render/mask.js";
-import { type ModuleReference, printedObjects } from "../../render/types.js";
+import { type ApplySet, type ModuleReference, printedObjects } from "../../render/types.js";
 
 export interface BuiltInstance extends InstanceKey {
   module: ModuleReference;
   /** Sorted by kind rank, group, kind, namespace and name. */
   objects: KubeObject[];
+  /** Empty with `maskSecrets`. */
+  sets: ApplySet[];
 }
 
 export interface BundleBuildOptions extends BuildOptions {
@@ -53,7 +55,8 @@ export async function buildBundle(
       ? maskedObjects(render, context.scope.secrets)
       : printedObjects(render);
     objects.sort((a, b) => compareRefs(refOf(a), refOf(b)));
-    return { name, namespace, module: render.module, objects, secretFields: render.secretFields };
+    const { module, sets, secretFields } = render;
+    return { name, namespace, module, objects, sets: maskSecrets ? [] : sets, secretFields };
   });
   const { exportInstances } = outputDir ? await import("../../bundle/export/directory.js") : {};
   const complete = !options.instances?.length;

@@ -1,6 +1,8 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { replaceFile } from "../../base/fs/replace-file.js";
-import { openFleet } from "../../bundle/fleet.js";
+import { type Fleet, openFleet } from "../../bundle/fleet.js";
+import type { InstanceSource } from "../../bundle/lock/follow.js";
+import type { LockChange } from "../../bundle/lock/renew.js";
 import type { BundleContext, FleetOptions } from "../../bundle/types.js";
 import { type Edit, editFiles } from "../../bundle/update/edit.js";
 import { chooseVersion, type UpdateLevel } from "../../bundle/update/policy.js";
@@ -12,6 +14,7 @@ import {
   type Skipped,
   traceAll,
 } from "../../bundle/update/references.js";
+import type { TracedModule } from "../../engine/cue/document.js";
 import type { RenderContext } from "../../engine/context.js";
 import { urlsForCreds } from "../../module/creds-host.js";
 import { parseRepository } from "../../oci/reference.js";
@@ -42,18 +45,21 @@ export interface ModuleUpdate {
 export interface BundleUpdate {
   updates: ModuleUpdate[];
   skipped: Skipped[];
+  /** What moved in the lock file. */
+  locked: LockChange[];
   /** Those that were written, or would be. */
   files: string[];
 }
 
-/** Raises the versions and renews the digests in a bundle's files. It writes only once all are known. */
+/** Raises the versions and renews the digests in a bundle's files and its lock. It writes only once all are known. */
 export async function updateBundle(
   options: UpdateOptions,
   context: BundleContext,
 ): Promise<BundleUpdate> {
   const fleet = await openFleet(options, context);
   const source = await fleet.source();
-  const found = findReferences(await traceAll(fleet), options.level ?? "none", source);
+  const traced = await traceAll(fleet);
+  const found = findReferences(traced, options.level ?? "none", source);
   const locations = options.creds ? found.references.map(({ url }) => ({ url })) : [];
   const trusted = await urlsForCreds(locations, context);
   const resolve = resolver((url) => (trusted.has(url) ? options.creds : undefined), context);
@@ -88,10 +94,45 @@ export async function updateBundle(
 
   const edits = [...wishes.values()].filter(({ literal, text }) => literal.text !== text);
   const contents = await editFiles(edits, source, context);
+  const lock = await moveLock(fleet, { traced, updates }, options);
   for (const [file, text] of options.dryRun ? [] : contents) {
     await replaceFile(file, context.cwd, text);
   }
-  return { updates, skipped: found.skipped, files: [...contents.keys()] };
+  if (lock?.differs && !options.dryRun) await lock.write();
+  const locked = lock?.changes ?? [];
+  return {
+    updates,
+    skipped: found.skipped.filter(({ instance }) => !locked.some((it) => it.instance === instance)),
+    locked,
+    files: [...contents.keys(), ...(lock?.differs ? [lock.path] : [])],
+  };
+}
+
+/** Resolves each source again, as the edited files will ask for it. Undefined if the bundle has no lock. */
+async function moveLock(
+  fleet: Fleet,
+  { traced, updates }: { traced: readonly TracedModule[]; updates: readonly ModuleUpdate[] },
+  { creds, lockFile }: UpdateOptions,
+) {
+  const { lock } = await fleet.lockFile();
+  if (!lock && !lockFile) return undefined;
+  const held = traced.filter(({ version }) => version.policy === "none");
+  const edited = ({ name, module }: InstanceSource): InstanceSource => {
+    const { to } =
+      updates.find(
+        ({ instances, repository, from }) =>
+          instances.includes(name) && repository === module.url && from.version === module.version,
+      ) ?? {};
+    if (!to) return { name, module };
+    return { name, module: { ...module, version: to.version, digest: module.digest && to.digest } };
+  };
+  const { renewLock } = await import("../../bundle/lock/renew.js");
+  return renewLock(fleet, {
+    creds,
+    edited,
+    moves: ({ name }) => !held.some(({ instance }) => instance === name),
+    covers: (bundle) => Boolean(lockFile || lock?.has(bundle)),
+  });
 }
 
 /** Each repository is listed once. */

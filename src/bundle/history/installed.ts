@@ -14,8 +14,8 @@ export interface InstalledOptions extends FleetOptions {
 }
 
 /** An empty name must never come to mean every bundle. */
-export function requireName({ name, files }: InstalledOptions): void {
-  if (name || files?.length) return;
+export function requireName({ name, files, bundleJson }: InstalledOptions): void {
+  if (name || files?.length || bundleJson) return;
   const fix = "give it as an argument, or name the bundle's file with -f";
   throw new UserError({ code: "BUNDLE_NAME", message: "bundle name is required", fix });
 }
@@ -25,7 +25,8 @@ export async function findInstalled(
   { fleet, target }: { fleet: Fleet; target: FleetCluster },
   options: InstalledOptions,
 ): Promise<{ bundleRef: BundleRef; members: InstanceRecord[]; unreadable: number }> {
-  const name = options.files?.length ? await nameInFiles(fleet, target) : (options.name ?? "");
+  const declared = options.files?.length || options.bundleJson;
+  const name = declared ? await nameInFiles(fleet, target) : (options.name ?? "");
   if (options.name && options.name !== name) {
     fleet.context.emit(warning(`the file names the bundle ${name}, so ${options.name} is ignored`));
   }

@@ -1,9 +1,10 @@
-import { dirname } from "node:path";
+import { isAbsolute, join } from "node:path";
 import type { DocumentNode } from "../../engine/cue/document.js";
 import type { ValueNode, ValuesLayer } from "../../engine/cue/layer.js";
+import { directoryOf } from "../../runtime/files.js";
 import { fieldAt, fieldsOf, itemsOf, textAt } from "../../runtime/nodes.js";
 import { decodeQuery } from "../../runtime/query.js";
-import type { BundleInstance } from "../types.js";
+import type { BundleInstance, InstanceModule } from "../types.js";
 import type { BundleSource } from "./source.js";
 
 /** Decodes an instance, except its values. The schema has already checked its shape. */
@@ -12,7 +13,6 @@ export function decodeInstance(
   { files }: BundleSource,
 ): Omit<BundleInstance, "reads" | "values"> {
   const { at } = fieldAt(value, "module", "url") ?? {};
-  const given = files.find((file) => file.name === at?.file);
   const dependsOn = fieldAt(value, "dependsOn");
   const metadata = fieldAt(value, "namespaceMetadata");
   return {
@@ -24,7 +24,8 @@ export function decodeInstance(
       version: textAt(value, "module", "version") || "latest",
       digest: textAt(value, "module", "digest") || undefined,
       at,
-      base: given?.dir ?? dirname(at?.file ?? "."),
+      base: directoryOf(at, files),
+      verify: decodeSigner(fieldAt(value, "module", "verify"), files),
     },
     dependsOn: dependsOn && itemsOf(dependsOn).map((it) => ({ name: textAt(it) ?? "", at: it.at })),
     outputs: itemsOf(fieldAt(value, "outputs")).map((node) => ({
@@ -36,6 +37,18 @@ export function decodeInstance(
       metadata &&
       Object.fromEntries(fieldsOf(metadata).map((it) => [it.name, textMapOf(it.value)])),
   };
+}
+
+function decodeSigner(
+  node: DocumentNode | undefined,
+  files: BundleSource["files"],
+): InstanceModule["verify"] {
+  if (node?.kind !== "struct") return node && false;
+  const signer = textMapOf(node);
+  const { key } = signer;
+  // cosign also takes addresses such as awskms://…, env://… and pkcs11:….
+  if (!key || isAbsolute(key) || /^[a-z][a-z\d]+:/.test(key)) return signer;
+  return { ...signer, key: join(directoryOf(fieldAt(node, "key")?.at, files), key) };
 }
 
 function textMapOf(node: DocumentNode): Record<string, string> {

@@ -91,6 +91,18 @@ export async function loadBundle(
   return { name, instances, printed, declared, filled: new Set(injections.keys()), valuesOf };
 }
 
+/** A bundle's name and its instances' modules. Values that are not set do not matter here. */
+export async function loadModules(input: Input, context: RenderContext) {
+  const { root } = await evaluate(input, new Map(), context);
+  const [name, instances] = [textAt(root, "name"), fieldAt(root, "instances")];
+  const modules = fieldsOf(instances).map(({ value }) => fieldAt(value, "module"));
+  if (name && instances?.kind === "struct" && modules.every((it) => it && isKnown(it))) {
+    return { name, instances: fieldsOf(instances).map((it) => decodeInstance(it, input.source)) };
+  }
+  // Loading all of it says what is missing.
+  return loadBundle(input, context);
+}
+
 interface View extends EvaluatedDocument {
   injections: Injections;
   /** Each instance's values, and the same while the secrets are unknown. */

@@ -14,10 +14,10 @@ export interface BundleSource extends Document {
 }
 
 export async function openBundleSource(
-  { files: paths = [], workdir, readStdin }: BuildOptions,
+  { files: paths = [], bundleJson, workdir, readStdin }: BuildOptions,
   context: RenderContext,
 ): Promise<BundleSource> {
-  if (paths.length === 0) {
+  if (paths.length === 0 && bundleJson === undefined) {
     const fix = "name its files, as in -f bundle.cue";
     throw new UserError({ code: "NO_BUNDLE", message: "no bundle provided with -f", fix });
   }
@@ -26,6 +26,10 @@ export async function openBundleSource(
       throw error instanceof UserError ? error.within("failed to parse bundle") : error;
     },
   );
+  if (bundleJson !== undefined) {
+    const text = `{"bundle": ${bundleJson}}`;
+    files.push({ name: "bundle", format: "json", text, dir: ".", transient: true });
+  }
   const mentioned = (source: string) => {
     const attribute = new RegExp(String.raw`@timoni\("?${source}:[^:\n]*:([^:)"\n]*)"?\)`, "g");
     const names = files.flatMap(({ text }) => [...text.matchAll(attribute)]);

@@ -1,9 +1,7 @@
-import { formatPlace } from "../../base/errors.js";
 import type { RenderContext } from "../../engine/context.js";
 import type { Variable } from "../../runtime/extract.js";
 import type { Runtime, RuntimeCluster } from "../../runtime/load.js";
 import { variablePrefix } from "../../values/bundle-values.js";
-import type { FleetOptions } from "../types.js";
 import { type Injection, probe } from "./evaluate.js";
 import type { BundleSource } from "./source.js";
 
@@ -16,7 +14,7 @@ export interface Variables {
 }
 
 export interface VariableSources {
-  /** From `--runtime-url`. */
+  /** From `--runtime-url`, and from the cluster's `urls` and `variables`. */
   stored: ReadonlyMap<string, Variable>;
   urls: readonly string[];
   fromEnv: boolean;
@@ -26,24 +24,7 @@ export interface VariableSources {
   cluster: RuntimeCluster;
 }
 
-/** Reads each `--runtime-url`. A later one wins. */
-export async function readStoredVariables(
-  { runtimeUrls = [], readStdin }: FleetOptions,
-  context: RenderContext,
-): Promise<Map<string, Variable>> {
-  const stored = new Map<string, Variable>();
-  for (const url of runtimeUrls) {
-    const { readVariables } = await import("../../values/variables.js");
-    for (const [name, { text, secret, transient, at }] of await readVariables(url, context, {
-      readStdin,
-    })) {
-      stored.set(name, { text, secret, transient, source: formatPlace(at) });
-    }
-  }
-  return stored;
-}
-
-/** Weakest first: `--runtime-url`, `NAME`, `TIMONI_<BUNDLE>_<NAME>`, the queries, the cluster's own. */
+/** Weakest first: `stored`, `NAME`, `TIMONI_<BUNDLE>_<NAME>`, the queries, the cluster's name and group. */
 export async function gatherVariables(
   source: BundleSource,
   sources: VariableSources,
@@ -93,13 +74,16 @@ export async function bundleNameOf(
   return typeof name?.value === "string" ? name.value : undefined;
 }
 
-function explain(name: string, { urls, fromEnv, runtime, queried }: VariableSources) {
+function explain(name: string, { urls, fromEnv, runtime, queried, cluster }: VariableSources) {
+  const shown = (url: string) => url.replace(/\/\/[^/]*@/, "//");
   const declared = runtime?.queries.find((it) => it.variables.some((each) => each.name === name));
   const asked = declared
     ? `the query ${declared.text}, which ${queried ? "found no object" : "is not run offline"}`
     : `the queries of runtime "${runtime?.name}"`;
   const tried = [
-    ...urls.map((url) => `--runtime-url ${url.replace(/\/\/[^/]*@/, "//")}`),
+    ...urls.map((url) => `--runtime-url ${shown(url)}`),
+    ...(cluster.urls ?? []).map(shown),
+    ...(cluster.inline ? [`the variables of cluster ${cluster.name}`] : []),
     ...(fromEnv ? [`the environment (${name} and TIMONI_<BUNDLE>_${name})`] : []),
     ...(runtime ? [asked] : []),
   ];

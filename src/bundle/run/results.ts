@@ -1,6 +1,7 @@
+import { mapConcurrently } from "../../base/concurrency.js";
 import { type Problem, UserError } from "../../base/errors.js";
 import type { DeleteResult, InstanceKey, RunResult } from "../../instance/index.js";
-import type { Fleet } from "../fleet.js";
+import type { Fleet, FleetCluster } from "../fleet.js";
 
 /** What became of one instance. */
 export interface InstanceOutcome extends InstanceKey {
@@ -54,42 +55,76 @@ export function hasDrift({ outcome, result }: InstanceOutcome): boolean {
   return outcome === "skipped" || result?.operation === "delete" || result?.drift === true;
 }
 
-/** Handles the clusters one after another. The first failure stops those after it. */
+/**
+ * Handles the clusters in order, with up to `fleet.concurrency` neighbours of one group at a time.
+ * After a failure no further cluster is started, and those under way are finished.
+ */
 export async function acrossClusters(
   fleet: Fleet,
   head: Pick<BundleResult, "operation" | "dryRun">,
-  work: (target: Fleet["targets"][number], outcome: ClusterOutcome) => Promise<void>,
+  work: (target: FleetCluster, outcome: ClusterOutcome) => Promise<void>,
 ): Promise<BundleResult> {
-  const { targets, context } = fleet;
-  const clusters = targets.map(({ name }): ClusterOutcome => ({
-    cluster: name,
-    outcome: "skipped",
-    instances: [],
-  }));
+  const runs = fleet.targets.map((target) => {
+    const outcome: ClusterOutcome = { cluster: target.name, outcome: "skipped", instances: [] };
+    return { target, outcome };
+  });
+  const clusters = runs.map(({ outcome }) => outcome);
   const result: BundleResult = { ...head, outcome: "succeeded", clusters };
-  for (const [index, target] of targets.entries()) {
-    const outcome = clusters[index];
-    if (!outcome) continue;
-    try {
-      outcome.outcome = "succeeded";
-      await work(target, outcome);
-    } catch (error) {
-      if (!(error instanceof UserError)) throw error;
-      outcome.outcome = "failed";
-      result.outcome = context.signal.aborted ? "interrupted" : "failed";
-      const untouched = targets.slice(index + 1).map(({ name }) => name);
-      const { code, at, notes = [], fix, problems } = error;
-      const message = target.name ? `cluster ${target.name}: ${error.message}` : error.message;
-      const rest = untouched.length > 0 ? [`not started on ${untouched.join(", ")}`] : [];
-      const told =
-        problems.length > 0
-          ? { notes, problems: [...problems, ...rest.map((message) => ({ message }))] }
-          : { notes: [...notes, ...rest] };
-      const placed = new UserError({ code, message, at, fix, ...told });
-      throw new BundleError(placed, result);
-    }
+  const waiting = new Set(fleet.targets);
+  const failures = new Map<FleetCluster, unknown>();
+  // A preview goes one cluster at a time, so that its output always has the same order.
+  const limit = head.dryRun ? 1 : fleet.concurrency;
+  for (const group of splitRuns(runs, ({ target }) => target.group)) {
+    await mapConcurrently(group, limit, async ({ target, outcome }) => {
+      if (failures.size > 0) return;
+      waiting.delete(target);
+      try {
+        outcome.outcome = "succeeded";
+        await work(target, outcome);
+      } catch (error) {
+        outcome.outcome = "failed";
+        failures.set(target, error);
+      }
+    });
   }
-  return result;
+  const [first, ...others] = fleet.targets
+    .filter((target) => failures.has(target))
+    .map((target) => {
+      const error = failures.get(target);
+      if (!(error instanceof UserError)) throw error;
+      return target.name ? error.within(`cluster ${target.name}`) : error;
+    });
+  if (!first) return result;
+  result.outcome = fleet.context.signal.aborted ? "interrupted" : "failed";
+  const untouched = [...waiting].map(({ name }) => name);
+  throw new BundleError(fleetFailure(first, others, untouched), result);
+}
+
+/** Splits a list wherever the key changes. */
+function splitRuns<T>(items: readonly T[], keyOf: (item: T) => unknown): T[][] {
+  const runs: T[][] = [];
+  for (const item of items) {
+    const last = runs.at(-1);
+    if (last?.[0] && keyOf(last[0]) === keyOf(item)) last.push(item);
+    else runs.push([item]);
+  }
+  return runs;
+}
+
+function fleetFailure(first: UserError, others: UserError[], untouched: unknown[]): UserError {
+  const { code, message, at, notes = [], fix, problems } = first;
+  const rest = untouched.length > 0 ? [`not started on ${untouched.join(", ")}`] : [];
+  const ending = rest.map((message) => ({ message }));
+  if (others.length > 0) {
+    const all = [first, ...others].flatMap((error) => problemsOf("", error));
+    const message = `${others.length + 1} clusters failed`;
+    return new UserError({ code, message, problems: [...all, ...ending] });
+  }
+  const told =
+    problems.length > 0
+      ? { notes, problems: [...problems, ...ending] }
+      : { notes: [...notes, ...rest] };
+  return new UserError({ code, message, at, fix, ...told });
 }
 
 /** Throws if any instance has failed or, in a real run, was left out. `done` is what success is called. */
@@ -122,6 +157,6 @@ export function throwIfFailed(
 
 function problemsOf(label: string, error: UserError): Problem[] {
   const { message, at, notes, fix, problems } = error;
-  const head = error instanceof InstanceBuildError ? message : `${label}: ${message}`;
+  const head = error instanceof InstanceBuildError || !label ? message : `${label}: ${message}`;
   return [{ message: problems.length > 0 ? `${head}:` : head, at, notes, fix }, ...problems];
 }

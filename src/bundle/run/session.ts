@@ -14,6 +14,7 @@ import {
   unknownOutput,
 } from "../load/load.js";
 import { mergeNamespaceMetadata } from "../load/namespaces.js";
+import { followLock } from "../lock/follow.js";
 import type { BuildOptions, BundleInstance } from "../types.js";
 import { checkExpressions } from "./outputs.js";
 
@@ -39,6 +40,11 @@ export async function openSession(
   const variables = await target.variables(options.offline ? "offline" : "run");
   const input = { source: await fleet.source(), variables, print: options.print };
   const bundle = await loadBundle(input, fleet.context);
+  followLock(
+    await fleet.lockFile(),
+    { ...options, bundle: bundle.name, cluster: target.name, instances: bundle.instances },
+    scoped({ fleet, target, name: bundle.name }),
+  );
   const instances = new Map(bundle.instances.map((it) => [it.name, it]));
   const graph = buildGraph(bundle.instances.map(graphNodeOf));
   await checkExpressions(bundle.instances, fleet.context);

@@ -1,12 +1,14 @@
 import { isAbsolute, join } from "node:path";
 import { mapConcurrently } from "../../base/concurrency.js";
-import { UserError } from "../../base/errors.js";
+import { warning } from "../../base/context.js";
+import { hasCode, UserError } from "../../base/errors.js";
 import { localPath } from "../../base/fs/paths.js";
 import type { RenderContext } from "../../engine/context.js";
 import type { SourceLocation } from "../../module/types.js";
 import type { Source } from "../../render/source.js";
 import { openSource } from "../../render/sources/open.js";
-import type { BuildOptions, BundleInstance, InstanceModule } from "../types.js";
+import { type InstanceSource, isRemote, lockMismatchError } from "../lock/follow.js";
+import type { BuildOptions, InstanceModule } from "../types.js";
 
 const parallelPulls = 8;
 
@@ -17,15 +19,20 @@ export class BundleSources {
   readonly #context: RenderContext;
   /** The URLs that get `--creds`, as `fetchAll` has found them. */
   readonly #trusted = new Set<string>();
+  readonly #exempted = new Set<string>();
 
   constructor(options: Pick<BuildOptions, "package" | "creds" | "verify">, context: RenderContext) {
     [this.#options, this.#context] = [options, context];
   }
 
-  async of({ name, module }: BundleInstance): Promise<Source> {
+  async of({ name, module }: InstanceSource): Promise<Source> {
+    if (module.verify === false) this.#logExemption({ name, module });
     try {
       const source = await this.#open(module);
       const { digest } = source;
+      if (module.locked && module.locked.digest !== digest) {
+        throw lockMismatchError(module.locked, digest);
+      }
       if (!module.digest || module.digest === digest) return source;
       throw new UserError({
         code: "DIGEST_MISMATCH",
@@ -43,7 +50,7 @@ export class BundleSources {
   }
 
   /** Distinct modules go first, so that their pulls overlap. */
-  async fetchAll(instances: readonly BundleInstance[]): Promise<void> {
+  async fetchAll(instances: readonly InstanceSource[]): Promise<void> {
     const keyed = instances.toReversed().map((it) => [this.#key(it.module), it] as const);
     const distinct = [...new Map(keyed).values()].reverse();
     if (this.#options.creds) {
@@ -54,22 +61,43 @@ export class BundleSources {
     await mapConcurrently([...distinct, ...instances], parallelPulls, (it) => this.of(it));
   }
 
+  #logExemption({ name, module }: InstanceSource): void {
+    if (this.#exempted.has(name) || !(this.#options.verify || isRemote(module))) return;
+    this.#exempted.add(name);
+    const message = `the signature of ${name} is not checked, since it has verify: false`;
+    this.#context.emit(warning(message, { at: module.at }));
+  }
+
   #key(module: InstanceModule): string {
     return JSON.stringify(this.#locate(module));
   }
 
   #open(module: InstanceModule): Promise<Source> {
-    const { verify, package: name = "main" } = this.#options;
+    const { package: name = "main" } = this.#options;
     const creds = this.#trusted.has(module.url) ? this.#options.creds : undefined;
-    const location = { ...this.#locate(module), expected: module.digest, creds, verify };
+    const location = { expected: module.digest, ...this.#locate(module), creds, package: name };
     const opened =
       this.#opened.get(this.#key(module)) ??
-      openSource({ ...location, package: name }, this.#context);
+      openSource(location, this.#context).catch((error: unknown) => {
+        // A source may have been published under another tag than the version that it states.
+        const { url, locked } = module;
+        if (!locked || !url.startsWith("oci://") || !hasCode(error, "OCI_NOT_FOUND")) throw error;
+        const byDigest = { ...location, version: undefined, digest: locked.digest };
+        return openSource(byDigest, this.#context);
+      });
     this.#opened.set(this.#key(module), opened);
     return opened;
   }
 
-  #locate({ url, version, digest, base }: InstanceModule): SourceLocation {
+  #locate(module: InstanceModule): SourceLocation {
+    const { locked, verify = this.#options.verify } = module;
+    const pin = locked && { expected: locked.digest, locked: true };
+    // A digest in the bundle's own files is as exact as the lock.
+    const version = locked?.version && !module.digest ? locked.version : module.version;
+    return { ...this.#address({ ...module, version }), ...pin, verify: verify || undefined };
+  }
+
+  #address({ url, version, digest, base }: InstanceModule): SourceLocation {
     if (url.startsWith("oci://")) {
       return version === "latest" && digest ? { url, digest } : { url, version };
     }

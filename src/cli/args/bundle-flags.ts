@@ -25,7 +25,9 @@ export const workdirFlag = stringFlag(
 
 /** The flags of every bundle command. */
 export const fleetFlags = {
-  file: listFlag("file", "The bundle's files in CUE, YAML or JSON; - is stdin.", { short: "f" }),
+  file: listFlag("file", "The bundle's CUE, YAML or JSON files, or their directory; - is stdin.", {
+    short: "f",
+  }),
   runtime: listFlag("runtime", "The runtime's files.", { short: "r" }),
   runtimeFromEnv: boolFlag("runtime-from-env", "Take runtime values from the environment."),
   runtimeUrl: multiFlag("runtime-url", "A file or store of runtime values; repeatable.", {
@@ -58,6 +60,22 @@ export function concurrencyFlag(verb: string, shownDefault: string): Flag<number
   return intFlag("concurrency", `How many instances to ${verb} at a time.`, { shownDefault });
 }
 
+export const clusterConcurrencyFlag = intFlag(
+  "cluster-concurrency",
+  "How many clusters of one group to change at a time.",
+  { initial: 1, min: 1 },
+);
+
+export const lockFileFlag = stringFlag("lock-file", "The lock file.", {
+  placeholder: "file",
+  shownDefault: "timoni.lock beside the first file",
+});
+
+export const offlineFlag = boolFlag(
+  "offline",
+  "Contact no cluster, and read runtime values from the environment.",
+);
+
 const setOutputFlag: Flag<[string, string][]> = {
   name: "set-output",
   help: "Give an output a value, in place of the cluster's; repeatable.",
@@ -76,6 +94,8 @@ export const buildFlags = {
   ...fleetFlags,
   instance: instanceFlag,
   setOutput: setOutputFlag,
+  lockFile: lockFileFlag,
+  locked: boolFlag("locked", "Fail if the lock file is missing or out of date."),
   ...bundleValuesFlags,
   package: packageFlag,
   creds: credsFlag,
@@ -99,6 +119,8 @@ export function buildOptions(flags: FlagValues<typeof buildFlags>, host: Host): 
   return {
     ...fleetOptions(flags, host),
     instances: flags.instance,
+    lockFile: flags.lockFile,
+    locked: flags.locked,
     outputs: new Map(flags.setOutput),
     values: bundleValuesInput(flags, host),
     package: flags.package,

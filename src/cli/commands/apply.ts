@@ -1,5 +1,6 @@
 import { withoutLogin } from "../../base/net/url-login.js";
 import { defineCommand } from "../args/command.js";
+import { boolFlag } from "../args/flags.js";
 import { applyFlags, diffFailureCode, runOptions } from "../args/run-flags.js";
 import { buildRequest, moduleFlags } from "../args/source-flags.js";
 
@@ -21,7 +22,14 @@ export const applyCommand = defineCommand({
     },
   ],
   missing: "name and module are required",
-  flags: { ...applyFlags, ...moduleFlags },
+  flags: {
+    ...applyFlags,
+    ...moduleFlags,
+    reuseValues: boolFlag(
+      "reuse-values",
+      "Lay the given values over those that the instance was last applied with.",
+    ),
+  },
   failureCode: diffFailureCode,
   async run({ args: [name = "", url = ""], flags }, host) {
     host.engine.warm();
@@ -35,8 +43,9 @@ export const applyCommand = defineCommand({
     log.info(
       url.startsWith("oci://") ? `pulling ${url}${wanted}` : `building ${withoutLogin(url)}`,
     );
+    const { rollbackOnFailure, reuseValues } = flags;
     const run = apply(
-      { ...runOptions(flags), ...request, rollbackOnFailure: flags.rollbackOnFailure },
+      { ...runOptions(flags), ...request, rollbackOnFailure, reuseValues },
       context,
     );
     return conclude(run);

@@ -11,6 +11,7 @@ import { bundleApplyCommand } from "./bundle/apply.js";
 import { bundleBuildCommand } from "./bundle/build.js";
 import { bundleDeleteCommand } from "./bundle/delete.js";
 import { bundleHistoryCommand } from "./bundle/history.js";
+import { bundleLockCommand } from "./bundle/lock.js";
 import { bundleRollbackCommand } from "./bundle/rollback.js";
 import { bundleStatusCommand } from "./bundle/status.js";
 import { bundleTestCommand } from "./bundle/test.js";
@@ -60,6 +61,7 @@ export const commands: readonly Command[] = [
   bundleBuildCommand,
   bundleDeleteCommand,
   bundleHistoryCommand,
+  bundleLockCommand,
   bundleRollbackCommand,
   bundleStatusCommand,
   bundleTestCommand,

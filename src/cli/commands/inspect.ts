@@ -1,48 +1,75 @@
-import type { InstanceRecord } from "../../instance/index.js";
+import type { InstanceName } from "../../actions/open-instance.js";
 import { defineCommand } from "../args/command.js";
-import { boolFlag, type Flags } from "../args/flags.js";
+import { boolFlag, type Flags, type FlagValues, intFlag } from "../args/flags.js";
+import { maskSecretsFlag } from "../args/source-flags.js";
 
-function inspectCommand(
+type Actions = typeof import("../../actions/installed.js");
+
+function inspectCommand<F extends Flags>(
   what: string,
-  { summary, description, flags = {} }: { summary: string; description: string; flags?: Flags },
-  format: (record: Pick<InstanceRecord, "module" | "inventory" | "values">) => Promise<string>,
+  about: { summary: string; description: string; flags: F },
+  show: (
+    actions: Actions,
+    request: InstanceName & FlagValues<F>,
+    context: Parameters<Actions["inspect"]>[1],
+  ) => Promise<string>,
 ) {
   return defineCommand({
     usage: `inspect ${what} NAME`,
-    summary,
-    description,
-    examples: [{ about: summary, run: `timoni inspect ${what} app -n apps` }],
+    ...about,
+    examples: [{ about: about.summary, run: `timoni inspect ${what} app -n apps` }],
     missing: "instance name is required",
-    flags,
-    async run({ args: [name = ""], flags: { maskSecrets } }, host) {
-      const { inspect } = await import("../../actions/installed.js");
+    async run({ args: [name = ""], flags }, host) {
+      const actions = await import("../../actions/installed.js");
       const { forInstance } = await import("../output/instance-outcome.js");
       const { instance, context } = forInstance(name, host);
-      host.printForeign(
-        await format(await inspect({ ...instance, maskSecrets: maskSecrets === true }, context)),
-      );
+      host.printForeign(await show(actions, { ...flags, ...instance }, context));
     },
   });
 }
 
+const revision = intFlag("revision", 'A revision that "timoni history" lists.', {
+  min: 1,
+  shownDefault: "the current one",
+});
+
 export const inspectCommands = [
+  inspectCommand(
+    "manifests",
+    {
+      summary: "Print the objects that an instance was applied with",
+      description:
+        "Prints a revision's objects as build printed them, from the history alone. Secrets are masked only with --mask-secrets.",
+      flags: { revision, maskSecrets: maskSecretsFlag },
+    },
+    async ({ inspectManifests }, request, context) => {
+      const { objectsToYaml } = await import("../../render/output.js");
+      return objectsToYaml(await inspectManifests(request, context));
+    },
+  ),
   inspectCommand(
     "module",
     {
       summary: "Print the module that an instance was applied from",
       description: "Prints its name, repository, version, digest and annotations as YAML.",
+      flags: {},
     },
-    async ({ module }) =>
-      (await import("../../base/data/yaml-output.js")).formatYaml({ ...module }),
+    async ({ inspect }, request, context) => {
+      const { formatYaml } = await import("../../base/data/yaml-output.js");
+      return formatYaml({ ...(await inspect(request, context)).module });
+    },
   ),
   inspectCommand(
     "resources",
     {
       summary: "List an instance's objects",
       description: "Lists the objects in the instance's record, without asking for their state.",
+      flags: {},
     },
-    async ({ inventory }) =>
-      (await import("../output/instance-tables.js")).resourceTable(inventory),
+    async ({ inspect }, request, context) => {
+      const { resourceTable } = await import("../output/instance-tables.js");
+      return resourceTable((await inspect(request, context)).inventory);
+    },
   ),
   inspectCommand(
     "values",
@@ -51,9 +78,11 @@ export const inspectCommands = [
       description:
         "Prints them as a CUE file that -f takes. Secrets among them are masked only with --mask-secrets.",
       flags: {
+        revision,
         maskSecrets: boolFlag("mask-secrets", "Print *** for values from Vault, SOPS and Secrets."),
       },
     },
-    async ({ values }) => `values: ${values}\n`,
+    async ({ inspectValues }, request, context) =>
+      `values: ${await inspectValues(request, context)}\n`,
   ),
 ];

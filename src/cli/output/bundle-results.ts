@@ -1,23 +1,6 @@
 import type { ClusterHistory } from "../../actions/bundle/history.js";
-import type { Json } from "../../base/data/json.js";
 import type { BundleRun, RunChange } from "../../bundle/history/runs.js";
 import { formatTable } from "./table.js";
-
-// These shapes are documented in docs/bundles.md, and may only grow.
-
-export function bundleHistoryJson(clusters: readonly ClusterHistory[]): Json {
-  return clusters.flatMap(({ bundle, cluster, runs }) =>
-    runs.map(({ run, time, operation, changes, removed }) => ({
-      ...{ bundle, cluster, run, time, operation },
-      instances: changes.map(({ name, namespace, revision, undone }) => ({
-        ...{ name, namespace, operation: revision.operation, outcome: revision.outcome },
-        ...{ previousRevision: revision.previous, revision: revision.revision },
-        ...{ version: revision.module.version, rolledBack: undone },
-      })),
-      deleted: removed.map(({ name, namespace }) => ({ name, namespace })),
-    })),
-  );
-}
 
 function describeChange({ name, revision, undone }: RunChange): string {
   const { operation, previous, restored, outcome } = revision;

@@ -1,10 +1,9 @@
-import { type Json, type JsonObject, stringifyJson } from "../../base/data/json.js";
+import { type Json, stringifyJson } from "../../base/data/json.js";
 import { safeData } from "../../base/data/safe-data.js";
 import { formatYaml } from "../../base/data/yaml-output.js";
 import { errorMessage, UserError } from "../../base/errors.js";
 import { fileError, isFileError } from "../../base/fs/file-errors.js";
-import type { HistoryEntry } from "../../instance/index.js";
-import { errorJson, moduleJson } from "../../library/instance-json.js";
+import { errorJson } from "../../library/instance-json.js";
 import type { Host } from "../host.js";
 
 // These shapes are documented in docs/operating.md, and may only grow.
@@ -13,20 +12,6 @@ import type { Host } from "../host.js";
 export function printData(value: Json, format: "json" | "yaml", host: Host): void {
   const shown = host.scope.secrets.maskMessages(value);
   host.print(format === "json" ? `${safeData(stringifyJson(shown, 2))}\n` : formatYaml(shown));
-}
-
-export function revisionJson(entry: HistoryEntry): JsonObject {
-  const { revision, time, operation, restored, outcome, reason, current, module } = entry;
-  return {
-    revision,
-    time,
-    operation,
-    restored,
-    outcome,
-    reason,
-    current,
-    module: moduleJson(module),
-  };
 }
 
 /** What `-o` prints for a command that has failed with no result to show. */

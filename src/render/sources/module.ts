@@ -9,6 +9,7 @@ export function moduleSource(module: PreparedModule, tags?: readonly string[]): 
   let renders = 0;
   return {
     digest: module.source.digest,
+    version: module.source.version,
     async schema(input, context) {
       const { valuesSchema } = await import("../../module/values-schema.js");
       return valuesSchema(module, { ...input, tags }, context);

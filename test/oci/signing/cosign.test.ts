@@ -55,6 +55,35 @@ describe("with the real cosign", () => {
     expect(await shell.exec(build)).toMatchObject({ code: 1, stdout: "", stderr });
   });
 
+  test("an instance's own signer beats --verify, and an exemption is logged", async () => {
+    const [shell, url] = [await setUp("good", "other"), registry.repository()];
+    await shell.output(`mod push web ${url} ${creds} -v 1.0.0 --sign cosign --cosign-key good.key`);
+    await shell.output(`mod push web ${url} ${creds} -v 2.0.0`);
+    const build = (flags: string, ...modules: object[]) => {
+      const entries = modules.map((it, at) => [
+        `i${at}`,
+        { namespace: "a", module: { url, ...it } },
+      ]);
+      const bundle = { name: "shop", instances: Object.fromEntries(entries) };
+      shell.write({ "env/b.json": JSON.stringify({ bundle }) });
+      return shell.exec(`bundle build -f env ${creds} ${flags}`);
+    };
+    const signed = { version: "1.0.0", verify: { key: "../good.pub" } };
+    const exempt = { version: "2.0.0", verify: false };
+    const local = { url: "file://../web", verify: false };
+    const mixed = await build("--verify cosign --cosign-key other.pub", signed, exempt, local);
+    expect(mixed.code).toBe(0);
+    expect(mixed.stderr.match(/signature of \w+ is not checked/g)).toEqual([
+      "signature of i1 is not checked",
+      "signature of i2 is not checked",
+    ]);
+    // The exempt instance has fetched the same module, which must not count as a check.
+    expect(await build("", exempt, { ...signed, version: "2.0.0" })).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining("module of i1: cosign could not verify"),
+    });
+  });
+
   test("what was signed builds and pulls; another key or an unsigned version does not", async () => {
     const [shell, url] = [await setUp("good", "other"), registry.repository()];
     const push = `mod push web ${url} ${creds}`;

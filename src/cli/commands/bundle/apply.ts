@@ -1,4 +1,9 @@
-import { buildFlags, buildOptions, concurrencyFlag } from "../../args/bundle-flags.js";
+import {
+  buildFlags,
+  buildOptions,
+  clusterConcurrencyFlag,
+  concurrencyFlag,
+} from "../../args/bundle-flags.js";
 import { defineCommand } from "../../args/command.js";
 import { boolFlag } from "../../args/flags.js";
 import { diffFailureCode, runFlags, runOptions } from "../../args/run-flags.js";
@@ -32,6 +37,7 @@ export const bundleApplyCommand = defineCommand({
       "Delete the instances that have left the bundle, once the rest has succeeded.",
     ),
     concurrency: concurrencyFlag("apply", "32"),
+    clusterConcurrency: clusterConcurrencyFlag,
     validate: validateFlag,
   },
   failureCode: diffFailureCode,

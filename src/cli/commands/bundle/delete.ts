@@ -1,4 +1,9 @@
-import { concurrencyFlag, installedFlags, installedOptions } from "../../args/bundle-flags.js";
+import {
+  clusterConcurrencyFlag,
+  concurrencyFlag,
+  installedFlags,
+  installedOptions,
+} from "../../args/bundle-flags.js";
 import { defineCommand } from "../../args/command.js";
 import { optionalFlag } from "../../args/flags.js";
 import { deleteFlags } from "../../args/run-flags.js";
@@ -19,6 +24,7 @@ export const bundleDeleteCommand = defineCommand({
   flags: {
     ...installedFlags,
     ...deleteFlags,
+    clusterConcurrency: clusterConcurrencyFlag,
     concurrency: concurrencyFlag("delete", "32"),
     name: optionalFlag("name", "The bundle's name.", { hidden: true }),
   },

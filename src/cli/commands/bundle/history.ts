@@ -11,8 +11,8 @@ export const bundleHistoryCommand = defineCommand({
   flags: { ...installedFlags, output: outputFlag },
   async run(input, host) {
     const { bundleHistory } = await import("../../../actions/bundle/history.js");
-    const { bundleHistoryJson, bundleHistoryTable } =
-      await import("../../output/bundle-results.js");
+    const { bundleHistoryJson } = await import("../../../library/bundle-json.js");
+    const { bundleHistoryTable } = await import("../../output/bundle-results.js");
     const { printData } = await import("../../output/data.js");
     const { bundleContext } = await import("../../output/bundle-outcome.js");
     const { output } = input.flags;

@@ -1,4 +1,9 @@
-import { concurrencyFlag, installedFlags, installedOptions } from "../../args/bundle-flags.js";
+import {
+  clusterConcurrencyFlag,
+  concurrencyFlag,
+  installedFlags,
+  installedOptions,
+} from "../../args/bundle-flags.js";
 import { defineCommand } from "../../args/command.js";
 import { diffFailureCode, runFlags, runOptions } from "../../args/run-flags.js";
 
@@ -14,7 +19,12 @@ export const bundleRollbackCommand = defineCommand({
       run: "timoni bundle rollback shop -r runtime.cue --diff",
     },
   ],
-  flags: { ...installedFlags, ...runFlags, concurrency: concurrencyFlag("roll back", "32") },
+  flags: {
+    ...installedFlags,
+    ...runFlags,
+    clusterConcurrency: clusterConcurrencyFlag,
+    concurrency: concurrencyFlag("roll back", "32"),
+  },
   failureCode: diffFailureCode,
   async run({ args, flags }, host) {
     const { rollbackBundle } = await import("../../../actions/bundle/rollback.js");

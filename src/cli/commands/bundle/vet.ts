@@ -1,4 +1,4 @@
-import { buildFlags, buildOptions } from "../../args/bundle-flags.js";
+import { buildFlags, buildOptions, offlineFlag } from "../../args/bundle-flags.js";
 import { defineCommand, usageError } from "../../args/command.js";
 import { boolFlag } from "../../args/flags.js";
 
@@ -21,10 +21,7 @@ export const bundleVetCommand = defineCommand({
   ],
   flags: {
     ...buildFlags,
-    offline: boolFlag(
-      "offline",
-      "Contact no cluster, and read runtime values from the environment.",
-    ),
+    offline: offlineFlag,
     modules: boolFlag("modules", "Also fetch the modules, and check each instance's values."),
     printValue: boolFlag("print-value", "Print the evaluated bundle, secrets included."),
     graph: boolFlag("graph", "Print the order of the instances as Mermaid."),

@@ -1,0 +1,42 @@
+import { UserError } from "../base/errors.js";
+import type { Render } from "../render/types.js";
+import { notFoundError } from "./errors.js";
+import { phase } from "./run-context.js";
+import { currentRevision, readStored } from "./store/history.js";
+import { openRevision } from "./store/revision.js";
+import type { InstanceContext, InstanceKey } from "./types.js";
+
+/** The render that a revision stores; by default that of the revision which the record stands at. */
+export function storedRender(
+  { revision, ...key }: InstanceKey & { revision?: number },
+  context: InstanceContext,
+): Promise<Render> {
+  return phase(context, "reading the history", async (context) => {
+    const stored = await readStored(key, context);
+    if (!stored.record) throw notFoundError(key);
+    const chosen = revision
+      ? stored.revisions.find((it) => it.revision === revision)
+      : currentRevision(stored);
+    if (chosen) return openRevision(chosen).render;
+    const numbers = stored.revisions.map((it) => it.revision).join(", ");
+    throw new UserError({
+      code: "NO_REVISION",
+      message: revision
+        ? `"${key.name}" has no revision ${revision}`
+        : `"${key.name}" has no current revision: its install has not finished, or another tool applied it last`,
+      fix: numbers
+        ? `give --revision one of those that are kept: ${numbers}`
+        : "its history begins when this tool first applies it",
+    });
+  });
+}
+
+/** The values in an instance's record, and what its revision knows of them. Undefined if there is none. */
+export function recordedValues(key: InstanceKey, context: InstanceContext) {
+  return phase(context, "reading the record", async (context) => {
+    const stored = await readStored(key, context);
+    const current = currentRevision(stored) ?? stored.revisions.at(-1);
+    const render = current && openRevision(current).render;
+    return stored.record && { values: stored.record.values, render };
+  });
+}

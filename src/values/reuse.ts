@@ -1,0 +1,52 @@
+import { stringifyJson } from "../base/data/json.js";
+import { UserError } from "../base/errors.js";
+import { evaluateFile } from "../engine/cue/file.js";
+import type { ValueNode, ValuesLayer } from "../engine/cue/layer.js";
+import type { EngineContext } from "../engine/engine.js";
+import { parseJsonTree } from "./formats/yaml.js";
+import { treeLayer } from "./pending.js";
+
+const origin = "--reuse-values";
+
+/** The values that a record stores as CUE text, as data. What is not concrete is left out. */
+export async function readRecordedValues(values: string, context: EngineContext) {
+  const request = { file: "the record", text: `values: ${values}`, path: "values", partial: true };
+  return (await evaluateFile(request, context)).value ?? {};
+}
+
+/** An instance's recorded values as a layer. Those that differ from `masked` stay secret. */
+export async function reusedLayer(
+  { values, masked }: { values: string; masked?: string },
+  context: EngineContext,
+): Promise<ValuesLayer> {
+  // The record holds whole lists, which must not be merged with the source's again.
+  const traits = { origin, transient: true, lists: "replace" } as const;
+  if (masked === undefined) {
+    return { ...traits, content: { format: "cue", text: `values: ${values}` } };
+  }
+  const treeOf = async (text: string) =>
+    parseJsonTree(stringifyJson(await readRecordedValues(text, context)), { file: origin });
+  const shown = await treeOf(masked).catch((error: unknown) => {
+    // Masking can break the syntax. Every value is then taken to be secret.
+    if (!(error instanceof UserError) || context.signal.aborted) throw error;
+    return undefined;
+  });
+  return treeLayer({ ...traits, secret: true }, markSecrets(await treeOf(values), shown));
+}
+
+function markSecrets(node: ValueNode, shown: ValueNode | undefined): ValueNode {
+  if (node.kind === "struct") {
+    const others = new Map(shown?.kind === "struct" ? shown.fields.map((f) => [f.name, f]) : []);
+    const fields = node.fields.map(({ name, value }) => ({
+      name,
+      value: markSecrets(value, others.get(name)?.value),
+    }));
+    return { ...node, fields };
+  }
+  if (node.kind === "list") {
+    const others = shown?.kind === "list" ? shown.items : [];
+    return { ...node, items: node.items.map((item, index) => markSecrets(item, others[index])) };
+  }
+  const same = shown && "text" in shown && "text" in node && shown.text === node.text;
+  return same ? node : { ...node, secret: true };
+}
