@@ -16,6 +16,7 @@ export type {
   CallOptions,
   DeleteBundleOptions,
   DeleteOptions,
+  ExportBundleOptions,
   InstanceOptions,
   ListOptions,
   RollbackBundleOptions,
@@ -32,6 +33,7 @@ export type {
   BundleStatusResult,
   BundleTestResult,
   DeleteResult,
+  ExportBundleResult,
   KubeObject,
   ListedInstance,
   ObjectChange,
@@ -100,6 +102,13 @@ export function buildBundle(
   options: Options.BuildBundleOptions,
 ): Promise<Results.BuildBundleResult> {
   return call(bundles.build, options, process);
+}
+
+/** Writes a bundle as files for Argo CD or Flux. If it fails, the folder is as it was. */
+export function exportBundle(
+  options: Options.ExportBundleOptions,
+): Promise<Results.ExportBundleResult> {
+  return call(bundles.exportFiles, options, process);
 }
 
 /** Checks a bundle. It resolves for an invalid one too: look at `valid`. */

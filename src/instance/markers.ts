@@ -5,6 +5,9 @@ import type { InstanceKey } from "./types.js";
 const nameLabel = "instance.timoni.sh/name";
 const namespaceLabel = "instance.timoni.sh/namespace";
 
+/** An annotation on exported objects. The manager that owns it is the controller that applied them. */
+export const exportMarker = "export.timoni.sh/instance";
+
 const actions = {
   force: "enabled",
   "one-off": "enabled",

@@ -30,6 +30,17 @@ export const build: Operation<Options.BuildBundleOptions, Public.BuildBundleResu
   },
 };
 
+export const exportFiles: Operation<Options.ExportBundleOptions, Public.ExportBundleResult> = {
+  rules,
+  required: ["files", "for", "outputDir"],
+  refused: { instances: "export the whole bundle", dryRun: "export to another folder" },
+  async run(given, context) {
+    const { exportBundle } = await import("../actions/bundle/export.js");
+    const options = { ...buildOptions(given), for: given.for, outputDir: given.outputDir };
+    return exportBundle({ ...options, offline: given.offline }, bundleContext(context));
+  },
+};
+
 export const vet: Operation<Options.VetBundleOptions, Public.VetBundleResult> = {
   rules,
   async run(given, context) {

@@ -90,7 +90,10 @@ export const instanceRules: Rules<
 };
 
 export const bundleRules: Rules<
-  Public.VetBundleOptions & Public.ApplyBundleOptions & Public.RollbackBundleOptions
+  Public.VetBundleOptions &
+    Public.ExportBundleOptions &
+    Public.ApplyBundleOptions &
+    Public.RollbackBundleOptions
 > = {
   ...sharedRules,
   files: someTexts,
@@ -110,6 +113,15 @@ export const bundleRules: Rules<
   outputs: ["an object of strings", (it) => isRecordOf(it, (value) => typeof value === "string")],
   modules: flag,
   offline: flag,
+  for: ['"argocd", "flux" or "plain"', (it) => isText(it) && /^(argocd|flux|plain)$/.test(it)],
+  outputDir: text,
+  secrets: ['"refuse", "omit" or "allow"', (it) => isText(it) && /^(refuse|omit|allow)$/.test(it)],
+  allowSecrets: texts,
+  namespaces: flag,
+  fluxSource: text,
+  fluxPath: text,
+  fluxNamespace: text,
+  push: text,
   pruneInstances: flag,
 };
 

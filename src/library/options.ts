@@ -168,6 +168,28 @@ export interface BuildBundleOptions extends RuntimeOptions, RenderOptions, Regis
   validate?: boolean;
 }
 
+export interface ExportBundleOptions extends Omit<BuildBundleOptions, "instances"> {
+  /** What will apply the files. */
+  for: "argocd" | "flux" | "plain";
+  outputDir: string;
+  /** What to do with Secrets that hold data. By default `refuse`. */
+  secrets?: "refuse" | "omit" | "allow";
+  /** Objects to write whatever they hold, as `KIND/NAMESPACE/NAME`. */
+  allowSecrets?: readonly string[];
+  /** Whether to write the instances' Namespaces, as by default. */
+  namespaces?: boolean;
+  /** Contacts no cluster, and reads runtime values from the environment. */
+  offline?: boolean;
+  /** `NAME` or `KIND/NAME`. By default `GitRepository/flux-system`. */
+  fluxSource?: string;
+  /** Where `outputDir` is in that source. By default its path in the Git work tree. */
+  fluxPath?: string;
+  /** Of Flux's objects. By default `flux-system`. */
+  fluxNamespace?: string;
+  /** `oci://HOST/REPOSITORY[:TAG]`, to which the files also go as a Flux artifact. */
+  push?: string;
+}
+
 export interface VetBundleOptions extends BuildBundleOptions {
   /** Also fetches the modules, and checks each instance's values. */
   modules?: boolean;

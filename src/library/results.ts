@@ -252,3 +252,20 @@ export type BundleStatusResult = {
   ready: boolean;
   clusters: { bundle: string; cluster?: string; ready: boolean; instances: StatusResult[] }[];
 };
+
+export interface ExportBundleResult {
+  bundle: string;
+  clusters: {
+    /** Absent unless a runtime declares clusters. */
+    cluster?: string;
+    dir: string;
+    /** How many files its export has. */
+    files: number;
+    /** The files that are new or changed, and those that are gone, as paths from `dir`. */
+    written: string[];
+    removed: string[];
+    artifact?: { url: string; digest: string };
+  }[];
+  /** The folders of clusters that have left the runtime. */
+  removed: string[];
+}

@@ -4,6 +4,7 @@ import type { BuildOptions } from "../types.js";
 import {
   buildConcurrency,
   buildInstances,
+  type BuildSetup,
   crdsOf,
   type RenderedInstance,
   validateInstance,
@@ -15,6 +16,8 @@ export interface FleetBuildOptions extends BuildOptions {
   /** Contact no cluster, and read the runtime's values from the environment. */
   offline?: boolean;
   traceSecrets?: boolean;
+  /** Called before any source is opened. It may throw. */
+  onSession?(session: BundleSession): void;
   /**
    * Called before the render with the outputs that have no value, if there are any. It may throw,
    * or put values in `session.outputs`. Those that it leaves unset get their fields' defaults.
@@ -27,6 +30,8 @@ export interface ClusterBuild {
   session: BundleSession;
   /** The selected instances, as they were declared. */
   built: RenderedInstance[];
+  /** For rendering one of them again. */
+  setup: BuildSetup;
 }
 
 /** Renders and checks a bundle for each selected cluster in turn. Sources are fetched once. */
@@ -38,6 +43,7 @@ export async function* buildForClusters(
   const sources = new BundleSources(options, fleet.context);
   for (const target of fleet.targets) {
     const session = await openSession({ fleet, target }, options);
+    options.onSession?.(session);
     const defaulted = await settleOutputs(session, options);
     const setup = { session, sources, objectsOnly: true, traceSecrets };
     const concurrency = buildConcurrency(options.concurrency);
@@ -50,7 +56,7 @@ export async function* buildForClusters(
       const crds = built.flatMap(crdsOf);
       for (const each of built) await validateInstance(each, crds, session);
     }
-    yield { session, built };
+    yield { session, built, setup };
   }
 }
 

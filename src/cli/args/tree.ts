@@ -7,6 +7,7 @@ import { globalFlags } from "./global-flags.js";
 /** What the words that only lead to other commands stand for. */
 const groupSummaries: Readonly<Record<string, string>> = {
   "": "A package manager for Kubernetes, powered by CUE",
+  argocd: "Run as a plugin of Argo CD",
   artifact: "Ship any files as OCI artifacts",
   bundle: "Deploy groups of instances across clusters",
   cache: "Manage the local cache",

@@ -1,5 +1,8 @@
 import type { Command } from "../args/command.js";
 import { applyCommand } from "./apply.js";
+import { argocdDiscoverCommand } from "./argocd/discover.js";
+import { argocdGenerateCommand } from "./argocd/generate.js";
+import { argocdPluginCommand } from "./argocd/plugin.js";
 import { artifactBuildCommand } from "./artifact/build.js";
 import { artifactDigestCommand } from "./artifact/digest.js";
 import { artifactListCommand } from "./artifact/list.js";
@@ -10,6 +13,7 @@ import { buildCommand } from "./build.js";
 import { bundleApplyCommand } from "./bundle/apply.js";
 import { bundleBuildCommand } from "./bundle/build.js";
 import { bundleDeleteCommand } from "./bundle/delete.js";
+import { bundleExportCommand } from "./bundle/export.js";
 import { bundleHistoryCommand } from "./bundle/history.js";
 import { bundleLockCommand } from "./bundle/lock.js";
 import { bundleRollbackCommand } from "./bundle/rollback.js";
@@ -50,6 +54,9 @@ import { versionCommand } from "./version.js";
 /** Every command. The files of this folder are laid out as the command line is. */
 export const commands: readonly Command[] = [
   applyCommand,
+  argocdDiscoverCommand,
+  argocdGenerateCommand,
+  argocdPluginCommand,
   artifactBuildCommand,
   artifactDigestCommand,
   artifactListCommand,
@@ -60,6 +67,7 @@ export const commands: readonly Command[] = [
   bundleApplyCommand,
   bundleBuildCommand,
   bundleDeleteCommand,
+  bundleExportCommand,
   bundleHistoryCommand,
   bundleLockCommand,
   bundleRollbackCommand,
