@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import {
   lstatSync,
   mkdirSync,
+  opendirSync,
   readdirSync,
   readFileSync,
   renameSync,
@@ -30,6 +31,11 @@ export type CacheSection = keyof typeof sections;
 /** A write under way, or one that a killed run left. Go Timoni's are `.layer-NUMBER`. */
 const unfinishedName = /^(\.timoni-[\da-f-]{36}|\.layer-\d+)$/;
 const abandonedAfterMs = 3_600_000;
+
+/** A small file takes a whole block of the disk. */
+const blockBytes = 4096;
+/** Up to this many files, the cache is measured before every write. */
+const fewFiles = 200;
 
 /** Entries by key, which is 64 hex digits. A failure of the disk is a miss, never an error. */
 export interface Cache {
@@ -63,7 +69,7 @@ export function openCache(
       const path = pathOf(key);
       const size = Buffer.byteLength(content);
       if (size > maxBytes) return;
-      evict(cacheDir, maxBytes - size);
+      makeRoom(cacheDir, size, maxBytes);
       const unfinished = join(dirname(path), `.timoni-${randomUUID()}`);
       attempt(() => {
         mkdirSync(dirname(path), { recursive: true });
@@ -94,11 +100,31 @@ export function cleanCache(cacheDir: string): { files: number; bytes: number } {
   return { files: entries.length, bytes: entries.reduce((sum, { size }) => sum + size, 0) };
 }
 
+/**
+ * Measuring the cache costs a system call for each entry. A large one is therefore measured at
+ * random, on average once for each 1/128 of its limit that is written, and cut to 7/8 of it. The
+ * chance that it uses up that margin unmeasured is e^-16. Runs share no counter that could be lost.
+ */
+function makeRoom(cacheDir: string, size: number, maxBytes: number): void {
+  if (hasFewFiles(cacheDir)) return evict(cacheDir, maxBytes - size);
+  const chance = Math.max(size, blockBytes) / (maxBytes / 128);
+  if (Math.random() < chance) evict(cacheDir, (maxBytes * 7) / 8 - size);
+}
+
+function hasFewFiles(cacheDir: string): boolean {
+  let files = 0;
+  for (const { folder } of Object.values(sections)) {
+    const listing = attempt(() => opendirSync(join(cacheDir, folder)));
+    while (files <= fewFiles && attempt(() => listing?.readSync())) files++;
+    attempt(() => listing?.closeSync());
+  }
+  return files <= fewFiles;
+}
+
 function evict(cacheDir: string, keepBytes: number): void {
   let total = 0;
   for (const entry of listEntries(cacheDir).sort((a, b) => b.usedAt - a.usedAt)) {
-    // A small file takes a whole block of the disk.
-    if (!entry.unfinished) total += Math.max(entry.size, 4096);
+    if (!entry.unfinished) total += Math.max(entry.size, blockBytes);
     const stale = entry.unfinished
       ? Date.now() - entry.usedAt > abandonedAfterMs
       : total > keepBytes;

@@ -1,4 +1,4 @@
-import { mkdirSync, symlinkSync, utimesSync } from "node:fs";
+import { mkdirSync, readdirSync, symlinkSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { openCache } from "../../../src/base/fs/cache-dir.js";
@@ -20,6 +20,17 @@ test("the least recently used entry of any section makes room", async () => {
   layers.write(c, content);
   layers.write(b, Buffer.alloc(25_001));
   expect(Object.keys(treeOf(dir))).toEqual([`${a}.tgz`, "big.tgz", `${c}.tgz`, "renders"]);
+});
+
+test("a cache of many entries is measured now and then, and stays within its limit", async () => {
+  const { dir } = await sandbox();
+  const room = 512;
+  const cache = openCache(dir, "layers", room * 4096);
+  const key = (index) => index.toString(16).padStart(64, "0");
+  for (let index = 0; index < room + 60; index++) cache.write(key(index), "x");
+  expect(readdirSync(dir).length).toBeLessThanOrEqual(room);
+  expect(readdirSync(dir).length).toBeGreaterThanOrEqual((room * 7) / 8);
+  expect(String(cache.read(key(room + 59)))).toBe("x");
 });
 
 test("a write clears what a killed run left, but not a write under way", async () => {
