@@ -8,7 +8,7 @@ import type { Document } from "../documents.js";
 import type { Refusals } from "../refusals.js";
 import { isBuiltIn, isNamespaced } from "./kinds.js";
 import { mainNamespace } from "./namespace.js";
-import { dropNulls, isDerived, withoutServerFields } from "./server-fields.js";
+import { isDerived, nullsToText, resolveNulls, withoutServerFields } from "./server-fields.js";
 
 export interface Manifest {
   object: KubeObject;
@@ -31,7 +31,7 @@ export function readManifests(
   const crds = objects.filter((object) => isCrd(refOf(object)));
   const homeless = objects.filter((o) => !o.metadata.namespace && isNamespaced(refOf(o), crds));
   for (const { metadata } of homeless) metadata.namespace = namespace;
-  for (const object of objects) if (isBuiltIn(refOf(object).group)) dropNulls(object);
+  for (const object of objects) if (isBuiltIn(refOf(object).group)) resolveNulls(object);
   const distinct = withoutRepeats(manifests, refusals);
   refusals.throwIfAny();
 
@@ -77,10 +77,7 @@ function isValid({ value, node: { at } }: Document, refusals: Refusals): boolean
     return false;
   }
   const metadata = dig(value, "metadata");
-  for (const field of ["labels", "annotations"]) {
-    const map = dig(metadata, field);
-    if (isObject(map)) dropNulls(map);
-  }
+  for (const field of ["labels", "annotations"]) nullsToText(dig(metadata, field));
   const faults = checkObject(value);
   if (kind === "Secret" && apiVersion === "v1") {
     const isMap = (field: string) => isObject(dig(value, field) ?? {});

@@ -1,4 +1,4 @@
-import { dig, isObject, type Json, type JsonObject } from "../../base/data/json.js";
+import { dig, isObject, type Json, type JsonObject, setKey } from "../../base/data/json.js";
 import { type KubeObject, refOf } from "../../base/data/object.js";
 
 const serverMetadata = [
@@ -106,10 +106,24 @@ function dropKeys(parent: Json | undefined, field: string, pattern: RegExp): voi
   if (keys.length > 0 && matching.length === keys.length) drop(parent, field);
 }
 
-/** In a built-in kind a null field is an absent one, and the schemas have no place for it. */
-export function dropNulls(object: JsonObject): void {
+/** The maps of strings in built-in kinds. */
+const textMap =
+  /^(data|binaryData|stringData|labels|annotations|matchLabels|nodeSelector|volumeAttributes|parameters)$/;
+
+/**
+ * Reads the nulls of a built-in kind as the server does, since the schemas have no place for them:
+ * a null field is an absent one, and a null in a map of strings is the empty string.
+ */
+export function resolveNulls(object: JsonObject): void {
+  if (object.kind === "Service") nullsToText(dig(object, "spec", "selector"));
   for (const [key, value] of Object.entries(object)) {
+    if (textMap.test(key)) nullsToText(value);
     if (value === null) drop(object, key);
-    else if (key !== "openAPIV3Schema") [value].flat().filter(isObject).forEach(dropNulls);
+    else if (key !== "openAPIV3Schema") [value].flat().filter(isObject).forEach(resolveNulls);
   }
+}
+
+export function nullsToText(map: Json | undefined): void {
+  if (!isObject(map)) return;
+  for (const key of Object.keys(map)) if (map[key] === null) setKey(map, key, "");
 }

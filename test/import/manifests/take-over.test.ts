@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { testCluster, until } from "../../support/bed/index.js";
-import { deployment } from "../../support/bed/manifests.js";
+import { configMap, deployment } from "../../support/bed/manifests.js";
 import { sandbox } from "../../support/sandbox.js";
 import { stream } from "../support.js";
 
@@ -36,3 +36,15 @@ test.each(["the manifests", "the live objects"])(
     expect(ids(await bed.list("v1", "Pod"))).toEqual(ids(pods));
   },
 );
+
+test("a null in a map of strings is kept as the empty string that the server stores", async () => {
+  const bed = await testCluster();
+  const path = await bed.pathOf({ apiVersion: "v1", kind: "ConfigMap" });
+  const manifest = configMap(bed.namespace, "c", { EXTRA: null, day: "1" });
+  const { data } = await bed.api.post(`${path}?fieldManager=kubectl-create`, manifest);
+  const shell = await sandbox({ env: bed.env });
+  await shell.output("mod import web -f -", { stdin: stream(manifest) });
+  await shell.output("apply web ./web");
+  expect(data).toEqual({ EXTRA: "", day: "1" });
+  expect((await bed.get("v1", "ConfigMap", "c")).data).toEqual(data);
+});
