@@ -6,8 +6,9 @@ import { ApiError, UnknownKindError } from "../api/errors.js";
 import { podsOf } from "./diagnose.js";
 import { judge, judgeMissing, type JudgeOptions, type ReadyTarget } from "./judge.js";
 import type { ObjectState } from "./pending.js";
-import { hasPods, withPods } from "./pods.js";
+import { hasPods } from "./pods.js";
 import type { Readiness } from "./status.js";
+import { withPods } from "./workload-pods.js";
 
 /** One look by the rules of the wait, in the order of `targets`. What may not be read is `Unknown`. */
 export function checkReady(
@@ -32,7 +33,7 @@ async function check(
   const verdict = await judge(cluster, object, options);
   if (verdict.status !== "InProgress" || !hasPods(object)) return verdict;
   return podsOf(cluster, object, signal).then(
-    (pods) => withPods(object, verdict, pods),
+    (pods) => withPods(object, verdict, { pods }),
     (error: unknown) => (error instanceof ApiError ? verdict : Promise.reject(error)),
   );
 }

@@ -3,8 +3,9 @@ import { UserError } from "../../base/errors.js";
 import { sleep } from "../../base/time.js";
 import type { Cluster } from "../api/cluster.js";
 import { isBuiltIn } from "../api/discovery-table.js";
-import { explain, findCondition, numberAt } from "../api/fields.js";
+import { explain, findCondition, numberAt, textAt } from "../api/fields.js";
 import { listEvents } from "./events.js";
+import { judgeUnboundClaim } from "./held.js";
 import { job } from "./kind-rules.js";
 import { assess, type CustomCheck, groupKind, lacksStatus } from "./readiness.js";
 import { current, failed, type Readiness } from "./status.js";
@@ -13,6 +14,8 @@ export interface ReadyTarget {
   ref: ObjectRef;
   /** The live state as last seen. If it is ready, the wait costs no request. */
   object?: KubeObject;
+  /** The run has just changed its spec, so a status that looks ready may describe the old one. */
+  changed?: boolean;
   /** The object as it was rendered. A missing Job that has a TTL in it has finished. */
   desired?: KubeObject;
 }
@@ -28,7 +31,7 @@ const defaultStatusGrace = 15_000;
 const jobFailures =
   /^(BackoffLimitExceeded|DeadlineExceeded|PodFailurePolicy|MaxFailedIndexesExceeded|FailedIndexes)$/;
 
-/** `assess`, with what only the cluster knows: its time, and whether the kind has a status. */
+/** `assess`, with what only the cluster knows: its time, kinds with a status, and storage classes. */
 export async function judge(
   cluster: Cluster,
   object: KubeObject,
@@ -40,7 +43,13 @@ export async function judge(
     !isBuiltIn(ref.group) &&
     lacksStatus(object) &&
     (await cluster.resource(ref, { signal }))?.hasStatus;
-  return assess(object, { custom, now: cluster.now(), statusGrace: awaited ? statusGrace : 0 });
+  const now = cluster.now();
+  const verdict = await assess(object, { custom, now, statusGrace: awaited ? statusGrace : 0 });
+  const unbound =
+    groupKind(object) === "/PersistentVolumeClaim" &&
+    verdict.status === "InProgress" &&
+    textAt(object, "status", "phase") === "Pending";
+  return unbound ? judgeUnboundClaim(cluster, { claim: object, verdict }, signal) : verdict;
 }
 
 /**

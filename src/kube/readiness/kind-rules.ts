@@ -8,7 +8,7 @@ import {
   objectsAt,
   textAt,
 } from "../api/fields.js";
-import { current, failed, inProgress, type Readiness } from "./status.js";
+import { current, failed, held, inProgress, type Readiness } from "./status.js";
 
 type Rule = (object: KubeObject, now: number) => Readiness;
 
@@ -53,7 +53,8 @@ function deployment(object: KubeObject): Readiness {
 
 function statefulSet(object: KubeObject): Readiness {
   if (textAt(object, "spec", "updateStrategy", "type") === "OnDelete") {
-    return current("StatefulSet is using the ondelete update strategy");
+    const message = "StatefulSet is using the ondelete update strategy";
+    return count(object, "updatedReplicas") < wanted(object) ? held(message) : current(message);
   }
   const goal = wanted(object);
   const behind =
@@ -61,9 +62,10 @@ function statefulSet(object: KubeObject): Readiness {
   if (behind) return behind;
   const partition = numberAt(object, "spec", "updateStrategy", "rollingUpdate", "partition");
   if (partition !== undefined) {
+    const updated = count(object, "updatedReplicas");
     return (
       shortfall(object, goal - partition, { Updated: "updatedReplicas" }) ??
-      current(`Partition rollout complete. updated: ${count(object, "updatedReplicas")}`)
+      (updated < goal ? held : current)(`Partition rollout complete. updated: ${updated}`)
     );
   }
   const settled =
@@ -95,6 +97,11 @@ function daemonSet(object: KubeObject): Readiness {
   const generations = [object.metadata.generation, dig(object, "status", "observedGeneration")];
   if (goal === undefined || generations.includes(undefined)) {
     return inProgress("Not yet seen by its controller");
+  }
+  const outdated =
+    count(object, "currentNumberScheduled") - count(object, "updatedNumberScheduled");
+  if (outdated > 0 && textAt(object, "spec", "updateStrategy", "type") === "OnDelete") {
+    return held(`DaemonSet is using the ondelete update strategy. Outdated Pods: ${outdated}`);
   }
   return (
     shortfall(object, goal, {
@@ -131,6 +138,7 @@ function pod(object: KubeObject, now: number): Readiness {
 
 function claim(object: KubeObject): Readiness {
   const phase = textAt(object, "status", "phase") || "unknown";
+  if (phase === "Lost") return failed("PVC has lost its volume");
   return phase === "Bound"
     ? current("PVC is Bound")
     : inProgress(`PVC is not Bound. phase: ${phase}`);
@@ -154,6 +162,12 @@ function definition(object: KubeObject): Readiness {
   return inProgress("Install in progress");
 }
 
+function apiService(object: KubeObject): Readiness {
+  const available = findCondition(object, "Available");
+  if (available?.status === "True") return current("APIService is available");
+  return inProgress((available && explain(available)) || "APIService is not available");
+}
+
 const always: Rule = () => current("Resource is always ready");
 
 /** By `group/Kind`. */
@@ -166,6 +180,7 @@ export const kindRules = new Map<string, Rule>([
   ["/PersistentVolumeClaim", claim],
   ["/Service", service],
   ["apiextensions.k8s.io/CustomResourceDefinition", definition],
+  ["apiregistration.k8s.io/APIService", apiService],
   ["/ConfigMap", always],
   ["/Secret", always],
   ["batch/CronJob", always],
@@ -173,7 +188,7 @@ export const kindRules = new Map<string, Rule>([
 ]);
 
 export function job(object: KubeObject): Readiness {
-  if (dig(object, "spec", "suspend") === true) return current("Job is suspended");
+  if (dig(object, "spec", "suspend") === true) return held("Job is suspended");
   const goal =
     numberAt(object, "spec", "completions") ?? numberAt(object, "spec", "parallelism") ?? 1;
   const [succeeded, lost] = [count(object, "succeeded"), count(object, "failed")];
@@ -181,7 +196,11 @@ export function job(object: KubeObject): Readiness {
     return current(`Job Completed. succeeded: ${succeeded}/${goal}`);
   }
   const failure = findCondition(object, "Failed", "True");
-  if (failure) return failed(`Job Failed. ${explain(failure) || `failed: ${lost}/${goal}`}`);
+  if (failure) {
+    const fix =
+      "correct the cause above and apply again; a Job that is unchanged runs again only if it has the annotation action.timoni.sh/force: enabled";
+    return { ...failed(`Job Failed. ${explain(failure) || `failed: ${lost}/${goal}`}`), fix };
+  }
   const active = count(object, "active");
   return inProgress(`Job in progress. success: ${succeeded}, active: ${active}, failed: ${lost}`);
 }

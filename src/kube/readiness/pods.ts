@@ -2,7 +2,6 @@ import { dig, isObject, type JsonObject } from "../../base/data/json.js";
 import type { KubeObject } from "../../base/data/object.js";
 import { explain, findCondition, numberAt, objectsAt, textAt, textsAt } from "../api/fields.js";
 import { groupKind } from "./readiness.js";
-import { failed, type Readiness } from "./status.js";
 
 export const podKind = { group: "", version: "v1", kind: "Pod" };
 
@@ -101,23 +100,4 @@ function containerTrouble(status: JsonObject): PodTrouble | undefined {
           message: textAt(status, "state", "waiting", "message"),
         });
   return { reason, detail, container };
-}
-
-/** Adds to an unready workload's verdict what its Pods show. A crash loop fails two of the kinds. */
-export function withPods(
-  owner: KubeObject,
-  verdict: Readiness,
-  all: Iterable<KubeObject>,
-): Readiness {
-  if (verdict.status !== "InProgress") return verdict;
-  const troubled = [...all]
-    .filter((pod) => !pod.metadata.deletionTimestamp && selects(owner, pod))
-    .flatMap((pod) => {
-      const reason = troubleOf(pod)?.reason;
-      const looping = reason === "CrashLoopBackOff" && textAt(pod, "status", "phase") === "Running";
-      return reason ? [{ looping, text: `Pod ${pod.metadata.name}: ${reason}` }] : [];
-    });
-  const looping = troubled.find((pod) => pod.looping);
-  if (looping && ["StatefulSet", "ReplicaSet"].includes(owner.kind)) return failed(looping.text);
-  return troubled[0] ? { ...verdict, message: `${verdict.message}; ${troubled[0].text}` } : verdict;
 }

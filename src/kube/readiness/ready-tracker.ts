@@ -1,14 +1,28 @@
 import { mapConcurrently } from "../../base/concurrency.js";
-import { type KubeObject, refKey } from "../../base/data/object.js";
+import { type Notice, notice, warning } from "../../base/context.js";
+import { equalJson } from "../../base/data/json.js";
+import { formatRef, type KubeObject, refKey, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import type { Cluster } from "../api/cluster.js";
-import { findCondition } from "../api/fields.js";
+import { isBuiltIn } from "../api/discovery-table.js";
+import { conditionsOf, explain, findCondition } from "../api/fields.js";
 import { byWatch, follow, versionOf } from "../api/follow.js";
 import { judge, judgeMissing, type JudgeOptions, type ReadyTarget } from "./judge.js";
 import type { Pending } from "./pending.js";
-import { hasPods, podKind, sharedSelector, withPods } from "./pods.js";
-import { assess, groupKind } from "./readiness.js";
+import { watchPods } from "./pod-watcher.js";
+import { hasPods } from "./pods.js";
+import { assess, groupKind, lacksStatus, reportsGeneration } from "./readiness.js";
 import { inProgress, type Readiness } from "./status.js";
+import { type PodFacts, withPods } from "./workload-pods.js";
+
+export interface TrackerOptions extends JudgeOptions {
+  /** `settled` also ends, without an error, on objects that have failed. Default `ready`. */
+  until?: "ready" | "settled";
+  /** A workload has failed as soon as one of its new Pods is known to be unable to start. */
+  failFast?: boolean;
+  /** Told once of each object that is not awaited, and of each cause that keeps a Pod down. */
+  onNotice?: (notice: Notice) => void;
+}
 
 export interface Tracked extends ReadyTarget {
   /** `deleted`: its last state was seen. `missing`: it went unseen. */
@@ -21,21 +35,28 @@ export interface Tracked extends ReadyTarget {
   failedSince?: number;
   /** The expiry of the verdict for which a timer is set. */
   timed?: number;
+  /** A changed object as it was written, for as long as its controller may not have seen that. */
+  written?: KubeObject;
+  fix?: string;
 }
 
 /** Waits shorter than this never look at Pods. */
 const podsAfter = 1000;
 
+/** How long a controller has to answer a change, if its status names no generation. */
+const reactionTime = 1000;
+
 /** Keeps `pending` in step with the cluster, for a wait until objects are ready. */
 export class ReadyTracker {
   readonly entries: Tracked[];
-  private readonly pods = new Map<string, Map<string, KubeObject>>();
+  private readonly pods = new Map<string, () => PodFacts>();
+  private readonly told = new Set<string>();
 
   constructor(
     private readonly cluster: Cluster,
     targets: readonly ReadyTarget[],
     private readonly pending: Pending,
-    private readonly options: JudgeOptions & { failFast: boolean },
+    private readonly options: TrackerOptions,
   ) {
     this.entries = [...new Map(targets.map((target) => [refKey(target.ref), target])).values()].map(
       (target) => ({
@@ -43,22 +64,34 @@ export class ReadyTracker {
         presence: target.object ? "present" : "unread",
         verdict: inProgress("Not read yet"),
         confirmation: confirmationTime(target),
+        written:
+          this.options.until !== "settled" && hasUndatedStatus(target) ? target.object : undefined,
       }),
     );
   }
 
-  /** Judges the states that were handed in. Those that are ready are not looked at again. */
+  /** Judges the states that were handed in. If all are ready, nothing is watched. */
   async prepare(): Promise<void> {
     await mapConcurrently(this.entries, 8, async (entry) => {
       if (entry.object) entry.verdict = await judge(this.cluster, entry.object, this.options);
     });
-    for (const { ref, verdict } of this.entries)
-      if (verdict.status !== "Current") this.pending.set(ref, verdict);
+    for (const entry of this.entries) {
+      const state = this.stateOf(entry);
+      if (state.status !== "Current") this.pending.set(entry.ref, state);
+    }
   }
 
   start(): void {
-    const awaited = this.entries.filter(({ ref }) => this.pending.has(ref));
-    for (const entry of awaited) this.publish(entry);
+    // A changed object that looks ready may yet turn out not to be, while the others are awaited.
+    const awaited = this.entries.filter((it) => this.pending.has(it.ref) || mayTurnUnready(it));
+    for (const entry of awaited) {
+      this.publish(entry);
+      if (!entry.written) continue;
+      this.pending.after(reactionTime, () => {
+        entry.written = undefined;
+        this.publish(entry);
+      });
+    }
     for (const { subject, members } of byWatch(awaited)) {
       const observer = {
         snapshot: (objects: readonly KubeObject[]) => {
@@ -133,10 +166,36 @@ export class ReadyTracker {
     return unfinished ? assess(undefined) : judgeMissing(this.cluster, entry, signal);
   }
 
+  /** The entry's verdict, with what is known besides the object itself. */
+  private stateOf({ ref, object, verdict, written }: Tracked): Readiness {
+    if (verdict.held) {
+      this.tell(refKey(ref), notice(`not waiting for ${formatRef(ref)}: ${verdict.message}`));
+      return verdict;
+    }
+    if (!object) return verdict;
+    if (written && verdict.status === "Current" && equalJson(written.status, object.status)) {
+      return inProgress("Its controller may not have seen the change yet");
+    }
+    if (!hasPods(object) && groupKind(object) !== "/Pod") return verdict;
+    const facts = this.pods.get(ref.namespace)?.() ?? { pods: [] };
+    const state = withPods(object, verdict, { ...facts, failFast: this.options.failFast });
+    for (const { pod, reason, detail } of state.troubled ?? []) {
+      const cause = `${formatRef(refOf(pod))}: ${explain({ reason, message: detail })}`;
+      this.tell(`${refKey(ref)} ${reason}`, warning(cause));
+    }
+    return state;
+  }
+
+  private tell(topic: string, message: Notice): void {
+    if (this.told.has(topic) || this.pending.signal.aborted) return;
+    this.told.add(topic);
+    this.options.onNotice?.(message);
+  }
+
   private publish(entry: Tracked): void {
-    const { ref, object, verdict } = entry;
-    const pods = object && hasPods(object) ? this.pods.get(ref.namespace) : undefined;
-    const state = object && pods ? withPods(object, verdict, pods.values()) : verdict;
+    const { ref } = entry;
+    const state = this.stateOf(entry);
+    entry.fix = state.fix;
     if (state.expires !== undefined && state.expires !== entry.timed) {
       entry.timed = state.expires;
       this.pending.after(Math.max(state.expires - this.cluster.now(), 0) + 20, () => {
@@ -148,57 +207,41 @@ export class ReadyTracker {
     if (state.status === "Current") return this.pending.delete(ref);
     this.pending.set(ref, state);
     if (state.status !== "Failed") return;
+    const confirmation = Math.max(entry.confirmation, state.patience ?? 0);
     if (entry.failedSince === undefined) {
       entry.failedSince = performance.now();
-      this.pending.after(entry.confirmation + 20, () => this.publish(entry));
+      this.pending.after(confirmation + 20, () => this.publish(entry));
     }
-    if (performance.now() - entry.failedSince < entry.confirmation) return;
-    if (this.options.failFast) this.pending.end("failed");
-    else this.pending.delete(ref);
+    if (performance.now() - entry.failedSince < confirmation) return;
+    if (this.options.until === "settled") this.pending.delete(ref);
+    else this.pending.end("failed");
   }
 
   private followPods(awaited: readonly Tracked[]): void {
-    const owners = awaited.filter(
+    const workloads = awaited.filter(
       ({ ref, object }) => this.pending.has(ref) && object && hasPods(object),
     );
-    for (const namespace of new Set(owners.map(({ ref }) => ref.namespace))) {
-      const local = owners.filter(({ ref }) => ref.namespace === namespace);
-      const pods = new Map<string, KubeObject>();
-      this.pods.set(namespace, pods);
-      let due = false;
-      const changed = () => {
-        if (due) return;
-        due = true;
-        this.pending.after(100, () => {
-          due = false;
-          for (const entry of local) this.publish(entry);
-        });
-      };
-      const observer = {
-        snapshot(objects: readonly KubeObject[]) {
-          pods.clear();
-          for (const pod of objects) pods.set(pod.metadata.name, pod);
-          changed();
-        },
-        change(pod: KubeObject, deleted: boolean) {
-          if (deleted) pods.delete(pod.metadata.name);
-          else pods.set(pod.metadata.name, pod);
-          changed();
-        },
-        // Pods only add detail, so a user who may not read them waits all the same.
-        trouble: () => pods.clear(),
-      };
-      const labelSelector = sharedSelector(local.flatMap(({ object }) => object ?? []));
-      this.pending.run(
-        follow(
-          this.cluster,
-          { kind: podKind, namespace, labelSelector },
-          observer,
-          this.pending.signal,
-        ),
+    for (const namespace of new Set(workloads.map(({ ref }) => ref.namespace))) {
+      const local = workloads.filter(({ ref }) => ref.namespace === namespace);
+      const owners = local.flatMap(({ object }) => object ?? []);
+      const changed = () => local.forEach((entry) => this.publish(entry));
+      this.pods.set(
+        namespace,
+        watchPods(this.cluster, { namespace, owners }, this.pending, changed),
       );
     }
   }
+}
+
+/** Built-in kinds show at once that their status is behind. A custom resource need not. */
+function mayTurnUnready({ ref, object, changed }: ReadyTarget): boolean {
+  return Boolean(changed && object && !isBuiltIn(ref.group) && !lacksStatus(object));
+}
+
+function hasUndatedStatus(target: ReadyTarget): boolean {
+  const { object } = target;
+  if (!object || !mayTurnUnready(target)) return false;
+  return conditionsOf(object).length > 0 && !reportsGeneration(object);
 }
 
 /**

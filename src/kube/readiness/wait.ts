@@ -4,19 +4,16 @@ import type { Cluster } from "../api/cluster.js";
 import { conditionsOf, textsAt } from "../api/fields.js";
 import { byWatch, follow } from "../api/follow.js";
 import { diagnose } from "./diagnose.js";
-import type { JudgeOptions, ReadyTarget } from "./judge.js";
+import type { ReadyTarget } from "./judge.js";
 import { isDeadline, type ObjectState, Pending, type WaitOptions } from "./pending.js";
-import { ReadyTracker } from "./ready-tracker.js";
+import { ReadyTracker, type TrackerOptions } from "./ready-tracker.js";
 import type { Readiness } from "./status.js";
 
 export { checkReady } from "./check.js";
 export type { ReadyTarget } from "./judge.js";
 export type { ObjectState, WaitOptions } from "./pending.js";
 
-export interface ReadyOptions extends WaitOptions, JudgeOptions {
-  /** `settled` also ends, without an error, on objects that have failed. Default `ready`. */
-  until?: "ready" | "settled";
-}
+export interface ReadyOptions extends WaitOptions, TrackerOptions {}
 
 const mostListed = 20;
 
@@ -27,19 +24,17 @@ export async function waitForReady(
   options: ReadyOptions,
 ): Promise<void> {
   const pending = new Pending(options);
-  const tracker = new ReadyTracker(cluster, targets, pending, {
-    ...options,
-    failFast: options.until !== "settled",
-  });
+  const tracker = new ReadyTracker(cluster, targets, pending, options);
   await tracker.prepare();
   const outcome = await pending.outcome(() => tracker.start());
   if (outcome === "done") return;
 
-  const objects = new Map(tracker.entries.map(({ ref, object }) => [refKey(ref), object]));
+  const entries = new Map(tracker.entries.map((entry) => [refKey(entry.ref), entry]));
   const suspects = pending
     .list()
     .filter(({ status }) => outcome === "timeout" || status === "Failed")
-    .map((state) => ({ ...state, object: objects.get(refKey(state.ref)) }));
+    .map((state) => ({ ...state, object: entries.get(refKey(state.ref))?.object }));
+  const fix = suspects.map(({ ref }) => entries.get(refKey(ref))?.fix).find(Boolean);
   // The cause is worth a few seconds past the run's deadline, but not past Ctrl-C.
   const interrupt = new AbortController();
   const relay = () => isDeadline(options.signal.reason) || interrupt.abort(options.signal.reason);
@@ -53,13 +48,13 @@ export async function waitForReady(
           code: "WAIT_FAILED",
           message: `failed early due to stalled resources: ${listed(suspects)}`,
           notes,
-          fix: "correct the cause above and apply again",
+          fix: fix ?? "correct the cause above and apply again",
         }
       : {
           code: "WAIT_TIMEOUT",
           message: `timeout waiting for: ${listed(suspects)}`,
           notes,
-          fix: "correct the cause above and apply again, or raise --timeout",
+          fix: fix ?? "correct the cause above and apply again, or raise --timeout",
         },
   );
 }

@@ -118,7 +118,7 @@ test("a failed Job shows the end of its log", async () => {
         the log of Pod/ns/migrate-x, container app, ends with:
           | connecting
           | no such table: users
-      fix: correct the cause above and apply again"
+      fix: correct the cause above and apply again; a Job that is unchanged runs again only if it has the annotation action.timoni.sh/force: enabled"
   `);
   const asked = proxy.requests.find(({ path }) => path.endsWith("/log"));
   expect(Object.fromEntries(asked.query)).toMatchObject({ container: "app", tailLines: "20" });
