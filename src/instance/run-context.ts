@@ -23,6 +23,8 @@ export interface InstanceRun extends InstanceContext {
   readonly instance: InstanceKey;
   /** A preview has none. */
   readonly lock?: HeldLock;
+  /** `RunOptions.failFast`, for every wait of the run. */
+  readonly failFast?: boolean;
 }
 
 /** Every write goes through here, so that none is made without the lock. */

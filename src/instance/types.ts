@@ -94,6 +94,8 @@ export interface RunOptions {
   force?: boolean;
   /** Default true. */
   wait?: boolean;
+  /** Ends a wait as soon as a new Pod is known to be unable to start. */
+  failFast?: boolean;
   dryRun?: boolean;
   /** A dry run whose changes carry the objects before and after. */
   diff?: boolean;

@@ -10,7 +10,7 @@ import { isSecret, type KubeObject } from "../../base/data/object.js";
 import { base64 } from "../store/secret.js";
 import type { Change } from "../types.js";
 
-const declaredMetadata = ["labels", "annotations", "finalizers", "ownerReferences"];
+export const declaredMetadata = ["labels", "annotations", "finalizers", "ownerReferences"];
 
 /** The part of an object that an apply decides: no status, and none of the server's bookkeeping. */
 export function declaredPart(object: KubeObject): JsonObject {
@@ -39,7 +39,7 @@ export function isContained(part: Json | undefined, whole: Json | undefined): bo
 }
 
 /** As the server stores it, with `stringData` moved into `data`. */
-function storedSecret(object: JsonObject): JsonObject {
+export function storedSecret(object: JsonObject): JsonObject {
   const { stringData, ...rest } = object;
   if (!isSecret(object) || !isObject(stringData)) return object;
   const encoded = Object.entries(stringData).map(([key, text]) => [key, base64(String(text))]);

@@ -16,6 +16,7 @@ import { inventoryId, isRbac, unite } from "../store/inventory.js";
 import { lockRef } from "../store/lock-secret.js";
 import { recordRef } from "../store/record.js";
 import type { ReadContext } from "../types.js";
+import { ignoredPatterns } from "./ignore-marker.js";
 
 export function isNamespace({ group, kind }: ObjectRef): boolean {
   return group === "" && kind === "Namespace";
@@ -67,6 +68,8 @@ export async function prepareSets(
         fix: "give the Secret another name",
       });
     }
+    // A mistake in the marker must show at the install, not at the first upgrade.
+    ignoredPatterns(rendered);
     const object = withOwner(withoutPlaceholderCa(rendered), run.instance);
     return inScope(object, defined.get(kindKey(ref)) ?? (await isNamespaced(ref, run)));
   };
@@ -123,7 +126,7 @@ function withoutPlaceholderCa(object: KubeObject): KubeObject {
   return copy;
 }
 
-function holdsCertificate(encoded: string): boolean {
+export function holdsCertificate(encoded: string): boolean {
   const pem = Buffer.from(encoded, "base64").toString();
   try {
     return pem.includes("-----BEGIN CERTIFICATE-----") && new X509Certificate(pem).raw.length > 0;

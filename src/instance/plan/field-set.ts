@@ -9,6 +9,7 @@ import {
   setKey,
 } from "../../base/data/json.js";
 import type { KubeObject } from "../../base/data/object.js";
+import { type FieldPath, indexIn, itemStep, valueAt } from "./field-path.js";
 
 /** Field paths in the `FieldsV1` form of `managedFields`: `f:name`, `k:{"port":80}`, `v:1`, `i:0`. */
 export type FieldSet = JsonObject;
@@ -47,12 +48,12 @@ export function uniteFields(a: FieldSet, b: FieldSet): FieldSet {
   return united;
 }
 
-function isLeaf(set: FieldSet): boolean {
+export function isLeaf(set: FieldSet): boolean {
   return Object.keys(set).length === 0;
 }
 
-/** The part of `set` for one list item, and the key fields that name the item. */
-function forItem(set: FieldSet | undefined, item: Json, index: number) {
+/** The part of `set` for one list item, its name in the set, and the item's key fields. */
+export function forItem(set: FieldSet | undefined, item: Json, index: number) {
   for (const [path, fields] of Object.entries(set ?? {})) {
     const text = path.slice(2);
     const key = path.startsWith("k:") ? parseObject(text) : undefined;
@@ -62,9 +63,78 @@ function forItem(set: FieldSet | undefined, item: Json, index: number) {
       : path.startsWith("v:")
         ? equalJson(parseObject(`{"v":${text}}`)?.v, item)
         : path === `i:${index}`;
-    if (matches) return { fields: asSet(fields), key };
+    if (matches) return { fields: asSet(fields), name: path, key };
   }
   return undefined;
+}
+
+/** The names that lead to `path` in a field set. Those of list items must be in `set`. */
+export function keysTo(set: FieldSet, root: Json, path: FieldPath): string[] | undefined {
+  const keys: string[] = [];
+  for (const [depth, step] of path.entries()) {
+    if (typeof step === "string") {
+      keys.push(`f:${step}`);
+      continue;
+    }
+    const list = listOf(valueAt(root, path.slice(0, depth)));
+    const index = indexIn(list, step);
+    const item =
+      index < 0 ? undefined : forItem(asSet(dig(set, ...keys)), list[index] ?? null, index);
+    if (!item) return undefined;
+    keys.push(item.name);
+  }
+  return keys;
+}
+
+/** The part of `set` at `path`. There is none inside a list or map that is managed as a whole. */
+export function fieldsAt(set: FieldSet, root: Json, path: FieldPath): FieldSet | undefined {
+  const keys = keysTo(set, root, path);
+  const found = keys && dig(set, ...keys);
+  return isObject(found) ? found : undefined;
+}
+
+/** A set that has only `fields`, at the end of `keys`. */
+export function setAt(keys: readonly string[], fields: FieldSet = {}): FieldSet {
+  return keys.reduceRight((inner, key) => ({ [key]: inner }), fields);
+}
+
+/** Divides `set` into what lies at `paths` and the rest. */
+export function splitFields(set: FieldSet, root: Json, paths: readonly FieldPath[]) {
+  let [inside, outside]: [FieldSet, FieldSet] = [{}, set];
+  for (const path of paths) {
+    const keys = keysTo(set, root, path);
+    const fields = keys && dig(outside, ...keys);
+    if (!keys || !isObject(fields)) continue;
+    inside = uniteFields(inside, setAt(keys, fields));
+    outside = withoutKeys(outside, keys);
+  }
+  return { inside, outside };
+}
+
+/** A map that this leaves with no fields goes too: an empty set would claim the whole of it. */
+function withoutKeys(set: FieldSet, [key = "", ...deeper]: readonly string[]): FieldSet {
+  const { [key]: child, ...rest } = set;
+  const left = deeper.length > 0 ? withoutKeys(asSet(child), deeper) : {};
+  return Object.keys(left).some((name) => name !== ".") ? { ...rest, [key]: left } : rest;
+}
+
+/** The places in `value` that `set` names and `wanted` does not have. */
+export function droppedPaths(set: FieldSet, value: Json | undefined, wanted: Json): FieldPath[] {
+  const children = Array.isArray(value)
+    ? value.map((item, index) => {
+        const owned = forItem(set, item, index);
+        const isSame = (it: Json, at: number) => forItem(set, it, at)?.name === owned?.name;
+        const other = owned && listOf(wanted).find(isSame);
+        return { step: itemStep(value, index), fields: owned?.fields, item, other };
+      })
+    : Object.entries(isObject(value) ? value : {}).map(([step, item]) => {
+        return { step, fields: dig(set, `f:${step}`), item, other: dig(wanted, step) };
+      });
+  return children.flatMap(({ step, fields, item, other }) => {
+    if (!isObject(fields)) return [];
+    if (other === undefined) return [[step]];
+    return droppedPaths(fields, item, other).map((path) => [step, ...path]);
+  });
 }
 
 /** The part of `value` that `set` names. With `keys`, a list item also gets its defaulted keys. */

@@ -1,6 +1,8 @@
 import { isCrd, refOf } from "../../base/data/object.js";
 import { refsOf, stagesOf } from "../plan/desired.js";
+import { createPlanner } from "../plan/planner.js";
 import { orderRemoval, removalChange } from "../plan/removal.js";
+import { repeatTracker } from "../plan/repeated.js";
 import { changeOf, type Step } from "../plan/step.js";
 import type { Upcoming } from "../plan/upcoming.js";
 import { type InstanceRun, phase } from "../run-context.js";
@@ -42,7 +44,8 @@ export async function preview(
   noteHooks(withHooks?.hooks);
   await hooks("pre");
 
-  const planner = { ...found, upcoming, force: !!target.force };
+  const planner = createPlanner(found, { stored, upcoming }, target);
+  const afterEarlierSets = repeatTracker();
   const applied = [];
   for (const set of found.sets) {
     if (found.sets.length > 1) run.emit({ type: "set-started", name: set.name });
@@ -50,7 +53,7 @@ export async function preview(
       const steps = await phase(run, `checking ${set.name}`, (run) =>
         planStage(stage.objects, planner, run),
       );
-      for (const step of steps) {
+      for (const step of steps.map(afterEarlierSets)) {
         report(changeOf(afterNamespace(step, upcoming), true), step.desired);
         // A CRD that is created anew has none of its resources left.
         const replaced = step.action === "recreated" && isCrd(step.ref) ? undefined : step.live;

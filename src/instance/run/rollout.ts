@@ -20,8 +20,9 @@ import { awaitDeletion } from "./waiting.js";
 export async function rollOut(
   target: DesiredState,
   { stored, result }: { stored: Stored; result: RunResult },
-  run: InstanceRun,
+  context: InstanceRun,
 ): Promise<RunResult> {
+  const run = { ...context, failFast: target.failFast };
   const found = await readStateFor(target, stored, run);
   const intent = {
     ...target,
@@ -38,7 +39,7 @@ export async function rollOut(
     journal.doing = `running ${when}-${result.operation} hooks`;
     await runHooks(`${when}-${result.operation}`, withHooks, result, run);
   };
-  const work = { target, found, journal, result, preHooks: once(() => hooks("pre")) };
+  const work = { target, found, stored, journal, result, preHooks: once(() => hooks("pre")) };
   try {
     await journal.open();
     const applied = await applySets(work, run);

@@ -4,15 +4,18 @@ import { healthChecker } from "../../module/health.js";
 import { isMarked, ownerOf, sameInstance } from "../markers.js";
 import type { CurrentState } from "../plan/current-state.js";
 import { definedKind, isNamespace, kindKey, stagesOf } from "../plan/desired.js";
+import { createPlanner } from "../plan/planner.js";
 import { changeOf, type Step } from "../plan/step.js";
 import { Upcoming } from "../plan/upcoming.js";
 import { type InstanceRun, phase } from "../run-context.js";
+import type { Stored } from "../store/history.js";
 import { inventoryId, unite } from "../store/inventory.js";
 import type { RunResult } from "../types.js";
 import { type DesiredState, reportChange } from "./desired-state.js";
 import { setsBeforeHooks } from "./hooks.js";
 import type { Journal } from "./journal.js";
 import { executeStage, planStage } from "./stage.js";
+import { replaceStuckPods } from "./stuck-pods.js";
 import { awaitReady } from "./waiting.js";
 
 /** How long the server may go on checking resources against a CRD's former schema. */
@@ -21,6 +24,7 @@ const schemaLag = 2000;
 export interface Rollout {
   target: DesiredState;
   found: CurrentState;
+  stored: Stored;
   journal: Journal;
   result: RunResult;
   /** Runs the hooks that come before the objects, the first time it is called. */
@@ -31,7 +35,10 @@ export interface Rollout {
 export async function applySets(work: Rollout, run: InstanceRun): Promise<ObjectRef[]> {
   const { target, found, journal } = work;
   const custom = healthChecker(target.render.healthChecks, run);
-  const watched = ({ ref }: Step) => ({ ref, object: found.objects.peek(ref) });
+  const watched = ({ ref, live }: Step) => {
+    const object = found.objects.peek(ref);
+    return { ref, object, changed: object?.metadata.generation !== live?.metadata.generation };
+  };
   const applyStage = stageApplier(work, run);
   const applied: Step[][] = [];
   for (const [index, { name, objects }] of found.sets.entries()) {
@@ -47,9 +54,17 @@ export async function applySets(work: Rollout, run: InstanceRun): Promise<Object
       run.cluster.invalidateDiscovery();
     }
     applied.push(...stages);
+    const steps = stages.flat();
+    if (found.restoring)
+      await replaceStuckPods(
+        steps.map(({ ref }) => ref),
+        run,
+      );
     if (target.wait === false) continue;
     journal.doing = `waiting for ${name}`;
-    const awaited = stages.flat().filter(({ desired }) => !isMarked(desired, "wait"));
+    const awaited = steps.filter(
+      ({ desired, finished }) => !finished && !isMarked(desired, "wait"),
+    );
     await awaitReady(awaited.map(watched), { custom, until: "ready" }, run);
     run.emit({ type: "set-ready", name });
     // What has just become ready may have brought APIs of its own.
@@ -59,8 +74,9 @@ export async function applySets(work: Rollout, run: InstanceRun): Promise<Object
   return unite(applied.flat().map(({ desired }) => refOf(desired)));
 }
 
-function stageApplier({ target, found, journal, result }: Rollout, run: InstanceRun) {
+function stageApplier({ target, found, stored, journal, result }: Rollout, run: InstanceRun) {
   const { created, takenOver } = result.effects;
+  const shared = createPlanner(found, { stored, upcoming: new Upcoming() }, target);
   const written = new Set<string>();
   const redefined = new Set<string | undefined>();
 
@@ -76,7 +92,7 @@ function stageApplier({ target, found, journal, result }: Rollout, run: Instance
   };
 
   return async (objects: readonly KubeObject[]): Promise<Step[]> => {
-    const planner = { ...found, upcoming: new Upcoming(), force: Boolean(target.force) };
+    const planner = { ...shared, upcoming: new Upcoming() };
     const planned = await phase(run, journal.doing, async (run) => {
       for (const deadline = performance.now() + schemaLag; ; await sleep(200, run.signal)) {
         const steps = await planStage(objects, planner, run);

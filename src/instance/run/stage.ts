@@ -7,9 +7,10 @@ import { sleep } from "../../base/time.js";
 import { ApiError, isRefusal, tolerate } from "../../kube/api/errors.js";
 import { kindKey } from "../plan/desired.js";
 import { appliedForm } from "../plan/field-set.js";
+import type { Planner } from "../plan/planner.js";
 import { exceedsQuota } from "../plan/quota.js";
 import { requestError } from "../plan/refusal.js";
-import { type Planner, planStep, type Step } from "../plan/step.js";
+import { planStep, type Step } from "../plan/step.js";
 import {
   cleanUp,
   type InstanceRun,
@@ -70,7 +71,7 @@ export async function executeStage(
           const sent =
             step.action === "recreated"
               ? withGracePeriod(run, (run) => recreate(step, run))
-              : apply(step, run);
+              : apply({ desired: step.sent ?? step.desired }, run);
           planner.objects.set(step.ref, await sent.catch(named(step)));
         }
         finished.add(step);
@@ -84,7 +85,8 @@ export async function executeStage(
 async function takeOver(first: Step, planner: Planner, run: InstanceRun): Promise<Step> {
   const { ref, desired, takenFrom } = first;
   let step = first;
-  for (let attempts = 8; step.takeOver; attempts--) {
+  // A stale field may show only once the others have been taken over.
+  for (let attempts = 8, rounds = 2; step.takeOver && rounds > 0 && attempts > 0; attempts--) {
     const patch = { type: "json", body: step.takeOver.patch } as const;
     const patched = await write(run, (to) => run.cluster.patch(ref, patch, to))
       // A stale patch fails on its resourceVersion, or on an annotation that is no longer there.
@@ -93,7 +95,7 @@ async function takeOver(first: Step, planner: Planner, run: InstanceRun): Promis
     if (patched) planner.objects.set(ref, patched);
     else await planner.objects.refresh(ref, run);
     step = await planStep(desired, planner, run);
-    if (patched) break;
+    if (patched) rounds--;
   }
   return { ...step, takenFrom, action: step.action === "unchanged" ? "configured" : step.action };
 }

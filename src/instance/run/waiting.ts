@@ -6,16 +6,17 @@ import {
   waitForDeletion,
   waitForReady,
 } from "../../kube/readiness/wait.js";
+import type { InstanceRun } from "../run-context.js";
 import type { InstanceContext } from "../types.js";
 
 export function awaitReady(
   targets: readonly ReadyTarget[],
   options: { custom?: CustomCheck; until: "ready" | "settled" },
-  context: InstanceContext,
+  context: InstanceRun,
 ): Promise<void> {
-  const { cluster, signal, timeout } = context;
+  const { cluster, signal, timeout, failFast, emit: onNotice } = context;
   return reporting("ready", context, (onPending) =>
-    waitForReady(cluster, targets, { ...options, signal, timeout, onPending }),
+    waitForReady(cluster, targets, { ...options, signal, timeout, failFast, onNotice, onPending }),
   );
 }
 

@@ -1,0 +1,94 @@
+import type { KubeObject } from "../../base/data/object.js";
+import type { UserError } from "../../base/errors.js";
+import { isRefusal, type StatusCause } from "../../kube/api/errors.js";
+import type { ReadContext } from "../types.js";
+import { askUpdate, type DryRunAnswer } from "./dry-run.js";
+import {
+  type FieldPath,
+  findPaths,
+  overlaps,
+  parsePath,
+  stepsIn,
+  valueAt,
+  withValue,
+} from "./field-path.js";
+import { fieldsAt, fieldsOf, isOurEntry, keysTo, managedFields } from "./field-set.js";
+import type { LeftAlone } from "./left-alone.js";
+import { isUnknownManager } from "./take-over.js";
+
+/** Each try is a request, and a refusal that is the module's own fault uses up all of them. */
+const mostTries = 12;
+
+/** How the server says that a field cannot change. Removing another field is no cure for that. */
+const unchangeable = /immutable|updates to \w+ spec|(may not|cannot) change|can ?not be less/;
+
+export function mayBeStale(refusal: UserError | undefined): boolean {
+  const causes = causesOf(refusal);
+  return causes.length > 0 && !causes.some(({ message = "" }) => unchangeable.test(message));
+}
+
+/**
+ * Checks `expected` with the server. If that refuses, it looks for fields which the module does not
+ * set and which cannot stand beside those that it does, such as the default `rollingUpdate` beside
+ * `type: Recreate`. A field counts as stale only if the server objects less once it is gone.
+ */
+export async function checkWithoutStale(
+  expected: KubeObject,
+  { live, left }: { live: KubeObject; left: LeftAlone },
+  context: ReadContext,
+): Promise<{ answer: DryRunAnswer; stale: FieldPath[] }> {
+  const first = await askUpdate(expected, live, context);
+  const stale: FieldPath[] = [];
+  let [object, answer] = [expected, first];
+  while (mayBeStale(answer.refusal)) {
+    const causes = causesOf(answer.refusal);
+    const found = stale.length;
+    const suspects = causes.flatMap((cause) =>
+      fieldsNear(cause, object, left.sent).filter((path) => isRemovable(path, cause, live, left)),
+    );
+    const distinct = new Map(suspects.map((path) => [JSON.stringify(path), path]));
+    for (const path of [...distinct.values()].slice(0, mostTries)) {
+      const without = withValue(object, path, undefined);
+      const next = await askUpdate(without, live, context);
+      const remaining = causesOf(next.refusal).length;
+      if (!next.result && (remaining === 0 || remaining >= causes.length)) continue;
+      stale.push(path);
+      [object, answer] = [without, next];
+      break;
+    }
+    if (stale.length === found) break;
+  }
+  return answer.result ? { answer, stale } : { answer: first, stale: [] };
+}
+
+function causesOf(refusal: UserError | undefined): readonly StatusCause[] {
+  return isRefusal(refusal, 422) ? refusal.causes : [];
+}
+
+/** Fields that the module does not set, at or around the one that the server names. Nearest first. */
+function fieldsNear({ field = "" }: StatusCause, object: KubeObject, sent: KubeObject) {
+  const pattern = parsePath(field) ?? ["spec"];
+  const prefixes = pattern.map((_, cut) => pattern.slice(0, pattern.length - cut));
+  const places = prefixes.flatMap((prefix) => findPaths(prefix, object)).slice(0, 3);
+  const unset: FieldPath[] = [];
+  for (const place of places) {
+    const queue = [place];
+    for (const path of queue) {
+      if (valueAt(sent, path) === undefined) unset.push(path);
+      else queue.push(...stepsIn(valueAt(object, path)).map((step) => [...path, step]));
+    }
+  }
+  return unset;
+}
+
+function isRemovable(path: FieldPath, cause: StatusCause, live: KubeObject, left: LeftAlone) {
+  const entries = managedFields(live);
+  if (path.length < 2 || path[0] === "metadata" || path[0] === "status") return false;
+  if (left.paths.some((other) => overlaps(path, other))) return false;
+  if (!keysTo(fieldsOf(entries), live, path)) return false;
+  const managers = entries.filter((entry) => fieldsAt(fieldsOf([entry]), live, path));
+  if (managers.some(({ subresource }) => subresource)) return false;
+  // Another manager's list item, such as a sidecar, goes only if the module has its replacement.
+  if (typeof path.at(-1) === "string" || cause.reason === "FieldValueDuplicate") return true;
+  return managers.every((entry) => isOurEntry(entry) || isUnknownManager(entry));
+}

@@ -1,0 +1,105 @@
+import { equalJson } from "../../base/data/json.js";
+import { type KubeObject, refOf } from "../../base/data/object.js";
+import type { UserError } from "../../base/errors.js";
+import { isRefusal } from "../../kube/api/errors.js";
+import type { InstanceRun } from "../run-context.js";
+import type { Autoscalers } from "./autoscalers.js";
+import { differs } from "./compare.js";
+import { askApply, type DryRunAnswer } from "./dry-run.js";
+import { managedFields } from "./field-set.js";
+import { leaveAlone, type LeftAlone, withoutIgnoredChanges } from "./left-alone.js";
+import type { LiveObjects } from "./live.js";
+import { checkWithoutStale, mayBeStale } from "./stale-fields.js";
+import { afterTakeOver, estimateTakeOver, planTakeOver, type TakeOver } from "./take-over.js";
+
+export interface Update {
+  live?: KubeObject;
+  /** The object to apply in place. */
+  sent: KubeObject;
+  takeOver?: TakeOver;
+  /** What the server says to the take-over and the apply together. */
+  answer: DryRunAnswer;
+}
+
+/**
+ * The one place that decides who manages each field of an object: what is left to others
+ * (`left-alone.ts`), what is taken from them (`take-over.ts`), and what is stale
+ * (`stale-fields.ts`). `seen` is the object as last read. It writes nothing.
+ */
+export async function planUpdate(
+  desired: KubeObject,
+  seen: KubeObject | undefined,
+  { objects, autoscalers }: { objects: LiveObjects; autoscalers: Autoscalers },
+  run: InstanceRun,
+): Promise<Update> {
+  const prepare = async (found: KubeObject | undefined) => {
+    const live = found && (await withManagers(found, run));
+    const autoscaled = await autoscalers.keepsReplicas(desired, live, run);
+    const subject = live && { live, left: leaveAlone(desired, live, { autoscaled }) };
+    return { subject, sent: subject?.left.sent ?? desired };
+  };
+  const first = await prepare(seen);
+  let answer = await askApply(first.sent, run);
+  // A dry run keeps the stored resourceVersion, which tells whether what we saw is still so.
+  const current = answer.result?.metadata.resourceVersion === seen?.metadata.resourceVersion;
+  const live = answer.result && current ? seen : await objects.refresh(refOf(desired), run);
+  const { subject, sent } = live === seen ? first : await prepare(live);
+  if (!equalJson(sent, first.sent)) answer = await askApply(sent, run);
+  if (!subject) return { sent, answer };
+
+  const planned = await withTakeOver(answer, subject, run);
+  const { result } = planned.answer;
+  const compared = result && { result: withoutIgnoredChanges(result, subject.live, subject.left) };
+  return { live, sent, takeOver: planned.takeOver, answer: compared ?? planned.answer };
+}
+
+/** An object may have no record of its managers. A dry run shows the one that an apply will start. */
+async function withManagers(live: KubeObject, run: InstanceRun): Promise<KubeObject> {
+  if (managedFields(live).length > 0) return live;
+  const { apiVersion, kind, metadata } = live;
+  const { name, namespace } = metadata;
+  const { result } = await askApply({ apiVersion, kind, metadata: { name, namespace } }, run);
+  return { ...live, metadata: { ...metadata, managedFields: managedFields(result) } };
+}
+
+/** A dry run cannot follow a take-over, so the object that both would give is put to the server. */
+async function withTakeOver(
+  answer: DryRunAnswer,
+  subject: { live: KubeObject; left: LeftAlone },
+  run: InstanceRun,
+): Promise<Pick<Update, "answer" | "takeOver">> {
+  const { live, left } = subject;
+  const { result, refusal } = answer;
+  const migrate = failsOnOldVersion(refusal, live);
+  const takeOver = planTakeOver(live, left, { migrate });
+  const worthChecking = takeOver
+    ? result || migrate || isRefusal(refusal, 422)
+    : mayBeStale(refusal);
+  if (!worthChecking) return { answer, takeOver };
+
+  const expected =
+    result && takeOver
+      ? afterTakeOver(result, takeOver)
+      : estimateTakeOver(live, left.sent, takeOver);
+  if (result && !differs(expected, result)) return { answer, takeOver };
+  const { answer: checked, stale } = await checkWithoutStale(expected, subject, run);
+  if (stale.length > 0) {
+    return { answer: checked, takeOver: planTakeOver(live, left, { migrate, stale }) };
+  }
+  if (!takeOver) return { answer };
+  const invalid = isRefusal(checked.refusal, 422);
+  if (checked.result || (invalid && !isRefusal(refusal, 422))) return { answer: checked, takeOver };
+  return { answer: refusal ? answer : { result: expected }, takeOver };
+}
+
+/**
+ * To apply, the server converts the object to the API version of each entry in `managedFields`. It
+ * fails if that version has been removed, or lacks one of the object's fields.
+ */
+function failsOnOldVersion(refusal: UserError | undefined, live: KubeObject): boolean {
+  return (
+    isRefusal(refusal, 500) &&
+    !/failed to create typed patch object|failed calling webhook/.test(refusal.message) &&
+    managedFields(live).some(({ apiVersion }) => apiVersion !== live.apiVersion)
+  );
+}
