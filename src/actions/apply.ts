@@ -1,8 +1,11 @@
 import { withTimeout } from "../base/time.js";
 import {
   applyInstance,
+  checkRun,
   type InstanceContext,
   type InstanceKey,
+  phase,
+  readRecord,
   recordedValues,
   requireAccepted,
   type RunOptions,
@@ -43,6 +46,8 @@ async function renderAndApply(
     outer,
   );
   context.emit({ type: "rendered", module: render.module });
+  const record = await phase(context, "reading the record", (it) => readRecord(key, it));
+  await checkRun([{ ...key, render, record }], request, context);
   return requireAccepted(
     await applyInstance({ ...request, ...key, render }, context),
     request.diff,

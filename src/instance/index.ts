@@ -1,5 +1,6 @@
 // What the layers above may use of an instance. They import no other file of this folder.
 export { applyInstance } from "./apply.js";
+export { checkRun } from "./check/check.js";
 export { deleteInstance, type DeleteOptions } from "./delete.js";
 export { requireAccepted, RunError } from "./errors.js";
 export { type HistoryEntry, instanceHistory } from "./history.js";

@@ -6,6 +6,7 @@ import {
   bundleConflict,
   bundleConflictError,
   checkInstanceKey,
+  checkRun,
   type InstanceRecord,
   phase,
   readRecord,
@@ -82,6 +83,27 @@ export async function prepareApply(
     const each = byName.get(name);
     if (each) await validate(each);
   }
+
+  const records = new Map(members.map((member) => [memberId(member), member]));
+  const planned = [...graph.keys()].flatMap((name) => {
+    const instance = selected.find((it) => it.name === name);
+    if (!instance) return [];
+    const { namespace } = instance;
+    return {
+      name,
+      namespace,
+      render: byName.get(name)?.render,
+      record: records.get(memberId(instance)),
+    };
+  });
+  const leaving = options.pruneInstances ? departed : [];
+  const removed = leaving.map((record) => ({
+    name: record.name,
+    namespace: record.namespace,
+    record,
+    leaving: true,
+  }));
+  await checkRun([...planned, ...removed], options, context);
 
   const take = async (instance: BundleInstance) => {
     const ready = byName.get(instance.name);
