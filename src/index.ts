@@ -16,6 +16,7 @@ export type {
   CallOptions,
   DeleteBundleOptions,
   DeleteOptions,
+  DiffBundleOptions,
   ExportBundleOptions,
   InstanceOptions,
   ListOptions,
@@ -33,6 +34,7 @@ export type {
   BundleStatusResult,
   BundleTestResult,
   DeleteResult,
+  DiffBundleResult,
   ExportBundleResult,
   KubeObject,
   ListedInstance,
@@ -114,6 +116,11 @@ export function exportBundle(
 /** Checks a bundle. It resolves for an invalid one too: look at `valid`. */
 export function vetBundle(options: Options.VetBundleOptions): Promise<Results.VetBundleResult> {
   return call(bundles.vet, options, process);
+}
+
+/** Tells what the working tree changes in a bundle's objects against a Git revision, without a cluster. */
+export function diffBundle(options: Options.DiffBundleOptions): Promise<Results.DiffBundleResult> {
+  return call(bundles.diff, options, process);
 }
 
 /** Tells what `applyBundle` would change, as checked by the servers, and writes nothing. */

@@ -1,8 +1,9 @@
+import type { BundleDiff } from "../actions/bundle/diff.js";
 import type { ClusterHistory } from "../actions/bundle/history.js";
 import type { ClusterStatus } from "../actions/bundle/status.js";
 import { type BundleResult, hasDrift, type InstanceOutcome } from "../bundle/run/results.js";
 import type { TestResult } from "../instance/index.js";
-import { errorJson, resultJson, statusJson, testJson } from "./instance-json.js";
+import { changeJson, errorJson, resultJson, statusJson, testJson } from "./instance-json.js";
 import type * as Public from "./results.js";
 
 // The library returns these, and the command prints them under `-o`.
@@ -60,4 +61,17 @@ export function bundleTestJson(
 ): Public.BundleTestResult {
   const instances = results.map((it) => ({ cluster: it.cluster, ...testJson(it) }));
   return { outcome: results.some(({ error }) => error) ? "failed" : "succeeded", instances };
+}
+
+export function bundleDiffJson({ commit, clusters: found }: BundleDiff): Public.DiffBundleResult {
+  const clusters = found.map(({ bundle, cluster, instances }) => ({
+    ...{ bundle, cluster },
+    instances: instances.map(({ name, namespace, changes }) => ({
+      name,
+      namespace,
+      objects: changes.map(changeJson),
+    })),
+  }));
+  const changes = found.flatMap(({ instances }) => instances).flatMap(({ changes }) => changes);
+  return { commit, drift: changes.some(({ action }) => action !== "unchanged"), clusters };
 }

@@ -3,6 +3,7 @@ import { type Problem, UserError } from "../base/errors.js";
 import type { BuildOptions, BundleContext, BundleEvent } from "../bundle/types.js";
 import { formatPath } from "../values/path.js";
 import {
+  bundleDiffJson,
   bundleHistoryJson,
   bundleResultJson,
   bundleStatusJson,
@@ -64,6 +65,16 @@ export const vet: Operation<Options.VetBundleOptions, Public.VetBundleResult> = 
       const problems = findingsJson({ error, warnings });
       return { valid: false, code: error.code, clusters: [], problems };
     }
+  },
+};
+
+export const diff: Operation<Options.DiffBundleOptions, Public.DiffBundleResult> = {
+  rules,
+  required: ["files", "against"],
+  async run(options, context) {
+    const { diffBundle } = await import("../actions/bundle/diff.js");
+    const wanted = { ...buildOptions(options), against: options.against };
+    return bundleDiffJson(await diffBundle(wanted, bundleContext(context)));
   },
 };
 

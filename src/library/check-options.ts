@@ -91,6 +91,7 @@ export const instanceRules: Rules<
 
 export const bundleRules: Rules<
   Public.VetBundleOptions &
+    Public.DiffBundleOptions &
     Public.ExportBundleOptions &
     Public.ApplyBundleOptions &
     Public.RollbackBundleOptions
@@ -113,6 +114,7 @@ export const bundleRules: Rules<
   outputs: ["an object of strings", (it) => isRecordOf(it, (value) => typeof value === "string")],
   modules: flag,
   offline: flag,
+  against: text,
   for: ['"argocd", "flux" or "plain"', (it) => isText(it) && /^(argocd|flux|plain)$/.test(it)],
   outputDir: text,
   secrets: ['"refuse", "omit" or "allow"', (it) => isText(it) && /^(refuse|omit|allow)$/.test(it)],

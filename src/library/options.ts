@@ -190,6 +190,11 @@ export interface ExportBundleOptions extends Omit<BuildBundleOptions, "instances
   push?: string;
 }
 
+export interface DiffBundleOptions extends BuildBundleOptions {
+  /** The Git revision to compare with. */
+  against: string;
+}
+
 export interface VetBundleOptions extends BuildBundleOptions {
   /** Also fetches the modules, and checks each instance's values. */
   modules?: boolean;

@@ -269,3 +269,15 @@ export interface ExportBundleResult {
   /** The folders of clusters that have left the runtime. */
   removed: string[];
 }
+
+export type DiffBundleResult = {
+  /** The commit that `against` names. */
+  commit: string;
+  /** Whether any object differs. */
+  drift: boolean;
+  clusters: {
+    bundle: string;
+    cluster?: string;
+    instances: { name: string; namespace: string; objects: ObjectChange[] }[];
+  }[];
+};

@@ -1,22 +1,22 @@
 import type { Problem } from "../../base/errors.js";
 import { nearest } from "../../base/suggest.js";
+import type { RenderContext } from "../../engine/context.js";
 import type { DocumentNode, EvaluatedDocument, InjectionSite } from "../../engine/cue/document.js";
 import type { ValuesLayer } from "../../engine/cue/layer.js";
 import { CueError, type Diagnostic } from "../../engine/diagnostics.js";
-import type { RenderContext } from "../../engine/context.js";
-import type { Variable } from "../../runtime/extract.js";
 import { fieldAt, fieldsOf, isKnown, textAt } from "../../runtime/nodes.js";
 import type { Bundle, BundleInstance } from "../types.js";
 import { decodeInstance, valuesLayer } from "./decode.js";
 import {
-  withSecretsUnknown,
   bundleError,
   concealed,
   evaluateRaw,
   explainFailure,
+  type Injection,
   type Injections,
   isTransient,
   unknown,
+  withSecretsUnknown,
 } from "./evaluate.js";
 import { incompleteProblems, placeAbsent } from "./incomplete.js";
 import { findReaders } from "./readers.js";
@@ -24,7 +24,7 @@ import type { BundleSource } from "./source.js";
 import type { Variables } from "./variables.js";
 
 /** Outputs by `INSTANCE.NAME`. Null: it is known to have no value, so a field's default stands. */
-export type OutputValues = ReadonlyMap<string, Variable | null>;
+export type OutputValues = ReadonlyMap<string, Injection | null>;
 
 export interface LoadedBundle extends Bundle {
   /** As CUE text, if it was asked for. */

@@ -1,11 +1,11 @@
 import { warning } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
 import type { NamespaceMetadata } from "../../instance/index.js";
-import type { Variable } from "../../runtime/extract.js";
 import { instanceValues } from "../../values/bundle-values.js";
 import type { ValuesInput } from "../../values/input.js";
 import { type BundleRef, type Fleet, type FleetCluster, scoped } from "../fleet.js";
 import { buildGraph, type Graph, type GraphNode, unknownInstanceError } from "../graph.js";
+import type { Injection } from "../load/evaluate.js";
 import {
   declaredOutputs,
   loadBundle,
@@ -30,7 +30,7 @@ export interface BundleSession extends BundleRef {
   /** By namespace. */
   namespaceMetadata: ReadonlyMap<string, NamespaceMetadata>;
   /** The outputs that are known so far. */
-  outputs: Map<string, Variable | null>;
+  outputs: Map<string, Injection | null>;
 }
 
 export async function openSession(
@@ -53,7 +53,7 @@ export async function openSession(
   const stranger = [...wanted].find((name) => !instances.has(name));
   if (stranger !== undefined) throw unknownInstanceError(stranger, instances.keys());
   const declared = declaredOutputs(bundle.instances);
-  const outputs = new Map<string, Variable | null>();
+  const outputs = new Map<string, Injection | null>();
   for (const [name, text] of options.outputs ?? []) {
     if (!declared.includes(name)) {
       throw new UserError({ code: "UNKNOWN_OUTPUT", ...unknownOutput(name, declared) });

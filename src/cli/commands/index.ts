@@ -13,6 +13,7 @@ import { buildCommand } from "./build.js";
 import { bundleApplyCommand } from "./bundle/apply.js";
 import { bundleBuildCommand } from "./bundle/build.js";
 import { bundleDeleteCommand } from "./bundle/delete.js";
+import { bundleDiffCommand } from "./bundle/diff.js";
 import { bundleExportCommand } from "./bundle/export.js";
 import { bundleHistoryCommand } from "./bundle/history.js";
 import { bundleLockCommand } from "./bundle/lock.js";
@@ -67,6 +68,7 @@ export const commands: readonly Command[] = [
   bundleApplyCommand,
   bundleBuildCommand,
   bundleDeleteCommand,
+  bundleDiffCommand,
   bundleExportCommand,
   bundleHistoryCommand,
   bundleLockCommand,

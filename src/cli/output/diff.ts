@@ -43,19 +43,20 @@ export function stemOf({ ref }: Change): string | undefined {
 }
 
 /** An object that replaces one with another hash in its name is shown as a change of that one. */
-export function pairRenamed(changes: readonly Change[]): ShownChange[] {
+export function pairRenamed(changes: readonly ShownChange[]): ShownChange[] {
   const shown = new Map<Change, ShownChange>();
   const named = changes.filter(
     (it) => it.diff && /^(created|deleted)$/.test(it.action) && stemOf(it),
   );
-  for (const group of groupBy(named, (it) => stemOf(it) ?? "")) {
+  for (const group of groupBy(named, (it) => `${it.remark} ${stemOf(it)}`)) {
     const [next, old] = ["created", "deleted"].map((action) =>
       group.find((it) => it.action === action),
     );
     if (!next || !old || group.length > 2) continue;
+    const remark = (text: string) => (next.remark ? `${next.remark}; ${text}` : text);
     const diff = { before: old.diff?.before, after: next.diff?.after };
-    shown.set(next, { ...next, diff, remark: `replaces ${old.ref.name}` });
-    shown.set(old, { ...old, diff: undefined, remark: `replaced by ${next.ref.name}` });
+    shown.set(next, { ...next, diff, remark: remark(`replaces ${old.ref.name}`) });
+    shown.set(old, { ...old, diff: undefined, remark: remark(`replaced by ${next.ref.name}`) });
   }
   return changes.map((change) => shown.get(change) ?? change);
 }

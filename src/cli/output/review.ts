@@ -2,7 +2,7 @@ import { formatError, UserError } from "../../base/errors.js";
 import type { Change } from "../../instance/index.js";
 import { type DiffFlags, wantsDiff } from "../args/run-flags.js";
 import type { Host } from "../host.js";
-import { formatDiff, pairRenamed, stemOf } from "./diff.js";
+import { formatDiff, pairRenamed, type ShownChange, stemOf } from "./diff.js";
 import { formatMarkdown } from "./markdown.js";
 import { safeText } from "./safe-text.js";
 import { countLine, dangerLines, type Previewed, summaryLines } from "./summary.js";
@@ -24,7 +24,7 @@ export class Review {
     this.#host = host;
   }
 
-  readonly onDiff = (change: Change): void => {
+  readonly onDiff = (change: ShownChange): void => {
     if (this.#format !== "full") return;
     if (this.#held.length > 0 || (change.action === "created" && stemOf(change)))
       this.#held.push(change);
