@@ -4,6 +4,7 @@ import { availableParallelism, cpus, tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { startControlPlane } from "../scripts/bed/control-plane.mjs";
+import { cacheMisses } from "./cache.mjs";
 import { installs, unchangedApply } from "./cluster.mjs";
 import { readCorpus } from "./corpus-rows.mjs";
 import { growth } from "./growth.mjs";
@@ -21,6 +22,7 @@ const groups = {
   start: [offline.startUp],
   watch: [offline.watching],
   growth: [growth],
+  misses: [cacheMisses],
 };
 
 const string = { type: "string" };

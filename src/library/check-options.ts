@@ -58,6 +58,7 @@ const sharedRules = {
   ],
   wait: flag,
   force: flag,
+  failFast: flag,
   expectPlan: text,
   noHooks: flag,
   overwriteOwnership: flag,

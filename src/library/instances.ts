@@ -133,13 +133,14 @@ async function applyModule(
 /** One object may serve several functions, so each passes on only what it takes. */
 function runOptions({
   wait,
+  failFast,
   force,
   noHooks,
   expectPlan,
   overwriteOwnership,
   historyMax,
 }: Options.RollbackOptions): RunOptions {
-  return { wait, force, noHooks, expectPlan, overwriteOwnership, historyMax };
+  return { wait, failFast, force, noHooks, expectPlan, overwriteOwnership, historyMax };
 }
 
 /** A context whose events name the instance. */

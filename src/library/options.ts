@@ -55,6 +55,8 @@ interface RegistryOptions {
 interface RunOptions {
   /** Whether to wait for the objects to become ready, as by default. */
   wait?: boolean;
+  /** Ends the run as soon as a new Pod is in a crash loop or cannot start. */
+  failFast?: boolean;
   /** Recreates objects that cannot be changed in place. */
   force?: boolean;
   /** Takes an instance over from its bundle, and objects from other instances. */

@@ -56,6 +56,10 @@ export const runFlags = {
     "Take over an instance from its bundle, and objects from other instances.",
   ),
   wait: boolFlag("wait", "Wait for the objects to become ready.", { initial: true }),
+  failFast: boolFlag(
+    "fail-fast",
+    "End the run as soon as a new Pod is in a crash loop or cannot start.",
+  ),
   noHooks,
   historyMax: intFlag("history-max", "How many revisions to keep; 0 keeps all.", {
     initial: 10,
@@ -106,6 +110,7 @@ export function runOptions(flags: FlagValues<typeof runFlags>): RunOptions {
     expectPlan,
     force,
     wait,
+    failFast: flags.failFast,
     noHooks,
     overwriteOwnership,
     historyMax,
