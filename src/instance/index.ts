@@ -8,6 +8,7 @@ export { recordedValues, storedRender } from "./inspect.js";
 export { bundleSelector, type InstanceSummary, listInstances } from "./list.js";
 export { checkInstanceKey, exportMarker, isMarked } from "./markers.js";
 export { bundleConflict, bundleConflictError } from "./plan/ownership.js";
+export { holdsData, protectionOf } from "./plan/protection.js";
 export { Upcoming } from "./plan/upcoming.js";
 export { rollbackInstance } from "./rollback.js";
 export { phase } from "./run-context.js";

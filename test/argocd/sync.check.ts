@@ -184,7 +184,8 @@ test("an instance passes to Argo CD and comes back, with no Pod restarted", asyn
   declare({ a: "1" });
   await shell.output("bundle apply -f b.cue");
   const { data, metadata } = await settings();
-  expect([data, metadata.annotations, await running()]).toEqual([{ a: "1" }, undefined, before]);
+  expect([data, await running()]).toEqual([{ a: "1" }, before]);
+  expect(Object.keys(metadata.annotations)).toEqual(["argocd.argoproj.io/sync-options"]);
   await shell.output("bundle delete -f b.cue");
   expect(await settings()).toBeUndefined();
 });

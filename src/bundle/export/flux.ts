@@ -3,9 +3,9 @@ import { groupBy } from "../../base/data/collections.js";
 import { dig, isObject, type JsonObject, stringifyJson } from "../../base/data/json.js";
 import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { isMarked } from "../../instance/index.js";
+import { holdsData, isMarked } from "../../instance/index.js";
 import { dnsLabel, kustomizationFile, namespacesFolder, objectFiles, shortHash } from "./names.js";
-import { annotated, holdsData, isJob } from "./plan.js";
+import { annotated, isJob } from "./plan.js";
 import type { ExportedInstance, ExportFile, ExportItem, ExportPlan, Report } from "./types.js";
 
 export const fluxMediaTypes = {
@@ -135,7 +135,7 @@ function stageSpec({ folder, objects, dependsOn }: Stage, settings: FluxSettings
     ...(dependsOn[0] && { dependsOn: dependsOn.map((name) => ({ name })) }),
     ...(awaited.length === objects.length ? { wait: true } : { healthChecks }),
     // Renaming a set or an instance removes its Kustomization, which must not cost data.
-    ...(objects.some(holdsData) && { deletionPolicy: "Orphan" }),
+    ...(objects.map(refOf).some(holdsData) && { deletionPolicy: "Orphan" }),
   };
 }
 

@@ -4,8 +4,8 @@ import { type Context, warning } from "../../base/context.js";
 import { dig, type Json } from "../../base/data/json.js";
 import { formatRef, type KubeObject, refKey, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
+import { holdsData } from "../../instance/index.js";
 import { pruneKey } from "./flux.js";
-import { holdsData } from "./plan.js";
 import type { ExportFile } from "./types.js";
 
 /**
@@ -27,7 +27,7 @@ export function checkMoves(
     if (from === to || path.split("/").length !== target.split("/").length) continue;
     const message = `${formatRef(refOf(object))} moves from ${from} to ${to}, so Flux may delete and recreate it`;
     const fix = `first export it in its old place with action.timoni.sh/prune: "disabled", and let Flux apply that`;
-    if (holdsData(object)) throw new UserError({ code: "EXPORT_MOVE", message, fix });
+    if (holdsData(refOf(object))) throw new UserError({ code: "EXPORT_MOVE", message, fix });
     emit(warning(message, { fix }));
   }
 }

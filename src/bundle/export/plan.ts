@@ -11,8 +11,9 @@ import { UserError } from "../../base/errors.js";
 import {
   checkInstanceKey,
   exportMarker,
-  isMarked,
+  holdsData,
   type NamespaceMetadata,
+  protectionOf,
   setsBeforeHooks,
 } from "../../instance/index.js";
 import type { Hook } from "../../render/types.js";
@@ -100,7 +101,7 @@ function stepsOf({ name: instance, render }: ExportInput, report: Report): Expor
   const leading = setsBeforeHooks(render.sets);
   const sets = render.sets.map(({ name, objects }, index): ExportStep => {
     const sorted = objects.toSorted((a, b) => compareRefs(refOf(a), refOf(b)));
-    const items = sorted.map((object) => ({ object, kept: isMarked(object, "prune") }));
+    const items = sorted.map((object) => ({ object, kept: Boolean(protectionOf(object)) }));
     return { name, phase: index < leading ? "crds" : "sets", items };
   });
   const hooks = render.hooks ?? [];
@@ -147,8 +148,10 @@ function hookSteps(hooks: readonly Hook[], phase: ExportStep["phase"]): ExportSt
       steps.push({ name, phase, items: [] });
     }
     // A controller deletes a hook to run it again, which must not happen to one that holds data.
-    const kept = holdsData(object) || isMarked(object, "prune");
-    steps.at(-1)?.items.push(holdsData(object) ? { object, kept } : { object, hook, kept });
+    const item = holdsData(refOf(object))
+      ? { object, kept: true }
+      : { object, hook, kept: Boolean(protectionOf(object)) };
+    steps.at(-1)?.items.push(item);
   }
   return steps;
 }
@@ -159,10 +162,6 @@ export function runsToEnd({ apiVersion, kind }: KubeObject): boolean {
 
 export function isJob({ apiVersion, kind }: Pick<KubeObject, "apiVersion" | "kind">): boolean {
   return apiVersion.startsWith("batch/") && kind === "Job";
-}
-
-export function holdsData({ kind }: KubeObject): boolean {
-  return /^(PersistentVolume(Claim)?|Namespace|CustomResourceDefinition)$/.test(kind);
 }
 
 export function annotated(object: KubeObject, more: Record<string, string>): KubeObject {

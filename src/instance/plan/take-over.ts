@@ -8,6 +8,7 @@ import {
   textOf,
 } from "../../base/data/json.js";
 import { isSecret, type KubeObject, lastApplied } from "../../base/data/object.js";
+import { exportMarker } from "../markers.js";
 import { estimateApply } from "./estimate.js";
 import { type FieldPath, stepsIn, valueAt } from "./field-path.js";
 import {
@@ -45,10 +46,14 @@ export interface TakeOver {
   patch: Json[];
 }
 
-/** Helm and kubectl give up their fields. `kubectl rollout` only restarts and pauses, so it keeps its. */
-function isTakenOver({ manager, subresource }: JsonObject): boolean {
+/**
+ * Helm and kubectl give up their fields, and so does a controller that has applied an export.
+ * `kubectl rollout` only restarts and pauses, so it keeps its.
+ */
+function isTakenOver({ manager, subresource, fieldsV1 }: JsonObject): boolean {
   const name = textOf(manager);
   if (subresource || name === "kubectl-rollout") return false;
+  if (dig(fieldsV1, "f:metadata", "f:annotations", `f:${exportMarker}`)) return true;
   return name === "helm" || name.startsWith("kubectl");
 }
 
