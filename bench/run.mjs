@@ -7,6 +7,7 @@ import { startControlPlane } from "../scripts/bed/control-plane.mjs";
 import { cacheMisses } from "./cache.mjs";
 import { installs, unchangedApply } from "./cluster.mjs";
 import { readCorpus } from "./corpus-rows.mjs";
+import { exports } from "./export.mjs";
 import { growth } from "./growth.mjs";
 import { ours, runner } from "./measure.mjs";
 import * as offline from "./offline.mjs";
@@ -21,6 +22,7 @@ const groups = {
   native: [offline.firstBuildAgainstNative, "corpus"],
   start: [offline.startUp],
   watch: [offline.watching],
+  export: [exports],
   growth: [growth],
   misses: [cacheMisses],
 };
