@@ -22,6 +22,31 @@ const mostTries = 12;
 /** How the server says that a field cannot change. Removing another field is no cure for that. */
 const unchangeable = /immutable|updates to \w+ spec|(may not|cannot) change|can ?not be less/;
 
+const podSpecs = [
+  ["spec", "template", "spec"],
+  ["spec", "jobTemplate", "spec", "template", "spec"],
+];
+
+/**
+ * The server copies `serviceAccountName` to its old spelling, `serviceAccount`, and back. When the
+ * module drops the one, the copy would bring it back, and the Pods would keep that account.
+ */
+export function staleCopies(live: KubeObject, { sent, paths }: LeftAlone): FieldPath[] {
+  const entries = managedFields(live);
+  return podSpecs.flatMap((spec) => {
+    const [name, copy] = [
+      [...spec, "serviceAccountName"],
+      [...spec, "serviceAccount"],
+    ];
+    const managers = entries.filter((entry) => fieldsAt(fieldsOf([entry]), live, name));
+    const dropped =
+      managers.some(isOurEntry) &&
+      managers.every((entry) => isOurEntry(entry) || isUnknownManager(entry)) &&
+      [name, copy].every((path) => !valueAt(sent, path) && !paths.some((it) => overlaps(it, path)));
+    return dropped && valueAt(live, copy) ? [name, copy] : [];
+  });
+}
+
 export function mayBeStale(refusal: UserError | undefined): boolean {
   const causes = causesOf(refusal);
   return causes.length > 0 && !causes.some(({ message = "" }) => unchangeable.test(message));
@@ -72,7 +97,11 @@ function fieldsNear({ field = "" }: StatusCause, object: KubeObject, sent: KubeO
   const places = prefixes.flatMap((prefix) => findPaths(prefix, object)).slice(0, 3);
   const unset: FieldPath[] = [];
   for (const place of places) {
-    const queue = [place];
+    // A list item that the module does not have goes whole or not at all.
+    const item = place.findIndex(
+      (step, depth) => typeof step !== "string" && !valueAt(sent, place.slice(0, depth + 1)),
+    );
+    const queue = [item < 0 ? place : place.slice(0, item + 1)];
     for (const path of queue) {
       if (valueAt(sent, path) === undefined) unset.push(path);
       else queue.push(...stepsIn(valueAt(object, path)).map((step) => [...path, step]));

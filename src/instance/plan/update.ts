@@ -9,7 +9,7 @@ import { askApply, type DryRunAnswer } from "./dry-run.js";
 import { managedFields } from "./field-set.js";
 import { leaveAlone, type LeftAlone, withoutIgnoredChanges } from "./left-alone.js";
 import type { LiveObjects } from "./live.js";
-import { checkWithoutStale, mayBeStale } from "./stale-fields.js";
+import { checkWithoutStale, mayBeStale, staleCopies } from "./stale-fields.js";
 import { afterTakeOver, estimateTakeOver, planTakeOver, type TakeOver } from "./take-over.js";
 
 export interface Update {
@@ -71,7 +71,8 @@ async function withTakeOver(
   const { live, left } = subject;
   const { result, refusal } = answer;
   const migrate = failsOnOldVersion(refusal, live);
-  const takeOver = planTakeOver(live, left, { migrate });
+  const copies = staleCopies(live, left);
+  const takeOver = planTakeOver(live, left, { migrate, stale: copies });
   const worthChecking = takeOver
     ? result || migrate || isRefusal(refusal, 422)
     : mayBeStale(refusal);
@@ -84,7 +85,10 @@ async function withTakeOver(
   if (result && !differs(expected, result)) return { answer, takeOver };
   const { answer: checked, stale } = await checkWithoutStale(expected, subject, run);
   if (stale.length > 0) {
-    return { answer: checked, takeOver: planTakeOver(live, left, { migrate, stale }) };
+    return {
+      answer: checked,
+      takeOver: planTakeOver(live, left, { migrate, stale: [...copies, ...stale] }),
+    };
   }
   if (!takeOver) return { answer };
   const invalid = isRefusal(checked.refusal, 422);

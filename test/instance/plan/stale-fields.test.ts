@@ -25,6 +25,11 @@ const port = {
   before: (ns) => service(ns, "web", { ports: [{ name: "http", port: 80 }] }),
   after: (ns) => service(ns, "web", { ports: [{ name: "http", port: 81 }] }),
 };
+const containerPort = {
+  change: "a container's named port",
+  before: (ns) => web(ns, { container: { ports: [{ name: "http", containerPort: 80 }] } }),
+  after: (ns) => web(ns, { container: { ports: [{ name: "http", containerPort: 81 }] } }),
+};
 const statefulSet = (ns, spec) => ({
   ...web(ns, { serviceName: "web", ...spec }),
   kind: "StatefulSet",
@@ -42,7 +47,7 @@ test.each([
   { ...volume, by: "timoni" },
   { ...probe, by: "argocd" },
   { ...probe, by: "nobody" },
-  { ...port, by: "argocd" },
+  { ...containerPort, by: "argocd" },
   { ...port, by: "nobody" },
 ])("$change of an object made by $by changes in place", async ({ before, after, by }) => {
   const { bed, app, ns } = await setUp();
@@ -57,6 +62,15 @@ test.each([
   expect(live).toMatchObject({ metadata: { uid }, spec: after(ns).spec });
   expect(live.spec).toEqual(previewed.diff.after.spec);
   expect((await app.apply([after(ns)], { diff: true })).drift).toBe(false);
+});
+
+test("a service account that the module drops does not come back under its old name", async () => {
+  const { bed, app, ns } = await setUp();
+  await app.apply([web(ns, { pod: { serviceAccountName: "admin" } })], noWait);
+  const [{ diff }] = (await app.apply([web(ns)], { diff: true })).changes;
+  await app.apply([web(ns)], noWait);
+  const { spec } = await read(bed, web(ns));
+  expect([spec.template.spec.serviceAccountName, spec]).toEqual([undefined, diff.after.spec]);
 });
 
 test("a conflict between the module's own fields is refused, and nothing changes", async () => {
