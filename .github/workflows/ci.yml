@@ -26,3 +26,18 @@ jobs:
         with:
           init-shell: none
       - run: .ci/run
+  argocd:
+    runs-on: ubuntu-latest
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 22
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          init-shell: none
+      # The tests run in a network namespace, which Ubuntu denies to ordinary users by default.
+      - run: sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0
+      - run: npm ci --no-audit --no-fund
+      - run: npm run test:argocd

@@ -40,7 +40,7 @@ export function argoFiles({ namespaces, instances }: ExportPlan, report: Report)
         const { first, last } = phaseWaves[phase];
         const wave = depth * wavesPerInstance + Math.min(first + index, last);
         for (const item of items) reportLosses(item, phase, (...it) => report(name, ...it));
-        return items.map((item) => translate(item, phase, wave));
+        return items.map((item) => translate(sparingHook(item, phase), phase, wave));
       }),
     );
     return objectFiles(name, objects, namespace);
@@ -55,6 +55,19 @@ function splitByOwnWave(step: ExportStep): ExportStep[] {
   return groupBy(step.items, waveOf)
     .sort(([a], [b]) => waveOf(a) - waveOf(b))
     .map((items) => ({ ...step, items }));
+}
+
+/**
+ * Argo CD deletes and recreates its hooks at every sync. A hook that an apply would create once and
+ * leave, such as a database, becomes an ordinary object.
+ */
+function sparingHook(item: ExportItem, phase: ExportStep["phase"]): ExportItem {
+  const { object, hook, kept } = item;
+  if (!hook || phase === "delete" || runsToEnd(object)) return item;
+  const isTemporary =
+    hook.deletePolicies.includes("hook-succeeded") ||
+    hook.events.some((event) => event.endsWith("-upgrade"));
+  return isTemporary && !kept ? item : { object, kept: true };
 }
 
 function translate(item: ExportItem, phase: ExportStep["phase"], wave: number): KubeObject {

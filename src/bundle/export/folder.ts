@@ -47,8 +47,12 @@ export function planFolder(dir: string, content: FolderContent, cwd: string): Fo
   const read = fileReader(root, dir);
   const indexText = read(indexFile);
   const listed = new Set(indexText === undefined ? [] : parseIndex(indexText, owner, dir));
+  const stale = [...listed].filter((path) => !files.has(path));
+  // On some file systems, removing EU/a.yaml also removes eu/a.yaml.
+  const respelt = new Set(stale.map((path) => path.toLowerCase()));
   const written = [...files].flatMap(([path, { text, secret }]) => {
     const old = read(path);
+    if (old === text && respelt.has(path.toLowerCase())) return [path];
     const exposed = secret && old !== undefined && isShared(join(root, path));
     if (old === text && !exposed) return [];
     if (old === undefined || old === text || listed.has(path)) return [path];
@@ -57,7 +61,6 @@ export function planFolder(dir: string, content: FolderContent, cwd: string): Fo
       "move it, or choose another --output-dir",
     );
   });
-  const stale = [...listed].filter((path) => !files.has(path));
   const isCovered = (path: string) => only?.some((it) => path.startsWith(`${it}/`)) ?? true;
   const removed = new Map<string, string>();
   for (const path of stale.filter(isCovered)) {

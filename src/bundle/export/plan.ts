@@ -129,7 +129,8 @@ function stepsOf({ name: instance, render }: ExportInput, report: Report): Expor
   ];
 }
 
-function phasesOf({ events }: Hook) {
+/** When a controller can run a hook. It has no moment for tests and rollbacks. */
+export function phasesOf({ events }: Hook) {
   const has = (pattern: RegExp) => events.some((event) => pattern.test(event));
   return [
     ...(has(/^pre-(install|upgrade)$/) ? ["pre"] : []),

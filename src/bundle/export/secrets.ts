@@ -3,7 +3,8 @@ import { formatRef, isSecret, type KubeObject, refOf } from "../../base/data/obj
 import { type Problem, ProblemList } from "../../base/errors.js";
 import type { Secrets } from "../../base/secrets.js";
 import { objectKey } from "../../render/mask.js";
-import { type FieldStep, printedObjects, type SecretField } from "../../render/types.js";
+import { type FieldStep, objectsOf, type SecretField } from "../../render/types.js";
+import { phasesOf } from "./plan.js";
 import type { ExportInput, Report } from "./types.js";
 
 export interface SecretPolicy {
@@ -26,7 +27,8 @@ export function screenSecrets(
   const problems: Problem[] = [];
   for (const { name: instance, render } of inputs) {
     const traced = render.secretFields ?? [];
-    for (const object of printedObjects(render)) {
+    const hooks = render.hooks?.filter((hook) => phasesOf(hook).length > 0);
+    for (const object of objectsOf({ sets: render.sets, hooks })) {
       const fields = traced.filter((field) => field.object === objectKey(object));
       const keys = dataKeys(object);
       if (fields.length + keys.length === 0) continue;

@@ -70,7 +70,7 @@ test("markers become sync options, and what has none is reported", async () => {
     action(claim("a", "data"), { hook: "pre-install" }),
     marked(configMap("a", "inert"), { "helm.sh/hook": "pre-install" }),
     configMap("a", "large", { text: "x".repeat(140_000) }),
-    widget,
+    action(widget, { hook: "pre-install" }),
   ];
   const gate = 'outputs: [{query: "k8s:v1:ConfigMap:a:kept", ready: "true"}]';
   const shell = await exporting({
@@ -92,7 +92,7 @@ test("markers become sync options, and what has none is reported", async () => {
     "web/deployment_web.yaml": "PruneLast=true",
     "web/job_again.yaml": "PruneLast=true,Force=true,Replace=true",
     "web/persistentvolumeclaim_data.yaml": "Prune=false,Delete=false",
-    "web/widget_w.yaml": "PruneLast=true,SkipDryRunOnMissingResource=true",
+    "web/widget_w.yaml": "Prune=false,Delete=false,SkipDryRunOnMissingResource=true",
   });
   expect(Object.values(shell.tree()).join()).not.toMatch(/helm\.sh\/hook|argoproj\.io\/hook/);
   for (const part of [
@@ -195,7 +195,7 @@ test("a failure on the last cluster, or an empty bundle, leaves the folder as it
 test("Secrets with data are refused, left out or allowed", async () => {
   const shell = await exporting(
     one(
-      secret("db", { password: "hunter2-hunter2" }),
+      action(secret("db", { password: "hunter2-hunter2" }), { hook: "pre-upgrade,test" }),
       secret("conf", { a: "b" }),
       secret("empty", {}),
     ),
