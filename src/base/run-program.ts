@@ -1,6 +1,7 @@
 import spawn from "cross-spawn";
 import type { Context } from "./context.js";
 import { errorCode, errorMessage, UserError } from "./errors.js";
+import { findProgram } from "./find-program.js";
 import { readBounded } from "./fs/text-file.js";
 import { limits } from "./limits.js";
 
@@ -30,7 +31,16 @@ export async function runProgram(
   { cwd, env, signal }: Pick<Context, "cwd" | "env" | "signal">,
 ): Promise<ProgramResult> {
   signal.throwIfAborted();
-  const child = spawn(program, args, {
+  const failure = (cause?: Error) => {
+    const missing = !cause || errorCode(cause) === "ENOENT";
+    const reason = missing ? "it is not on PATH" : errorMessage(cause);
+    const message = `executing ${program} failed: ${reason}`;
+    const code = missing ? "PROGRAM_MISSING" : "PROGRAM";
+    return new UserError({ code, message, fix: missingFix, cause });
+  };
+  const file = findProgram(program, env);
+  if (!file) throw failure();
+  const child = spawn(file, args, {
     cwd,
     env,
     stdio: [interactive ? "inherit" : "pipe", "pipe", "pipe"],
@@ -45,13 +55,7 @@ export async function runProgram(
   const exit = new Promise<number>((resolve, reject) => {
     abort = () => reject(signal.reason);
     child.on("close", (code) => resolve(code ?? -1));
-    child.on("error", (cause) => {
-      const missing = errorCode(cause) === "ENOENT";
-      const reason = missing ? "it is not on PATH" : errorMessage(cause);
-      const message = `executing ${program} failed: ${reason}`;
-      const code = missing ? "PROGRAM_MISSING" : "PROGRAM";
-      reject(new UserError({ code, message, fix: missingFix, cause }));
-    });
+    child.on("error", (cause) => reject(failure(cause)));
   });
   signal.addEventListener("abort", abort);
   const outputs = [collect(stdout), collect(stderr)] as const;

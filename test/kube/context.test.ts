@@ -79,3 +79,13 @@ test("a runtime cluster's context replaces --kube-context", async () => {
   });
   expect((await connect(host, "b")).defaultNamespace).toBe("two");
 });
+
+test("a kubeconfig in a pipe serves each of a runtime's clusters", async () => {
+  const host = await hostFor("--kubeconfig pipe --kube-server 127.0.0.1:1");
+  execFileSync("mkfifo", ["pipe"], { cwd: host.cwd });
+  const written = writeFile(join(host.cwd, "pipe"), contexts("one", "two"));
+  const clusters = [...(await Promise.all([connect(host, "a"), connect(host, "b")]))];
+  await written;
+  clusters.push(await connect(host, "b"));
+  expect(clusters.map(({ defaultNamespace }) => defaultNamespace)).toEqual(["one", "two", "two"]);
+});

@@ -1,24 +1,23 @@
 import http, { type IncomingHttpHeaders, type IncomingMessage } from "node:http";
-import https from "node:https";
 import type { Context } from "../context.js";
 import { UserError } from "../errors.js";
 import { readBounded } from "../fs/text-file.js";
 import { limits } from "../limits.js";
 import { packageVersion } from "../package.js";
-import { ConnectionError } from "./connection-error.js";
-import { bareHostname, proxyFor } from "./proxy.js";
-import { systemRoots } from "./system-roots.js";
+import { ConnectionError, ProxyRefusal } from "./connection-error.js";
+import {
+  addressed,
+  connectionPool,
+  dial,
+  type DialOptions,
+  dialTimeout,
+  isForwarded,
+} from "./dial.js";
+import { proxyFor } from "./proxy.js";
+import type { Route, TlsOptions } from "./route.js";
+import { trustKey } from "./trust.js";
 
-export interface TlsOptions {
-  /** PEM. Replaces the machine's authorities. */
-  ca?: string | Buffer | (string | Buffer)[];
-  cert?: string | Buffer;
-  key?: string | Buffer;
-  /** The name to expect on the server's certificate. */
-  servername?: string;
-  /** Accepts any certificate. */
-  insecure?: boolean;
-}
+export type { TlsOptions } from "./route.js";
 
 export interface HttpRequest {
   /** `http:` or `https:`. A user name and password in it are not sent. */
@@ -44,61 +43,52 @@ export interface HttpResponse {
   discard(): void;
 }
 
-export type HttpContext = Pick<Context, "env" | "signal">;
+export type HttpContext = Pick<Context, "env" | "signal"> & {
+  /** Milliseconds allowed for the whole work. A dial gives up well before, to say what failed. */
+  readonly timeout?: number;
+};
 
 /**
  * Sends one request and resolves at the reply's headers, whatever its status. It follows no
  * redirect. It throws the signal's reason or a `ConnectionError`, which shows only the URL's origin.
  */
-export async function httpRequest(request: HttpRequest, context: HttpContext) {
-  try {
-    return await send(request, context);
-  } catch (error) {
-    // The machine's roots take long to load, so they wait until Node's own have failed.
-    const untrusted = error instanceof ConnectionError && error.fault === "untrusted";
-    const ca = untrusted && !request.tls?.ca ? systemRoots(context.env) : [];
-    if (ca.length === 0) throw error;
-    return send({ ...request, tls: { ...request.tls, ca } }, context);
-  }
-}
-
-async function send(request: HttpRequest, context: HttpContext): Promise<HttpResponse> {
-  const { url, method = "GET", tls: { insecure, ...tls } = {} } = request;
-  const proxy = proxyFor(url, context.env);
-  const agent = await agentFor(url, proxy);
+export async function httpRequest(
+  request: HttpRequest,
+  context: HttpContext,
+): Promise<HttpResponse> {
+  const { url, method = "GET", tls } = request;
+  const route = { url, proxy: proxyFor(url, context.env), tls, env: context.env };
   // A signal of its own keeps many requests from piling listeners on the caller's.
   const signal = AbortSignal.any([context.signal]);
   signal.throwIfAborted();
-  const failure = (cause: unknown): unknown =>
-    signal.aborted ? signal.reason : new ConnectionError(url, proxy, cause);
+  const failure = (cause: unknown): unknown => {
+    if (signal.aborted) return signal.reason;
+    return cause instanceof ConnectionError ? cause : new ConnectionError(route, cause);
+  };
   const body = typeof request.body === "string" ? Buffer.from(request.body) : request.body;
-  const options: https.RequestOptions = {
-    ...Object.fromEntries(Object.entries(tls).filter(([, value]) => value)),
-    agent,
+  const { path, headers } = addressed(route, url.pathname + url.search);
+  const timeout = Math.min(Math.max((context.timeout ?? Infinity) / 2, 2000), dialTimeout);
+  const options: http.RequestOptions & Dialling = {
+    agent: poolFor(route),
     method,
-    hostname: bareHostname(url),
-    port: url.port,
-    path: url.pathname + url.search,
-    headers: headersOf(request, body),
-    rejectUnauthorized: !insecure,
+    path,
+    headers: { ...headers, ...headersOf(request, body) },
+    dialling: { route, signal, timeout },
   };
 
   const message = await new Promise<IncomingMessage>((resolve, reject) => {
-    const outgoing = (url.protocol === "https:" ? https : http).request(options, resolve);
+    const outgoing = http.request(options, (reply) => {
+      // Otherwise the proxy's refusal would pass for the server's reply.
+      if (reply.statusCode === 407 && isForwarded(route)) fail(new ProxyRefusal(407));
+      else resolve(reply);
+    });
     const fail = (cause: unknown) => {
       reject(failure(cause));
       outgoing.destroy();
     };
     signal.addEventListener("abort", fail);
     outgoing.on("error", fail).on("close", () => signal.removeEventListener("abort", fail));
-    // Otherwise the proxy's refusal would pass for the server's reply.
-    outgoing.on("proxyConnect", ({ statusCode }: { statusCode: number }) => {
-      if (statusCode !== 200) fail(new Error(`the proxy answered ${statusCode}`));
-    });
     writeBody(outgoing, body, request.onSent);
-  }).catch((error: unknown) => {
-    // Node throws at once for a key or certificate that it cannot load.
-    throw error instanceof ConnectionError ? error : failure(error);
   });
 
   async function* chunks(): AsyncIterable<Buffer> {
@@ -155,25 +145,19 @@ function writeBody(
   writeFrom(0);
 }
 
-/** Idle connections are kept for reuse; they do not keep the process alive. */
-const agents = new Map<string, http.Agent>();
-
-async function agentFor(url: URL, proxy: URL | undefined): Promise<http.Agent> {
-  const key = `${url.protocol}${proxy?.href ?? ""}`;
-  const agent = agents.get(key) ?? (await createAgent(url.protocol === "https:", proxy));
-  agents.set(key, agent);
-  return agent;
+/** A request's options reach its pool, which dials with them if it has no idle connection. */
+interface Dialling {
+  dialling: DialOptions & { route: Route };
 }
 
-async function createAgent(secure: boolean, proxy: URL | undefined): Promise<http.Agent> {
-  const options = { keepAlive: true, timeout: 4000 };
-  if (!proxy) return new (secure ? https : http).Agent(options);
-  if (proxy.protocol.startsWith("socks")) {
-    const { SocksProxyAgent } = await import("socks-proxy-agent");
-    // As for Go programs, it is the proxy that looks up host names.
-    return new SocksProxyAgent(proxy.href.replace(/^socks5:/, "socks5h:"), { keepAlive: true });
-  }
-  return secure
-    ? new (await import("https-proxy-agent")).HttpsProxyAgent(proxy, options)
-    : new (await import("http-proxy-agent")).HttpProxyAgent(proxy, options);
+const pools = new Map<string, http.Agent>();
+
+/** A connection is reused only for requests that would have opened the same one. */
+function poolFor({ url, proxy, tls = {}, env }: Route): http.Agent {
+  const key = [url.origin, proxy?.href, trustKey(tls, env)].join(" ");
+  const pool =
+    pools.get(key) ??
+    connectionPool(4000, ({ dialling }: Dialling) => dial(dialling.route, dialling));
+  pools.set(key, pool);
+  return pool;
 }

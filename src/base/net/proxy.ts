@@ -23,16 +23,21 @@ export function inNetworks(address: string, networks: readonly string[]): boolea
 
 export function isLoopback(url: URL): boolean {
   const name = bareHostname(url);
-  return /(^|\.)localhost$/.test(name) || inNetworks(name, ["127.0.0.0/8", "::1"]);
+  return /(^|\.)localhost\.?$/.test(name) || inNetworks(name, ["127.0.0.0/8", "::1"]);
+}
+
+/** The variable that names the proxy for `url`, spelt as the user has set it. */
+export function proxyVariable(url: URL, env: Environment): { name: string; value: string } {
+  const upper = url.protocol === "https:" ? "HTTPS_PROXY" : "HTTP_PROXY";
+  const name = !env[upper] && env[upper.toLowerCase()] ? upper.toLowerCase() : upper;
+  return { name, value: env[name] ?? "" };
 }
 
 /** The proxy for `url` by `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`, read as Go programs do. */
 export function proxyFor(url: URL, env: Environment): URL | undefined {
-  const read = (name: string) => env[name] || env[name.toLowerCase()] || "";
-  const variable = url.protocol === "https:" ? "HTTPS_PROXY" : "HTTP_PROXY";
-  const text = read(variable);
+  const { name: variable, value: text } = proxyVariable(url, env);
   if (!text || isLoopback(url)) return undefined;
-  const exceptions = read("NO_PROXY").toLowerCase().split(",");
+  const exceptions = (env.NO_PROXY || env.no_proxy || "").toLowerCase().split(",");
   if (exceptions.some((entry) => exempts(entry.trim(), url))) return undefined;
   const full = text.includes("://") ? text : `http://${text}`;
   if (URL.canParse(full) && /^(https?|socks5h?):$/.test(new URL(full).protocol))

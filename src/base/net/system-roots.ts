@@ -3,29 +3,44 @@ import { delimiter, join } from "node:path";
 import tls from "node:tls";
 import type { Environment } from "../context.js";
 
-const bundles = [
-  "/etc/ssl/certs/ca-certificates.crt",
-  "/etc/pki/tls/certs/ca-bundle.crt",
-  "/etc/ssl/ca-bundle.pem",
-  "/etc/ssl/cert.pem",
-];
+/** Where the Linux distributions and the BSDs keep their authorities. */
+const systemPlaces = {
+  bundles: [
+    "/etc/ssl/certs/ca-certificates.crt",
+    "/etc/pki/tls/certs/ca-bundle.crt",
+    "/etc/ssl/ca-bundle.pem",
+    "/etc/pki/tls/cacert.pem",
+    "/etc/pki/ca-trust/extracted/pem/tls-ca-bundle.pem",
+    "/etc/ssl/cert.pem",
+  ],
+  folders: ["/etc/ssl/certs", "/etc/pki/tls/certs"],
+};
 
 /**
- * The authorities that the machine trusts, as PEM. Node has a list of its own, which lacks a
- * company's. `SSL_CERT_FILE` and `SSL_CERT_DIR` name others, as they do for Go programs.
+ * The authorities that the machine trusts, as PEM, each once: Node's own, the system's, and those
+ * in `SSL_CERT_FILE`, `SSL_CERT_DIR` and `NODE_EXTRA_CA_CERTS`.
  */
-export function systemRoots(env: Environment): string[] {
-  const folders = env.SSL_CERT_DIR?.split(delimiter).filter(Boolean) ?? [];
-  const files = [
-    ...(env.SSL_CERT_FILE ? [env.SSL_CERT_FILE] : bundles),
+export function systemRoots(env: Environment, places = systemPlaces): string[] {
+  const folders = env.SSL_CERT_DIR ? env.SSL_CERT_DIR.split(delimiter) : places.folders;
+  const files = new Set([
+    ...(env.SSL_CERT_FILE ? [env.SSL_CERT_FILE] : places.bundles),
     ...folders.flatMap((dir) => orNone(() => readdirSync(dir).map((name) => join(dir, name)))),
-  ];
-  // From Node 22.15 on, this reads the stores of macOS and Windows too.
+    ...(env.NODE_EXTRA_CA_CERTS ? [env.NODE_EXTRA_CA_CERTS] : []),
+  ]);
+  // From Node 22.15 on, this reads the stores of macOS and Windows.
   const { getCACertificates } = tls as { getCACertificates?: (store: string) => string[] };
-  return [
-    ...files.flatMap((file) => orNone(() => [readFileSync(file, "utf8")])),
-    ...(getCACertificates?.("system") ?? []),
+  const hasStore = process.platform === "darwin" || process.platform === "win32";
+  const texts = [
+    ...(getCACertificates?.("default") ?? tls.rootCertificates),
+    ...[...files].flatMap((file) => orNone(() => [readFileSync(file, "latin1")])),
+    ...((hasStore && getCACertificates?.("system")) || []),
   ];
+  const byContent = new Map<string, string>();
+  for (const text of texts) {
+    for (const [pem] of text.matchAll(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g))
+      byContent.set(pem.replace(/\s+/g, ""), pem);
+  }
+  return [...byContent.values()];
 }
 
 function orNone(read: () => string[]): string[] {

@@ -10,6 +10,7 @@ import { lockRef, newHolder } from "../store/lock-secret.js";
 import { Lock } from "../store/lock.js";
 import { timestamp } from "../store/secret.js";
 import type { InstanceContext, InstanceKey } from "../types.js";
+import { explainOwnWebhook } from "./own-webhook.js";
 
 export interface Locking {
   operation: "apply" | "rollback" | "delete" | "test";
@@ -51,7 +52,8 @@ async function acquire(lock: Lock, { operation, createNamespace }: Locking, run:
         created = true;
         continue;
       }
-      if (!isRefusal(error, 403, 404) || performance.now() > deadline) throw error;
+      if (!isRefusal(error, 403, 404)) throw await explainOwnWebhook(error, run);
+      if (performance.now() > deadline) throw error;
       const terminating = error.causes.some(({ reason }) => reason === "NamespaceTerminating");
       const full = exceedsQuota(error);
       // The quota is checked before the name, so its refusal may hide another run's lock.

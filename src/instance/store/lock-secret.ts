@@ -9,6 +9,8 @@ import { secretRef } from "./secret.js";
 
 const holderAnnotation = "lock.timoni.sh/holder";
 const renewedAnnotation = "lock.timoni.sh/renewed";
+const graceAnnotation = "lock.timoni.sh/grace-ms";
+const longestGrace = 120_000;
 
 export interface Holder {
   id: string;
@@ -46,6 +48,17 @@ export function lockAnnotations(holder: Holder, count: number): Record<string, s
     [holderAnnotation]: JSON.stringify(holder),
     [renewedAnnotation]: `${new Date().toISOString()} ${count}`,
   };
+}
+
+/** Asks other runs to wait this much longer for the next renewal. For a merge patch. */
+export function graceAnnotations(ms: number): Record<string, string | null> {
+  return { [graceAnnotation]: ms > 0 ? String(ms) : null };
+}
+
+/** The milliseconds that the holder has asked for, because its writes are slow. */
+export function graceOf(lock: KubeObject): number {
+  const ms = Number(lock.metadata.annotations?.[graceAnnotation]);
+  return ms > 0 ? Math.min(ms, longestGrace) : 0;
 }
 
 /** How a user who may not delete Secrets lets go. */
@@ -87,7 +100,7 @@ export function describeHolder({ operation, user, host, pid, since }: Holder): s
 /** A guess for display, from one look and two clocks. Taking a lock never relies on it. */
 export function seemsAlive(lock: KubeObject, expire: number): boolean {
   const [renewed = ""] = (lock.metadata.annotations?.[renewedAnnotation] ?? "").split(" ");
-  if (!(Math.abs(Date.now() - Date.parse(renewed)) < expire)) return false;
+  if (!(Math.abs(Date.now() - Date.parse(renewed)) < expire + graceOf(lock))) return false;
   const { host, pid } = holderOf(lock);
   if (!pid || host !== hostname()) return true;
   try {

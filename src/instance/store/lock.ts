@@ -3,12 +3,14 @@ import type { KubeObject } from "../../base/data/object.js";
 import { errorMessage, hasCode, UserError } from "../../base/errors.js";
 import { formatDuration, sleep, withTimeout } from "../../base/time.js";
 import type { Cluster } from "../../kube/api/cluster.js";
-import { isRefusal, tolerate } from "../../kube/api/errors.js";
+import { failedWebhook, isRefusal, tolerate } from "../../kube/api/errors.js";
 import { formatInstance } from "../markers.js";
 import type { InstanceContext, InstanceKey, LockTimings } from "../types.js";
 import {
   describeHolder,
   encodeLock,
+  graceAnnotations,
+  graceOf,
   type Holder,
   holderOf,
   isReleased,
@@ -25,9 +27,13 @@ export const defaultLockTimings: LockTimings = {
   poll: 250,
 };
 
+/** The API server ends any write after 34 s. */
+const slowestWrite = 35_000;
+
 /**
  * A lease on one instance, kept in a Secret. No two clocks are ever compared: a contender times how
  * long it sees no renewal, and the holder stops writing sooner than that after its last one.
+ * Where writes are slow, each renewal adds a grace to both times, and says so in the Secret.
  */
 export class Lock {
   readonly #loss = new AbortController();
@@ -39,6 +45,8 @@ export class Lock {
   #renewing: Promise<void> | undefined;
   /** When the last renewal that succeeded was sent. */
   #renewed = { steady: -Infinity, wall: -Infinity };
+  /** How long the last write of the Secret took, or was waited for. */
+  #writeTime = 0;
   /** Aborts the writes under way when the lease runs out. */
   #term = new AbortController();
   #termTimer: NodeJS.Timeout | undefined;
@@ -62,7 +70,8 @@ export class Lock {
     const started = performance.now();
     let seen: { pulse: string; holder: string; at: number } | undefined;
     for (let other = found; ;) {
-      const expired = seen && performance.now() - seen.at >= this.#timings.expire;
+      const expire = this.#timings.expire + (other ? graceOf(other) : 0);
+      const expired = seen && performance.now() - seen.at >= expire;
       const doing = `locking ${formatInstance(this.instance)}`;
       other = await withTimeout({ signal, ms: timeout, doing }, async (signal) => {
         if ((!other || expired || isReleased(other)) && (await this.#claim(other, signal)))
@@ -102,7 +111,8 @@ export class Lock {
     if (this.#released.signal.aborted) return;
     this.#released.abort();
     clearTimeout(this.#termTimer);
-    const limit = { signal: new AbortController().signal, ms: 3000, doing: "unlocking" };
+    const ms = 3000 + (this.#secret ? graceOf(this.#secret) / 2 : 0);
+    const limit = { signal: new AbortController().signal, ms, doing: "unlocking" };
     const remove = (known?: KubeObject) => withTimeout(limit, (it) => this.#remove(known, it));
     await remove(this.#secret)
       .catch(() => remove())
@@ -122,10 +132,12 @@ export class Lock {
       // The steady clock stands still while a machine sleeps.
       const { steady, wall } = this.#renewed;
       const age = Math.max(performance.now() - steady, Date.now() - wall);
-      if (age < hold - renew && !this.#term.signal.aborted) return;
+      const grace = this.#secret ? graceOf(this.#secret) : 0;
+      if (age < hold + grace - renew && !this.#term.signal.aborted) return;
       await this.#renew().catch((error: unknown) => {
-        const outage = hasCode(error, "TIMEOUT", "CONNECTION") && performance.now() < deadline;
-        if (!outage) this.#lose(`it could not be renewed: ${errorMessage(error)}`);
+        const outage = hasCode(error, "TIMEOUT", "CONNECTION") || failedWebhook(error);
+        if (!outage || performance.now() >= deadline)
+          this.#lose(`it could not be renewed: ${errorMessage(error)}`);
       });
     }
   }
@@ -148,11 +160,16 @@ export class Lock {
   /** Creates the Secret, or writes ourselves into `stored` if it is still as we saw it. */
   async #claim(stored: KubeObject | undefined, signal: AbortSignal): Promise<boolean> {
     const sent = { steady: performance.now(), wall: Date.now() };
-    const annotations = lockAnnotations(this.holder, ++this.#renewals);
+    const slow = this.#writeTime > this.#timings.renew / 2;
+    const annotations = {
+      ...lockAnnotations(this.holder, ++this.#renewals),
+      ...graceAnnotations(slow ? Math.ceil(3 * this.#writeTime) : 0),
+    };
     const body = { metadata: { resourceVersion: stored?.metadata.resourceVersion, annotations } };
     const ref = lockRef(this.instance);
+    const options = { signal, heartbeat: this.#secret !== undefined };
     const secret = await (stored
-      ? this.#cluster.patch(ref, { type: "merge", body }, { signal }).catch(tolerate(404, 409))
+      ? this.#cluster.patch(ref, { type: "merge", body }, options).catch(tolerate(404, 409))
       : this.#cluster.create(encodeLock(this.instance, this.holder), { signal }).catch((error) => {
           if (isRefusal(error, 401, 403, 404)) this.#renewals--;
           return tolerate(409)(error);
@@ -160,7 +177,8 @@ export class Lock {
     if (!secret) return false;
     this.#secret = secret;
     this.#renewed = sent;
-    this.#extendTerm(sent.steady + this.#timings.hold - performance.now());
+    this.#writeTime = Math.min(performance.now() - sent.steady, slowestWrite);
+    this.#extendTerm(sent.steady + this.#timings.hold + graceOf(secret) - performance.now());
     return true;
   }
 
@@ -173,7 +191,8 @@ export class Lock {
   }
 
   #renew(): Promise<void> {
-    const limit = { signal: this.#released.signal, ms: this.#timings.hold / 2, doing: "renewing" };
+    const ms = this.#timings.hold / 2 + this.#writeTime;
+    const limit = { signal: this.#released.signal, ms, doing: "renewing" };
     return (this.#renewing ??= withTimeout(limit, async (signal) => {
       for (let stored = this.#secret; !(await this.#claim(stored, signal));) {
         stored = await this.#cluster.get(lockRef(this.instance), { signal });
@@ -181,7 +200,13 @@ export class Lock {
         if (this.#isOurs(stored)) continue;
         return this.#lose(`it was taken by ${describeHolder(holderOf(stored))}`);
       }
-    }).finally(() => (this.#renewing = undefined)));
+    })
+      .catch((error: unknown) => {
+        // The write may only be slow, so the next one is given longer.
+        if (hasCode(error, "TIMEOUT")) this.#writeTime = Math.min(ms, slowestWrite);
+        throw error;
+      })
+      .finally(() => (this.#renewing = undefined)));
   }
 
   async #keepRenewing(): Promise<void> {

@@ -17,7 +17,7 @@ import { sleep } from "../../base/time.js";
 import type { ApiRequest, ApiClient } from "./client.js";
 import type { Cluster, KindRef, Resource, Selection, WatchEvent, WriteOptions } from "./cluster.js";
 import type { Discovery } from "./discovery.js";
-import { ApiError, UnknownKindError } from "./errors.js";
+import { ApiError, isRefusal, UnknownKindError } from "./errors.js";
 import { numberAt, objectsAt, parseReply, textAt } from "./fields.js";
 import { showsWrite } from "./own-write.js";
 import { collectionPath, homePath, objectPath } from "./paths.js";
@@ -34,6 +34,27 @@ export function createCluster(
 ): Cluster {
   const { server } = client;
   let version: Promise<string> | undefined;
+  let servesMetadata = true;
+
+  /** Some gateways, such as Teleport, refuse to list only metadata. They are then asked for all. */
+  async function select<T>(
+    resource: Resource,
+    selection: Selection,
+    partial: string,
+    send: (request: ApiRequest) => Promise<T>,
+  ): Promise<T> {
+    const whole = selecting(resource, selection);
+    if (!selection.metadataOnly || !servesMetadata) return send(whole);
+    const accept = `application/json;as=${partial};g=meta.k8s.io;v=v1,application/json`;
+    try {
+      return await send({ ...whole, headers: { accept } });
+    } catch (error) {
+      if (!isRefusal(error, 400, 406, 415)) throw error;
+      const result = await send(whole);
+      servesMetadata = false;
+      return result;
+    }
+  }
 
   /** A 404 that names no object is about the path, so what discovery said is checked again. */
   async function withResource<T>(
@@ -62,7 +83,7 @@ export function createCluster(
 
   async function get(ref: ObjectRef, { signal }: { signal: AbortSignal }) {
     const reply = await withResource(ref, signal, (resource) =>
-      client.json({ path: objectPath(resource, ref), signal }).catch(unlessMissing),
+      client.json({ path: objectPath(resource, ref), sort: "read", signal }).catch(unlessMissing),
     );
     return reply && asObject(reply.body);
   }
@@ -74,7 +95,7 @@ export function createCluster(
       subresource?: string;
       sent?: JsonObject;
     },
-    { signal, dryRun }: WriteOptions,
+    { signal, dryRun, heartbeat }: WriteOptions,
   ): Promise<{ object: KubeObject; created: boolean }> {
     const { method, type = "application/json", subresource, sent } = request;
     let doubted = false;
@@ -88,6 +109,8 @@ export function createCluster(
           headers: { "content-type": type },
           repeatable: dryRun || request.repeatable,
           onDoubt: () => (doubted = !dryRun),
+          sort: writesTo(resource),
+          heartbeat,
           signal,
         }),
       );
@@ -103,10 +126,28 @@ export function createCluster(
     }
   }
 
+  async function listPages(kind: KindRef, request: ApiRequest) {
+    const items: KubeObject[] = [];
+    for (let next = ""; ;) {
+      const query = { ...request.query, limit: pageSize, continue: next };
+      const { body } = await client.json({ ...request, query }).catch((error: unknown) => {
+        if (!next || !isRefusal(error, 410)) throw error;
+        // The snapshot behind the pages is gone, so the list is taken again in one piece.
+        items.length = 0;
+        return client.json(request);
+      });
+      if (!Object.hasOwn(body, "items")) throw client.notKubernetes();
+      for (const item of objectsAt(body, "items")) items.push(typed(asObject(item), kind));
+      next = textAt(body, "metadata", "continue");
+      if (!next) return { items, resourceVersion: textAt(body, "metadata", "resourceVersion") };
+    }
+  }
+
   return {
     server,
     defaultNamespace,
     now: () => client.now(),
+    loginFailure: () => client.loginFailure(),
     close: () => client.close(),
     allResources: ({ signal }) => discovery.all(signal),
     resource: (kind, { signal }) => discovery.resource(kind, signal),
@@ -124,37 +165,25 @@ export function createCluster(
     },
 
     list: (kind, selection) =>
-      withResource(kind, selection.signal, async (resource) => {
-        const request = selecting(resource, selection, "PartialObjectMetadataList");
-        const items: KubeObject[] = [];
-        for (let next = ""; ;) {
-          const query = { ...request.query, limit: pageSize, continue: next };
-          const { body } = await client.json({ ...request, query }).catch((error: unknown) => {
-            if (!next || !(error instanceof ApiError) || error.status !== 410) throw error;
-            // The snapshot behind the pages is gone, so the list is taken again in one piece.
-            items.length = 0;
-            return client.json(request);
-          });
-          if (!Object.hasOwn(body, "items")) throw client.notKubernetes();
-          for (const item of objectsAt(body, "items")) items.push(typed(asObject(item), kind));
-          next = textAt(body, "metadata", "continue");
-          if (!next) return { items, resourceVersion: textAt(body, "metadata", "resourceVersion") };
-        }
-      }),
+      withResource(kind, selection.signal, (resource) =>
+        select(resource, selection, "PartialObjectMetadataList", (request) =>
+          listPages(kind, { ...request, sort: "read" }),
+        ),
+      ),
 
     async *watch(kind, selection) {
       const { signal, resourceVersion } = selection;
-      const chunks = await withResource(kind, signal, (resource) => {
-        const request = selecting(resource, selection, "PartialObjectMetadata");
-        const query = {
-          ...request.query,
-          watch: "true",
-          resourceVersion,
-          allowWatchBookmarks: "true",
-          timeoutSeconds: "300",
-        };
-        return client.stream({ ...request, query });
-      });
+      const query = {
+        watch: "true",
+        resourceVersion,
+        allowWatchBookmarks: "true",
+        timeoutSeconds: "300",
+      };
+      const chunks = await withResource(kind, signal, (resource) =>
+        select(resource, selection, "PartialObjectMetadata", (request) =>
+          client.stream({ ...request, query: { ...request.query, ...query } }),
+        ),
+      );
       for await (const line of readLines(chunks, `an event from ${server}`)) {
         const event = parseReply(line);
         const [type, object] = [textAt(event, "type"), dig(event, "object")];
@@ -215,7 +244,9 @@ export function createCluster(
         signal,
       };
       const reply = await withResource(ref, signal, (resource) =>
-        client.json({ ...request, path: objectPath(resource, ref) }).catch(unlessMissing),
+        client
+          .json({ ...request, path: objectPath(resource, ref), sort: writesTo(resource) })
+          .catch(unlessMissing),
       );
       if (!dryRun && isCrd(ref)) discovery.retire(ref.name.slice(ref.name.indexOf(".") + 1));
       if (!reply) return "absent";
@@ -246,17 +277,15 @@ function unlessMissing(error: unknown): undefined {
   throw error;
 }
 
-function selecting(resource: Resource, selection: Selection, partial: string): ApiRequest {
-  const { namespace, labelSelector, fieldSelector, metadataOnly, signal } = selection;
-  const accept = metadataOnly
-    ? `application/json;as=${partial};g=meta.k8s.io;v=v1,application/json`
-    : undefined;
-  return {
-    path: collectionPath(resource, namespace),
-    query: { labelSelector, fieldSelector },
-    headers: { accept },
-    signal,
-  };
+function selecting(resource: Resource, selection: Selection): ApiRequest {
+  const { namespace, labelSelector, fieldSelector, signal } = selection;
+  const query = { labelSelector, fieldSelector };
+  return { path: collectionPath(resource, namespace), query, signal };
+}
+
+/** Webhooks are registered by resource, so a slow one slows down only the writes that it sees. */
+function writesTo({ group, plural }: Resource): string {
+  return `write ${plural}.${group}`;
 }
 
 function typed(object: KubeObject, kind: KindRef): KubeObject {

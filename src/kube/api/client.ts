@@ -18,8 +18,10 @@ import type { Endpoint } from "../config/endpoint.js";
 import type { ConnectOptions } from "../config/options.js";
 import { ApiError } from "./errors.js";
 import { parseReply } from "./fields.js";
+import { Pace } from "./pace.js";
 import { finalError, refusalOf } from "./refusal.js";
-import { type Attempts, isAmbiguous, RetryPolicy } from "./retry.js";
+import { type Attempts, isAmbiguous, isOverload, RetryPolicy } from "./retry.js";
+import { routeTo } from "./route.js";
 import { BrokenError, ApiTransport, type WireReply } from "./transport.js";
 
 export interface ApiRequest {
@@ -34,9 +36,15 @@ export interface ApiRequest {
   repeatable?: boolean;
   /** Called before a retry when the earlier try may have taken effect. */
   onDoubt?: () => void;
+  /** Requests of one sort slow down together when the server struggles. Others never wait. */
+  sort?: string;
+  /** See `WriteOptions`. */
+  heartbeat?: boolean;
 }
 
 export type Reply<Body> = Omit<WireReply, "body"> & { body: Body };
+
+const mostRedirects = 10;
 
 /** Requests to one API server, with credentials, retries and limits. A refusal throws `ApiError`. */
 export class ApiClient {
@@ -48,6 +56,7 @@ export class ApiClient {
   private readonly headers: Record<string, string | string[]>;
   private readonly policy: RetryPolicy;
   private readonly transports: ApiTransport[] = [];
+  private readonly paces = new Map<string, Pace>();
   private readonly warned = new Set<string>();
   private clockOffset = 0;
 
@@ -72,6 +81,11 @@ export class ApiClient {
   /** The server's time, to about a second. */
   now(): number {
     return Date.now() + this.clockOffset;
+  }
+
+  /** Why the server does not take the login, if its last answer was that. */
+  loginFailure(): UserError | undefined {
+    return this.credentials.failure();
   }
 
   /** A 304 has an empty body. */
@@ -118,27 +132,30 @@ export class ApiClient {
   ): Promise<Reply<Body>> {
     // A signal of its own keeps many requests from piling listeners on the caller's.
     const signal = AbortSignal.any([request.signal, this.signal]);
-    const attempts: Attempts = { repeatable: request.repeatable ?? true, counts: new Map() };
+    const { repeatable = true, heartbeat } = request;
+    const attempts: Attempts = { repeatable, heartbeat, counts: new Map() };
+    const pace = this.paceOf(request);
     for (let renewed = false; ;) {
-      signal.throwIfAborted();
-      const credential = await unlessAborted(this.credentials.get(), signal);
+      const turn = await pace.turn(signal);
+      let credential: Credential | undefined;
       try {
+        credential = await unlessAborted(this.credentials.get(), signal);
         const reply = await this.send(request, credential, signal);
-        return { ...reply, body: await consume(reply) };
+        const body = await consume(reply);
+        turn.end("answered");
+        return { ...reply, body };
       } catch (error) {
+        attempts.crowded = turn.end(isOverload(error) ? "overloaded" : "failed").crowded;
+        attempts.lastAnswer = pace.lastAnswer;
         signal.throwIfAborted();
-        if (error instanceof ApiError && error.status === 401 && !renewed) {
+        if (credential && error instanceof ApiError && error.status === 401 && !renewed) {
           renewed = true;
-          if (await unlessAborted(this.credentials.renew(credential), signal)) continue;
+          if (await unlessAborted(this.credentials.renew(credential, error), signal)) continue;
         }
-        const delay = this.policy.delay(error, attempts);
+        const delay = credential && this.policy.delay(error, attempts);
         if (delay === undefined) {
-          throw finalError(
-            error,
-            this.server,
-            this.target.proxy !== undefined,
-            request.method !== undefined,
-          );
+          if (isOverload(error)) pace.lift();
+          throw finalError(error, this.server, request.method !== undefined);
         }
         if (isAmbiguous(error)) request.onDoubt?.();
         await sleep(delay, signal);
@@ -146,41 +163,52 @@ export class ApiClient {
     }
   }
 
-  private async send(
-    request: ApiRequest,
-    { authorization, certificate }: Credential,
-    signal: AbortSignal,
-  ) {
+  private paceOf({ sort, heartbeat }: ApiRequest): Pace {
+    if (!sort || heartbeat) return new Pace();
+    const pace = this.paces.get(sort) ?? new Pace();
+    this.paces.set(sort, pace);
+    return pace;
+  }
+
+  private async send(request: ApiRequest, credential: Credential, signal: AbortSignal) {
+    const { method = "GET" } = request;
     const body = request.body === undefined ? undefined : Buffer.from(request.body);
     const query = String(new URLSearchParams(present(request.query)));
-    let transport = this.transports.at(-1);
-    // A new certificate needs a new connection; the old one still carries its watches.
-    if (!transport || transport.certificate?.cert !== certificate?.cert) {
-      this.transports.push(
-        (transport = new ApiTransport(this.target, certificate, this.context.env)),
-      );
-    }
-    const reply = await transport.send({
-      method: request.method ?? "GET",
-      path: this.target.url.pathname.replace(/\/+$/, "") + request.path + (query && `?${query}`),
-      headers: {
-        ...this.headers,
-        ...present({
-          ...request.headers,
-          authorization,
-          "content-length": body && String(body.length),
-        }),
-      },
-      body,
-      signal,
+    const own = present({
+      ...request.headers,
+      authorization: credential.authorization,
+      "content-length": body && String(body.length),
     });
-    this.observe(reply);
+    const wire = { method, headers: { ...this.headers, ...own }, body, signal };
+    const transport = this.transportFor(credential);
+    let path = this.target.url.pathname.replace(/\/+$/, "") + request.path + (query && `?${query}`);
+    for (let redirects = 0; ; redirects++) {
+      const reply = await transport.send({ ...wire, path });
+      this.observe(reply);
+      const next = redirectOf(reply, method, this.target.url.origin + path);
+      if (!next || redirects === mostRedirects) return this.check(reply, credential);
+      await this.read(reply);
+      path = next;
+    }
+  }
+
+  private transportFor({ certificate }: Credential): ApiTransport {
+    const last = this.transports.at(-1);
+    // A new certificate needs a new connection; the old one still carries its watches.
+    if (last && last.route.tls?.cert === certificate?.cert) return last;
+    const transport = new ApiTransport(routeTo(this.target, certificate, this.context.env));
+    this.transports.push(transport);
+    return transport;
+  }
+
+  private async check(reply: WireReply, credential: Credential): Promise<WireReply> {
     const { status, headers } = reply;
     const good = status < 300 || status === 304;
     const refusal = good
       ? undefined
-      : refusalOf(status, headers, await this.read(reply), this.server);
+      : refusalOf(status, headers, await this.read(reply), this.server, this.credentials.fix);
     if (!refusal?.fromGateway) this.policy.reached();
+    if (status !== 401 && status < 500) this.credentials.accepted(credential);
     if (refusal) throw refusal;
     return reply;
   }
@@ -200,6 +228,15 @@ export class ApiClient {
       await readBounded(chunksOf(reply), `the reply of ${this.server}`, limits.replyBytes),
     );
   }
+}
+
+/** The path that a redirect leads to. One to another host is not followed: it would get the login. */
+function redirectOf({ status, headers }: WireReply, method: string, from: string) {
+  const follows = method === "GET" ? [301, 302, 303, 307, 308] : [307, 308];
+  const { location } = headers;
+  if (!follows.includes(status) || !location || !URL.canParse(location, from)) return undefined;
+  const { origin, pathname, search } = new URL(location, from);
+  return origin === new URL(from).origin ? pathname + search : undefined;
 }
 
 async function* chunksOf({ headers, body }: WireReply): AsyncIterable<Buffer> {

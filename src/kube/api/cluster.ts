@@ -1,5 +1,6 @@
 import type { Json } from "../../base/data/json.js";
 import type { KubeObject, ObjectRef } from "../../base/data/object.js";
+import type { UserError } from "../../base/errors.js";
 
 export type KindRef = Pick<ObjectRef, "group" | "version" | "kind">;
 
@@ -16,6 +17,8 @@ export interface RequestOptions {
 
 export interface WriteOptions extends RequestOptions {
   dryRun?: boolean;
+  /** For a write that the caller repeats on a timer. It waits for no other write, and no webhook. */
+  heartbeat?: boolean;
 }
 
 export interface Selection extends RequestOptions {
@@ -95,5 +98,7 @@ export interface Cluster {
   ): Promise<string>;
   /** The server's time, to about a second, as of its last reply. */
   now(): number;
+  /** Why the login does not work, while it does not. A wait goes on, but should end by saying so. */
+  loginFailure?(): UserError | undefined;
   close(): void;
 }

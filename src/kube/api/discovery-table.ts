@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
-import { dig, type Json } from "../../base/data/json.js";
+import { dig, type Json, type JsonObject } from "../../base/data/json.js";
 import { openCache } from "../../base/fs/cache-dir.js";
 import type { Resource } from "./cluster.js";
-import { objectsAt, parseReply, textAt } from "./fields.js";
+import { objectsAt, parseReply, textAt, textsAt } from "./fields.js";
 
 /** What `/api` or `/apis` lists. A group's preferred version comes first. */
 export interface Table {
@@ -24,7 +24,7 @@ export function readAggregated(document: Json): Resource[] {
     const versions = objectsAt(group, "versions");
     if (versions.some((version) => textAt(version, "freshness") === "Stale")) return [];
     return versions.flatMap((version) =>
-      objectsAt(version, "resources").map((entry) => ({
+      readableFirst(objectsAt(version, "resources")).map((entry) => ({
         group: textAt(group, "metadata", "name"),
         version: textAt(version, "version"),
         kind: textAt(entry, "responseKind", "kind"),
@@ -42,7 +42,7 @@ export function readAggregated(document: Json): Resource[] {
 export function readResourceList(document: Json, group: string, version: string): Resource[] {
   const entries = objectsAt(document, "resources");
   const names = new Set(entries.map((entry) => textAt(entry, "name")));
-  return entries
+  return readableFirst(entries)
     .map((entry) => ({
       group,
       version,
@@ -54,10 +54,16 @@ export function readResourceList(document: Json, group: string, version: string)
     .filter(({ plural }) => !plural.includes("/"));
 }
 
+/** OpenShift serves `Template` as `templates`, and as `processedtemplates`, which stores nothing. */
+function readableFirst(entries: readonly JsonObject[]): JsonObject[] {
+  const rank = (entry: JsonObject) => Number(!textsAt(entry, "verbs").includes("get"));
+  return entries.toSorted((a, b) => rank(a) - rank(b));
+}
+
 /** The table of `address` on disk. It is stored behind its checksum, so damage is a miss. */
 export function storedTable(cacheDir: string | undefined, address: string) {
   const cache = openCache(cacheDir, "discovery");
-  const sum = (text: string) => createHash("sha256").update(`discovery 1\n${text}`).digest("hex");
+  const sum = (text: string) => createHash("sha256").update(`discovery 2\n${text}`).digest("hex");
   const key = sum(address);
   return {
     read(): Table | undefined {

@@ -23,6 +23,7 @@ export class ApiError extends UserError {
 
   constructor(options: {
     message: string;
+    notes?: readonly string[];
     fix?: string;
     status: number;
     reason: string;
@@ -31,7 +32,8 @@ export class ApiError extends UserError {
     retryAfter?: number;
     fromGateway?: boolean;
   }) {
-    super({ code: "KUBE_REFUSED", message: options.message, fix: options.fix });
+    const { message, notes, fix } = options;
+    super({ code: "KUBE_REFUSED", message, notes, fix });
     this.status = options.status;
     this.reason = options.reason;
     this.causes = options.causes ?? [];
@@ -53,6 +55,17 @@ export class UnknownKindError extends UserError {
 
 export function isRefusal(error: unknown, ...statuses: readonly number[]): error is ApiError {
   return error instanceof ApiError && statuses.includes(error.status);
+}
+
+/**
+ * The webhook that the server could not call, if that is why it refused. The cause that follows is
+ * not looked at, since each tunnel and network plugin words it in its own way.
+ */
+export function failedWebhook(error: unknown): string | undefined {
+  if (!(error instanceof ApiError) || error.status < 500) return undefined;
+  const admission = /failed calling webhook "([^"]*)": (?!received invalid webhook response)/;
+  const conversion = /conversion webhook (for .*?) failed: Post /;
+  return (admission.exec(error.message) ?? conversion.exec(error.message))?.[1];
 }
 
 /** For `catch`: turns the given refusals into undefined. */

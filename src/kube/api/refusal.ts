@@ -2,6 +2,7 @@ import { type IncomingHttpHeaders, STATUS_CODES } from "node:http";
 import type { Json } from "../../base/data/json.js";
 import { errorCode, UserError } from "../../base/errors.js";
 import { ConnectionError } from "../../base/net/connection-error.js";
+import { layerNotes } from "../../base/net/layer.js";
 import { parseRetryAfter } from "../../base/time.js";
 import { ApiError } from "./errors.js";
 import { objectsAt, parseReply, textAt } from "./fields.js";
@@ -13,10 +14,12 @@ export function refusalOf(
   headers: IncomingHttpHeaders,
   text: string,
   server: string,
+  loginFix?: string,
 ): ApiError {
   const body = parseReply(text);
   const retryAfter = parseRetryAfter(headers["retry-after"], Date.now());
-  if (textAt(body, "kind") === "Status") return statusError(status, body, server, retryAfter);
+  if (textAt(body, "kind") === "Status")
+    return statusError(status, body, server, { retryAfter, loginFix });
   const said = text.trimStart().startsWith("<") ? "" : text.trim().split("\n", 1)[0]?.slice(0, 200);
   const message =
     `${server} answered ${status} ${STATUS_CODES[status] ?? ""}`.trim() + (said ? `: ${said}` : "");
@@ -24,9 +27,8 @@ export function refusalOf(
     status,
     reason: reasonOf(status),
     message,
-    fix:
-      adviceFor(status, message, server) ??
-      "check the server's address, and any proxy in front of it",
+    fix: "check the server's address, and any proxy in front of it",
+    ...adviceFor(status, message, server, loginFix),
     retryAfter,
     // The API server stamps what it passes on from an aggregated API.
     fromGateway: status >= 502 && status <= 504 && !headers["audit-id"],
@@ -38,7 +40,7 @@ export function statusError(
   status: number,
   body: Json | undefined,
   server: string,
-  retryAfter?: number,
+  { retryAfter, loginFix }: { retryAfter?: number; loginFix?: string } = {},
 ): ApiError {
   const reason = textAt(body, "reason") || reasonOf(status);
   const said = textAt(body, "message") || reason;
@@ -56,7 +58,7 @@ export function statusError(
     causes,
     subject,
     retryAfter,
-    fix: adviceFor(status, said, server),
+    ...adviceFor(status, said, server, loginFix),
   });
 }
 
@@ -64,30 +66,25 @@ function reasonOf(status: number): string {
   return status === 500 ? "InternalError" : (STATUS_CODES[status] ?? "Unknown").replace(/\W/g, "");
 }
 
-function adviceFor(status: number, message: string, server: string): string | undefined {
-  if (status === 401) return "sign in again, or check the context's user and --kube-token";
+function adviceFor(status: number, message: string, server: string, loginFix = "sign in again") {
+  // A request without a login is refused as one of the anonymous user.
+  if (status === 401 || (status === 403 && message.includes('User "system:anonymous"')))
+    return { notes: layerNotes("login"), fix: loginFix };
   if (status === 403 && / cannot \w+ (resource|path) /.test(message)) {
-    return `ask an administrator of ${server} for that right, or use another context or namespace`;
+    const fix = `ask an administrator of ${server} for that right, or use another context or namespace`;
+    return { notes: layerNotes("rights"), fix };
   }
   if (message.includes("failed calling webhook"))
-    return "check that the webhook's Pods are running, then run again";
+    return { fix: "check that the webhook's Pods are running, then run again" };
+  if (status === 413)
+    return { fix: "make the object smaller, or raise the body limit of any gateway on the way" };
   if (status === 429 || status > 501)
-    return `${server} is overloaded or partly down; run again later`;
+    return { fix: `${server} is overloaded or partly down; run again later` };
   return undefined;
 }
 
-const trustAdvice = new Map([
-  ["untrusted", "check the context's certificate authority, or pass --kube-certificate-authority"],
-  ["unreachable", "check that the cluster is running and that the context is the right one"],
-]);
-
 /** What the user sees of a failure on which the client has given up. */
-export function finalError(
-  error: unknown,
-  server: string,
-  proxied: boolean,
-  writing: boolean,
-): unknown {
+export function finalError(error: unknown, server: string, writing: boolean): unknown {
   if (error instanceof BrokenError) {
     const doubt =
       writing && !error.unprocessed ? ", so the request may or may not have taken effect" : "";
@@ -95,19 +92,14 @@ export function finalError(
     return new UserError({
       code: "CONNECTION",
       message,
+      notes: layerNotes("route"),
       fix: "check the network and run again",
       cause: error,
     });
   }
-  if (!(error instanceof ConnectionError)) return error;
-  const own = proxied && error.fault === "unreachable" ? undefined : trustAdvice.get(error.fault);
-  const named = /ALTNAME_INVALID$/.test(errorCode(error.cause) ?? "")
-    ? "check the address, or pass --kube-tls-server-name"
-    : undefined;
-  return new UserError({
-    code: error.code,
-    message: error.message,
-    fix: named ?? own ?? error.fix,
-    cause: error,
-  });
+  return error instanceof ConnectionError &&
+    error.layer === "route" &&
+    errorCode(error.cause) === "ECONNREFUSED"
+    ? error.withFix("check that the cluster is running and that the context is the right one")
+    : error;
 }

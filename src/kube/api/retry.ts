@@ -2,7 +2,7 @@ import { type Context, notice } from "../../base/context.js";
 import { errorCode } from "../../base/errors.js";
 import { ConnectionError } from "../../base/net/connection-error.js";
 import { formatDuration } from "../../base/time.js";
-import { ApiError } from "./errors.js";
+import { ApiError, failedWebhook } from "./errors.js";
 import { BrokenError } from "./transport.js";
 
 /** What one request has been through. */
@@ -11,6 +11,12 @@ export interface Attempts {
   readonly repeatable: boolean;
   /** Retries so far, by cause. */
   counts: Map<string, number>;
+  /** The caller repeats the request by itself, so no webhook is waited for. */
+  readonly heartbeat?: boolean;
+  /** Whether the last try competed with others of ours. */
+  crowded?: boolean;
+  /** When a request of the same sort last succeeded. */
+  lastAnswer?: number;
 }
 
 const mostQuickTries = 5;
@@ -19,17 +25,29 @@ const longestRetryAfter = 60_000;
 /** A server that has just started refuses users until it has loaded its RBAC rules. */
 const warmUp = 10_000;
 
-const webhookDown =
-  /failed calling webhook "([^"]*)".*(connection refused|no endpoints available|service "[^"]*" not found|no route to host|i\/o timeout|deadline exceeded|EOF|connection reset|unknown authority)/s;
 /** Refusals that happen before anything is stored and pass by themselves. */
-const passing =
-  /status unknown for quota|Operation cannot be fulfilled on resourcequotas|not yet ready to handle request/;
+const passing = /status unknown for quota|not yet ready to handle request/;
+/** Writes that are counted against one quota at the same time. OpenShift has cluster-wide ones. */
+const quotaConflict = /Operation cannot be fulfilled on (cluster)?resourcequotas/;
+const timedOut = /deadline exceeded|timeout|timed out/i;
+const fillingCache = "storage is (re)initializing";
 const storageHiccup = /etcdserver: (leader changed|request timed out|no leader)/;
 
 /** Whether a request that ended in `error` may have taken effect all the same. */
 export function isAmbiguous(error: unknown): boolean {
   if (error instanceof BrokenError) return !error.unprocessed;
   return error instanceof ApiError && (error.status > 501 || storageHiccup.test(error.message));
+}
+
+/** Whether sending fewer requests at once might have avoided `error`. */
+export function isOverload(error: unknown): boolean {
+  if (!(error instanceof ApiError) || error.message === fillingCache) return false;
+  const { status, message } = error;
+  if (status === 429 || status === 504 || quotaConflict.test(message)) return true;
+  // A webhook's address has `?timeout=10s` in it.
+  const cause = message.replace(/\?timeout=/g, "");
+  if (failedWebhook(error)) return timedOut.test(cause) || /too many requests/.test(cause);
+  return status >= 500 && (error.retryAfter !== undefined || timedOut.test(cause));
 }
 
 /** Decides which failures are worth another try. Time spent on an outage counts for all requests. */
@@ -56,7 +74,8 @@ export class RetryPolicy {
   delay(error: unknown, attempts: Attempts): number | undefined {
     const count = (cause: string) => {
       const earlier = attempts.counts.get(cause) ?? 0;
-      attempts.counts.set(cause, earlier + 1);
+      // A try that our own requests crowded out is free: the next one goes with fewer of them.
+      if (!attempts.crowded || !isOverload(error)) attempts.counts.set(cause, earlier + 1);
       return earlier;
     };
     const backOff = (tries: number) => Math.min(20 * 2 ** tries, 1000);
@@ -77,7 +96,7 @@ export class RetryPolicy {
       (error.status === 429 || (error.status >= 500 && error.retryAfter !== undefined))
     ) {
       // The cache of a new kind fills in far less than the second that the server asks for.
-      if (error.message === "storage is (re)initializing" && count("cache") < 8) return 50;
+      if (error.message === fillingCache && count("cache") < 8) return 50;
       const tries = count("throttled");
       if (tries >= mostThrottledTries || (isAmbiguous(error) && !attempts.repeatable))
         return undefined;
@@ -87,9 +106,13 @@ export class RetryPolicy {
     if (error instanceof BrokenError) return quickly();
     if (!(error instanceof ApiError)) return undefined;
     if (error.fromGateway && this.answered) return throughOutage();
-    const webhook = error.status === 500 ? webhookDown.exec(error.message)?.[1] : undefined;
-    if (webhook) return this.awaits(webhook) ? backOff(count("webhook") + 2) : undefined;
-    if (isAmbiguous(error) || passing.test(error.message)) return quickly();
+    const webhook = failedWebhook(error);
+    if (webhook) {
+      const waits = !attempts.heartbeat && this.awaits(webhook, isOverload(error), attempts);
+      return waits ? backOff(count("webhook") + 2) : undefined;
+    }
+    const passes = passing.test(error.message) || quotaConflict.test(error.message);
+    if (isAmbiguous(error) || passes) return quickly();
     const warming = performance.now() - this.backSince < warmUp;
     return warming && [401, 403].includes(error.status) ? backOff(count("warming") + 2) : undefined;
   }
@@ -106,8 +129,10 @@ export class RetryPolicy {
     return performance.now() - this.downSince < this.patience;
   }
 
-  private awaits(webhook: string): boolean {
-    const [now, limit] = [performance.now(), this.patience / 2];
+  private awaits(webhook: string, overloaded: boolean, { lastAnswer }: Attempts): boolean {
+    // A webhook that has answered before is alive, and has our earlier requests to work off.
+    const busy = overloaded && lastAnswer !== undefined;
+    const [now, limit] = [performance.now(), busy ? this.patience * 2 : this.patience / 2];
     const known = this.webhooks.get(webhook);
     const first = known && now - known.last < this.patience ? known.first : now;
     this.webhooks.set(webhook, { first, last: now });
@@ -115,6 +140,6 @@ export class RetryPolicy {
       this.emit(
         notice(`waiting up to ${formatDuration(limit)} for the webhook ${webhook} to answer`),
       );
-    return now - first < limit;
+    return now - Math.max(first, lastAnswer ?? first) < limit;
   }
 }

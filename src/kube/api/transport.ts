@@ -1,15 +1,14 @@
 import { setMaxListeners } from "node:events";
-import { Agent, type IncomingHttpHeaders, request as requestHttp1 } from "node:http";
+import { type Agent, type IncomingHttpHeaders, request as requestHttp1 } from "node:http";
 import { type ClientHttp2Session, connect as connectHttp2, constants } from "node:http2";
 import type { Socket } from "node:net";
 import type { Readable } from "node:stream";
 import type { TLSSocket } from "node:tls";
 import { unlessAborted } from "../../base/concurrency.js";
-import type { Environment } from "../../base/context.js";
 import { errorCode } from "../../base/errors.js";
-import { ConnectionError } from "../../base/net/connection-error.js";
-import type { ClientCertificate, Endpoint } from "../config/endpoint.js";
-import { dial } from "./dial.js";
+import { ConnectionError, ProxyRefusal } from "../../base/net/connection-error.js";
+import { addressed, connectionPool, dial, isForwarded } from "../../base/net/dial.js";
+import type { Route } from "../../base/net/route.js";
 
 export interface WireRequest {
   method: string;
@@ -52,11 +51,7 @@ export class ApiTransport {
   private opening?: Promise<void>;
   private pool?: Agent;
 
-  constructor(
-    private readonly target: Endpoint,
-    readonly certificate: ClientCertificate | undefined,
-    private readonly env: Environment,
-  ) {
+  constructor(readonly route: Route) {
     setMaxListeners(0, this.closing.signal);
   }
 
@@ -80,14 +75,15 @@ export class ApiTransport {
   }
 
   private dial(protocols: string[]): Promise<Socket> {
-    const { certificate, closing } = this;
-    return dial(this.target, { certificate, protocols, signal: closing.signal }, this.env);
+    return dial(this.route, { protocols, signal: this.closing.signal });
   }
 
   private async open(): Promise<void> {
-    const socket = await this.dial(["h2", "http/1.1"]);
+    // As for kubectl, this is the way past a gateway whose HTTP/2 is faulty.
+    const http2 = this.route.env.DISABLE_HTTP2 ? [] : ["h2"];
+    const socket = await this.dial([...http2, "http/1.1"]);
     if ((socket as Partial<TLSSocket>).alpnProtocol !== "h2") return this.openPool(socket);
-    const session = connectHttp2(this.target.url.origin, {
+    const session = connectHttp2(this.route.url.origin, {
       createConnection: () => socket,
       settings: { enablePush: false, initialWindowSize: windowBytes },
       // In megabytes. At the default of 10, a few large objects at once are refused.
@@ -99,8 +95,7 @@ export class ApiTransport {
     // A server that refuses the client's certificate says so only after the handshake.
     await new Promise((resolve, reject) => {
       const timer = setTimeout(() => session.destroy(), pingInterval).unref();
-      const fail = (cause: unknown) =>
-        reject(new ConnectionError(this.target.url, this.target.proxy, cause));
+      const fail = (cause: unknown) => reject(new ConnectionError(this.route, cause));
       socket.on("error", fail);
       session.on("error", fail).on("close", () => fail({ code: "ECONNRESET" }));
       session.once("remoteSettings", () => resolve(clearTimeout(timer)));
@@ -112,19 +107,19 @@ export class ApiTransport {
 
   private openPool(first: Socket): void {
     const spare = [first];
-    const pool = new Agent({ keepAlive: true, timeout: 30_000 });
     this.closing.signal.addEventListener("abort", () => first.destroy());
-    this.pool = Object.assign(pool, {
-      createConnection: (_options: unknown, done: (error: unknown, socket?: Socket) => void) => {
-        const ready = spare.pop() ?? this.dial(["http/1.1"]);
-        Promise.resolve(ready).then((socket) => done(null, socket), done);
-      },
-    });
+    this.pool = connectionPool(30_000, async () => spare.pop() ?? this.dial(["http/1.1"]));
   }
 
   private sendHttp2(link: Link, { method, path, headers, body, signal }: WireRequest) {
     return new Promise<WireReply>((resolve, reject) => {
-      const all = { ...headers, ":method": method, ":path": path };
+      // Node's own authority has the port 443 in it, and no brackets around an IPv6 address.
+      const all = {
+        ...headers,
+        ":authority": this.route.url.host,
+        ":method": method,
+        ":path": path,
+      };
       const stream = link.session.request(all, { endStream: !body });
       const cancel = () => stream.destroy(new Error("cancelled"));
       const fail = (cause?: unknown) =>
@@ -145,15 +140,19 @@ export class ApiTransport {
 
   private sendHttp1(agent: Agent, { method, path, headers, body, signal }: WireRequest) {
     return new Promise<WireReply>((resolve, reject) => {
-      const all = { ...headers, host: this.target.url.host };
-      const outgoing = requestHttp1({ agent, method, path, headers: all, signal }, (reply) =>
-        resolve({ status: reply.statusCode ?? 0, headers: reply.headers, body: reply }),
-      );
+      const target = addressed(this.route, path);
+      const all = { ...headers, ...target.headers };
+      const options = { agent, method, path: target.path, headers: all, signal };
+      const outgoing = requestHttp1(options, (reply) => {
+        if (reply.statusCode === 407 && isForwarded(this.route)) {
+          reject(new ConnectionError(this.route, new ProxyRefusal(407)));
+          outgoing.destroy();
+        } else resolve({ status: reply.statusCode ?? 0, headers: reply.headers, body: reply });
+      });
       outgoing.on("error", (cause) => {
-        const { url, proxy } = this.target;
         if (cause instanceof ConnectionError) reject(cause);
         else if (/^(ERR_SSL|HPE_)/.test(errorCode(cause) ?? ""))
-          reject(new ConnectionError(url, proxy, cause));
+          reject(new ConnectionError(this.route, cause));
         else reject(new BrokenError(cause));
       });
       outgoing.end(body);

@@ -72,10 +72,11 @@ async function refresh(config: Section, refreshToken: string, context: Context):
   const ca =
     Buffer.from(config.text("idp-certificate-authority-data"), "base64").toString() ||
     (caFile && (await readTextFile(caFile, context.cwd)));
+  const tls = { ca, settings: { ca: "the kubeconfig's idp-certificate-authority" } };
   const ask = async (address: string, request: Partial<HttpRequest> = {}) => {
     if (!URL.canParse(address) || !/^https?:/.test(address))
       throw refuse("it names no token endpoint");
-    const response = await httpRequest({ ...request, url: new URL(address), tls: { ca } }, context);
+    const response = await httpRequest({ ...request, url: new URL(address), tls }, context);
     return { status: response.status, body: parseReply(await response.text()) };
   };
 

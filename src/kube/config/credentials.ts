@@ -1,5 +1,5 @@
-import type { Context } from "../../base/context.js";
-import { UserError } from "../../base/errors.js";
+import { type Context, warning } from "../../base/context.js";
+import { formatPlace, UserError } from "../../base/errors.js";
 import { readTextFile } from "../../base/fs/text-file.js";
 import type { ClientCertificate, Endpoint } from "./endpoint.js";
 import type { ConnectOptions } from "./options.js";
@@ -13,38 +13,96 @@ export interface Credential {
 }
 
 export interface Credentials {
+  /** What to do when the server does not take the login. */
+  readonly fix: string;
   get(): Promise<Credential>;
   /** Replaces a credential that the server refused. False if there is no other to try. */
-  renew(refused: Credential): Promise<boolean>;
+  renew(refused: Credential, refusal: UserError): Promise<boolean>;
+  /** The server has taken this credential. */
+  accepted(credential: Credential): void;
+  /** Why the login does not work, while it does not. */
+  failure(): UserError | undefined;
 }
 
 type Source = (refused?: Credential) => Promise<Credential>;
 
 const tokenFileLifetime = 60_000;
+const longestPause = 30_000;
 
-/** Requests share one credential, and one renewal of it. */
+/**
+ * Requests share one credential, and one renewal of it. While the login fails, a plugin or an
+ * issuer is asked at growing intervals: each try may open a browser or count towards a lock-out.
+ */
 export function createCredentials(
   target: Endpoint,
   options: ConnectOptions,
   context: Context,
 ): Credentials {
   const source = chooseSource(target, options, context);
+  const costly = Boolean(target.user?.child("exec") ?? target.user?.child("auth-provider"));
   let held: Credential | undefined;
   let fetching: Promise<Credential> | undefined;
-  const fetch = (refused?: Credential) =>
-    (fetching ??= source(refused)
-      .then((credential) => (held = credential))
-      .finally(() => (fetching = undefined)));
+  let failure: UserError | undefined;
+  let sourceError: unknown;
+  let [worked, tries, notBefore] = [false, 0, 0];
+
+  const ask = async (refused?: Credential) => {
+    try {
+      sourceError = undefined;
+      return (held = await source(refused));
+    } catch (error) {
+      [held, sourceError] = [undefined, error];
+      if (error instanceof UserError) failure = error;
+      throw error;
+    } finally {
+      fetching = undefined;
+      if (failure && costly)
+        notBefore = performance.now() + Math.min(1000 * 2 ** tries++, longestPause);
+    }
+  };
+  const fetch = async (refused?: Credential) => {
+    if (fetching) return fetching;
+    if (performance.now() >= notBefore) return (fetching = ask(refused));
+    if (worked && failure) {
+      worked = false;
+      context.emit(
+        warning(`the login has stopped working: ${failure.message}`, { fix: failure.fix }),
+      );
+    }
+    return held ?? Promise.reject(sourceError);
+  };
   return {
+    fix: loginFix(target, options),
+    failure: () => failure,
     get: async () => fetching ?? (held && Date.now() < (held.expires ?? Infinity) ? held : fetch()),
-    async renew(refused) {
-      const next = await (fetching ?? (held === refused ? fetch(refused) : held));
+    async renew(refused, refusal) {
+      if (held === refused) failure = refusal;
+      const next = await (fetching ?? (held && held !== refused ? held : fetch(refused)));
       return (
-        next?.authorization !== refused.authorization ||
-        next?.certificate?.cert !== refused.certificate?.cert
+        next.authorization !== refused.authorization ||
+        next.certificate?.cert !== refused.certificate?.cert
       );
     },
+    accepted(credential) {
+      if (credential === held) [worked, failure, tries, notBefore] = [true, undefined, 0, 0];
+    },
   };
+}
+
+/** Names the one setting that the login comes from. */
+function loginFix({ url, user, certificate, serviceAccount }: Endpoint, options: ConnectOptions) {
+  if (url.protocol !== "https:") return "use an https:// address; no login is sent over plain HTTP";
+  if (options.token) return "sign in again, and give the new token to --kube-token";
+  if (serviceAccount) return "check that the Pod's service account still exists";
+  if (options.clientCertificate) return "renew the certificate in --kube-client-certificate";
+  if (user?.file("tokenFile"))
+    return `sign in again, or renew the token in ${user.file("tokenFile")}`;
+  const key = ["token", "username", "exec", "auth-provider"].find((name) => user?.data[name]);
+  if (!user || (!key && !certificate)) return "give the context a user, or pass --kube-token";
+  const where = formatPlace(user.place(key ?? "client-certificate"));
+  return key === "exec" || key === "auth-provider"
+    ? `sign in to your provider again; its login is set up at ${where}`
+    : `sign in again, or renew the credentials at ${where}`;
 }
 
 function chooseSource(target: Endpoint, options: ConnectOptions, context: Context): Source {

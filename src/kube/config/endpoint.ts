@@ -1,8 +1,9 @@
+import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { createSecureContext } from "node:tls";
 import { type Place, UserError } from "../../base/errors.js";
 import { readUserFile } from "../../base/fs/text-file.js";
 import { proxyFor } from "../../base/net/proxy.js";
+import { secureContextFor } from "../../base/net/trust.js";
 import { findServiceAccount, type ServiceAccount } from "./in-cluster.js";
 import type { Section } from "./kubeconfig-file.js";
 import {
@@ -37,6 +38,8 @@ export interface Endpoint {
   cluster?: Section;
   user?: Section;
   serviceAccount?: ServiceAccount;
+  /** What an error should tell the user to change. */
+  settings: { ca: string; cert: string; servername: string; proxy?: string };
 }
 
 export async function resolveEndpoint(
@@ -46,8 +49,11 @@ export async function resolveEndpoint(
   const { cwd, env } = run;
   const files = await readKubeconfigs(options, run);
   const context = chooseContext(files, options.context);
-  const { cluster, user } = context ? resolveContext(files, context) : {};
-  const serviceAccount = context || options.server ? undefined : findServiceAccount(options, env);
+  const chosen = context && resolveContext(files, context);
+  const { cluster } = chosen ?? {};
+  // `kubectl config set-context --current --namespace` in a Pod writes a context without a cluster.
+  const serviceAccount = cluster || options.server ? undefined : findServiceAccount(options, env);
+  const user = serviceAccount ? undefined : chosen?.user;
   const address = options.server || cluster?.text("server") || serviceAccount?.server;
   if (!address) throw noServer(files, cluster ?? context, run);
 
@@ -55,7 +61,8 @@ export async function resolveEndpoint(
   const trust = options.certificateAuthority || options.insecureSkipTlsVerify ? undefined : cluster;
   const insecure =
     options.insecureSkipTlsVerify || (trust?.flag("insecure-skip-tls-verify") ?? false);
-  const caFile = options.certificateAuthority || (insecure ? undefined : serviceAccount?.caFile);
+  const mounted = serviceAccount && !insecure && existsSync(serviceAccount.caFile);
+  const caFile = options.certificateAuthority || (mounted ? serviceAccount.caFile : undefined);
   const ca = await readPem(trust, "certificate-authority", caFile, cwd);
   if (ca && insecure) {
     const message = "a certificate authority cannot be combined with skipping TLS verification";
@@ -65,15 +72,26 @@ export async function resolveEndpoint(
 
   const at = options.server ? { file: "--kube-server" } : cluster?.place("server");
   const url = parseServer(address, at);
+  const serverName =
+    options.tlsServerName || (options.server ? "" : (cluster?.text("tls-server-name") ?? ""));
+  const inFile = (key: string) => `the kubeconfig's ${key}`;
+  const settings = {
+    ca: ca && !caFile ? inFile("certificate-authority") : "--kube-certificate-authority",
+    cert: options.clientCertificate ? "--kube-client-certificate" : inFile("client-certificate"),
+    servername:
+      serverName && !options.tlsServerName ? inFile("tls-server-name") : "--kube-tls-server-name",
+    proxy: cluster?.text("proxy-url") ? inFile("proxy-url") : undefined,
+  };
+  if (mounted && !options.certificateAuthority) settings.ca = serviceAccount.caFile;
   return {
     url,
+    settings,
     server: url.origin + url.pathname.replace(/\/+$/, ""),
     namespace: namespaceOf(context, options, run),
     proxy: configuredProxy(cluster) ?? proxyFor(url, env),
     ca,
     insecure,
-    serverName:
-      options.tlsServerName || (options.server ? "" : (cluster?.text("tls-server-name") ?? "")),
+    serverName,
     compress: !cluster?.flag("disable-compression"),
     certificate: await readCertificate(user, options, cwd),
     cluster,
@@ -105,7 +123,7 @@ function parseServer(address: string, at: Place | undefined): URL {
 
 function configuredProxy(cluster: Section | undefined): URL | undefined {
   if (!cluster?.text("proxy-url")) return undefined;
-  const url = parseUrl(cluster.text("proxy-url"), ["http:", "https:", "socks5:"]);
+  const url = parseUrl(cluster.text("proxy-url"), ["http:", "https:", "socks5:", "socks5h:"]);
   if (url) return url;
   throw cluster.error("proxy-url", "proxy-url is not an http, https or socks5 URL");
 }
@@ -160,8 +178,8 @@ export function checkCertificate(cert = "", key = "", at?: Place): ClientCertifi
   if (!cert) throw refuse("the client key comes without a certificate");
   if (!key) throw refuse("the client certificate comes without a key");
   try {
-    // Naming an authority spares the time that Node takes to load its own.
-    createSecureContext({ cert, key, ca: cert });
+    // Naming an authority spares the time that loading the machine's would take.
+    secureContextFor({ cert, key, ca: cert }, {});
   } catch {
     throw refuse("the client certificate and key cannot be read, or do not belong together");
   }

@@ -3,10 +3,12 @@ import spawn from "cross-spawn";
 import { type Context, notice } from "../../base/context.js";
 import { dig, type Json, stringifyJson } from "../../base/data/json.js";
 import { errorCode, errorMessage, UserError } from "../../base/errors.js";
+import { findProgram } from "../../base/find-program.js";
+import { layerNotes } from "../../base/net/layer.js";
 import { readBounded } from "../../base/fs/text-file.js";
 import { parseReply, textAt } from "../api/fields.js";
 import { checkCertificate, type ClientCertificate, type Endpoint } from "./endpoint.js";
-import type { Section } from "./kubeconfig-file.js";
+import { parseKubeconfig, type Section } from "./kubeconfig-file.js";
 
 const apiVersions = ["client.authentication.k8s.io/v1", "client.authentication.k8s.io/v1beta1"];
 const mostOutput = 1024 * 1024;
@@ -30,7 +32,7 @@ export async function runExecPlugin(
     apiVersion,
     spec: { cluster, interactive },
   });
-  const reply = parseReply(await run(exec, info, interactive, context));
+  const reply = parseOutput(await run(exec, info, interactive, context));
 
   const refuse = (what: string) =>
     pluginError(exec, what, "run it by hand and check what it prints");
@@ -48,6 +50,15 @@ export async function runExecPlugin(
     certificate: cert || key ? checkCertificate(cert, key, exec.place("command")) : undefined,
     expires: Date.parse(field("expirationTimestamp")) || undefined,
   };
+}
+
+/** client-go takes YAML as well as JSON. */
+function parseOutput(text: string): Json | undefined {
+  try {
+    return parseReply(text) ?? parseKubeconfig(text, "").data;
+  } catch {
+    return undefined;
+  }
 }
 
 function isInteractive(exec: Section, terminal: boolean): boolean {
@@ -93,12 +104,20 @@ async function run(
   const { cwd, signal, emit } = context;
   const command = exec.text("command");
   if (!command) throw exec.error("command", "the credential plugin has no command");
-  const program = /[/\\]/.test(command) ? exec.file("command") : command;
+  const notInstalled = () => {
+    const fix = exec.text("installHint").trim() || "install it and put it on PATH";
+    return pluginError(exec, "is not installed", fix);
+  };
   const args = exec.texts("args");
   const own = exec
     .children("env")
     .map((entry) => [entry.text("name"), entry.text("value")] as const);
   const env = { ...context.env, ...Object.fromEntries(own), KUBERNETES_EXEC_INFO: info };
+  // client-go looks on its own PATH, even where the plugin is given another.
+  const program = /[/\\]/.test(command)
+    ? exec.file("command")
+    : (findProgram(command, context.env) ?? findProgram(command, env));
+  if (!program) throw notInstalled();
   try {
     const child = spawn(program, args, {
       cwd,
@@ -131,15 +150,17 @@ async function run(
         "check that it is an executable",
       );
     }
-    throw pluginError(
-      exec,
-      "is not installed",
-      exec.text("installHint").trim() || "install it and put it on PATH",
-    );
+    throw notInstalled();
   }
 }
 
 function pluginError(exec: Section, what: string, fix: string): UserError {
   const message = `the credential plugin ${exec.text("command")} ${what}`;
-  return new UserError({ code: "KUBE_CREDENTIALS", at: exec.place("command"), message, fix });
+  return new UserError({
+    code: "KUBE_CREDENTIALS",
+    at: exec.place("command"),
+    message,
+    notes: layerNotes("login"),
+    fix,
+  });
 }

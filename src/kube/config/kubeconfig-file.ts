@@ -84,7 +84,7 @@ export class Section {
 }
 
 export function parseKubeconfig(text: string, path: string): Section {
-  const lines = new LineCounter();
+  const { document, lines } = parseLeniently(text.replace(/\r\n?/g, "\n"));
   const refuse = (reason: string, offset?: number) => {
     const at = { file: path, line: offset === undefined ? undefined : lines.linePos(offset).line };
     const message = `this is not a valid kubeconfig: ${reason}`;
@@ -95,14 +95,8 @@ export function parseKubeconfig(text: string, path: string): Section {
       fix: "correct it, or name another with --kubeconfig",
     });
   };
-  const document = parseDocument(text.replace(/\r\n?/g, "\n"), {
-    lineCounter: lines,
-    merge: true,
-    uniqueKeys: false,
-    logLevel: "silent",
-  });
   // The parser's own messages quote the text, so only its codes are shown.
-  const fault = document.errors.find(({ code }) => code !== "MULTIPLE_DOCS");
+  const fault = firstFault(document);
   if (fault) {
     throw refuse(`bad YAML (${fault.code.toLowerCase().replaceAll("_", " ")})`, fault.pos[0]);
   }
@@ -114,4 +108,44 @@ export function parseKubeconfig(text: string, path: string): Section {
   }
   if (!isObject(data)) throw refuse("it must be a map of clusters, users and contexts");
   return new Section({ path, document, lines }, [], data);
+}
+
+function firstFault(document: Document) {
+  return document.errors.find(({ code }) => code !== "MULTIPLE_DOCS");
+}
+
+/** Go's YAML reader does not ask that quoted text or a `[…]` be indented where it goes on. */
+function parseLeniently(text: string): { document: Document; lines: LineCounter } {
+  const parse = (source: string) => {
+    const lines = new LineCounter();
+    const options = { merge: true, uniqueKeys: false, logLevel: "silent" } as const;
+    return { document: parseDocument(source, { ...options, lineCounter: lines }), lines };
+  };
+  const strict = parse(text);
+  if (!firstFault(strict.document)) return strict;
+  const indented = parse(indentContinuations(text));
+  return firstFault(indented.document) ? strict : indented;
+}
+
+const quoted = String.raw`"(?:[^"\\]|\\[^])*"|'(?:[^']|'')*'`;
+
+/** Indents the further lines of quoted text and of `[…]` and `{…}`. No line changes its number. */
+function indentContinuations(text: string): string {
+  const opening = /^(?![ \t]*#)[ \t]*(?:- +)*(?:[\w./-]+:[ \t]+)?(?=["'[{])/gm;
+  const token = new RegExp(String.raw`(?<=^|[\s[{,:])(?:${quoted})|(?<=\s)#.*|[^]`, "y");
+  let [result, copied] = ["", 0];
+  for (let found; (found = opening.exec(text));) {
+    const start = (token.lastIndex = found.index + found[0].length);
+    let [depth, end] = [0, start];
+    do {
+      const [piece] = token.exec(text) ?? [];
+      if (piece === undefined) return text;
+      depth += Number(/^[[{]$/.test(piece)) - Number(/^[\]}]$/.test(piece));
+      end += piece.length;
+    } while (depth > 0);
+    const margin = " ".repeat(Math.min(found[0].length + 1, 80));
+    result += text.slice(copied, start) + text.slice(start, end).replaceAll("\n", `\n${margin}`);
+    copied = opening.lastIndex = end;
+  }
+  return result + text.slice(copied);
 }

@@ -1,7 +1,8 @@
 import { existsSync } from "node:fs";
-import { delimiter, join, resolve } from "node:path";
+import { posix, resolve, win32 } from "node:path";
 import type { Context } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
+import { splitPathList } from "../../base/find-program.js";
 import { homeDirectory, isPipe } from "../../base/fs/paths.js";
 import { decodeText, readPipe, readTextFile } from "../../base/fs/text-file.js";
 import { nearest } from "../../base/suggest.js";
@@ -44,10 +45,20 @@ async function readText(path: string, context: ConfigContext): Promise<string> {
   return decodeText(await readPipe(path, context), path);
 }
 
-export function ambientPaths({ env }: Pick<Context, "env">): string[] {
-  if (env.KUBECONFIG) return [...new Set(env.KUBECONFIG.split(delimiter).filter(Boolean))];
-  const home = homeDirectory(env);
-  return home ? [join(home, ".kube", "config")] : [];
+/** The files in `KUBECONFIG`, else the one in the home directory. */
+export function ambientPaths(
+  { env }: Pick<Context, "env">,
+  platform: string = process.platform,
+  exists: (path: string) => boolean = existsSync,
+): string[] {
+  if (env.KUBECONFIG) return [...new Set(splitPathList(env.KUBECONFIG, platform))];
+  const { join } = platform === "win32" ? win32 : posix;
+  // On Windows kubectl takes the first of three homes that has a kubeconfig.
+  const drive = env.HOMEDRIVE && env.HOMEPATH && env.HOMEDRIVE + env.HOMEPATH;
+  const homes = platform === "win32" ? [env.HOME, drive, env.USERPROFILE] : [homeDirectory(env)];
+  const files = homes.flatMap((home) => (home ? [join(home, ".kube", "config")] : []));
+  const found = files.find((file) => exists(file));
+  return found ? [found] : files;
 }
 
 /** The named context, else the current one; undefined if there is neither. */

@@ -1,6 +1,7 @@
 import { hostname } from "node:os";
 import { expect, test } from "vitest";
 import { UserError } from "../../../src/base/errors.js";
+import { sleep } from "../../../src/base/time.js";
 import { defaultLockTimings } from "../../../src/instance/store/lock.js";
 import { until } from "../../support/bed/index.js";
 import { configMap } from "../../support/bed/manifests.js";
@@ -166,7 +167,7 @@ test("a write outlasts an outage that is longer than the lease", async () => {
   });
   const before = holder.proxy.requests.length;
   holder.lockFault = { hang: true };
-  // Each renewal is given half the lease.
+  // The first renewal is given half the lease, and the second all of it.
   await until(() => holder.proxy.requests.slice(before).filter(isLock).length > 2);
   Object.assign(holder, { lockFault: undefined, resumed: true });
   expect((await holder.run).outcome).toBe("succeeded");
@@ -183,4 +184,19 @@ test("the rights that Go Timoni needs on Secrets are enough", async () => {
   await app.rollback({ revision: 1 });
   expect([await names(bed), (await app.history()).length]).toEqual([["a"], 4]);
   expect(app.events.filter(({ type }) => type === "lock-waiting")).toEqual([]);
+});
+
+test("a run whose every write of a Secret outlasts a renewal finishes, and keeps its lock", async () => {
+  const { bed, ns } = await setUp();
+  // The default timings, and writes of 10 s, at a tenth of their length.
+  const lockTimings = { renew: 400, hold: 1400, expire: 2000, poll: 25 };
+  const proxy = await bed.proxy();
+  proxy.intercept = async (request) => {
+    if (isWrite(request) && request.path.includes("/secrets")) await sleep(1000);
+  };
+  const slow = (await instanceAt(proxy, "app", { lockTimings })).apply([configMap(ns, "one")]);
+  await until(async () => (await names(bed, "Secret")).includes("timoni.app"));
+  const hasty = { lockTimings: { ...lockTimings, expire: 300 } };
+  const second = (await instanceAt(bed, "app", hasty)).apply([configMap(ns, "two")]);
+  expect([(await slow).revision, (await second).revision]).toEqual([1, 2]);
 });

@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
 import { refOf } from "../../../src/base/data/object.js";
 import { formatError } from "../../../src/base/errors.js";
-import { testCluster, until } from "../../support/bed/index.js";
+import { sleep } from "../../../src/base/time.js";
+import { testCluster, until, writeKubeconfig } from "../../support/bed/index.js";
 import { configMap } from "../../support/bed/manifests.js";
 import { configMaps, failure, go, open } from "../support.js";
 
@@ -37,6 +38,31 @@ test.each([
     name: "a quota that is not counted yet",
     fault: { status: 403, message: "status unknown for quota: q" },
   },
+  {
+    // Worded as for a plain quota: https://github.com/helm/helm/issues/9710
+    name: "a conflict on one of OpenShift's cluster-wide quotas",
+    fault: {
+      status: 409,
+      message:
+        'Operation cannot be fulfilled on clusterresourcequotas.quota.openshift.io "q": the object has been modified',
+    },
+  },
+  ...[
+    // k3s: https://github.com/cert-manager/cert-manager/issues/6522
+    "proxy error from 127.0.0.1:6443 while dialing 10.42.0.9:8443, code 502: 502 Bad Gateway",
+    // GKE: https://github.com/cert-manager/cert-manager/issues/6457
+    "No agent available",
+    // Cilium, for a Service that has no endpoints yet.
+    "dial tcp 10.96.0.9:443: connect: operation not permitted",
+    "net/http: TLS handshake timeout",
+    "the server is currently unable to handle the request",
+  ].map((cause) => ({
+    name: `a webhook that fails with "${cause}"`,
+    fault: {
+      status: 500,
+      message: `Internal error occurred: failed calling webhook "a.test": failed to call webhook: ${cause}`,
+    },
+  })),
 ])("an apply outlasts $name", async ({ fault, http1 }) => {
   const { cluster, sent, proxy } = await meeting(times(2, fault), { http1 });
   expect((await cluster.apply(sent, go)).object.data).toEqual({ key: "1" });
@@ -159,3 +185,28 @@ test.each([false, true])(
     expect((await cluster.apply(sent, go)).created).toBe(true);
   },
 );
+
+test("a server that throttles all but one request at a time is still served in full", async () => {
+  const { bed, cluster, proxy } = await meeting([]);
+  let busy = false;
+  proxy.intercept = async () => {
+    if (busy) return { status: 429, headers: { "retry-after": "0" } };
+    busy = true;
+    await sleep(40);
+    busy = false;
+    return undefined;
+  };
+  const sent = Array.from({ length: 24 }, (_, n) => configMap(bed.namespace, `c${n}`));
+  const written = await Promise.all(sent.map((object) => cluster.apply(object, go)));
+  expect(written.filter(({ created }) => created)).toHaveLength(24);
+});
+
+test("a failure names the login or the rights, and the setting that is in use", async () => {
+  const bed = await testCluster();
+  const list = async (access, options = {}) =>
+    formatError(await failure((await open(access, options)).list(configMaps, go)));
+  expect(await list(bed, { token: "old" })).toMatch(/layer: login\n.*new token to --kube-token$/);
+  const kubeconfig = writeKubeconfig({ bed: { ...bed, token: "old" } });
+  expect(await list({ kubeconfig })).toMatch(/layer: login\n.*credentials at \S+config:\d+$/);
+  expect(await list(await bed.limitedUser())).toMatch(/layer: rights\n.*ask an administrator/);
+});

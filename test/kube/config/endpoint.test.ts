@@ -4,7 +4,11 @@ import { expect, test } from "vitest";
 import { formatError, UserError } from "../../../src/base/errors.js";
 import { resolveEndpoint } from "../../../src/kube/config/endpoint.js";
 import { parseKubeconfig } from "../../../src/kube/config/kubeconfig-file.js";
-import { chooseContext, resolveContext } from "../../../src/kube/config/kubeconfig.js";
+import {
+  ambientPaths,
+  chooseContext,
+  resolveContext,
+} from "../../../src/kube/config/kubeconfig.js";
 import { sandbox } from "../../support/sandbox.js";
 import { failure } from "../support.js";
 
@@ -175,4 +179,43 @@ test("a damaged kubeconfig is read or refused, and never quoted", () => {
     }),
     { numRuns: 500 },
   );
+});
+
+test("in a Pod, a context that has only a namespace uses the service account", async () => {
+  const shell = await sandbox({ files: { token: "t", namespace: "pod" } });
+  const files = { config: "current-context: a\ncontexts: [{name: a, context: {namespace: apps}}]" };
+  const env = { KUBERNETES_SERVICE_HOST: "cluster.test", KUBERNETES_SERVICE_PORT: "443" };
+  expect(await resolve(files, { serviceAccountDir: shell.dir }, env)).toMatchObject({
+    server: "https://cluster.test",
+    namespace: "apps",
+    serviceAccount: { namespace: "pod" },
+  });
+});
+
+test("quoted text and flow lists may go on without indentation, as for kubectl", async () => {
+  const wrapped = btoa(pem).replace(/.{20}/g, "$&\n");
+  const user = `exec:\n      # it's [odd\n      args: [\n"a]", # b's\n'c''d',it's\n]\n      command: x`;
+  const endpoint = await resolve({
+    config: config(`certificate-authority-data: "${wrapped}"`, user),
+  });
+  expect(endpoint.ca).toBe(pem);
+  expect(endpoint.user.child("exec").texts("args")).toEqual(["a]", "c'd", "it's"]);
+  expect(endpoint.user.child("exec").place("command").line).toBe(23);
+});
+
+test.each([
+  [{ KUBECONFIG: '"C:\\a;b\\config";D:\\c;' }, [], ["C:\\a;b\\config", "D:\\c"]],
+  [{}, ["G:\\git", "H:\\me", "C:\\me"], ["G:\\git\\.kube\\config"]],
+  [{}, ["H:\\me", "C:\\me"], ["H:\\me\\.kube\\config"]],
+  [{}, ["C:\\me"], ["C:\\me\\.kube\\config"]],
+])("on Windows, %j with kubeconfigs in %j reads %j", (more, homes, paths) => {
+  const env = {
+    HOME: "G:\\git",
+    HOMEDRIVE: "H:",
+    HOMEPATH: "\\me",
+    USERPROFILE: "C:\\me",
+    ...more,
+  };
+  const exists = (path) => homes.some((home) => path === `${home}\\.kube\\config`);
+  expect(ambientPaths({ env }, "win32", exists)).toEqual(paths);
 });

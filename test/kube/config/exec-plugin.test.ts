@@ -1,6 +1,8 @@
 import { expect, test } from "vitest";
+import { sleep } from "../../../src/base/time.js";
 import { formatError } from "../../../src/base/errors.js";
 import { sharedCluster, testCluster, until, writeKubeconfig } from "../../support/bed/index.js";
+import { installScript } from "../../support/registry.js";
 import { sandbox } from "../../support/sandbox.js";
 import { configMaps, failure, go, open, whoAmI } from "../support.js";
 
@@ -84,7 +86,7 @@ test("a token that is refused in mid-run is replaced once for all requests", asy
 test.each([
   {
     exec: { command: "no-such-plugin", installHint: "brew install it" },
-    says: "is not installed\n  fix: brew install it",
+    says: "is not installed\n  failed layer: login\n  fix: brew install it",
   },
   { exec: { interactiveMode: "Always" }, says: "needs a terminal" },
   { exec: { apiVersion: "client.authentication.k8s.io/v1alpha1" }, says: "is not supported" },
@@ -109,4 +111,42 @@ test("what a waiting plugin says is shown at once, and the wait can be interrupt
   expect(await until(() => cluster.events[0]?.message)).toMatch(/: enter the code ABCD$/);
   interrupt.abort(new Error("stop"));
   expect((await request).message).toBe("stop");
+});
+
+test("a plugin may print YAML, and is found although its env sets another PATH", async () => {
+  const [plane, shell] = [await sharedCluster(), await sandbox()];
+  const reply = `apiVersion: ${apiVersion}\nkind: ExecCredential\nstatus:\n  token: ${plane.token}`;
+  installScript(shell, "sign-in", `console.log(${JSON.stringify(reply)})`);
+  const env = [{ name: "PATH", value: process.env.PATH }];
+  const kubeconfig = writeKubeconfig({
+    bed: { ...plane, user: { exec: { apiVersion, command: "sign-in", env } } },
+  });
+  expect((await whoAmI(await open({ kubeconfig }, {}, { env: shell.env }))).username).toBe("admin");
+});
+
+test.each([
+  { name: "gives a token that is refused", script: issuing },
+  { name: "fails", script: `${issuing}\nif (run > 0) process.exitCode = 1;` },
+])("a plugin that $name in mid-run is run at growing intervals", async ({ script }) => {
+  const bed = await testCluster({ create: false });
+  const proxy = await bed.proxy();
+  const statuses = [{ token: bed.token }, ...[..."abcdefgh"].map((token) => ({ token }))];
+  const { cluster, runs } = await withPlugin({ script, statuses, access: proxy });
+  await whoAmI(cluster);
+  proxy.intercept = () => ({ status: 401 });
+  await failure(whoAmI(cluster));
+  const started = performance.now();
+  for (let n = 0; n < 30; n++) await failure(whoAmI(cluster)).then(() => sleep(10));
+  const doublings = Math.floor(Math.log2((performance.now() - started) / 1000 + 1));
+  expect(runs().length).toBeLessThanOrEqual(3 + doublings);
+  expect(cluster.loginFailure().fix).toMatch(/^sign in to your provider again/);
+  expect(cluster.events).toMatchObject([{ level: "warning", fix: cluster.loginFailure().fix }]);
+});
+
+test("a run goes on once the user has signed in again", async () => {
+  const { token } = await sharedCluster();
+  const statuses = [{ token: "old" }, { token: "old" }, { token }];
+  const { cluster } = await withPlugin({ statuses });
+  await until(() => whoAmI(cluster).catch(() => undefined));
+  expect(cluster.loginFailure()).toBeUndefined();
 });
