@@ -47,7 +47,8 @@ export async function createHost(system: System, globals: GlobalFlags): Promise<
   const colors = color ? (await import("./output/colors.js")).colors : undefined;
   const log = createLogger(system.stderr, { pretty: globals.logPretty, colors, secrets });
   const cacheDir = cacheLocation(globals.cacheDir, system);
-  const interactive = log.interactive && system.stdinIsTerminal?.();
+  // As for kubectl, only stdin decides: a plugin may prompt while stderr goes through `tee`.
+  const interactive = system.stdinIsTerminal?.();
   return {
     cwd,
     env,

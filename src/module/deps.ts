@@ -5,7 +5,7 @@ import { UserError } from "../base/errors.js";
 import { makeTemporaryDirectory, removeDirectory } from "../base/fs/temporary.js";
 import { readTextFile } from "../base/fs/text-file.js";
 import { evaluateFile } from "../engine/cue/file.js";
-import { cueDirectory, findCueLogin } from "../oci/auth/cue-login.js";
+import { cueDirectory, findCueLogin, hasCueLogin } from "../oci/auth/cue-login.js";
 import { type ArtifactKind, parseManifest } from "../oci/manifest.js";
 import { checkTag, formatReference, isRepositoryPath } from "../oci/reference.js";
 import { getBlobs } from "../oci/registry/blobs.js";
@@ -116,6 +116,8 @@ async function download(routes: Route[], path: string, version: string, context:
       repository,
       scheme: plainHttp ? "http" : "https",
       login: (asking) => findCueLogin(location, asking),
+      // The central registry rate-limits strangers instead of challenging them.
+      unasked: await hasCueLogin(repository.host, context),
       doing: `pulling ${archive}`,
     },
     { ...context, registryInsecure: plainHttp },

@@ -9,8 +9,9 @@ import type { PackageSpec } from "../engine/cue/module.js";
 import { editionFor } from "../engine/edition.js";
 import { kindOnDisk } from "../engine/file-view.js";
 import type { Workspace } from "../engine/workspace.js";
-import { type ModuleFiles, moduleRoot, readManifest, readModuleFiles } from "./files.js";
+import { type ModuleFiles, moduleRoot, readModuleFiles } from "./files.js";
 import { languageVersion } from "./module-file.js";
+import { findRequirements, type Requirements } from "./requirements.js";
 import { trimVendored } from "./trim.js";
 import type { ModuleFolder } from "./types.js";
 
@@ -42,21 +43,22 @@ export async function prepareModule(
     });
   }
   const sources = readModuleFiles(source, folder);
-  const deps = await fetchDeps(source, sources, context);
+  const required = await findRequirements(source, sources.manifest, context);
   const dir = posix.join(moduleRoot, folder);
   const edition = editionFor(languageVersion(sources.manifest));
   const whole = once(() => ({
     edition,
-    mounts: [...sources.mounts, ...deps],
+    mounts: [...sources.mounts, ...required.mounts],
     files: {
       ...Object.fromEntries([...sources.files].filter(isValidText).map(([at, f]) => [at, f.text])),
+      ...required.files,
       [`${moduleRoot}/cue.mod/module.cue`]: sources.manifest,
       [`${dir}/timoni.schema.cue`]: `package ${name}\n${builtInSchema()}`,
     },
   }));
   // A dependency may import what the module has vendored, and its files are not scanned.
   const trimmed = once(() =>
-    deps.length > 0
+    required.mounts.length > 0
       ? whole()
       : { ...whole(), files: { ...whole().files, ...trimVendored(sources) } },
   );
@@ -64,8 +66,8 @@ export async function prepareModule(
     root: moduleRoot,
     dir,
     package: name,
-    deps: deps.map(({ module, version, at }) => ({ module, version, at })),
-    fingerprint: fingerprint(source, sources, name),
+    deps: required.deps,
+    fingerprint: fingerprint(source, sources, name, required),
   };
   return { source, sources, spec, whole, trimmed };
 }
@@ -73,17 +75,6 @@ export async function prepareModule(
 /** Other files are left on disk, for CUE to say what is wrong with them. */
 function isValidText([, { text }]: [string, { text: string }]): boolean {
   return !text.includes("\ufffd");
-}
-
-async function fetchDeps(source: ModuleFolder, { manifest }: ModuleFiles, context: RenderContext) {
-  if (!/\bdeps\b/.test(manifest)) return [];
-  const { deps } = await readManifest(source, context);
-  const { fetchDependencies } = await import("./deps.js");
-  return (await fetchDependencies(deps, context)).map((dep, index) => ({
-    ...dep,
-    at: `/deps/${index}`,
-    label: `${dep.module.replace(/@.*/, "")}@${dep.version}`,
-  }));
 }
 
 /** `#Timoni` and the health check definitions, which every module gets without importing them. */
@@ -99,7 +90,12 @@ const builtInSchema = once(() => {
   return `timoni: #Timoni\n${bodies.join("").replaceAll("_#", "_#timoniBuiltIn")}`;
 });
 
-function fingerprint(source: ModuleFolder, { manifest, files }: ModuleFiles, name: string): string {
+function fingerprint(
+  source: ModuleFolder,
+  { manifest, files }: ModuleFiles,
+  name: string,
+  required: Requirements,
+): string {
   const hash = createHash("sha256").update(JSON.stringify([name, manifest, builtInSchema()]));
   const embedders = new Set<string>();
   for (const [path, { bytes, preamble }] of files) {
@@ -111,6 +107,9 @@ function fingerprint(source: ModuleFolder, { manifest, files }: ModuleFiles, nam
   for (const dir of embedders) {
     hashTree(hash, join(source.dir, dir.slice(moduleRoot.length)), dir, []);
   }
+  for (const text of Object.values(required.files)) hash.update(text);
+  for (const { at, version } of required.deps) hash.update(`${at}\0${version}\0`);
+  for (const { dir, at } of required.replacements) hashTree(hash, dir, at, []);
   return hash.digest("hex");
 }
 

@@ -14,8 +14,9 @@ import type { EngineContext } from "../engine/engine.js";
 import { kindOnDisk } from "../engine/file-view.js";
 import type { Workspace } from "../engine/workspace.js";
 import type { RenderContext } from "../engine/context.js";
-import { moduleRoot, readManifest } from "../module/files.js";
+import { moduleRoot } from "../module/files.js";
 import { firstCauses } from "../module/first-causes.js";
+import { findRequirements } from "../module/requirements.js";
 import { shippedMounts } from "../module/shipped.js";
 import { checkAliases } from "../values/formats/aliases.js";
 import type { DocumentFile } from "./files.js";
@@ -50,21 +51,12 @@ export async function openDocument(
 
   const label = relative(context.cwd, dir).replaceAll("\\", "/") || ".";
   const manifest = await readTextFile(join(label, "cue.mod", "module.cue"), context.cwd);
-  const wanted = /\bdeps\b/.test(manifest)
-    ? (await readManifest({ dir, label }, context)).deps
-    : [];
-  const { fetchDependencies } = await import("../module/deps.js");
-  const fetched = (await fetchDependencies(wanted, context)).map((dep, index) => ({
-    ...dep,
-    at: `/deps/${index}`,
-    label: dep.module,
-  }));
+  const { deps, ...required } = await findRequirements({ dir, label }, manifest, context);
   const mounts = [{ at: moduleRoot, dir, label }, ...shippedMounts(dir, manifest, moduleRoot)];
-  const deps = fetched.map(({ module, version, at }) => ({ module, version, at }));
   return {
     files,
     spec: { files: given, module: { root: moduleRoot, label, deps } },
-    workspace: { mounts: [...mounts, ...fetched] },
+    workspace: { mounts: [...mounts, ...required.mounts], files: required.files },
     moduleDir: dir,
   };
 }

@@ -5,6 +5,8 @@ import { type PendingLayer, type SourceDocument, treeLayer } from "./pending.js"
 import { structOf, wrappedValues } from "./tree.js";
 
 const flatKey = /^[A-Z][A-Z\d_]*$/;
+/** A whole number that YAML takes for a float, by its tag or its size. The engine cannot read one. */
+const wholeFloat = /!!float\s+["']?[-+]?\d+(?![\d.eE])|[:,[-]\s*[-+]?[1-9]\d{18,}\s*(?:[,\]}#]|$)/m;
 
 interface DocumentOptions {
   /** As `--data-values-file`: YAML 1.1, ytt's merging, and nothing unwrapped. */
@@ -42,7 +44,8 @@ export async function documentLayers(
     (format === "yaml" || format === "json") &&
     !ytt &&
     under.length === 0 &&
-    !mayBeFlat(text, format)
+    !mayBeFlat(text, format) &&
+    !(format === "yaml" && wholeFloat.test(text))
   ) {
     return [{ ...traits, content: { format, text } }];
   }

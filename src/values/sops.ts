@@ -45,7 +45,8 @@ export async function decryptSops(
       fix: `give sops one of the file's keys, and try "sops decrypt" on it`,
     });
   }
-  const text = decodeText(Buffer.from(stdout), origin);
+  const plain = decodeText(Buffer.from(stdout), origin);
+  const text = type === "dotenv" ? quoteValues(plain) : plain;
   const format =
     type !== "binary"
       ? ({ dotenv: "env", yaml: "yaml", json: "json" } as const)[type]
@@ -53,4 +54,18 @@ export async function decryptSops(
         ? document.format
         : formatOfText(text);
   return { ...document, text, format, secret: true };
+}
+
+/**
+ * SOPS's `.env` has no quotes and no comments after a value, and its one escape is `\n`. Each value
+ * is quoted here, so that it is read as `sops exec-env` gives it.
+ */
+function quoteValues(text: string): string {
+  const quote = (value: string) => value.replace(/"|\\(?!n)/g, "\\$&").replaceAll("\r", "\\r");
+  const lines = text.split("\n");
+  return lines
+    .map((line) =>
+      line.replace(/^([^#=][^=]*=)(.*)$/s, (_, name, value) => `${name}"${quote(value)}"`),
+    )
+    .join("\n");
 }

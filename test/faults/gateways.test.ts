@@ -5,11 +5,11 @@ import { formatError } from "../../src/base/errors.js";
 import { sleep } from "../../src/base/time.js";
 import { connectCluster } from "../../src/kube/api/connect.js";
 import { readAggregated } from "../../src/kube/api/discovery-table.js";
-import { waitForDeletion } from "../../src/kube/readiness/wait.js";
+import { waitForDeletion, waitForReady } from "../../src/kube/readiness/wait.js";
 import { failure, instanceAt, names, secret, setUp, temporary } from "../instance/support.js";
 import { applied, go, long, open } from "../kube/support.js";
 import { sharedCluster, until } from "../support/bed/index.js";
-import { configMap } from "../support/bed/manifests.js";
+import { configMap, deployment } from "../support/bed/manifests.js";
 import { serve } from "../support/registry-server.js";
 import { testContext } from "../support/sandbox.js";
 
@@ -21,7 +21,7 @@ async function webhookFor(bed, resource: string, handle, more = {}) {
       const { request, ...type } = JSON.parse(String(body));
       const allowed = { ...type, response: { uid: request.uid, allowed: true } };
       const headers = { "content-type": "application/json" };
-      return (await handle()) ?? { body: allowed, headers };
+      return (await handle(request)) ?? { body: allowed, headers };
     },
     { cert: ca, key },
   );
@@ -120,4 +120,29 @@ test("of OpenShift's two resources for Template, the one that can be read is use
   expect((await cluster.resource({ group, version, kind }, go)).plural).toBe("templates");
   const aggregated = { items: [{ metadata: { name: group }, versions: [{ version, resources }] }] };
   expect(readAggregated(aggregated)[0].plural).toBe("templates");
+});
+
+test("a wait during which the login expires ends by saying to sign in", async () => {
+  const { bed, ns } = await setUp();
+  const proxy = await bed.proxy();
+  const cluster = await open(proxy);
+  const targets = await applied(cluster, deployment(ns, "web", { delay: 600_000 }));
+  proxy.intercept = () => ({ status: 401 });
+  await failure(cluster.get(targets[0].ref, go));
+  const error = await failure(waitForReady(cluster, targets, { ...go, timeout: 500 }));
+  expect(error).toMatchObject({ code: "WAIT_TIMEOUT", fix: expect.stringMatching(/^sign in/) });
+});
+
+test("a policy that refuses the lock's Secret does not stop an apply", async () => {
+  const { bed, app, ns } = await setUp();
+  const webhook = await webhookFor(bed, "secrets", ({ uid, name }) => {
+    const response = { uid, allowed: !name.startsWith("timoni-lock.") };
+    const body = { apiVersion: "admission.k8s.io/v1", kind: "AdmissionReview", response };
+    return { body, headers: { "content-type": "application/json" } };
+  });
+  await bed.apply(webhook.configuration);
+  await until(webhook.inForce);
+  expect(await app.apply([configMap(ns, "a")])).toMatchObject({ dryRun: false, revision: 1 });
+  expect(app.warnings()).toEqual([expect.stringContaining("going on without a lock")]);
+  expect(await names(bed)).toEqual(["a"]);
 });

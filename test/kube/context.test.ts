@@ -13,12 +13,12 @@ import { go, whoAmI } from "./support.js";
 const contexts = (current: string, other: string) =>
   `current-context: a\ncontexts: [{name: a, context: {namespace: ${current}}}, {name: b, context: {namespace: ${other}}}, {name: c}]`;
 
-async function hostFor(line: string, files = {}) {
+async function hostFor(line: string, files = {}, system = {}) {
   const { dir, env } = await sandbox({ files, env: { KUBECONFIG: "ambient" } });
   const output = { write() {} };
   const { globals } = parseCommandLine(line.split(" ").filter(Boolean), []);
   return createHost(
-    { cwd: dir, env, stdout: output, stderr: output, secrets: new Secrets(), ...go },
+    { cwd: dir, env, stdout: output, stderr: output, secrets: new Secrets(), ...go, ...system },
     globals,
   );
 }
@@ -88,4 +88,11 @@ test("a kubeconfig in a pipe serves each of a runtime's clusters", async () => {
   await written;
   clusters.push(await connect(host, "b"));
   expect(clusters.map(({ defaultNamespace }) => defaultNamespace)).toEqual(["one", "two", "two"]);
+});
+
+test("a plugin gets the terminal when stdin is one, wherever stderr goes", async () => {
+  for (const terminal of [true, false]) {
+    const host = await hostFor("", {}, { stdinIsTerminal: () => terminal });
+    expect(host.kube.interactive).toBe(terminal);
+  }
 });

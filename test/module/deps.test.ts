@@ -2,7 +2,8 @@ import { join } from "node:path";
 import { zipSync } from "fflate";
 import { expect, test } from "vitest";
 import { findPrograms } from "../../scripts/bed/programs.mjs";
-import { mockRegistry, sha256 } from "../support/registry-mock.js";
+import { layerOf } from "../support/registry-archives.js";
+import { mockRegistry, refusal, sha256 } from "../support/registry-mock.js";
 import { runTool, tinyModule, treeOf, useRegistry } from "../support/registry.js";
 import { sandbox } from "../support/sandbox.js";
 
@@ -88,4 +89,76 @@ test.each([
   expect(stderr).toContain(`dependency a.test/lib@${version}: `);
   expect(stderr).toContain(message);
   expect(Object.values(treeOf(join(shell.dir, "cache"))).filter((x) => x !== "dir")).toEqual([]);
+});
+
+const config = { mediaType: configType, size: 2, digest: sha256("{}") };
+const wrapper = {
+  "cue.mod/module.cue": `${manifest}deps: "b.test/inner@v2": v: "v2.0.0"\n`,
+  "lib.cue": 'package lib\n\nimport "b.test/inner@v2"\n\nword: inner.word\n',
+};
+const inner = {
+  "cue.mod/module.cue": 'module: "b.test/inner@v2"\nlanguage: version: "v0.9.0"\n',
+  "inner.cue": 'package inner\n\nword: "indirect"\n',
+};
+const below = (dir, files) =>
+  Object.fromEntries(Object.entries(files).map(([name, text]) => [`${dir}/${name}`, text]));
+
+test("a dependency's own dependencies are fetched, though the module does not list them", async () => {
+  const mock = await mockLibrary(zipOf(wrapper));
+  mock.publish("v2.0.0", [zipOf(inner)], { config });
+  const shell = await consumer({ CUE_REGISTRY: mock.host });
+  expect(await shell.output("build app web")).toContain("message: indirect");
+});
+
+test("one that nothing imports may be out of reach", async () => {
+  const mock = await mockLibrary(zipOf({ ...wrapper, "lib.cue": library["lib.cue"] }));
+  expect(await (await consumer({ CUE_REGISTRY: mock.host })).exec("build app web")).toMatchObject({
+    stdout: expect.stringContaining("message: fetched"),
+    stderr: expect.stringContaining("going on without an indirect dependency b.test/inner@v2.0.0"),
+  });
+});
+
+test("local-module.cue replaces a dependency with a directory, and is never published", async () => {
+  const [deps, modules] = [await mockLibrary(), await mockRegistry()];
+  deps.publish("v2.0.0", [zipOf(inner)], { config });
+  const shell = await consumer({ CUE_REGISTRY: deps.host });
+  const local = (path) => `deps: "a.test/lib@v1": replaceWith: ${JSON.stringify(path)}\n`;
+  shell.write({ ...below("lib", wrapper), "web/cue.mod/local-module.cue": local("../lib") });
+  expect(await shell.output("build app web")).toContain("message: indirect");
+  shell.write({ "lib/lib.cue": 'package lib\n\nword: "edited"\n' });
+  expect(await shell.output("build app web")).toContain("message: edited");
+
+  await shell.output(`mod push web ${modules.url} -v 1.0.0`);
+  await shell.output(`mod pull ${modules.url} -o pulled`);
+  expect(Object.keys(treeOf(join(shell.dir, "pulled/cue.mod")))).toEqual(["module.cue"]);
+
+  // Other tools do publish the file. It must not lead to this machine's directories.
+  const own = ["cue.mod/module.cue", "values.cue", "timoni.cue", "use.cue"];
+  const files = Object.fromEntries(own.map((name) => [name, shell.read(`web/${name}`)]));
+  files["cue.mod/local-module.cue"] = local(join(shell.dir, "lib"));
+  modules.publish("2.0.0", [layerOf(files)]);
+  expect(await shell.output(`build app ${modules.url} -v 2.0.0`)).toContain("message: fetched");
+
+  shell.write({ "web/cue.mod/local-module.cue": local("../absent") });
+  expect(await shell.run("build app web")).toMatch(/local-module.cue: replaceWith names \S+absent/);
+});
+
+// As cueLoginsTransport does in https://github.com/cue-lang/cue/blob/v0.17.1/mod/modconfig/modconfig.go
+test("the token of cue login goes with each request, to a registry that throttles strangers", async () => {
+  const mock = await mockLibrary();
+  mock.intercept = ({ headers }) =>
+    headers.authorization === "Bearer mine" ? undefined : refusal(429, "TOOMANYREQUESTS");
+  const shell = await consumer({ CUE_REGISTRY: mock.host });
+  const registries = { [mock.host]: { access_token: "mine" } };
+  shell.write({ "config/logins.json": JSON.stringify({ registries }) });
+  expect(await shell.output("build app web")).toContain("message: fetched");
+  expect(mock.requests.filter(({ headers }) => !headers.authorization)).toEqual([]);
+});
+
+test("a credsStore that is not installed does not stop a public dependency", async () => {
+  const shell = await consumer({
+    CUE_REGISTRY: (await mockLibrary(undefined, { tokens: true })).host,
+  });
+  shell.write({ "../home/.docker/config.json": '{"credsStore": "absent"}' });
+  expect(await shell.output("build app web")).toContain("message: fetched");
 });

@@ -7,6 +7,7 @@ import { layerOf } from "../support/registry-archives.js";
 import { mockRegistry, sha256 } from "../support/registry-mock.js";
 import { digestFrom, installScript, tinyModule, treeOf, useRegistry } from "../support/registry.js";
 import { sandbox, testContext } from "../support/sandbox.js";
+import { stalledServer } from "../support/stalled-server.js";
 
 const registry = useRegistry();
 const layer = layerOf(tinyModule("hello", "."));
@@ -166,3 +167,16 @@ test("runs share a cache while it is being emptied", async () => {
   const results = await Promise.all(Array.from({ length: 6 }, () => build(`-d ${digest}`)));
   expect(results).toMatchObject(Array(6).fill(built));
 });
+
+test.runIf(process.platform === "linux")(
+  "a module that is cached by digest is used when packets are dropped",
+  async () => {
+    const { mock, digest, build } = await cachedModule();
+    await mock.stop();
+    await stalledServer({ port: mock.port });
+    expect(await build(`-v 1.0.0 -d ${digest} --timeout 8s`)).toMatchObject({
+      code: 0,
+      stderr: expect.stringContaining("the connection timed out; using the cached copy"),
+    });
+  },
+);

@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
@@ -94,4 +95,18 @@ test("a missing key or program stops the run", async () => {
   expect(await shell.refusal("-f a.yaml", { env: { PATH: shell.home } })).toContain(
     "a.yaml is encrypted with SOPS: install sops",
   );
+});
+
+test("a .env file gives what sops exec-env gives", async () => {
+  const shell = await withSops();
+  const lines = ["NOTE=abc #1", "# a comment", String.raw`DB_KEY=a\nb\t"c\\`, `DB__USER="it's" `];
+  shell.write({ "a.env": shell.encrypt(`${lines.join("\n")}\n`, "dotenv") });
+  const print = `'${process.execPath}' -p 'JSON.stringify(process.env)'`;
+  const options = { cwd: shell.dir, env: { ...shell.env, PATH: `${shell.env.PATH}:/bin` } };
+  const given = JSON.parse(String(execFileSync("sops", ["exec-env", "a.env", print], options)));
+  expect(given).toMatchObject({ NOTE: "abc #1", DB_KEY: expect.stringContaining("a\nb") });
+  expect(await shell.config("-f a.env")).toMatchObject({
+    note: given.NOTE,
+    db: { key: given.DB_KEY, user: given.DB__USER },
+  });
 });

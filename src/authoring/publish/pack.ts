@@ -57,6 +57,8 @@ export async function packModule(
   await checkManifest({ dir, label: path }, context);
   const ignoring = chooser(await readIgnoreRules(path, context.cwd), options);
   const choose: Selection["choose"] = (name, directory) => {
+    // It points at directories of this machine, and `cue mod publish` leaves it out too.
+    if (name === "cue.mod/local-module.cue") return "prune";
     // Go Timoni applies timoni.ignore to cue.mod only while it resolves links.
     if (inCueMod(name)) return options.resolveSymlinks ? ignoring(name, directory) : "pack";
     return directory && name.endsWith("/cue.mod") ? "prune" : ignoring(name, directory);

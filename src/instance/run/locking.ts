@@ -1,11 +1,11 @@
 import { setMaxListeners } from "node:events";
 import { notice, warning } from "../../base/context.js";
 import { sleep } from "../../base/time.js";
-import { isRefusal } from "../../kube/api/errors.js";
+import { type ApiError, isRefusal } from "../../kube/api/errors.js";
 import { notFoundError } from "../errors.js";
 import { checkInstanceKey } from "../markers.js";
 import { exceedsQuota } from "../plan/quota.js";
-import { type InstanceRun, phase } from "../run-context.js";
+import { type HeldLock, type InstanceRun, phase } from "../run-context.js";
 import { lockRef, newHolder } from "../store/lock-secret.js";
 import { Lock } from "../store/lock.js";
 import { timestamp } from "../store/secret.js";
@@ -32,12 +32,22 @@ export async function withLock<T>(
     const signal = AbortSignal.any([context.signal, lock.lost]);
     setMaxListeners(0, signal);
     const held = await acquire(lock, locking, { ...context, instance, signal });
-    return await work({ ...context, instance, signal, lock: held ? lock : undefined });
+    return await work({ ...context, instance, signal, lock: held ? lock : absentLock(lock) });
   } finally {
     if (lock.attempted) await lock.release();
   }
 }
 
+/** Stands in for a lock that could not be stored. Without one, a run would count as a preview. */
+function absentLock({ holder, lost }: Lock): HeldLock {
+  return { holder, lost, guard: (signal, request) => request(signal), release: async () => {} };
+}
+
+function isPolicyRefusal(error: unknown): error is ApiError {
+  return isRefusal(error, 400, 403, 422) && /denied (the )?request/.test(error.message);
+}
+
+/** False if the run is to go on without the lock, as Go Timoni always does. */
 async function acquire(lock: Lock, { operation, createNamespace }: Locking, run: InstanceRun) {
   const { instance, cluster, signal, emit } = run;
   const deadline = performance.now() + run.timeout;
@@ -52,13 +62,17 @@ async function acquire(lock: Lock, { operation, createNamespace }: Locking, run:
         created = true;
         continue;
       }
+      if (isPolicyRefusal(error) && !(await cluster.get(lockRef(instance), { signal }))) {
+        emit(warning(`going on without a lock, since its Secret is refused: ${error.message}`));
+        return false;
+      }
       if (!isRefusal(error, 403, 404)) throw await explainOwnWebhook(error, run);
       if (performance.now() > deadline) throw error;
       const terminating = error.causes.some(({ reason }) => reason === "NamespaceTerminating");
       const full = exceedsQuota(error);
       // The quota is checked before the name, so its refusal may hide another run's lock.
       const taken = (terminating || full) && (await cluster.get(lockRef(instance), { signal }));
-      if (operation === "delete" && (terminating || full) && (!taken || terminating)) {
+      if (terminating ? operation === "delete" : full && !taken) {
         const why = terminating ? "is being deleted" : "has no quota left for Secrets";
         emit(warning(`going on without a lock, since namespace ${instance.namespace} ${why}`));
         return false;

@@ -54,7 +54,10 @@ export async function waitForReady(
           code: "WAIT_TIMEOUT",
           message: `timeout waiting for: ${listed(suspects)}`,
           notes,
-          fix: fix ?? "correct the cause above and apply again, or raise --timeout",
+          fix:
+            cluster.loginFailure?.()?.fix ??
+            fix ??
+            "correct the cause above and apply again, or raise --timeout",
         },
   );
 }
@@ -111,7 +114,9 @@ export async function waitForDeletion(
     code: "WAIT_TIMEOUT",
     message: `${formatRef(first.ref)} termination timeout: ${first.message}`,
     notes,
-    fix: "check that the controllers behind the finalizers are running, then run again",
+    fix:
+      cluster.loginFailure?.()?.fix ??
+      "check that the controllers behind the finalizers are running, then run again",
   });
 }
 

@@ -36,16 +36,25 @@ export function cueDirectory(
   return base ? resolve(cwd, base, "cue") : undefined;
 }
 
+async function savedLogin(host: string, context: Context) {
+  const dir = cueDirectory("config", context);
+  const source = dir && join(dir, "logins.json");
+  const logins = source && existsSync(source) ? await readLoginFile(source) : {};
+  return { source, logins, entry: dig(logins, "registries", host) };
+}
+
+/** Whether `cue login` has saved a token for the host. */
+export async function hasCueLogin(host: string, context: Context): Promise<boolean> {
+  return isObject((await savedLogin(host, context)).entry);
+}
+
 /** The token that `cue login` saved, renewed if it has expired; or else Docker's login. */
 export async function findCueLogin(
   { repository, plainHttp }: CueModuleLocation,
   context: Context,
 ): Promise<Login | undefined> {
   const { host } = repository;
-  const dir = cueDirectory("config", context);
-  const source = dir && join(dir, "logins.json");
-  const logins = source && existsSync(source) ? await readLoginFile(source) : {};
-  const entry = dig(logins, "registries", host);
+  const { source, logins, entry } = await savedLogin(host, context);
   if (!source || !isObject(entry)) return findLogin(repository, context);
 
   const expired = Date.parse(String(entry.expiry)) < Date.now() + 10_000;

@@ -1,14 +1,16 @@
-import { existsSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
-import type { Context } from "../../base/context.js";
+import { type Context, warning } from "../../base/context.js";
 import { dig, isObject, type Json, type JsonObject, parseJson } from "../../base/data/json.js";
-import { errorMessage, UserError } from "../../base/errors.js";
+import { errorMessage, hasCode, UserError } from "../../base/errors.js";
 import { homeDirectory } from "../../base/fs/paths.js";
 import { readTextFile } from "../../base/fs/text-file.js";
 import { dockerHub, type Repository, repositoryName } from "../reference.js";
 import { fieldOf } from "../registry/server-text.js";
 import { getFromHelper } from "./credential-helper.js";
 import { type Login, splitPair } from "./login.js";
+
+const authVariable = "DOCKER_AUTH_CONFIG";
 
 type LoginContext = Pick<Context, "cwd" | "env">;
 
@@ -26,11 +28,16 @@ function findLoginFile(context: LoginContext): string | undefined {
   const docker = dockerConfigPath(context);
   // A DOCKER_CONFIG without a file hides the other logins of a Docker user.
   const own = home && join(home, ".docker", "config.json");
-  if ([docker, own].some((file) => file && existsSync(file))) return docker;
+  if ([docker, own].some(isFile)) return docker;
   const folders = [env.XDG_RUNTIME_DIR, env.XDG_CONFIG_HOME || (home && join(home, ".config"))];
   return [env.REGISTRY_AUTH_FILE, ...folders.map((dir) => dir && join(dir, "containers/auth.json"))]
     .map((file) => file && resolve(cwd, file))
-    .find((file) => file && existsSync(file));
+    .find(isFile);
+}
+
+/** Mounting a file that is missing into a container leaves a directory in its place. */
+function isFile(path: string | undefined): boolean {
+  return Boolean(path && existsSync(path) && !statSync(path).isDirectory());
 }
 
 /** A missing or empty file is an empty object. */
@@ -84,18 +91,56 @@ export async function findLogin(
   repository: Repository,
   context: Context,
 ): Promise<Login | undefined> {
-  const file = findLoginFile(context);
+  const file = findLoginFile(context) ?? "";
   const config = file ? await readLoginFile(file) : {};
-  const variable = "DOCKER_AUTH_CONFIG";
-  const fromVariable = parseLoginFile(context.env[variable] ?? "", variable);
-  for (const key of [repositoryName(repository), loginKey(repository.host)]) {
+  const fromVariable = variableLogins(context);
+  const [name, host] = [repositoryName(repository), loginKey(repository.host)];
+  let storeIsMissing = false;
+  const askHelper = async (key: string) => {
     const helper = helperFor(config, key);
-    const login =
-      storedLogin(fromVariable, key, variable) ??
-      (helper ? await getFromHelper(helper, key, context) : storedLogin(config, key, file ?? ""));
+    const isDefault = dig(fieldOf(config, "credHelpers"), key) === undefined;
+    if (!helper || (isDefault && storeIsMissing)) return storedLogin(config, key, file);
+    try {
+      return await getFromHelper(helper, key, context);
+    } catch (error) {
+      // A config is often copied to a machine that lacks its store, and public pulls need none.
+      if (!isDefault || !hasCode(error, "PROGRAM_MISSING")) throw error;
+      storeIsMissing = true;
+      const fix = `install it, or remove credsStore from ${file}`;
+      context.emit(
+        warning(`going on without docker-credential-${helper}, which is not on PATH`, { fix }),
+      );
+      return storedLogin(config, key, file);
+    }
+  };
+  for (const key of new Set([name, ...namespaceKeys(repository), host])) {
+    const asInDocker = key === name || key === host;
+    const other =
+      storedLogin(fromVariable, key, authVariable) ??
+      (asInDocker ? undefined : storedLogin(config, key, file));
+    const login = other
+      ? { ...other, unknownToCosign: true }
+      : asInDocker && (await askHelper(key));
     if (login) return login;
   }
   return undefined;
+}
+
+/** Podman files a login under `HOST/team` for all below it. The longest comes first. */
+function namespaceKeys({ host, path }: Repository): string[] {
+  const steps = path.split("/");
+  const podmanHost = host === dockerHub ? "docker.io" : host;
+  return steps.map((_, cut) => [podmanHost, ...steps.slice(0, steps.length - cut)].join("/"));
+}
+
+/** As for Docker, a broken variable does not hide the other logins. */
+function variableLogins({ env, emit }: Context): JsonObject {
+  try {
+    return parseLoginFile(env[authVariable] ?? "", authVariable);
+  } catch {
+    emit(warning(`${authVariable} is ignored, because it is not a JSON object`));
+    return {};
+  }
 }
 
 function storedLogin(config: JsonObject, key: string, source: string): Login | undefined {
@@ -105,7 +150,7 @@ function storedLogin(config: JsonObject, key: string, source: string): Login | u
       return typeof value === "string" && value ? value : undefined;
     };
     const auth = field("auth");
-    const pair = auth && Buffer.from(auth, "base64").toString();
+    const pair = auth && Buffer.from(auth, "base64").toString().replace(/\0+$/, "");
     if (pair !== undefined && !pair.includes(":")) {
       throw new UserError({
         code: "OCI_CREDENTIALS",

@@ -4,6 +4,8 @@ export interface Login {
   source: string;
   /** What to do if they are refused, where that is not to log in again. */
   renew?: string;
+  /** Whether cosign, which looks where Docker does, would miss them. */
+  unknownToCosign?: boolean;
   username?: string;
   password?: string;
   /** Exchanged for a token at the registry's token service. */

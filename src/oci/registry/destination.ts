@@ -33,7 +33,8 @@ export function resolveDestination({ registry, from, to, allowPlain }: Referral)
     throw protocolError(registry.host, "points to an address that is not an HTTP URL");
   }
   // A registry behind a TLS proxy often believes that it serves plain HTTP.
-  if (url.host === registry.host && registry.protocol === "https:") url.protocol = "https:";
+  const ownHosts = [registry.host, `${registry.hostname}:${registry.port || 443}`];
+  if (ownHosts.includes(url.host) && registry.protocol === "https:") url.protocol = "https:";
   const refuse = (why: string, fix: string) => {
     const message = `${registry.host} points to ${url.origin}, ${why}`;
     return new UserError({ code: "OCI_REDIRECT", message, fix });

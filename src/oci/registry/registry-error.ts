@@ -1,6 +1,7 @@
 import { dig } from "../../base/data/json.js";
 import { UserError } from "../../base/errors.js";
 import type { HttpResponse } from "../../base/net/http.js";
+import { type Layer, layerNotes } from "../../base/net/layer.js";
 import type { Login } from "../auth/login.js";
 import { parseLoosely, quoteServer } from "./server-text.js";
 
@@ -12,8 +13,14 @@ export class RegistryError extends UserError {
   /** The value of `Retry-After`. */
   readonly retryAfter: string | undefined;
 
-  constructor({ status, headers }: HttpResponse, code: string, message: string, fix: string) {
-    super({ code, message, fix });
+  constructor(
+    { status, headers }: HttpResponse,
+    code: string,
+    message: string,
+    fix: string,
+    layer?: Layer,
+  ) {
+    super({ code, message, notes: layer && layerNotes(layer), fix });
     this.status = status;
     this.retryAfter = headers["retry-after"];
   }
@@ -35,19 +42,28 @@ export interface RequestFacts {
   login: Login | undefined;
   /** The login was kept back, because it would have travelled in clear. */
   withheld: boolean;
+  /** The host that answered, if a redirect led away from the registry. */
+  elsewhere?: string;
   secrets: Iterable<string>;
 }
 
 export async function registryError(
   response: HttpResponse,
-  { host, action, login, withheld, secrets }: RequestFacts,
+  { host, action, login, withheld, elsewhere, secrets }: RequestFacts,
 ): Promise<RegistryError> {
   const said = quoteServer(await serverWords(response), secrets) || `HTTP ${response.status}`;
-  const fail = (code: string, cause: string, fix: string) =>
-    new RegistryError(response, code, `cannot ${action}: ${cause} (${said})`, fix);
+  const layer = response.status === 403 && login && !withheld ? "rights" : "login";
+  const fail = (code: string, cause: string, fix: string) => {
+    const message = `cannot ${action}: ${cause} (${said})`;
+    return new RegistryError(response, code, message, fix, code === "OCI_AUTH" ? layer : undefined);
+  };
   const logIn = `run "timoni registry login ${host}"`;
   const { status } = response;
   if (status === 401 || status === 403) {
+    if (elsewhere && status === 401) {
+      const fix = `use ${elsewhere} in the address, and log in there`;
+      return fail("OCI_AUTH", `it redirects to ${elsewhere}, which needs a login of its own`, fix);
+    }
     if (withheld) {
       const fix = "serve the registry over HTTPS, or pass --registry-insecure";
       return fail("OCI_AUTH", "it needs a login, which is not sent over plain HTTP", fix);

@@ -14,6 +14,8 @@ export interface Access {
   repository: Repository;
   /** Called only if the registry asks, and again only after it has refused the login. */
   login: (context: RegistryContext) => Promise<Login | undefined>;
+  /** Sends the login's token without waiting to be asked. It needs `scheme`. */
+  unasked?: boolean;
   push?: boolean;
   scheme?: "http" | "https";
 }
@@ -39,38 +41,43 @@ export class Session {
   private lookup: Promise<Login | undefined> | undefined;
   private found: Login | undefined;
   private withheld = false;
-  private readonly scopes = new Set<string>();
+  private scopes: string[] = [];
   private readonly secrets = new Set<string>();
 
   constructor(private readonly access: Access) {
     const { repository, push, scheme } = access;
     this.transport = new Transport(repository.host, scheme);
     const actions = push ? "push,pull" : "pull";
-    if (repository.path) this.scopes.add(`repository:${repository.path}:${actions}`);
+    if (repository.path) this.scopes.push(`repository:${repository.path}:${actions}`);
   }
 
   async request(request: RegistryRequest, context: RegistryContext): Promise<HttpResponse> {
     const { action, expect } = request;
-    const sent = this.authorization;
+    if (this.access.unasked && !this.challenged)
+      await this.renew({ scheme: "basic" }, action, context);
+    let sent = this.authorization;
     let response = await this.send(request, context);
-    const own = response.url.origin === this.transport.origin.origin;
-    const challenge = own ? challengeOf(response) : undefined;
-    // Some registries hide a private repository from strangers behind a 403 or a 404.
-    const hidden = own && !sent && !this.challenged && [401, 403, 404].includes(response.status);
-    if (challenge || (hidden && (await this.login(context)))) {
-      if (this.authorization === sent) {
+    // A second round is for a request whose scope a shared renewal did not ask for.
+    for (let round = 0; round < 2 && this.isOwn(response); round++) {
+      const challenge = challengeOf(response);
+      const lacking = this.lackingScopes(challenge).length > 0;
+      // Some registries hide a private repository from strangers behind a 403 or a 404.
+      const hidden = !sent && !this.challenged && [401, 403, 404].includes(response.status);
+      if (round > 0 ? !lacking : !challenge && !(hidden && (await this.login(context)))) break;
+      if (this.authorization === sent || round > 0) {
         await this.renew(challenge, action, context).catch((error: unknown) => {
           response.discard();
           throw error;
         });
       }
-      if (this.authorization !== sent) {
-        response.discard();
-        response = await this.send(request, context);
-      }
+      if (this.authorization === sent) break;
+      response.discard();
+      sent = this.authorization;
+      response = await this.send(request, context);
     }
+    if (!this.isOwn(response)) response = await this.answerElsewhere(response, request, context);
     if (expect.includes(response.status)) return response;
-    throw await this.failure(response, action);
+    throw await this.failure(response, action, this.isOwn(response) ? "" : response.url.host);
   }
 
   /** Throws if the registry refuses the login. False if it asks for none. */
@@ -87,7 +94,37 @@ export class Session {
     return this.transport.send(target, { ...message, headers }, context);
   }
 
-  private login(context: RegistryContext): Promise<Login | undefined> {
+  private isOwn({ url }: HttpResponse): boolean {
+    return url.origin === this.transport.origin.origin;
+  }
+
+  /** An alias redirects to a registry that may want a token. It is asked for without any login. */
+  private async answerElsewhere(
+    response: HttpResponse,
+    { action, ...message }: RegistryRequest,
+    context: RegistryContext,
+  ): Promise<HttpResponse> {
+    const challenge = challengeOf(response);
+    if (challenge?.scheme !== "bearer" || message.body) return response;
+    const scopes = challenge.scope?.split(" ") ?? [];
+    const token = await this.fetchToken({ ...challenge, scopes }, undefined, action, context).catch(
+      () => context.signal.throwIfAborted(),
+    );
+    if (!token) return response;
+    response.discard();
+    const headers = { ...message.headers, authorization: `Bearer ${token}` };
+    return this.transport.send(response.url, { ...message, headers }, context);
+  }
+
+  /** The challenge's scopes that name an action which has not been asked for yet. */
+  private lackingScopes(challenge: Challenge | undefined): string[] {
+    const asked = new Set(this.scopes.flatMap(actionsOf));
+    const wanted = challenge?.scheme === "bearer" ? (challenge.scope?.split(" ") ?? []) : [];
+    return wanted.filter((scope) => scope && actionsOf(scope).some((one) => !asked.has(one)));
+  }
+
+  /** The login that requests use. It is looked up once. */
+  login(context: RegistryContext): Promise<Login | undefined> {
     const lookUp = async () => {
       this.found = await this.access.login(context);
       for (const secret of loginSecrets(this.found)) this.secrets.add(secret);
@@ -112,8 +149,7 @@ export class Session {
   private async askForChallenge(context: RegistryContext): Promise<Challenge> {
     const response = await this.transport.send("/v2/", {}, context);
     response.discard();
-    const own = response.url.origin === this.transport.origin.origin;
-    return (own && challengeOf(response)) || { scheme: "basic" };
+    return (this.isOwn(response) && challengeOf(response)) || { scheme: "basic" };
   }
 
   private async answer(challenge: Challenge, action: string, context: RegistryContext) {
@@ -127,23 +163,21 @@ export class Session {
     const login = safe ? stored : undefined;
     if (login?.registryToken) return `Bearer ${login.registryToken}`;
     if (challenge.scheme === "basic") return basicAuthorization(login);
-    const token = await this.fetchToken(challenge, login, action, context);
+    // Some token services look only at the first scope.
+    const scopes = (this.scopes = [...this.lackingScopes(challenge), ...this.scopes]);
+    const token = await this.fetchToken({ ...challenge, scopes }, login, action, context);
     this.secrets.add(token);
     return `Bearer ${token}`;
   }
 
   private async fetchToken(
-    { realm, service, scope }: Challenge & { scheme: "bearer" },
+    { realm, service, scopes }: { realm: string; service?: string; scopes: readonly string[] },
     login: Login | undefined,
     action: string,
     context: RegistryContext,
   ): Promise<string> {
     const { transport } = this;
     const url = transport.destination(transport.origin, realm, context.registryInsecure);
-    const ownScope = `repository:${this.access.repository.path}:`;
-    for (const wanted of scope?.split(" ") ?? []) {
-      if (wanted && !wanted.startsWith(ownScope)) this.scopes.add(wanted);
-    }
     let response: HttpResponse | undefined;
     if (login?.identityToken) {
       const form = new URLSearchParams({
@@ -151,7 +185,7 @@ export class Session {
         refresh_token: login.identityToken,
         client_id: "timoni",
         service: service ?? "",
-        scope: [...this.scopes].join(" "),
+        scope: scopes.join(" "),
       });
       const headers = { "content-type": "application/x-www-form-urlencoded" };
       response = await transport.send(url, { method: "POST", headers, body: `${form}` }, context);
@@ -159,7 +193,7 @@ export class Session {
     if (!response || response.status === 404 || response.status === 405) {
       response?.discard();
       if (service) url.searchParams.set("service", service);
-      for (const wanted of this.scopes) url.searchParams.append("scope", wanted);
+      for (const wanted of scopes) url.searchParams.append("scope", wanted);
       const headers = { authorization: basicAuthorization(login) };
       response = await transport.send(url, { headers }, context);
     }
@@ -172,7 +206,7 @@ export class Session {
     throw protocolError(url.host, "answered a request for a token without one");
   }
 
-  private failure(response: HttpResponse, action: string) {
+  private failure(response: HttpResponse, action: string, elsewhere?: string) {
     const { found: login, secrets } = this;
     const { withheld, access } = this;
     if (response.status === 401) {
@@ -181,12 +215,27 @@ export class Session {
       // A push starts by reading, but it is the push that the user needs a login for.
       if (access.push) action = `push to oci://${repositoryName(access.repository)}`;
     }
-    return registryError(response, { host: this.transport.host, action, login, withheld, secrets });
+    return registryError(response, {
+      host: this.transport.host,
+      action,
+      login,
+      withheld,
+      elsewhere,
+      secrets,
+    });
   }
 }
 
+/** A token that lacks a scope may be answered with a 403 (RFC 6750, 3.1). */
 function challengeOf({ status, headers }: HttpResponse): Challenge | undefined {
-  return status === 401 ? parseChallenge(headers["www-authenticate"]) : undefined;
+  return status === 401 || status === 403 ? parseChallenge(headers["www-authenticate"]) : undefined;
+}
+
+/** `repository:web:push,pull` as `repository:web:push` and `repository:web:pull`. */
+function actionsOf(scope: string): string[] {
+  const start = scope.lastIndexOf(":") + 1;
+  const actions = scope.slice(start).split(",");
+  return actions.map((action) => scope.slice(0, start) + action);
 }
 
 function basicAuthorization(login: Login | undefined): string | undefined {

@@ -10,6 +10,8 @@ import { protocolError } from "./registry-error.js";
 const redirects = new Set([301, 302, 303, 307, 308]);
 const mostRedirects = 10;
 const headStartMs = 300;
+/** What a registry answers at `/v2/`. An HTTPS server answers plain HTTP with a 400 or a redirect. */
+const registryStatuses = [200, 401];
 
 export type Message = Omit<HttpRequest, "url" | "tls">;
 
@@ -99,10 +101,12 @@ async function raceSchemes(
     ]);
     if (failed && !(failed instanceof ConnectionError)) throw failed;
     const reply = await request(plainUrl, message, until(stopPlain));
-    // An HTTPS server answers plain HTTP with a 400 or a redirect, which is no answer.
-    const plainOnly = failed instanceof ConnectionError && failed.fault === "not-tls";
-    if (plainOnly || [200, 401, 404].includes(reply.status)) return reply;
-    if (await secure.then(() => false, isNotAboutCertificate)) return reply;
+    if (failed instanceof ConnectionError && failed.fault === "not-tls") return reply;
+    // Without a port, plain HTTP goes to port 80, where any other server may be listening.
+    const samePort = (plainUrl.port || "80") === (secureUrl.port || "443");
+    if (samePort && registryStatuses.includes(reply.status)) return reply;
+    if (await isRegistry(plainUrl, until(stopPlain))) return reply;
+    if (samePort && (await secure.then(() => false, isNotAboutCertificate))) return reply;
     reply.discard();
     return secure;
   })();
@@ -113,6 +117,12 @@ async function raceSchemes(
   });
   (winner.url.protocol === "https:" ? stopPlain : stopSecure).abort();
   return winner;
+}
+
+async function isRegistry(url: URL, context: RegistryContext): Promise<boolean> {
+  const reply = await request(new URL("/v2/", url), {}, context).catch(() => undefined);
+  reply?.discard();
+  return registryStatuses.includes(reply?.status ?? 0);
 }
 
 function isNotAboutCertificate(error: unknown): boolean {
@@ -129,6 +139,12 @@ async function request(url: URL, message: Message, context: RegistryContext) {
     const lacksTls = error instanceof ConnectionError && error.fault === "not-tls";
     if (!lacksTls || allowsPlainHttp(url, context.registryInsecure)) throw error;
     const fix = "pass --registry-insecure to use plain HTTP";
-    throw new UserError({ code: error.code, message: error.message, fix, cause: error });
+    throw new UserError({
+      code: error.code,
+      message: error.message,
+      notes: error.notes,
+      fix,
+      cause: error,
+    });
   }
 }

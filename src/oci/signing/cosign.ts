@@ -3,10 +3,11 @@ import { join } from "node:path";
 import { notice } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
 import { makeTemporaryDirectory, removeDirectory } from "../../base/fs/temporary.js";
+import { systemRoots } from "../../base/net/system-roots.js";
 import { runProgram } from "../../base/run-program.js";
 import { Secrets } from "../../base/secrets.js";
 import { loginKey } from "../auth/docker-config.js";
-import { encodePair, loginSecrets, parseCreds } from "../auth/login.js";
+import { encodePair, loginSecrets } from "../auth/login.js";
 import { repositoryName } from "../reference.js";
 import { compileRegexp } from "../regexp.js";
 import type { Client } from "../registry/client.js";
@@ -83,13 +84,21 @@ export async function verifyArguments(options: VerifyOptions): Promise<string[]>
   return args;
 }
 
+/** On macOS and Windows, Go programs ignore `SSL_CERT_FILE`. */
+export function rootsFlags(file: string, platform: string = process.platform): string[] {
+  return platform === "darwin" || platform === "win32" ? ["--registry-cacert", file] : [];
+}
+
 /** Whether it succeeded. Its messages go to the log as they come. */
 async function runCosign(client: Client, verb: string, flags: readonly string[], digest: string) {
   const { context, repository, creds } = client;
   const insecure = ["--allow-http-registry", "--allow-insecure-registry"];
   const subject = `${repositoryName(repository)}@${digest}`;
-  const args = [verb, ...(context.registryInsecure ? insecure : []), ...flags, "--", subject];
-  const login = creds ? parseCreds(creds) : undefined;
+  const own = context.registryInsecure ? insecure : [];
+  // A lookup that fails is left for cosign to repeat and report, if it needs a login at all.
+  const used = await client.session.login(context).catch(() => undefined);
+  const login = creds || used?.unknownToCosign ? used : undefined;
+  const extraRoots = context.env.NODE_EXTRA_CA_CERTS;
   const log = (line: string) => {
     const text = new Secrets(loginSecrets(login)).mask(line.trim());
     if (text) context.emit(notice(`cosign: ${text}`));
@@ -104,16 +113,27 @@ async function runCosign(client: Client, verb: string, flags: readonly string[],
     lines.forEach(log);
   };
 
-  const configDir = login && makeTemporaryDirectory(context.env);
+  const configDir = (login || extraRoots) && makeTemporaryDirectory(context.env);
   try {
     let { env } = context;
     if (login && configDir) {
       // cosign has no other way to take a login that keeps it out of the process list.
-      const entry = { auth: encodePair(login), registrytoken: login.registryToken };
+      const entry = {
+        auth: encodePair(login),
+        identitytoken: login.identityToken,
+        registrytoken: login.registryToken,
+      };
       const config = JSON.stringify({ auths: { [loginKey(repository.host)]: entry } });
       writeFileSync(join(configDir, "config.json"), config, { mode: 0o600 });
       env = { ...env, DOCKER_CONFIG: configDir, DOCKER_AUTH_CONFIG: undefined };
     }
+    if (extraRoots && configDir) {
+      const roots = join(configDir, "roots.pem");
+      writeFileSync(roots, systemRoots(env).join("\n"));
+      env = { ...env, SSL_CERT_FILE: roots };
+      own.push(...rootsFlags(roots));
+    }
+    const args = [verb, ...own, ...flags, "--", subject];
     const interactive = verb === "sign" && env.COSIGN_PASSWORD === undefined;
     const run = { program, args, interactive, onStderr, missingFix };
     const { code, stdout } = await runProgram(run, { ...context, env });

@@ -141,6 +141,9 @@ class Converter {
       return { kind: "string", text: Buffer.from(text, "base64").toString(), at };
     }
     if (!typed && (type !== "PLAIN" || tag)) return { kind: "string", text, at };
+    // Digits after a zero that are no octal number, as in an account's, are text to CUE.
+    if (this.dialect === "cue" && !typed && /^[-+]?0(?=[0-7_]*[89])[\d_]+$/.test(text))
+      return { kind: "string", text, at };
     const literal = keyword(text, this.dialect) ?? yamlNumber(text);
     const node: ValueNode = { kind: literal ? "literal" : "string", text: literal ?? text, at };
     return this.dialect === "text" && !typed && !isNull(node) ? untypedText(text, at) : node;

@@ -1,4 +1,6 @@
+import type { Environment } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
+import { type Layer, layerNotes } from "../../base/net/layer.js";
 
 export type StoreKind = "etcd" | "consul" | "vault";
 
@@ -11,6 +13,8 @@ export interface StoreAddress {
   /** The prefix without slashes at its ends. Empty for the whole store. */
   prefix: string;
   query: URLSearchParams;
+  /** From `?text=`: keys to take as text, although they are named like files. `*` is all. */
+  textKeys: string[];
   /** The start of what messages call it and its keys: `etcd://host:2379/`. */
   base: string;
 }
@@ -21,14 +25,23 @@ export type StoreEntry = { key: string; origin: string } & (
 );
 
 const defaultPorts = { etcd: 2379, consul: 8500, vault: 8200 };
-const parameters = { etcd: [], consul: ["dc", "ns", "partition"], vault: ["version"] };
+const parameters = {
+  etcd: ["text"],
+  consul: ["dc", "ns", "partition", "text"],
+  vault: ["version", "recurse", "text"],
+};
+const addressVariables = {
+  etcd: "ETCDCTL_ENDPOINTS",
+  consul: "CONSUL_HTTP_ADDR",
+  vault: "VAULT_ADDR",
+};
 const credentialVariables = {
   etcd: "ETCDCTL_USER",
   consul: "CONSUL_HTTP_TOKEN",
   vault: "VAULT_TOKEN",
 };
 
-export function parseStoreAddress(source: string): StoreAddress {
+export function parseStoreAddress(source: string, env: Environment = {}): StoreAddress {
   const [, scheme = "", transport, authority = "", path = "", search = ""] =
     /^(\w+)(?:\+(\w+))?:\/\/([^/?]*)([^?]*)(.*)$/s.exec(source) ?? [];
   const kind = scheme.toLowerCase() as StoreKind;
@@ -47,18 +60,32 @@ export function parseStoreAddress(source: string): StoreAddress {
   const query = new URLSearchParams(search);
   const known: readonly string[] = parameters[kind];
   if ([...query.keys()].some((name) => !known.includes(name))) {
-    throw refuse(
-      "has an unknown parameter",
-      known.length > 0 ? `use only ${known.join(", ")}` : form,
-    );
+    throw refuse("has an unknown parameter", `use only ${known.join(", ")}`);
   }
+  if (!["true", "false"].includes(query.get("recurse") ?? "true"))
+    throw refuse("has a recurse that is neither true nor false", "write ?recurse=false");
+  const textKeys = query.getAll("text").flatMap((names) => names.split(","));
+  query.delete("text");
   const prefix = decode(path).replace(/^\/+|\/+$/g, "");
   if (kind !== "etcd" && prefix.split("/").some((step) => step === "." || step === "..")) {
     throw refuse("has . or .. in its path", form);
   }
   if (kind === "vault" && prefix === "") throw refuse("names no mount", form);
-  const host = /:\d+$/.test(authority) ? authority : `${authority}:${defaultPorts[kind]}`;
-  return { kind, transport, host, prefix, query, base: `${kind}://${host}/` };
+  const port = portIn(env[addressVariables[kind]], authority, transport) ?? defaultPorts[kind];
+  const host = /:\d+$/.test(authority) ? authority : `${authority}:${port}`;
+  return { kind, transport, host, prefix, query, textKeys, base: `${kind}://${host}/` };
+}
+
+/** The port at which the store's own client reaches `hostname`, if its variable names that host. */
+function portIn(addresses = "", hostname: string, transport: string | undefined) {
+  for (const address of addresses.split(",")) {
+    const [, scheme, name, port] =
+      /^(?:(https?):\/\/)?(\[.*\]|[^/:]+)(?::(\d+))?(?:\/|$)/.exec(address.trim()) ?? [];
+    if (name?.toLowerCase() !== hostname.toLowerCase()) continue;
+    if (scheme && transport && scheme !== transport) continue;
+    return port ?? (scheme && (scheme === "https" ? "443" : "80"));
+  }
+  return undefined;
 }
 
 function decode(path: string): string {
@@ -81,6 +108,28 @@ export function keyBelow(prefix: string, key: string): string | undefined {
   return plain.startsWith(`${prefix}/`) ? plain.slice(prefix.length + 1) : undefined;
 }
 
-export function storeError({ base, prefix }: StoreAddress, cause: string, fix?: string): UserError {
-  return new UserError({ code: "STORE", message: `cannot read ${base}${prefix}: ${cause}`, fix });
+export function storeError(
+  { base, prefix }: StoreAddress,
+  cause: string,
+  fix?: string,
+  layer?: Layer,
+): UserError {
+  const message = `cannot read ${base}${prefix}: ${cause}`;
+  return new UserError({ code: "STORE", message, notes: layer && layerNotes(layer), fix });
+}
+
+/** A refusal of the login in `credential`, or of a request without one. `known` says that it is valid. */
+export function accessError(
+  address: StoreAddress,
+  cause: string,
+  { credential, known, more = "" }: { credential?: string; known: boolean; more?: string },
+): UserError {
+  const variable = credentialVariables[address.kind];
+  const wanted = address.kind === "etcd" ? "NAME:PASSWORD of a user" : "a token";
+  if (!credential)
+    return storeError(address, cause, `set ${variable} to ${wanted} that may read it`, "login");
+  if (!known)
+    return storeError(address, cause, `renew or correct the login in ${credential}`, "login");
+  const fix = `check the path, and that the login in ${credential} may read it${more}`;
+  return storeError(address, cause, fix, "rights");
 }

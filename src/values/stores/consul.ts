@@ -2,7 +2,13 @@ import { type Context, warning } from "../../base/context.js";
 import { dig } from "../../base/data/json.js";
 import { UserError } from "../../base/errors.js";
 import { readTextFile } from "../../base/fs/text-file.js";
-import { encodePath, keyBelow, type StoreAddress, type StoreEntry, storeError } from "./address.js";
+import {
+  accessError,
+  encodePath,
+  keyBelow,
+  type StoreAddress,
+  type StoreEntry,
+} from "./address.js";
 import { isTrue, storeClient, tlsFromEnvironment, unexpectedReply } from "./request.js";
 
 const tlsVariables = {
@@ -12,8 +18,6 @@ const tlsVariables = {
   key: "CONSUL_CLIENT_KEY",
   servername: "CONSUL_TLS_SERVER_NAME",
 };
-
-const tokenFix = "set CONSUL_HTTP_TOKEN to a token that may read the prefix";
 
 /** Reads a prefix of Consul's KV store. One consistent request gives all of it. */
 export async function readConsul(address: StoreAddress, context: Context): Promise<StoreEntry[]> {
@@ -27,11 +31,7 @@ export async function readConsul(address: StoreAddress, context: Context): Promi
   };
   const secure = isTrue(env.CONSUL_HTTP_SSL) || /^https:/.test(env.CONSUL_HTTP_ADDR ?? "");
   const credential = token?.variable ?? (basic ? "CONSUL_HTTP_AUTH" : undefined);
-  const send = storeClient(
-    address,
-    { secure, tls, credential, caVariable: tlsVariables.ca },
-    context,
-  );
+  const send = storeClient(address, { secure, tls, credential }, context);
 
   const query = new URLSearchParams(address.query);
   const scopes = { ns: env.CONSUL_NAMESPACE, partition: env.CONSUL_PARTITION };
@@ -48,10 +48,9 @@ export async function readConsul(address: StoreAddress, context: Context): Promi
     const reply = await send(`/v1/kv/${encodePath(path)}?${flags}`, { headers });
     if (reply.status === 401 || reply.status === 403) {
       // The reply may name the token's accessor.
-      const cause = /ACL not found/.test(reply.text)
-        ? "the token is not known"
-        : "permission denied";
-      throw storeError(address, cause, tokenFix);
+      const known = reply.status === 403 && !/ACL not found/.test(reply.text);
+      const cause = known ? "permission denied" : "the token is not known";
+      throw accessError(address, cause, { credential, known });
     }
     if (reply.status === 404) return [];
     if (reply.status !== 200 || !Array.isArray(reply.body)) {
@@ -59,7 +58,7 @@ export async function readConsul(address: StoreAddress, context: Context): Promi
     }
     if (reply.headers["x-consul-results-filtered-by-acls"] === "true") {
       const message = `Consul has left out keys of ${base}${prefix} that the token may not read`;
-      context.emit(warning(message, { fix: tokenFix }));
+      context.emit(warning(message, { fix: "use a token that may read the whole prefix" }));
     }
     return reply.body;
   };

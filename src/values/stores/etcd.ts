@@ -1,7 +1,13 @@
 import { type Context, warning } from "../../base/context.js";
 import { dig, type Json, type JsonObject } from "../../base/data/json.js";
 import { formatBytes, limitError, limits } from "../../base/limits.js";
-import { keyBelow, type StoreAddress, type StoreEntry, storeError } from "./address.js";
+import {
+  accessError,
+  keyBelow,
+  type StoreAddress,
+  type StoreEntry,
+  storeError,
+} from "./address.js";
 import {
   isTrue,
   storeClient,
@@ -89,13 +95,12 @@ async function connect(address: StoreAddress, context: Context) {
     env.ETCDCTL_INSECURE_TRANSPORT === "false" ||
     (env.ETCDCTL_ENDPOINTS ?? "")
       .split(",")
-      .some((url) => url.startsWith(`https://${address.host}`));
+      .some(
+        (url) =>
+          URL.canParse(url) && new URL(url).origin === new URL(`https://${address.host}`).origin,
+      );
   const credential = env.ETCDCTL_USER ? "ETCDCTL_USER" : undefined;
-  const send = storeClient(
-    address,
-    { secure, tls, credential, caVariable: tlsVariables.ca },
-    context,
-  );
+  const send = storeClient(address, { secure, tls, credential }, context);
   let token: string | undefined;
   const call = (path: string, body: JsonObject) =>
     send(path, {
@@ -132,8 +137,8 @@ function faultOf({ status, body, text }: StoreReply): string {
 function failure(address: StoreAddress, reply: StoreReply) {
   const fault = faultOf(reply);
   if (/user name is empty|authentication failed|auth token|permission denied/.test(fault)) {
-    const fix = "set ETCDCTL_USER to NAME:PASSWORD of a user who may read the prefix";
-    return storeError(address, fault, fix);
+    const known = /permission denied/.test(fault);
+    return accessError(address, fault, { credential: reply.credential, known });
   }
   if (/CommonName/.test(fault)) {
     const cause = "etcd's HTTP gateway does not take a certificate's common name for a user";

@@ -16,7 +16,7 @@ const readers = { etcd: readEtcd, consul: readConsul, vault: readVault };
 
 /** A store's keys that name a file format, in key order, and then all its other keys. */
 export async function readStore(source: string, context: ValuesContext): Promise<SourceDocument[]> {
-  const address = parseStoreAddress(source);
+  const address = parseStoreAddress(source, context.env);
   const origin = address.base + address.prefix;
   const secret = address.kind === "vault" || undefined;
   const stored = await withinTimeout(context, `reading ${origin}`, (limited) =>
@@ -35,7 +35,9 @@ export async function readStore(source: string, context: ValuesContext): Promise
   const plain: Entry[] = [];
   for (const { path, value, bytes } of entries) {
     const file = value.at?.file ?? origin;
-    const format = formatOfName(path.at(-1) ?? "");
+    const name = path.at(-1) ?? "";
+    const asText = address.textKeys.includes(name) || address.textKeys.includes("*");
+    const format = asText ? undefined : formatOfName(name);
     if (format && value.kind === "string") {
       const text = decodeText(bytes ?? Buffer.from(value.text), file);
       documents.push({

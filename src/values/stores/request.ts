@@ -5,15 +5,20 @@ import { type Json, parseJson } from "../../base/data/json.js";
 import { UserError } from "../../base/errors.js";
 import { fileError } from "../../base/fs/file-errors.js";
 import { readUserFile } from "../../base/fs/text-file.js";
+import { ConnectionError } from "../../base/net/connection-error.js";
 import {
   httpRequest,
   type HttpRequest,
   type HttpResponse,
   type TlsOptions,
 } from "../../base/net/http.js";
+import { parseRetryAfter, sleep } from "../../base/time.js";
 import { type StoreAddress, storeError } from "./address.js";
 
 const mostRedirects = 5;
+const pausesMs = [200, 1000, 3000];
+/** 412 is how a Vault replica says that it has not caught up. */
+const passingStatuses = [412, 429, 502, 503, 504];
 
 /** Follows redirects, but never from HTTPS to HTTP. Headers go along, so `request` must allow that. */
 export async function fetchFollowing(
@@ -72,6 +77,8 @@ export async function tlsFromEnvironment(
     }
   };
   return {
+    settings:
+      names.caDir && env[names.caDir] && !env[names.ca] ? { ...names, ca: names.caDir } : names,
     ca: (await read(names.ca)) ?? (await readAll(names.caDir)),
     cert: await read(names.cert),
     key: await read(names.key),
@@ -85,14 +92,14 @@ export interface StoreReply {
   text: string;
   /** Undefined where the text is no JSON. */
   body: Json | undefined;
+  /** Where the credential that was sent comes from. */
+  credential?: string;
 }
 
 interface Settings {
   /** What the store's own client would do, for an address that does not say. */
   secure: boolean;
   tls: TlsOptions;
-  /** The variable that names the authority to trust. */
-  caVariable: string;
   /** Where a credential that will be sent comes from. */
   credential?: string;
   /** Whether the store sends its clients on to another server. */
@@ -116,27 +123,34 @@ export function storeClient(
     context.emit(warning(message, { fix: `use ${kind}+https://` }));
   }
   const send = settings.redirects ? fetchFollowing : httpRequest;
+  const { tls, credential } = settings;
   return async (path, request = {}) => {
     const url = new URL(`${transport}://${host}${path}`);
     const method = request.body === undefined ? "GET" : "POST";
-    try {
-      const response = await send({ ...request, url, method, tls: settings.tls }, context);
-      const text = await response.text();
-      if (response.status === 400 && /HTTP request to an HTTPS server/.test(text)) {
-        throw storeError(address, "the server speaks only HTTPS", `write ${kind}+https://`);
+    // Every request only reads, so any may be repeated.
+    for (let tries = 0; ; tries++) {
+      try {
+        const response = await send({ ...request, url, method, tls }, context);
+        const { status, headers } = response;
+        const text = await response.text();
+        if (status === 400 && /HTTP request to an HTTPS server/.test(text)) {
+          throw storeError(address, "the server speaks only HTTPS", `write ${kind}+https://`);
+        }
+        const pause = passingStatuses.includes(status) && !/sealed/.test(text) && pausesMs[tries];
+        if (!pause) return { status, headers, text, body: tryJson(text), credential };
+        await sleep(parseRetryAfter(headers["retry-after"], Date.now()) ?? pause, context.signal);
+      } catch (error) {
+        if (!(error instanceof ConnectionError)) throw error;
+        // A kept connection that the server has closed fails once.
+        if (error.fault === "broken" && tries === 0) continue;
+        const fix =
+          error.fault === "not-tls"
+            ? `write ${kind}+http:// for a server without TLS`
+            : error.fault === "broken" && transport === "http"
+              ? `if the server uses TLS, write ${kind}+https://`
+              : error.fix;
+        throw storeError(address, error.message, fix, error.layer);
       }
-      return { status: response.status, headers: response.headers, text, body: tryJson(text) };
-    } catch (error) {
-      if (!(error instanceof UserError) || !("fault" in error)) throw error;
-      const fixes = new Map([
-        ["not-tls", `write ${kind}+http:// for a server without TLS`],
-        ["untrusted", `name its authority's certificate in ${settings.caVariable}`],
-        [
-          "broken",
-          transport === "http" ? `if the server uses TLS, write ${kind}+https://` : error.fix,
-        ],
-      ]);
-      throw storeError(address, error.message, fixes.get(String(error.fault)) ?? error.fix);
     }
   };
 }

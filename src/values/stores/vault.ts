@@ -5,7 +5,13 @@ import type { Context } from "../../base/context.js";
 import { dig, isObject } from "../../base/data/json.js";
 import { homeDirectory } from "../../base/fs/paths.js";
 import { checkDepth } from "../path.js";
-import { encodePath, type StoreAddress, type StoreEntry, storeError } from "./address.js";
+import {
+  accessError,
+  encodePath,
+  type StoreAddress,
+  type StoreEntry,
+  storeError,
+} from "./address.js";
 import {
   isTrue,
   storeClient,
@@ -35,6 +41,8 @@ export async function readVault(address: StoreAddress, context: Context): Promis
   const top = address.prefix.slice(mount.length);
   const pathOf = (key: string) => [top, key].filter(Boolean).join("/");
 
+  const alone = `; to read the secret ${address.prefix} alone, add ?recurse=false`;
+
   const read = async (key: string, mayBeDenied = false): Promise<StoreEntry[]> => {
     const path = pathOf(key);
     const query = version ? `?version=${encodeURIComponent(version)}` : "";
@@ -43,7 +51,7 @@ export async function readVault(address: StoreAddress, context: Context): Promis
     if (reply.status === 404 || (reply.status === 403 && mayBeDenied)) return [];
     const within = versioned ? ["data", "data"] : ["data"];
     if (!isObject(dig(reply.body, ...within)))
-      throw failure({ ...address, prefix: mount + path }, reply);
+      throw failure({ ...address, prefix: mount + path }, reply, key ? alone : "");
     return [{ key, origin: address.base + mount + path, json: reply.text, within }];
   };
   const list = (key: string) =>
@@ -51,7 +59,8 @@ export async function readVault(address: StoreAddress, context: Context): Promis
   const walk = async (folder: string, reply: StoreReply): Promise<StoreEntry[]> => {
     if (reply.status === 404) return [];
     const names = dig(reply.body, "data", "keys");
-    if (!Array.isArray(names)) throw failure({ ...address, prefix: mount + pathOf(folder) }, reply);
+    if (!Array.isArray(names))
+      throw failure({ ...address, prefix: mount + pathOf(folder) }, reply, folder ? alone : "");
     checkDepth(folder.split("/").length, { file: address.base + address.prefix });
     const keys = names.map((name) => folder + String(name));
     const found = await mapConcurrently(
@@ -64,7 +73,7 @@ export async function readVault(address: StoreAddress, context: Context): Promis
     return found.flat();
   };
 
-  if (version) return read("");
+  if (version || address.query.get("recurse") === "false") return read("");
   // A policy often grants one secret and no listing, or a folder's content and not its own path.
   const listing = await list("");
   const own = top ? await read("", listing.status === 200) : [];
@@ -85,9 +94,11 @@ async function connect(address: StoreAddress, context: Context): Promise<Get> {
     ca: fromFiles.ca ?? env.VAULT_CACERT_BYTES,
     insecure: isTrue(env.VAULT_SKIP_VERIFY),
   };
-  const secure = env.VAULT_ADDR?.replace(/\/+$/, "") !== `http://${address.host}`;
+  const { VAULT_ADDR: named = "" } = env;
+  const secure =
+    !URL.canParse(named) || new URL(named).origin !== new URL(`http://${address.host}`).origin;
   // A standby server sends its clients on to the active one.
-  const settings = { secure, tls, credential, caVariable: tlsVariables.ca, redirects: true };
+  const settings = { secure, tls, credential, redirects: true };
   const send = storeClient(address, settings, context);
   const headers = {
     "x-vault-token": token || undefined,
@@ -114,16 +125,13 @@ async function findMount(address: StoreAddress, get: Get) {
   };
 }
 
-function failure(address: StoreAddress, reply: StoreReply) {
+function failure(address: StoreAddress, reply: StoreReply, more = "") {
   const errors = dig(reply.body, "errors");
   const cause = Array.isArray(errors) ? errors.join("; ") : "";
   if (reply.status === 403 || /missing client token/.test(cause)) {
-    const reason = /invalid token/.test(cause) ? "the token is not valid" : "permission denied";
-    return storeError(
-      address,
-      reason,
-      "check the path, and set VAULT_TOKEN to a token that may read it",
-    );
+    const known = !/invalid token/.test(cause);
+    const reason = known ? "permission denied" : "the token is not valid";
+    return accessError(address, reason, { credential: reply.credential, known, more });
   }
   if (/sealed/.test(cause))
     return storeError(address, "Vault is sealed", "unseal it and run again");

@@ -30,6 +30,33 @@ test.each([
     user: "b",
   },
   {
+    name: "Podman's key for a namespace, before its host",
+    files: {
+      [docker]: JSON.stringify({
+        auths: { "r.test": auth("a"), "r.test/team": auth("b"), "r.test/te": auth("c") },
+      }),
+    },
+    user: "b",
+  },
+  {
+    name: "Podman's key for a namespace of Docker Hub",
+    files: { [docker]: file("a", "docker.io/team") },
+    host: "index.docker.io",
+    user: "a",
+  },
+  {
+    name: "the file, if credsStore is not installed",
+    files: { [docker]: JSON.stringify({ credsStore: "absent", auths: { "r.test": auth("a") } }) },
+    user: "a",
+  },
+  {
+    name: "the file, if DOCKER_AUTH_CONFIG is broken",
+    files: { [docker]: file("a") },
+    env: { DOCKER_AUTH_CONFIG: "{" },
+    user: "a",
+  },
+  { name: "a directory in the file's place", files: { [`${docker}/x`]: "" }, user: undefined },
+  {
     name: "Docker Hub",
     files: { [docker]: file("a", "https://index.docker.io/v1/") },
     host: "index.docker.io",

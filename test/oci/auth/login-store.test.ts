@@ -49,7 +49,7 @@ test("a stored login that no longer works says where it is, and --creds replaces
   expect(await shell.run(`mod pull ${url} -o out`)).toBe(
     `[stderr] cannot pull ${url}:latest: the login from ${join(shell.dir, file)} is wrong or has ` +
       "expired (UNAUTHORIZED: authentication required)\n" +
-      `[stderr]   fix: run "timoni registry login ${registry.host}"\n[exit 1]`,
+      `[stderr]   failed layer: login\n[stderr]   fix: run "timoni registry login ${registry.host}"\n[exit 1]`,
   );
   await shell.output(`artifact push ${url} -t 1 --creds ${account.username}:${account.password}`);
 });

@@ -14,6 +14,7 @@ test.each([
   ["https://r.test", "uploads/1?x=%20", "https://r.test/v2/a/uploads/1?x=%20"],
   ["https://r.test", "https://cdn.test/b", "https://cdn.test/b"],
   ["https://r.test", "http://r.test/b", "https://r.test/b"],
+  ["https://r.test", "http://r.test:443/b", "https://r.test/b"],
   ["http://10.0.0.1:5000", "http://10.0.0.1:5001/token", "http://10.0.0.1:5001/token"],
   ["http://localhost:5000", "http://127.0.0.1:9000/", "http://127.0.0.1:9000/"],
 ])("%s may point to %s", (origin, to, resolved) => {

@@ -127,3 +127,25 @@ test("registry login checks the password with the token service", async () => {
   expect(await shell.run(`registry login ${mock.host} -u alice -p no`)).toContain("is wrong");
   expect(await shell.run(`registry login ${mock.host} -u alice -p hunter2`)).toContain("[exit 0]");
 });
+
+// https://github.com/argoproj-labs/argocd-image-updater/issues/1502
+test("the scope that Azure's registry demands for tags is asked for, and first", async () => {
+  const { mock, shell } = await setUp({ tokens: true, login });
+  const scope = "repository:web:metadata_read";
+  mock.intercept = ({ path, url, headers }) => {
+    const granted = mock.tokens.get(headers.authorization?.slice("Bearer ".length)) ?? [];
+    if (!path.endsWith("/tags/list") || granted.includes(scope)) return undefined;
+    const challenge = `Bearer realm="${url.origin}/token",service="mock",scope="${scope}"`;
+    return refusal(401, "UNAUTHORIZED", { "www-authenticate": challenge });
+  };
+  expect(await shell.output(`artifact list ${mock.url} --creds ${login}`)).toContain("latest");
+  expect([...mock.tokens.values()]).toEqual([["", scope, "repository:web:pull"]]);
+});
+
+test("a refusal names the login or the rights", async () => {
+  const { mock, pull } = await setUp({ tokens: true, login });
+  expect(await pull("--creds alice:wrong")).toContain("failed layer: login");
+  mock.intercept = ({ path, headers }) =>
+    path !== "/token" && headers.authorization ? refusal(403, "DENIED") : undefined;
+  expect(await pull(`--creds ${login}`)).toContain("failed layer: rights");
+});

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { sleep } from "../../../src/base/time.js";
 import { layerOf } from "../../support/registry-archives.js";
 import { mockRegistry } from "../../support/registry-mock.js";
 import { serve, serveProxy, testCertificate } from "../../support/registry-server.js";
@@ -25,15 +26,45 @@ test("a redirect keeps the token on the registry and drops it elsewhere", async 
   expect(store.requests.map(({ headers }) => headers.authorization)).toEqual([undefined]);
 });
 
-test("another host's challenge is not answered", async () => {
-  const { mock, pull } = await setUp();
-  const other = await serve(({ url }) => ({
-    status: 401,
-    headers: { "www-authenticate": `Bearer realm="${url.origin}/token"` },
-  }));
-  mock.intercept = () => redirect(other.origin);
-  expect(await pull("--creds a:b")).toContain("[exit 1]");
-  expect(other.requests.map(({ headers }) => headers.authorization)).toEqual([undefined]);
+// As handleCrossHostChallenge does in
+// https://github.com/google/go-containerregistry/blob/v0.21.9/pkg/v1/remote/transport/bearer.go
+test("an alias may redirect to a registry with tokens, which never gets the login", async () => {
+  const { mock, pull } = await setUp({ tokens: true });
+  const closed = await mockRegistry({ tokens: true, login: "a:b" });
+  let target = mock;
+  const alias = await serve(({ path }) => redirect(target.origin + path));
+  expect(await pull("--creds a:b", `oci://${alias.host}/web`)).toContain("[exit 0]");
+  target = closed;
+  expect(await pull("--creds a:b", `oci://${alias.host}/web`)).toContain(
+    `it redirects to ${closed.host}, which needs a login of its own`,
+  );
+  const sent = [...mock.requests, ...closed.requests].map(({ headers }) => headers.authorization);
+  expect(sent.join()).not.toContain("Basic");
+});
+
+test("an upload whose Location is http://HOST:443 goes over TLS", async () => {
+  const { mock, shell } = await setUp({ tls: true, tokens: true });
+  shell.write({ "ca.pem": (await testCertificate()).cert });
+  const proxy = await serveProxy(mock, () => undefined);
+  mock.intercept = (request) => {
+    const reply = request.method === "POST" ? mock.answer(request) : undefined;
+    if (reply?.status !== 202) return undefined;
+    return redirect(`http://registry.test:443${reply.headers.location}`, 202);
+  };
+  const env = { ...proxy.env, SSL_CERT_FILE: `${shell.dir}/ca.pem` };
+  await shell.output("artifact push oci://registry.test/web -f in -t 1", { env });
+  expect([mock.manifests.has("1"), proxy.requests]).toEqual([true, []]);
+});
+
+test("a web server on port 80 does not win against slow HTTPS, and gets no password", async () => {
+  const { mock, pull } = await setUp({ tls: true, tokens: true, login: "a:b" });
+  const port80 = await serveProxy(mock, () => ({ status: 404 }));
+  mock.intercept = async () => {
+    while (!port80.requests.some(({ path }) => path === "/v2/")) await sleep(10);
+  };
+  const flags = "--registry-insecure --creds a:b --timeout 60s";
+  expect(await pull(flags, "oci://registry.test/web", port80.env)).toContain("[exit 0]");
+  expect(port80.requests.filter(({ headers }) => headers.authorization)).toEqual([]);
 });
 
 test("an upload to another host goes without the token", async () => {
@@ -76,7 +107,8 @@ test("a named host is spoken to in clear only with --registry-insecure", async (
   const { mock, pull } = await setUp();
   const proxy = await serveProxy(mock, mock.handler);
   const refused = await pull("", "oci://registry.test/web", proxy.env);
-  expect(refused).toContain("it does not speak HTTPS\n[stderr]   fix: pass --registry-insecure");
+  expect(refused).toContain("it does not speak HTTPS");
+  expect(refused).toContain("fix: pass --registry-insecure");
   expect(proxy.requests).toEqual([]);
   expect(await pull("--registry-insecure", "oci://registry.test/web", proxy.env)).toContain(
     "exit 0",

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { parseJsonTree, parseYaml } from "../../../src/values/formats/yaml.js";
-import { anyText, neverCrashes, plain, refusalOf } from "../support.js";
+import { anyText, neverCrashes, plain, refusalOf, settings } from "../support.js";
 
 const read = (text, dialect = "cue") => parseYaml(text, "f", dialect as "cue").map(plain);
 const scalars = "[yes, n, True, 010, 0x1f, 1_000, 2.50, 1e3, 12:30, 2001-01-01, ~, '1', !!str 2]";
@@ -82,3 +82,20 @@ test("never crashes", () =>
     "---\n",
     "|",
   ]));
+
+test("a scalar means the same whichever reader its file goes to", async () => {
+  const list =
+    "[012345678901, -089, 0_9, 0123, 0, +1, 0o17, 0b11, 1_000, .5, 1e3, 1.0, 12:30, yes]";
+  const shell = await settings({
+    "engine.yaml": `extra: {a: ${list}}`,
+    // A key in capitals sends a file to the reader that knows flat keys.
+    "flat.yaml": `NOTE: 012345678901\nextra: {a: ${list}}`,
+    "floats.yaml": "extra: {v: !!float 1, w: !!float 1.5}",
+    "large.yaml": "extra: {v: 100000000000000000000}",
+  });
+  const flat = await shell.config("-f flat.yaml");
+  expect([flat.note, flat.extra.a[0]]).toEqual(["012345678901", "012345678901"]);
+  expect(flat.extra).toEqual((await shell.config("-f engine.yaml")).extra);
+  expect((await shell.config("-f floats.yaml")).extra).toEqual({ v: 1, w: 1.5 });
+  expect((await shell.config("-f large.yaml")).extra).toEqual({ v: 1e20 });
+});

@@ -29,3 +29,15 @@ test("whatever it accepts can be requested", () =>
     (rest) => new URL(`https://${parseStoreAddress(`consul://${rest}`).host}/v1`),
     ["h", ":", "1", "/", "?", "%", "[", "]", "@"],
   ));
+
+test.each([
+  ["vault://h/kv", { VAULT_ADDR: "https://h" }, "h:443"],
+  ["vault://h/kv", { VAULT_ADDR: "http://H:8300/" }, "h:8300"],
+  ["vault://h:1/kv", { VAULT_ADDR: "https://h" }, "h:1"],
+  ["vault://h/kv", { VAULT_ADDR: "https://other" }, "h:8200"],
+  ["vault+http://h/kv", { VAULT_ADDR: "https://h" }, "h:8200"],
+  ["consul://h/a", { CONSUL_HTTP_ADDR: "h:8501" }, "h:8501"],
+  ["etcd://h/a", { ETCDCTL_ENDPOINTS: "https://g:1,https://h:2" }, "h:2"],
+])("%s with %j is at %s", (source, env, host) =>
+  expect(parseStoreAddress(source, env).host).toBe(host),
+);

@@ -76,6 +76,43 @@ test("a token for one secret needs no right to list, and may come from ~/.vault-
   expect(await shell.refusal(from("secret/app/db"))).toContain("permission denied");
 });
 
+test("an address without a port takes that of VAULT_ADDR", async () => {
+  const env = { VAULT_ADDR: `http://${vault.host}` };
+  const config = await (await withToken()).config("-f vault://127.0.0.1/secret/app", { env });
+  expect(config.replicas).toBe(3);
+});
+
+test("a token that may list a path but read only its secret is told how to", async () => {
+  const VAULT_TOKEN = await vault.tokenFor(`path "secret/data/app" { capabilities = ["read"] }
+    path "secret/metadata/*" { capabilities = ["list"] }`);
+  const shell = await settings({}, { VAULT_TOKEN });
+  expect(await shell.refusal(from("secret/app"))).toMatch(
+    /layer: rights\n.*the login in VAULT_TOKEN may read it.*add \?recurse=false/,
+  );
+  expect((await shell.config(from("secret/app?recurse=false"))).replicas).toBe(3);
+});
+
+test("a store that answers 429 is asked again", async () => {
+  let refusals = 2;
+  const before = async (_, reply) =>
+    void (refusals-- > 0 && reply.writeHead(429, { "retry-after": "0" }).end());
+  const flags = `-f vault+http://${await frontOf(vault, { before })}/secret/app`;
+  expect((await (await withToken()).config(flags)).replicas).toBe(3);
+});
+
+test("a field that is named like a file may be taken as text", async () => {
+  const texts = { "credentials.json": '{"a": "1"}', "more.yaml": "b: two" };
+  await vault.put("secret/files/texts", texts);
+  const shell = await withToken({
+    "settings/texts.cue": "package main\n#Config: texts: [string]: string",
+  });
+  expect((await shell.config(from("secret/files?text=credentials.json"))).texts).toEqual({
+    "credentials.json": '{"a": "1"}',
+    b: "two",
+  });
+  expect((await shell.config(from("secret/files?text=*"))).texts).toEqual(texts);
+});
+
 test("HTTPS is the default, unless VAULT_ADDR says otherwise", async () => {
   const shell = await withToken(await certificateFiles());
   const flags = `-f vault://${vault.host}/secret/app`;
