@@ -1,3 +1,6 @@
+import { randomBytes } from "node:crypto";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { kubeconfigText } from "../scripts/bed/api.mjs";
 import { freshName } from "./cluster.mjs";
 import { bundleFile, configMapModule, dataFile, starterModule } from "./workloads.mjs";
@@ -55,5 +58,25 @@ export async function* growth({ scratch, timoni, plane }) {
       await timoni(args(size * 10), { env }),
       small,
     ];
+  }
+
+  const wideMap = (count) => {
+    const values = Object.fromEntries(numbers(count).map((index) => [`key${index}`, "text"]));
+    return timoni(["build", "app", oneMap, "-f", dataFile(scratch, { values })], { env });
+  };
+  yield ["a map of 40000 values, against 5000", 8, await wideMap(40_000), await wideMap(5000)];
+
+  const refusals = {
+    "random bytes": (size) => randomBytes(size),
+    "signs that CUE lacks": (size) => `package main\n${"%".repeat(size)}\n`,
+  };
+  for (const [what, content] of Object.entries(refusals)) {
+    const refuse = (size) => {
+      const dir = configMapModule(scratch, 1);
+      writeFileSync(join(dir, "broken.cue"), content(size));
+      return timoni(["build", "app", dir], { env, exitCode: 1 });
+    };
+    const work = `refusing a .cue file of 100 kB of ${what}, against 10 kB`;
+    yield [work, 10, await refuse(100_000), await refuse(10_000)];
   }
 }

@@ -15,7 +15,7 @@ export function runner(command, scratch) {
   const home = mkdtempSync(join(scratch, "home-"));
   const report = join(home, "peak");
   const wrapper = hasGnuTime ? [gnuTime, "-f", "%M", "-o", report] : [];
-  const run = async (args, { env, input } = {}) => {
+  const run = async (args, { env, input, exitCode = 0 } = {}) => {
     const [program, ...rest] = [...wrapper, ...command, ...args];
     const started = performance.now();
     const child = spawn(program, rest, { env: { HOME: home, USERPROFILE: home, ...env } });
@@ -23,8 +23,11 @@ export function runner(command, scratch) {
     child.stdout.resume();
     const [[code], stderr] = await Promise.all([once(child, "close"), text(child.stderr)]);
     const ms = performance.now() - started;
-    if (code !== 0) throw new Error(`${[...command, ...args].join(" ")} failed:\n${stderr}`);
-    return { ms, mb: hasGnuTime ? Number(readFileSync(report, "utf8")) / 1024 : NaN };
+    if (code !== exitCode) throw new Error(`${[...command, ...args].join(" ")} failed:\n${stderr}`);
+    return {
+      ms,
+      mb: hasGnuTime ? Number(readFileSync(report, "utf8").trim().split("\n").pop()) / 1024 : NaN,
+    };
   };
   return Object.assign(run, { home });
 }

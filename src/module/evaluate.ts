@@ -1,7 +1,7 @@
 import { resultCacheEntry } from "../base/fs/result-cache.js";
 import { withTimeout } from "../base/time.js";
 import type { ValuesLayer } from "../engine/cue/layer.js";
-import type { PackageSpec } from "../engine/cue/module.js";
+import type { PackageSpec, RenderResponse } from "../engine/cue/module.js";
 import { CueError } from "../engine/diagnostics.js";
 import type { EngineContext } from "../engine/engine.js";
 import type { Workspace } from "../engine/workspace.js";
@@ -59,7 +59,7 @@ export async function evaluateModule<
 ): Promise<Response> {
   const cacheable = !request.layers?.some(({ secret, transient }) => secret || transient);
   const entry = cacheable ? resultCacheEntry([name, request], context) : undefined;
-  // A line added to a bundle moves all that follow it. Only a render's warnings name such lines.
+  // A line added to a bundle moves all that follow it. Few renders name such lines.
   const loose =
     entry && name === "render"
       ? resultCacheEntry([name, { ...request, layers: withoutPlaces(request.layers) }], context)
@@ -79,8 +79,13 @@ export async function evaluateModule<
     }
   });
   if (isCovered(response, module))
-    (("warnings" in response ? undefined : loose) ?? entry)?.write(response);
+    (namesLayers(response) ? entry : (loose ?? entry))?.write(response);
   return response;
+}
+
+/** Whether it holds a place in a layer: that of a warning, or of an object given as a value. */
+function namesLayers({ warnings, sets = [] }: Partial<RenderResponse>): boolean {
+  return Boolean(warnings) || sets.some(({ places }) => places.some((place) => place?.given));
 }
 
 function withoutPlaces(layers: readonly ValuesLayer[] = []): string {

@@ -9,6 +9,7 @@ import {
   type RawPlace,
 } from "../engine/diagnostics.js";
 import { firstCauses } from "./first-causes.js";
+import { type IgnoredFile, ignoredFiles } from "./ignored-files.js";
 import type { PreparedModule } from "./prepare.js";
 
 const mostProblems = 20;
@@ -16,18 +17,46 @@ const mostProblems = 20;
 interface Evaluation {
   layers: readonly ValuesLayer[];
   valuesHint?: string;
+  module?: PreparedModule;
 }
 
 /** Turns CUE's error list into its first causes, each at the line that the user can change. */
 export function explainFailure(error: CueError, evaluation: Evaluation): UserError {
   const causes = firstCauses(error.diagnostics);
-  const problems = causes.slice(0, mostProblems).map((cause) => toProblem(cause, evaluation));
+  const problems = withIgnoredFiles(causes.slice(0, mostProblems), evaluation);
   if (causes.length > mostProblems) {
     problems.push({ message: `and ${causes.length - mostProblems} more` });
   }
   const inValues = error.stage === "values" || causes.every(({ path }) => path[0] === "values");
   const code = inValues ? "INVALID_VALUES" : "INVALID_MODULE";
   return new ProblemList({ code, message: "build failed", problems });
+}
+
+/** A name that is unknown because its file was left out is reported as that file's fault. */
+function withIgnoredFiles(causes: readonly Diagnostic[], evaluation: Evaluation): Problem[] {
+  const ignored = evaluation.module ? ignoredFiles(evaluation.module) : [];
+  const blamed = new Set<IgnoredFile>();
+  const problems = causes.map((cause) => {
+    const problem = toProblem(cause, evaluation);
+    const name = unknownName(cause);
+    const file = name && ignored.find(({ text }) => declares(text, name));
+    if (!file) return problem;
+    blamed.add(file);
+    return { ...problem, fix: undefined };
+  });
+  return [...[...blamed].map(({ at, message, fix }) => ({ at, message, fix })), ...problems];
+}
+
+function unknownName({ message, path }: Diagnostic): string | undefined {
+  if (message.endsWith("field not allowed")) return path.at(-1)?.replaceAll('"', "");
+  const found = /reference "(.+)" not found|undefined field: (\S+)|field not found: (\w+)/.exec(
+    message,
+  );
+  return found?.slice(1).find(Boolean);
+}
+
+function declares(text: string, name: string): boolean {
+  return ["", "?", "!", '"', '"?', '"!'].some((mark) => text.includes(`${name}${mark}:`));
 }
 
 /** Words what the engine found doubtful while merging. */
@@ -108,8 +137,17 @@ function suggestFix(
   if (message.includes("cannot find package") || message.includes("cannot find module providing")) {
     return 'check the import path, or vendor the package with "timoni mod vendor"';
   }
-  if (!places.some(({ given }) => given)) return undefined;
   const types = /mismatched types (\w+) and (\w+)/.exec(message)?.slice(1) ?? [];
+  if (types.includes("float") && types.includes("int")) {
+    const isWhole = /(?<![\w.])\d+\.0*(?!\d)/.test(message);
+    if (/\bfloat\b.*\(mismatched/.test(message)) return "write it with a decimal point, as in 1.0";
+    return isWhole ? 'remove the ".0": to CUE, that makes it a float' : "give a whole number";
+  }
+  if (!places.some(({ given }) => given)) {
+    const wantsText = /\bstring\b.*\(mismatched/.test(message) && !isValue;
+    const isScalar = types.some((type) => /^(int|float|number|bool)$/.test(type));
+    return wantsText && isScalar ? 'make it a string, as in "\\(x)"' : undefined;
+  }
   if (!types.includes("string") || !types.some((type) => /int|float|number|bool/.test(type))) {
     return undefined;
   }

@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { UserError } from "../base/errors.js";
@@ -104,8 +105,12 @@ function readSource(path: string): Buffer {
   throw limitError(`${path} is larger than`, formatBytes(limits.fileBytes));
 }
 
-/** CUE finds no package clause in these forms, and would leave the file out. */
+/** CUE finds no package clause in these forms, and would leave the file out or blame another. */
 function checkForm(bytes: Buffer, file: string): Buffer {
+  if (isBinary(bytes)) {
+    const fix = "restore it, or give it a name that does not end in .cue";
+    throw new UserError({ code: "ENCODING", at: { file }, message: "the file is not text", fix });
+  }
   const isWide = detectEncoding(bytes) !== "utf-8";
   if (!isWide && (bytes.includes("\n") || !bytes.includes("\r"))) return bytes;
   throw new UserError({
@@ -114,6 +119,16 @@ function checkForm(bytes: Buffer, file: string): Buffer {
     message: `CUE cannot read a file ${isWide ? "in UTF-16" : "whose lines end in CR alone"}`,
     fix: "save it as UTF-8, with LF or CRLF line endings",
   });
+}
+
+/** Text in the wrong encoding has few control characters, and CUE names the line that it fails on. */
+function isBinary(bytes: Buffer): boolean {
+  if (isUtf8(bytes) && !bytes.includes(0)) return false;
+  const head = new TextDecoder(detectEncoding(bytes)).decode(bytes.subarray(0, 4096));
+  const unprintable = [...head].filter((char) => char === "\ufffd" || char < "\t");
+  return (
+    unprintable.length > 8 && unprintable.length > head.length / 10 && !/^package /m.test(head)
+  );
 }
 
 /** The name, language version and dependencies in a module's `cue.mod/module.cue`. */

@@ -22,7 +22,9 @@ export async function finalValues(
   const call = { name: "finalValues", run: evaluateValues, request };
   const { values, warnings } = await evaluateModule(module, call, context).catch(
     (error: unknown) => {
-      throw error instanceof CueError ? explainFailure(error, { ...inputs, layers }) : error;
+      throw error instanceof CueError
+        ? explainFailure(error, { ...inputs, layers, module })
+        : error;
     },
   );
   for (const warning of valuesWarnings(warnings, module)) context.emit(warning);

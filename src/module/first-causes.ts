@@ -8,7 +8,9 @@ const conflict = /^conflicting values (.+?) and (.+?)(?: \(mismatched types .*\)
  * This keeps one diagnostic for each fault.
  */
 export function firstCauses(diagnostics: readonly Diagnostic[]): Diagnostic[] {
-  const all = diagnostics.map(asValuesPath);
+  // Once a file cannot be parsed, CUE also misses the tags in the others.
+  const apartFromTags = diagnostics.filter(({ message }) => !message.startsWith("no tag for"));
+  const all = (apartFromTags.length > 0 ? apartFromTags : diagnostics).map(asValuesPath);
   const inValues = all.filter(({ path }) => path[0] === "values");
   const candidates = inValues.length > 0 ? inValues : all;
   const disjunctions = candidates.filter(({ message }) => disjunctionHead.test(message));

@@ -7,9 +7,11 @@ import type { ValuesLayer } from "../engine/cue/layer.js";
 import { renderPackage, type RenderRequest, type RenderResponse } from "../engine/cue/module.js";
 import { CueError, displayPlace } from "../engine/diagnostics.js";
 import { displayPath } from "../engine/workspace.js";
+import type { ObjectLocator } from "../validate/verdict.js";
 import { evaluateModule, type InstanceInputs, packageSpec } from "./evaluate.js";
 import { explainFailure, valuesWarnings } from "./explain.js";
 import { completeSources } from "./health-source.js";
+import { ignoredFiles } from "./ignored-files.js";
 import type { PreparedModule } from "./prepare.js";
 import { shippedRoots } from "./shipped.js";
 import type { HealthCheck } from "./types.js";
@@ -35,7 +37,15 @@ export async function renderModule(
     name,
     items: items.map((value, index) => {
       const at = places[index] ? displayPlace(places[index], { mounts }) : undefined;
-      return { value, origin: { path: `timoni.apply.${name}[${index}]`, at } };
+      const locate: ObjectLocator = async (fields) => {
+        const { locateInModule } = await import("./locate.js");
+        const paths = fields.map((steps) => [
+          ...["timoni", "apply", name],
+          ...[index, ...steps].map((step) => JSON.stringify(step)),
+        ]);
+        return locateInModule(module, { ...input, paths }, context);
+      };
+      return { value, origin: { path: `timoni.apply.${name}[${index}]`, at, locate } };
     }),
   }));
   const { repository, version, digest, annotations } = module.source;
@@ -74,11 +84,16 @@ async function evaluate(
   try {
     const call = { name: "render", run: renderPackage, request };
     const response = await evaluateModule(module, call, context);
-    if (!repeated) warnOfOutdatedSyntax(module, response, context);
+    if (!repeated) {
+      warnOfOutdatedSyntax(module, response, context);
+      for (const { message, at, fix, misspelt } of ignoredFiles(module)) {
+        if (misspelt) context.emit(warning(message, { at, fix }));
+      }
+    }
     for (const found of valuesWarnings(response.warnings, module)) context.emit(found);
     return response;
   } catch (error) {
-    throw error instanceof CueError ? explainFailure(error, { ...inputs, layers }) : error;
+    throw error instanceof CueError ? explainFailure(error, { ...inputs, layers, module }) : error;
   }
 }
 

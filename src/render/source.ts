@@ -4,6 +4,7 @@ import type { RenderContext } from "../engine/context.js";
 import type { ValuesLayer } from "../engine/cue/layer.js";
 import type { FinalValue, ValuesSchema } from "../engine/cue/values.js";
 import type { ValidateOptions } from "../validate/validate.js";
+import type { ObjectLocator } from "../validate/verdict.js";
 import type { Render } from "./types.js";
 
 /** The instance that a source is rendered for. */
@@ -28,6 +29,8 @@ export interface ObjectOrigin {
   /** Such as `timoni.apply.app[0]`. */
   path: string;
   at?: Place;
+  /** Offered by a source that can tell the line of each field. */
+  locate?: ObjectLocator;
 }
 
 /** A render whose objects have not been checked yet. An item may be a list of objects, or null. */

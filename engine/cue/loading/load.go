@@ -43,6 +43,8 @@ type LoadedPackage struct {
 	Outdated []diag.Place
 	// Merged is nil unless layers were laid over values.cue.
 	Merged *mergedValues
+	// Origin turns a place in the merged values.cue into the one where that value was written.
+	Origin func(diag.Place) diag.Place
 }
 
 // Files lists the CUE files that were loaded.

@@ -78,13 +78,22 @@ func LoadWithValues(spec PackageSpec, files hostfs.Workspace, tree *merging.Valu
 		}
 	}
 	p, err := loadPackage(spec, files, check)
+	p.Origin = func(at diag.Place) diag.Place { return at }
+	if tree != nil {
+		p.Origin = tree.Origins(spec.valuesFile(), files[spec.valuesFile()])
+	}
 	if err == nil {
 		return p, nil
 	}
 	f := diag.AsFailure(err)
+	if f.Stage == "evaluate" {
+		diag.AddOwnPlaces(f, p.Value)
+	}
 	if tree != nil {
-		tree.Restore(f, spec.valuesFile(), files[spec.valuesFile()])
-		for i := range f.Diagnostics {
+		for i, d := range f.Diagnostics {
+			for j, at := range d.Places {
+				d.Places[j] = p.Origin(at)
+			}
 			tree.Attribute(&f.Diagnostics[i])
 		}
 	}

@@ -4,8 +4,10 @@ package merging
 import (
 	"regexp"
 	"slices"
+	"sort"
 	"strconv"
 	"strings"
+	"sync"
 
 	"cuelang.org/go/cue"
 	"cuelang.org/go/cue/ast"
@@ -186,22 +188,28 @@ func (t *ValueTree) SyntaxFile(pkg string) (*ast.File, error) {
 
 // locate finds where the innermost value at offset was written, given the tree's printed form.
 func (t *ValueTree) locate(printed ast.Expr, offset int) diag.Place {
-	within := func(n ast.Node) bool { return n.Pos().Offset() <= offset && offset < n.End().Offset() }
 	switch printed := printed.(type) {
 	case *ast.StructLit:
-		for i, decl := range printed.Elts {
-			if field, ok := decl.(*ast.Field); ok && t.Leaf == nil && i < len(t.Fields) && within(field) {
+		if i := indexAt(printed.Elts, offset); i >= 0 && t.Leaf == nil && i < len(t.Fields) {
+			if field, ok := printed.Elts[i].(*ast.Field); ok {
 				return t.Fields[i].Value.locate(field.Value, offset)
 			}
 		}
 	case *ast.ListLit:
-		for i, item := range printed.Elts {
-			if t.Leaf == nil && i < len(t.items) && within(item) {
-				return t.items[i].locate(item, offset)
-			}
+		if i := indexAt(printed.Elts, offset); i >= 0 && t.Leaf == nil && i < len(t.items) {
+			return t.items[i].locate(printed.Elts[i], offset)
 		}
 	}
 	return t.At
+}
+
+// indexAt finds the node that covers offset, or gives -1.
+func indexAt[Node ast.Node](nodes []Node, offset int) int {
+	i := sort.Search(len(nodes), func(i int) bool { return offset < nodes[i].End().Offset() })
+	if i == len(nodes) || offset < nodes[i].Pos().Offset() {
+		return -1
+	}
+	return i
 }
 
 // CompileValues compiles a values.cue alone, and returns its field `values`.
@@ -214,20 +222,25 @@ func CompileValues(ctx *cue.Context, text []byte, language string) (cue.Value, e
 	return root.LookupPath(cue.MakePath(cue.Str("values"))), root.Err()
 }
 
-// Restore replaces places in the tree's printed form by those where the values were written.
-func (t *ValueTree) Restore(f *diag.Failure, file string, text []byte) {
-	printed, err := parser.ParseFile(file, text)
-	if err != nil {
-		return
-	}
-	values := printed.Decls[len(printed.Decls)-1].(*ast.Field)
-	lines := values.Pos().File().Lines()
-	for _, d := range f.Diagnostics {
-		for i, p := range d.Places {
-			if p.File == file && !p.Given && p.Line <= len(lines) {
-				d.Places[i] = t.locate(values.Value, lines[p.Line-1]+p.Column-1)
-			}
+// Origins gives a function that turns a place in the tree's printed form, which is the text of
+// file, into the place where that value was written. Other places stay as they are.
+func (t *ValueTree) Origins(file string, text []byte) func(diag.Place) diag.Place {
+	parse := sync.OnceValues(func() (ast.Expr, []int) {
+		printed, err := parser.ParseFile(file, text)
+		if err != nil {
+			return nil, nil
 		}
+		values := printed.Decls[len(printed.Decls)-1].(*ast.Field)
+		return values.Value, values.Pos().File().Lines()
+	})
+	return func(p diag.Place) diag.Place {
+		if p.File != file || p.Given || p.Line == 0 {
+			return p
+		}
+		if values, lines := parse(); p.Line <= len(lines) {
+			return t.locate(values, lines[p.Line-1]+p.Column-1)
+		}
+		return p
 	}
 }
 

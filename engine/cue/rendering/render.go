@@ -67,6 +67,13 @@ func render(request renderRequest) (renderResponse, error) {
 	if err != nil {
 		return r, err
 	}
+	for _, set := range r.Sets {
+		for _, at := range set.Places {
+			if at != nil {
+				*at = p.Origin(*at)
+			}
+		}
+	}
 	r.Manifest, r.Outdated, r.Warnings = p.Manifest, p.Outdated, p.Merged.Doubts()
 	r.APIVersion, _ = p.Value.LookupPath(cue.ParsePath("timoni.apiVersion")).String()
 	r.Files = p.Files()

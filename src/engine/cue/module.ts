@@ -60,6 +60,11 @@ export interface RenderResponse {
 
 export const renderPackage = defineOperation<RenderRequest, RenderResponse>("render");
 
+/** For each path from the package's root, the lines where its value was written. */
+export const locateFields = defineOperation<ModuleSpec & { paths: string[][] }, RawPlace[][]>(
+  "locate",
+);
+
 export const readModuleFile = defineOperation<{ root: string }, Manifest>("readManifest");
 
 /** A field of a module's values, in the module's own words. */
