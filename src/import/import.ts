@@ -1,6 +1,8 @@
+import { existsSync } from "node:fs";
+import { basename, dirname, isAbsolute, resolve } from "node:path";
 import type { Files } from "../authoring/init/blueprint.js";
 import { placeModule, vendorSchemas, writeModule } from "../authoring/init/init.js";
-import { formatError } from "../base/errors.js";
+import { formatError, UserError } from "../base/errors.js";
 import { formatCue } from "../engine/cue/file.js";
 import { CueError } from "../engine/diagnostics.js";
 import type { RenderContext } from "../engine/context.js";
@@ -40,6 +42,7 @@ export async function importModule(
   context: RenderContext,
 ): Promise<Imported> {
   const { dir, label } = placeModule(options, context.cwd);
+  refuseCharts(options, context.cwd);
   const sources = await readSourceFiles(options.sources, { ...options, cwd: context.cwd });
   const { from, draft } = await convert(sources, options, context);
   const files: Files = new Map();
@@ -53,6 +56,25 @@ export async function importModule(
   context.signal.throwIfAborted();
   writeModule(files, dir, label);
   return { dir: label, from, modules: roots.length, bundle: draft.has("bundle.cue") };
+}
+
+/** A chart is applied as it is, and each of its templates would be refused as invalid YAML. */
+function refuseCharts({ name, sources }: ImportOptions, cwd: string): void {
+  const isChart = (source: string) =>
+    source !== "-" && (source.endsWith(".tgz") || existsSync(resolve(cwd, source, "Chart.yaml")));
+  const chart = sources
+    .map((it) => (basename(it) === "Chart.yaml" ? dirname(it) : it))
+    .find(isChart);
+  if (chart === undefined) return;
+  const path = isAbsolute(chart) || chart.startsWith(".") ? chart : `./${chart}`;
+  throw new UserError({
+    code: "IMPORT_REFUSED",
+    message: `${chart} is a Helm chart, which needs no import`,
+    notes: [
+      `to make a module of it all the same, import the output of "timoni build ${name} ${path}"`,
+    ],
+    fix: `install it as it is, with "timoni apply ${name} ${path}": see docs/charts.md`,
+  });
 }
 
 async function convert(

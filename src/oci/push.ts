@@ -1,3 +1,4 @@
+import { notice } from "../base/context.js";
 import type { Artifact } from "./archive/artifact.js";
 import { putBlobs } from "./registry/blobs.js";
 import type { Client } from "./registry/client.js";
@@ -35,6 +36,7 @@ export async function pushArtifact(
   if (sign) {
     if (moving.length === before.size) await putManifest(client, manifest, manifest.digest);
     await signDigest(client, manifest.digest, sign);
+    client.context.emit(notice(`signed ${manifest.digest} with cosign`));
   }
   for (const [tag] of moving) await putManifest(client, manifest, tag);
   return new Map(moving.flatMap(([tag, digest]) => (digest ? [[tag, digest] as const] : [])));

@@ -29,6 +29,23 @@ test("reads directories, lists, JSON and stdin, in the order given", async () =>
   expect(objects).toEqual(["a", "b", "c"].map((name) => configMap(name)));
 });
 
+test.each(["chart", "chart/Chart.yaml"])("-f %s points to applying the chart", async (source) => {
+  const files = { "chart/Chart.yaml": "name: web\n", "chart/templates/a.yaml": "a: {{ .b }}\n" };
+  const transcript = await (await sandbox({ files })).run(`mod import app -f ${source}`);
+  expect(transcript).toMatch(
+    /^.* chart is a Helm chart.*"timoni apply app .\/chart": see docs\/charts.md\n\[exit 1\]$/s,
+  );
+});
+
+test("leaves out the records of Helm and of Timoni", async () => {
+  const records = ["helm.sh/release.v1", "timoni.sh/instance", "timoni.sh/revision"].map(
+    (type, index) => ({ ...configMap(`record-${index}`, { a: "YQ==" }), kind: "Secret", type }),
+  );
+  const shell = await sandbox({ files: { "in.yaml": stream(configMap("a"), ...records) } });
+  expect(await shell.run("mod import app -f in.yaml")).toContain("left out 3 record(s)");
+  expect(await built(shell, "app -n apps")).toEqual([configMap("a")]);
+});
+
 test("never writes into a directory that exists", async () => {
   const shell = await sandbox({ files: { "in.yaml": stream(configMap("a")), "app/mine": "kept" } });
   expect(await shell.run("mod import app -f in.yaml")).toContain("module app already exists");

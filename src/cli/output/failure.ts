@@ -1,6 +1,7 @@
 import { errorMessage, formatError, UserError } from "../../base/errors.js";
 import { fileError, isFileError } from "../../base/fs/file-errors.js";
 import type { System } from "../host.js";
+import { explainInterruption } from "./interruption.js";
 
 /** V8's own bounds, which an object from a cluster or a huge render can reach before any of ours. */
 function isExhaustion(error: unknown): boolean {
@@ -9,7 +10,7 @@ function isExhaustion(error: unknown): boolean {
 }
 
 export function describeFailure(error: unknown, { env }: Pick<System, "env">): string {
-  if (error instanceof UserError) return formatError(error);
+  if (error instanceof UserError) return formatError(explainInterruption(error));
   if (isFileError(error)) return formatError(fileError("use", error.path ?? "a file", error));
   if (env.TIMONI_DEBUG && error instanceof Error && error.stack) return error.stack;
   if (isExhaustion(error)) {

@@ -15,6 +15,7 @@ const mostUnchanged = 5;
 /** Words one instance's events. `review` gets each change that carries a diff, after its line. */
 export function instanceReporter(log: Logger, review?: Pick<Review, "wanted" | "onDiff">) {
   let unchanged = 0;
+  const removals = { deleted: 0, skipped: 0 };
   let [logged, latest] = ["", ""];
   let timer: NodeJS.Timeout | undefined;
   const logLatest = () => {
@@ -46,11 +47,18 @@ export function instanceReporter(log: Logger, review?: Pick<Review, "wanted" | "
         return true;
       case "change": {
         const { change, dryRun } = event;
+        if (change.action === "deleted" || change.action === "skipped") removals[change.action]++;
         if (review?.wanted && change.action === "unchanged" && ++unchanged > mostUnchanged)
           return true;
         const refused = change.action === "refused" || change.action === "immutable";
         log[refused ? "error" : "info"](changeLine(change, dryRun));
         if (change.diff) review?.onDiff(change);
+        return true;
+      }
+      case "all-deleted": {
+        const { deleted, skipped } = removals;
+        const partly = `${deleted} resource(s) have been deleted, and ${skipped} left in the cluster`;
+        log.info(skipped > 0 ? partly : "all resources have been deleted");
         return true;
       }
       case "rendered":
@@ -61,8 +69,8 @@ export function instanceReporter(log: Logger, review?: Pick<Review, "wanted" | "
       case "undo-started":
       case "delete-started":
       case "set-started":
-      case "set-ready":
-      case "all-deleted": {
+      case "set-ready": {
+        if (event.type === "delete-started") removals.deleted = removals.skipped = 0;
         const line = progressLine(event);
         if (line) log.info(line);
         return true;
@@ -72,7 +80,9 @@ export function instanceReporter(log: Logger, review?: Pick<Review, "wanted" | "
   return (event: InstanceEvent | Notice): void => void report(log.masked(event));
 }
 
-function progressLine(event: Exclude<InstanceEvent, { type: "waiting" | "change" }>): string {
+function progressLine(
+  event: Exclude<InstanceEvent, { type: "waiting" | "change" | "all-deleted" }>,
+): string {
   switch (event.type) {
     case "hook": {
       const { event: when, ref, outcome } = event.hook;
@@ -106,8 +116,6 @@ function progressLine(event: Exclude<InstanceEvent, { type: "waiting" | "change"
       return `applying ${event.name}`;
     case "set-ready":
       return "resources are ready";
-    case "all-deleted":
-      return "all resources have been deleted";
   }
 }
 

@@ -24,7 +24,8 @@ export function readManifests(
 ): { manifests: Manifest[]; namespace: string } {
   const valid = documents.filter((document) => isValid(document, refusals));
   const given = valid.map(({ value, node }) => ({ object: value as KubeObject, at: node.at }));
-  const own = given.filter(({ object }) => !isDerived(object));
+  const wanted = given.filter(({ object }) => !isRecord(object));
+  const own = wanted.filter(({ object }) => !isDerived(object));
   const manifests = own.map(({ object, at }) => ({ object: withoutServerFields(object), at }));
   const objects = manifests.map(({ object }) => object);
   const namespace = chosenNamespace ?? mainNamespace(objects) ?? "default";
@@ -35,14 +36,25 @@ export function readManifests(
   const distinct = withoutRepeats(manifests, refusals);
   refusals.throwIfAny();
 
-  if (own.length < given.length) {
-    emit(notice(`left out ${given.length - own.length} object(s) that the cluster makes itself`));
+  if (wanted.length < given.length) {
+    const count = given.length - wanted.length;
+    emit(notice(`left out ${count} record(s) that Helm or Timoni keeps of what it has installed`));
+  }
+  if (own.length < wanted.length) {
+    emit(notice(`left out ${wanted.length - own.length} object(s) that the cluster makes itself`));
   }
   if (homeless.length > 0) {
     emit(notice(`${homeless.length} object(s) without a namespace now take the instance's`));
   }
   for (const { object, at } of distinct) keepAsHook(object, at, emit);
   return { manifests: distinct, namespace };
+}
+
+/** A release, an instance, a revision or a lock. Applied with a module, it would forge a history. */
+function isRecord({ apiVersion, kind, type, metadata: { name, labels } }: KubeObject): boolean {
+  if (apiVersion !== "v1") return false;
+  if (kind === "Secret") return /^(helm\.sh\/release|timoni\.sh\/)/.test(String(type));
+  return kind === "ConfigMap" && labels?.owner === "helm" && name.startsWith("sh.helm.release.");
 }
 
 /** Helm's annotations do nothing in a module, so a hook gets ours beside them. */
@@ -73,7 +85,7 @@ function isValid({ value, node: { at } }: Document, refusals: Refusals): boolean
     return false;
   }
   if (/(^|[\\/])Chart\.yaml$/.test(at.file) && !kind) {
-    refusals.add(at, "a Helm chart", "import the output of helm template");
+    refusals.add(at, "a Helm chart", "install it as it is, with timoni apply NAME ./chart");
     return false;
   }
   const metadata = dig(value, "metadata");

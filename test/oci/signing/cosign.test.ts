@@ -44,7 +44,8 @@ async function setUp(...keys) {
 describe("with the real cosign", () => {
   test("every module of a bundle must be signed", async () => {
     const [shell, url] = [await setUp("good"), registry.repository()];
-    await shell.output(`mod push web ${url} ${creds} -v 1.0.0 --sign cosign --cosign-key good.key`);
+    const push = `mod push web ${url} ${creds} -v 1.0.0 --sign cosign --cosign-key good.key`;
+    expect(await shell.run(push)).toMatch(/signed sha256:\w+ with cosign\n.*\[exit 0\]/s);
     await shell.output(`mod push web ${url} ${creds} -v 2.0.0`);
     const using = (version: string) => ({ namespace: "a", module: { url, version } });
     const instances = { signed: using("1.0.0"), unsigned: using("2.0.0") };
