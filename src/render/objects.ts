@@ -29,6 +29,7 @@ export function extractObjects(
           });
         }
         if (faults.length > 0) return [];
+        fillNulls(candidate as KubeObject);
         origins.set(candidate as KubeObject, origin);
         return candidate as KubeObject;
       });
@@ -48,6 +49,13 @@ export function extractObjects(
   }
   warnOfDuplicates(origins, emit);
   return { sets, origins };
+}
+
+/** A template such as `version: {{ .Values.tag }}` can give a null label, which the server stores as "". */
+function fillNulls({ metadata: { labels, annotations } }: KubeObject): void {
+  for (const map of [labels ?? {}, annotations ?? {}]) {
+    for (const key of Object.keys(map)) map[key] ??= "";
+  }
 }
 
 /** Keys stay, as in `labels["app"]`. */

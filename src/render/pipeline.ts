@@ -60,7 +60,7 @@ export async function renderInstance(
   return rendered;
 }
 
-type CheckOptions = Omit<ValidateOptions, "vendored">;
+export type CheckOptions = Omit<ValidateOptions, "vendored" | "origins">;
 
 /** Emits what could not be checked. `error` lists what the API server would refuse. */
 export async function checkRender(
@@ -71,7 +71,7 @@ export async function checkRender(
   const { validateObjects } = await import("../validate/validate.js");
   const verdicts = await validateObjects(
     objectsOf(render),
-    { ...options, vendored: source.vendored },
+    { ...options, vendored: source.vendored, origins },
     context,
   );
   for (const notice of validationWarnings(verdicts, origins)) context.emit(notice);

@@ -61,7 +61,9 @@ function checkMap(field: "labels" | "annotations", map: Json | undefined): strin
   if (map === undefined || map === null) return [];
   if (!isObject(map)) return [`metadata.${field} must be a map of strings`];
   let bytes = 0;
-  const faults = Object.entries(map).flatMap(([key, value]) => {
+  const faults = Object.entries(map).flatMap(([key, given]) => {
+    // The server stores null as an empty text.
+    const value = given ?? "";
     const entry = `metadata.${field}[${JSON.stringify(key)}]`;
     const keyFaults = checkKey(
       `metadata.${field} key`,

@@ -3,7 +3,7 @@ import { resultCacheEntry } from "../base/fs/result-cache.js";
 import type { RenderContext } from "../engine/context.js";
 import { type CustomKind, customKinds, type VendoredCrd } from "./known-crds.js";
 import { checkRemoval } from "./removed-apis.js";
-import type { Verdict } from "./verdict.js";
+import type { Origins, Verdict } from "./verdict.js";
 
 export interface ValidateOptions {
   /** The CRDs that the source has vendored, and a text that changes whenever they do. */
@@ -12,6 +12,9 @@ export interface ValidateOptions {
   crds?: readonly KubeObject[];
   /** Also reports the API versions that this Kubernetes release no longer serves. */
   kubeVersion?: string;
+  /** Also checks the objects of built-in kinds, and finds the line of each fault. */
+  builtIn?: boolean;
+  origins?: Origins;
 }
 
 export type ValidateContext = Pick<RenderContext, "emit" | "signal" | "cacheDir" | "env">;
@@ -19,22 +22,29 @@ export type ValidateContext = Pick<RenderContext, "emit" | "signal" | "cacheDir"
 /** One verdict for each object, in order. Nothing heavy loads unless an object has a known CRD. */
 export async function validateObjects(
   objects: readonly KubeObject[],
-  { vendored, crds = [], kubeVersion }: ValidateOptions,
+  { vendored, crds = [], kubeVersion, builtIn, origins }: ValidateOptions,
   context: ValidateContext,
 ): Promise<Verdict[]> {
   // Of two CRDs for one kind, the one that is applied last stays.
   const kinds = customKinds(objects, [...crds, ...objects].reverse(), () => vendored?.crds() ?? []);
   const custom = kinds.length > 0 ? await judgeKinds(kinds, vendored?.fingerprint, context) : [];
   const byObject = new Map(custom.map((verdict) => [verdict.object, verdict]));
-  return objects.map(
-    (object) =>
-      byObject.get(object) ?? {
-        object,
-        customResource: false,
-        violations: kubeVersion ? checkRemoval(object, kubeVersion) : [],
-        warnings: [],
-      },
-  );
+  const checkBuiltIn = builtIn ? (await import("./builtin/check.js")).checkBuiltIn : () => [];
+  const judge = (object: KubeObject): Verdict => {
+    const removal = kubeVersion ? checkRemoval(object, kubeVersion) : [];
+    const removedApi = removal.length > 0;
+    const violations = removedApi ? removal : checkBuiltIn(object);
+    return {
+      object,
+      customResource: false,
+      violations,
+      warnings: [],
+      ...(removedApi && { removedApi }),
+    };
+  };
+  const verdicts = objects.map((object) => byObject.get(object) ?? judge(object));
+  if (builtIn && origins) await (await import("./places.js")).addPlaces(verdicts, origins);
+  return verdicts;
 }
 
 /**

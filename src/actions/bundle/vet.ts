@@ -1,3 +1,4 @@
+import { vetChecks } from "../../authoring/vet/checks.js";
 import { mapConcurrently } from "../../base/concurrency.js";
 import { warning } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
@@ -8,6 +9,9 @@ import {
   buildInstance,
   type BuildSetup,
   canBuild,
+  crdsOf,
+  type RenderedInstance,
+  validateInstance,
   withInstance,
 } from "../../bundle/run/render.js";
 import { type BundleSession, openSession, warnOfReordering } from "../../bundle/run/session.js";
@@ -20,7 +24,7 @@ import { readValues } from "../../render/values.js";
 export interface BundleVetOptions extends BuildOptions {
   /** Contact no cluster, and read the runtime's values from the environment. */
   offline?: boolean;
-  /** Also fetch the modules, and build each instance. */
+  /** Also fetch the modules, and build and check each instance's objects. */
   modules?: boolean;
   /** The same, and give each instance's final values with their origins. */
   explain?: boolean;
@@ -96,10 +100,16 @@ function warnOfUnset(session: BundleSession): void {
 }
 
 /** Reports the faults of all instances together. */
-async function checkModules(setup: BuildSetup, { explain, concurrency }: BundleVetOptions) {
+async function checkModules(setup: BuildSetup, options: BundleVetOptions) {
+  const { modules, explain, concurrency } = options;
   const { session, sources } = setup;
   await sources.fetchAll(session.selected);
   const failures: UserError[] = [];
+  const noteFailure = (index: number, error: unknown) => {
+    if (!(error instanceof UserError) || session.fleet.context.signal.aborted) throw error;
+    failures[index] = error;
+  };
+  const built: RenderedInstance[] = [];
   const check = async (instance: BundleInstance, index: number) => {
     const context = scoped(session, instance.name);
     if (!canBuild(session, instance)) {
@@ -109,18 +119,25 @@ async function checkModules(setup: BuildSetup, { explain, concurrency }: BundleV
       return void context.emit(warning(message, { fix }));
     }
     try {
-      if (!explain) return void (await buildInstance(instance, setup));
+      if (modules || !explain) built[index] = await buildInstance(instance, setup);
+      if (!explain) return undefined;
       return await withInstance(instance, setup, async (source, request) => {
         const layers = await readValues(source, request, context);
         return source.finalValues({ ...request, layers, explain }, context);
       });
     } catch (error) {
-      if (!(error instanceof UserError) || context.signal.aborted) throw error;
-      failures[index] = error;
-      return undefined;
+      return void noteFailure(index, error);
     }
   };
   const explained = await mapConcurrently(session.selected, buildConcurrency(concurrency), check);
+  const crds = built.flatMap(crdsOf);
+  const further = vetChecks(session.fleet.context);
+  for (const [index, each] of modules ? built.entries() : []) {
+    if (!each || failures[index]) continue;
+    await validateInstance(each, crds, session, further).catch((error) =>
+      noteFailure(index, error),
+    );
+  }
   const [first, ...others] = failures.filter(Boolean);
   if (!first) return explained;
   if (others.length === 0) throw first;

@@ -2,7 +2,6 @@ import { type Notice, notice } from "../../base/context.js";
 import { type ObjectRef, refOf } from "../../base/data/object.js";
 import { type Problem, ProblemList, UserError } from "../../base/errors.js";
 import type { RenderContext } from "../../engine/context.js";
-import { defaultKubeVersion } from "../../module/evaluate.js";
 import { type PreparedModule, prepareModule } from "../../module/prepare.js";
 import { checkRender, renderInstance } from "../../render/pipeline.js";
 import { moduleSource } from "../../render/sources/module.js";
@@ -10,6 +9,7 @@ import { objectsOf } from "../../render/types.js";
 import { readValues } from "../../render/values.js";
 import type { ValuesInput } from "../../values/input.js";
 import { openOwnModule } from "../own-module.js";
+import { vetChecks } from "./checks.js";
 import { debugSetting } from "./debug.js";
 import { imageFault } from "./image.js";
 
@@ -52,8 +52,7 @@ export async function vetModule(options: VetOptions, outer: RenderContext): Prom
     report.name = render.module.name;
     if (objectsOf(render).length === 0) throw emptyError(render.sets.length);
 
-    const kubeVersion = context.env.TIMONI_KUBE_VERSION || defaultKubeVersion;
-    const { verdicts, error: refused } = await checkRender(rendered, { kubeVersion }, context);
+    const { verdicts, error: refused } = await checkRender(rendered, vetChecks(context), context);
     report.objects = verdicts
       .filter(({ violations }) => violations.length === 0)
       .map(({ object, customResource }) => ({ ...refOf(object), custom: customResource }));
@@ -71,9 +70,9 @@ async function build(module: PreparedModule, options: VetOptions, context: Rende
   const given = await readValues(moduleSource(module), { name, namespace, values }, context);
   const debug = options.debug ? debugSetting(module, given.length > 0) : undefined;
   const missing = options.debug ? " (debug values not found)" : "";
-  context.emit(
-    notice(debug ? "vetting with debug values" : `vetting with default values${missing}`),
-  );
+  const base = debug ? "debug values" : "default values";
+  const used = given.length > 0 ? `the given values over the ${base}` : base;
+  context.emit(notice(`vetting with ${used}${debug ? "" : missing}`));
   try {
     const layers = [...(debug?.layers ?? []), ...given];
     const source = moduleSource(debug?.module ?? module, debug?.tags);

@@ -4,6 +4,7 @@ import type { KubeObject } from "../../base/data/object.js";
 import { ProblemList, UserError } from "../../base/errors.js";
 import type { RenderContext } from "../../engine/context.js";
 import {
+  type CheckOptions,
   type InstanceRequest,
   type Rendered,
   renderInstance,
@@ -104,10 +105,11 @@ export async function validateInstance(
   built: RenderedInstance,
   crds: readonly KubeObject[],
   session: BundleSession,
+  further?: CheckOptions,
 ): Promise<void> {
   const { instance } = built;
   try {
-    await requireValid(built, { crds }, scoped(session, instance.name));
+    await requireValid(built, { ...further, crds }, scoped(session, instance.name));
   } catch (error) {
     throw buildFailure(error, instance.name, session);
   }
