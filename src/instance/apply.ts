@@ -3,6 +3,7 @@ import type { Render } from "../render/types.js";
 import { RunError } from "./errors.js";
 import { checkInstanceKey } from "./markers.js";
 import { bundleConflict, bundleConflictError } from "./plan/ownership.js";
+import type { BundlePlan } from "./plan/bundle-plan.js";
 import { readCurrentState } from "./plan/current-state.js";
 import { Upcoming } from "./plan/upcoming.js";
 import { type InstanceRun, phase } from "./run-context.js";
@@ -29,6 +30,10 @@ export interface ApplyOptions extends InstanceKey, RunOptions {
   rollbackOnFailure?: boolean;
   /** For previews that follow each other, as a bundle's do: give all of them the same one. */
   upcoming?: Upcoming;
+  /** What the other instances of its bundle's run want. The caller must then call `finishPrune`. */
+  plan?: BundlePlan;
+  /** It brings a pruned instance back. */
+  restoring?: boolean;
 }
 
 /**

@@ -2,24 +2,34 @@ import type { ObjectRef } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
 import { addSecretsOf } from "../render/mask.js";
 import { notFoundError, RunError } from "./errors.js";
-import { checkInstanceKey } from "./markers.js";
+import { checkInstanceKey, sameInstance } from "./markers.js";
+import type { BundlePlan } from "./plan/bundle-plan.js";
 import { inServedScope, isNamespace } from "./plan/desired.js";
 import type { DeletedTogether } from "./plan/neighbours.js";
+import { holdsData } from "./plan/protection.js";
 import {
   orderRemoval,
   readAndPlanRemoval,
   type Removal,
   removalChange,
-  type RemovalRules,
+  takesData,
 } from "./plan/removal.js";
+import type { RemovalRules } from "./plan/removal-rules.js";
 import { type InstanceRun, phase } from "./run-context.js";
 import { recordEnding } from "./run/ending.js";
 import { previewHooks, removeFinishedHooks, runHooks } from "./run/hooks.js";
 import { withLock } from "./run/locking.js";
 import { removeObjects, throwFailures } from "./run/remove.js";
+import { type CopyRequest, saveCopy } from "./run/save-copy.js";
 import { awaitDeletion } from "./run/waiting.js";
-import { liveRenders, readStored, removeHistory, type Stored } from "./store/history.js";
-import { inventoryId } from "./store/inventory.js";
+import {
+  borrowedSince,
+  liveRenders,
+  readStored,
+  removeHistory,
+  type Stored,
+} from "./store/history.js";
+import { without } from "./store/inventory.js";
 import { listedObjects, type UnfinishedRun } from "./store/record.js";
 import {
   readRecord,
@@ -28,7 +38,6 @@ import {
   sameData,
   writeRecord,
 } from "./store/records.js";
-import { openRevision } from "./store/revision.js";
 import { timestamp } from "./store/secret.js";
 import type { Change, DeleteResult, InstanceContext, InstanceKey } from "./types.js";
 
@@ -37,24 +46,24 @@ export interface DeleteOptions extends InstanceKey, DeletedTogether {
   /** Default true. */
   wait?: boolean;
   noHooks?: boolean;
-  /** Give back the objects that a kept revision took over, instead of deleting them. */
+  /** It rolls the install back: what any kept revision took over is given back. */
   spareTakenOver?: boolean;
+  /** The plan of the bundle's run that deletes it. */
+  plan?: BundlePlan;
+  /** Save its render for a rollback: see `saveCopy`. */
+  keepCopy?: CopyRequest;
+  /** For `--prune-first`: delete only what can go at once. The record stays for a second call. */
+  firstPart?: boolean;
+  /** What that first call has done. This one goes on from there. */
+  earlier?: DeleteResult;
 }
 
 /** Deletes an instance's objects, then its history and its record. A failed delete can be repeated. */
 export async function deleteInstance(
-  {
-    name,
-    namespace,
-    dryRun = false,
-    wait = true,
-    noHooks,
-    spareTakenOver,
-    leaving,
-    gone,
-  }: DeleteOptions,
+  options: DeleteOptions,
   context: InstanceContext,
 ): Promise<DeleteResult> {
+  const { name, namespace, dryRun = false, wait = true, noHooks, spareTakenOver } = options;
   const instance = { name, namespace };
   checkInstanceKey(instance);
   const result: DeleteResult = {
@@ -62,7 +71,8 @@ export async function deleteInstance(
     operation: "delete",
     dryRun,
     outcome: "succeeded",
-    changes: [],
+    changes: [...(options.earlier?.changes ?? [])],
+    ...(options.earlier?.hooks && { hooks: [...options.earlier.hooks] }),
   };
   const report = (change: Change) => {
     result.changes.push(change);
@@ -71,25 +81,38 @@ export async function deleteInstance(
 
   const remove = async (run: InstanceRun) => {
     const { stored, refs } = await phase(run, "reading the record", async (run) => {
-      const stored = await readStored(instance, run);
+      const stored = await readStored(instance, run, spareTakenOver ? { from: 1 } : {});
       if (!stored.record) throw notFoundError(instance);
-      return { stored, refs: await inServedScope(listedObjects(stored.record), run) };
+      const listed = await inServedScope(listedObjects(stored.record), run);
+      return {
+        stored,
+        refs: without(
+          listed,
+          result.changes.map(({ ref }) => ref),
+        ),
+      };
     });
-    const taken = spareTakenOver
-      ? stored.revisions.flatMap((it) => openRevision(it).takenOver)
-      : [];
-    const borrowed = new Map(taken.map(({ ref, owner }) => [inventoryId(ref), owner]));
-    const rules = { instance, staying: [], borrowed, leaving, gone };
+    const planned = await options.plan?.instances();
+    const rules: RemovalRules = {
+      cause: spareTakenOver ? "rollback" : planned ? "prune" : "delete",
+      staying: [],
+      borrowed: borrowedSince(stored, spareTakenOver ? 0 : undefined),
+      leaving: options.leaving,
+      gone: options.gone,
+      planned: planned?.filter((it) => !sameInstance(it, instance)),
+      createdAt: stored.record?.createdAt,
+    };
     const renders = noHooks ? [] : liveRenders(stored);
     const withHooks = renders.at(-1);
     if (withHooks) addSecretsOf(withHooks, run.scope.secrets);
     // A delete that is run again may already have removed what these hooks need.
-    const withPreHooks = stored.record?.run?.operation === "delete" ? undefined : withHooks;
+    const withPreHooks =
+      options.earlier || stored.record?.run?.operation === "delete" ? undefined : withHooks;
     const afterObjects = async () => {
       await removeFinishedHooks(renders, run);
       await runHooks("post-delete", withHooks, result, run);
     };
-    const job = { stored, refs, rules, wait, report, afterObjects };
+    const job = { stored, refs, rules, wait, report, afterObjects, firstPart: options.firstPart };
     run.emit({ type: "delete-started", instance, count: refs.length, dryRun });
     if (dryRun) {
       await previewHooks("pre-delete", withPreHooks, result, run);
@@ -97,17 +120,18 @@ export async function deleteInstance(
       for (const step of orderRemoval(steps, liveRenders(stored)).flat())
         report(removalChange(step));
       throwFailures(failures);
-      await previewHooks("post-delete", withHooks, result, run);
+      if (!job.firstPart) await previewHooks("post-delete", withHooks, result, run);
       return result;
     }
     try {
+      if (options.keepCopy && !options.earlier) await saveCopy(stored, options.keepCopy, run);
       await runHooks("pre-delete", withPreHooks, result, run);
       await removeInstance(job, run);
     } catch (error) {
       result.outcome = context.signal.aborted ? "interrupted" : "failed";
       throw error instanceof UserError ? new RunError(error, result) : error;
     }
-    if (wait) run.emit({ type: "all-deleted" });
+    if (wait && !job.firstPart) run.emit({ type: "all-deleted" });
     return result;
   };
   if (dryRun) return remove({ ...context, instance });
@@ -122,10 +146,16 @@ interface Deletion {
   report: (change: Change) => void;
   /** Called between the removal of the objects and that of the record. */
   afterObjects?: () => Promise<void>;
+  firstPart?: boolean;
 }
 
-function planDelete({ refs, rules }: Deletion, run: InstanceRun) {
-  return phase(run, "reading the objects to delete", (run) => readAndPlanRemoval(refs, rules, run));
+async function planDelete({ refs, rules, firstPart }: Deletion, run: InstanceRun) {
+  const waits = (ref: ObjectRef) => holdsData(ref) || rules.planned?.some((it) => it.wants(ref));
+  const due = refs.filter((ref) => !firstPart || !waits(ref));
+  const { steps, failures } = await phase(run, "reading the objects to delete", (run) =>
+    readAndPlanRemoval(due, rules, run),
+  );
+  return { steps: steps.filter((step) => !firstPart || !takesData(step)), failures };
 }
 
 /** Removes `refs`, and then all that is stored of the instance. */
@@ -149,6 +179,7 @@ export async function removeInstance(job: Deletion, run: InstanceRun): Promise<v
     const terminating = await removeObjects(orderRemoval(rest, liveRenders(stored)), job, run);
     throwFailures(failures);
     if (wait) await awaitDeletion(terminating, run);
+    if (job.firstPart) return;
     await job.afterObjects?.();
     await phase(run, "removing the record", async (run) => {
       const record = await readRecord(run.instance, run);

@@ -9,6 +9,8 @@ import type { InstanceContext, InstanceKey } from "./types.js";
 export interface HistoryEntry extends Revision {
   /** Whether the record stands at this revision. */
   current: boolean;
+  /** Equal for revisions that applied the same render. */
+  renderDigest: string;
 }
 
 /** Oldest first. Empty for an instance that only Go Timoni has applied. */
@@ -18,7 +20,7 @@ export function instanceHistory(
 ): Promise<HistoryEntry[]> {
   return phase(context, "reading the history", async (context) => {
     checkInstanceKey(key);
-    const stored = await readStored(key, context);
+    const stored = await readStored(key, context, { from: 1 });
     if (!stored.record) throw notFoundError(key);
     const { status, lastRun } = await summariseRecord(stored.record, context);
     const running = status === "running" ? lastRun?.revision : undefined;
@@ -29,7 +31,14 @@ export function instanceHistory(
       const dead = entry.outcome === "running" && revision !== running;
       const outcome = dead ? "interrupted" : entry.outcome;
       const what = { revision, time, operation, outcome, reason, module };
-      return { ...what, previous, restored, annotations, current: entry === current };
+      return {
+        ...what,
+        previous,
+        restored,
+        annotations,
+        current: entry === current,
+        renderDigest: entry.renderDigest,
+      };
     });
   });
 }

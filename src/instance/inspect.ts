@@ -12,13 +12,13 @@ export function storedRender(
   context: InstanceContext,
 ): Promise<Render> {
   return phase(context, "reading the history", async (context) => {
-    const stored = await readStored(key, context);
+    const stored = await readStored(key, context, { from: revision });
     if (!stored.record) throw notFoundError(key);
     const chosen = revision
       ? stored.revisions.find((it) => it.revision === revision)
       : currentRevision(stored);
     if (chosen) return openRevision(chosen).render;
-    const numbers = stored.revisions.map((it) => it.revision).join(", ");
+    const numbers = [...stored.secrets.keys()].sort((a, b) => a - b).join(", ");
     throw new UserError({
       code: "NO_REVISION",
       message: revision

@@ -1,6 +1,8 @@
+import { notice } from "../base/context.js";
 import { UserError } from "../base/errors.js";
 import { notFoundError } from "./errors.js";
 import { checkInstanceKey } from "./markers.js";
+import type { BundlePlan } from "./plan/bundle-plan.js";
 import { Upcoming } from "./plan/upcoming.js";
 import { phase, type InstanceRun } from "./run-context.js";
 import { withLock } from "./run/locking.js";
@@ -12,9 +14,10 @@ import { openRevision, type StoredRevision } from "./store/revision.js";
 import type { InstanceContext, InstanceKey, RunOptions, RunResult } from "./types.js";
 
 export interface RollbackOptions extends InstanceKey, RunOptions {
-  /** By default the last good one after a failed run, and otherwise the good one before the current. */
+  /** See `defaultTarget`. */
   revision?: number;
   upcoming?: Upcoming;
+  plan?: BundlePlan;
 }
 
 /** Applies a stored revision as a new one. The instance stays in its bundle. */
@@ -27,10 +30,16 @@ export async function rollbackInstance(
   const dryRun = Boolean(options.dryRun || options.diff);
 
   const restore = async (run: InstanceRun) => {
-    const stored = await phase(run, "reading the history", (run) => readStored(instance, run));
+    const stored = await phase(run, "reading the history", (run) =>
+      readStored(instance, run, { from: 1 }),
+    );
     const { record } = stored;
     if (!record) throw notFoundError(instance);
     const chosen = chooseRevision(stored, options);
+    if (options.revision === undefined && isRolledBack(stored)) {
+      const fix = `to go elsewhere, name a revision from "timoni history ${instance.name}"`;
+      run.emit(notice("the last run was a rollback already, so this one has its target", { fix }));
+    }
     const target = {
       ...options,
       render: openRevision(chosen).render,
@@ -47,15 +56,43 @@ export async function rollbackInstance(
   return withLock({ ...instance, operation: "rollback" }, context, restore);
 }
 
+function isRolledBack(stored: Stored): boolean {
+  return currentRevision(stored)?.operation === "rollback" && !stored.record?.run?.revision;
+}
+
+/**
+ * After a run that failed or was killed, the last good revision; otherwise the good one before the
+ * current. A rollback never moves this target, so running one again cannot bring the bad one back.
+ */
+function defaultTarget(stored: Stored): StoredRevision | undefined {
+  const { revisions } = stored;
+  const unfinished = stored.record?.run;
+  const current = currentRevision(stored);
+  const good = (number: number | undefined) =>
+    revisions.find(({ revision, outcome }) => revision === number && outcome === "succeeded");
+  const goodBefore = (number = Infinity) =>
+    lastGood(revisions.filter((it) => it.revision < number));
+
+  if (unfinished?.operation === "rollback") {
+    // Records of earlier releases name the target only in the revision.
+    const attempt = revisions.findLast(({ operation }) => operation === "rollback");
+    const target = good(unfinished.restored ?? attempt?.restored);
+    if (target) return target;
+  }
+  if (unfinished?.revision || unfinished?.operation === "delete" || !current) {
+    return goodBefore(unfinished?.revision);
+  }
+  return isRolledBack(stored) ? (good(current.restored) ?? current) : goodBefore(current.revision);
+}
+
 function chooseRevision(
   stored: Stored,
   { name, revision }: { name: string; revision?: number },
 ): StoredRevision {
-  const { record, revisions } = stored;
-  const current = record?.run ? undefined : currentRevision(stored)?.revision;
+  const { revisions } = stored;
   const chosen =
     revision === undefined
-      ? lastGood(revisions.filter((known) => known.revision < (current ?? Infinity)))
+      ? defaultTarget(stored)
       : revisions.find((known) => known.revision === revision);
   if (chosen) return chosen;
   const numbers = revisions.map((known) => known.revision).join(", ");

@@ -8,7 +8,7 @@ import { notFoundError } from "./errors.js";
 import { type InstanceSummary, summariseRecord } from "./list.js";
 import { checkInstanceKey, isMarked } from "./markers.js";
 import { inServedScope } from "./plan/desired.js";
-import { LiveObjects } from "./plan/live.js";
+import { loadListed } from "./plan/listed.js";
 import { phase } from "./run-context.js";
 import { currentRevision, liveRenders, readStored } from "./store/history.js";
 import { inventoryId } from "./store/inventory.js";
@@ -42,14 +42,16 @@ export function instanceStatus(
     if (!record) throw notFoundError(instance);
     const summary = await summariseRecord(record, run);
     const listed = summary.status === "deployed" ? record.inventory : listedObjects(record);
-    const refs = await inServedScope(listed, run);
 
     const renders = liveRenders(stored);
     for (const render of renders) addSecretsOf(render, run.scope.secrets);
     const rendered = renders.flatMap(objectsOf);
     const desired = new Map(rendered.map((object) => [inventoryId(refOf(object)), object]));
-    const live = new LiveObjects();
-    const failures = await live.load(refs, run);
+    const {
+      refs,
+      failures,
+      objects: live,
+    } = await loadListed(await inServedScope(listed, run), run);
     // After an unfinished revision, a Job that is missing may have failed, or never have started.
     const proven =
       record.run?.operation !== "delete" && stored.revisions.at(-1)?.outcome === "succeeded";

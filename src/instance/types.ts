@@ -1,6 +1,6 @@
 import type { Context } from "../base/context.js";
 import type { JsonObject } from "../base/data/json.js";
-import type { ObjectRef } from "../base/data/object.js";
+import type { KubeObject, ObjectRef } from "../base/data/object.js";
 import type { Engine } from "../engine/types.js";
 import type { Cluster } from "../kube/api/cluster.js";
 import type { ObjectState } from "../kube/readiness/wait.js";
@@ -100,6 +100,8 @@ export interface RunOptions {
   /** A dry run whose changes carry the objects before and after. */
   diff?: boolean;
   overwriteOwnership?: boolean;
+  /** Prune before the apply, not after the wait. Objects that hold data still go last. */
+  pruneFirst?: boolean;
   noHooks?: boolean;
   /** Refuse, before any write, unless a preview gives this ID. */
   expectPlan?: string;
@@ -109,15 +111,26 @@ export interface RunOptions {
   annotations?: Readonly<Record<string, string>>;
 }
 
+/** An object that a run found on the cluster and made its instance's. */
+export interface TakenOver {
+  ref: ObjectRef;
+  owner?: InstanceKey;
+  /** The object as it was. Revisions of earlier releases lack it. */
+  former?: KubeObject;
+}
+
 /** What `undoRun` needs to know of a run. */
 export interface RunEffects {
   /** The last good revision before the run. */
   lastGood?: number;
   hadRecord: boolean;
+  /** The record's bundle and inventory before the run, and all that it listed. */
+  bundle?: string;
+  inventory: ObjectRef[];
+  listed: ObjectRef[];
   /** Objects that did not exist until the run asked for them. */
   created: ObjectRef[];
-  /** Objects that were not the instance's before the run, each with its owner then. */
-  takenOver: { ref: ObjectRef; owner?: InstanceKey }[];
+  takenOver: TakenOver[];
 }
 
 export interface RunResult extends InstanceKey {
@@ -141,6 +154,12 @@ export interface RunResult extends InstanceKey {
   /** Set once a failed run has been undone. Without a revision, its objects were removed. */
   rolledBack?: UndoResult;
   effects: RunEffects;
+  /** What is left for `finishPrune`, at the end of the bundle's run. */
+  deferred?: {
+    stale: ObjectRef[];
+    cause: "delete" | "prune" | "rollback";
+    borrowed?: ReadonlyMap<string, TakenOver>;
+  };
   /** In a preview, a hash of each change and hook. */
   fingerprints?: string[];
   /** Names all that a preview would do. */

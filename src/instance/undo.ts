@@ -1,5 +1,6 @@
 import { UserError } from "../base/errors.js";
 import { removeInstance } from "./delete.js";
+import type { BundlePlan } from "./plan/bundle-plan.js";
 import { orderRemoval, readAndPlanRemoval } from "./plan/removal.js";
 import { phase, type InstanceRun } from "./run-context.js";
 import { withLock } from "./run/locking.js";
@@ -7,16 +8,16 @@ import { removeObjects, throwFailures } from "./run/remove.js";
 import { rollOut } from "./run/rollout.js";
 import { startResult } from "./run/desired-state.js";
 import { awaitDeletion } from "./run/waiting.js";
-import { liveRenders, readStored, type Stored } from "./store/history.js";
-import { inventoryId, unite, without } from "./store/inventory.js";
+import { borrowedSince, liveRenders, readStored, type Stored } from "./store/history.js";
+import { unite, without } from "./store/inventory.js";
 import { listedObjects, recordRef } from "./store/record.js";
 import { openRevision } from "./store/revision.js";
 import type { Change, InstanceContext, RunOptions, RunResult, UndoResult } from "./types.js";
 
 export type UndoOptions = Pick<
   RunOptions,
-  "force" | "wait" | "noHooks" | "historyMax" | "annotations"
->;
+  "force" | "wait" | "noHooks" | "pruneFirst" | "historyMax" | "annotations"
+> & { plan?: BundlePlan };
 
 /**
  * Takes an instance back to where it was before a run, failed or not. It deletes only what that run
@@ -35,10 +36,12 @@ export function undoRun(
 
 export async function undoLocked(
   { effects, changed, revision }: RunResult,
-  { force, wait, noHooks, historyMax, annotations }: UndoOptions,
+  { force, wait, noHooks, pruneFirst, historyMax, annotations, plan }: UndoOptions,
   run: InstanceRun,
 ): Promise<UndoResult | undefined> {
-  const stored = await phase(run, "reading the record", (run) => readStored(run.instance, run));
+  const stored = await phase(run, "reading the record", (run) =>
+    readStored(run.instance, run, { from: effects.lastGood }),
+  );
   const { record, revisions } = stored;
   const latest = revisions.at(-1);
   if (!record || (!changed && (!latest || latest.outcome === "succeeded"))) return undefined;
@@ -62,8 +65,8 @@ export async function undoLocked(
   const { render } = openRevision(good);
   const restored = good.revision;
   const target = {
-    ...{ render, restored, force, wait, noHooks, historyMax },
-    bundle: record.bundle,
+    ...{ render, restored, force, wait, noHooks, pruneFirst, historyMax, plan },
+    bundle: effects.bundle,
     annotations: { ...record.annotations, ...good.annotations, ...annotations },
     undoes: effects,
   };
@@ -84,16 +87,18 @@ async function undoInstall(
     changes.push(change);
     run.emit({ type: "change", change });
   };
+  const borrowed = borrowedSince(stored, 0, takenOver);
   const touched = unite(
     created,
-    takenOver.map(({ ref }) => ref),
+    [...borrowed.values()].map(({ ref }) => ref),
   );
   const others = [recordRef(run.instance), ...without(listedObjects(stored.record), touched)];
   const rules = {
-    instance: run.instance,
+    cause: "rollback",
     staying: hadRecord ? others : [],
-    borrowed: new Map(takenOver.map(({ ref, owner }) => [inventoryId(ref), owner])),
-  };
+    borrowed,
+    createdAt: stored.record?.createdAt,
+  } as const;
   run.emit({ type: "undo-started", instance: run.instance });
   if (!hadRecord) {
     await removeInstance({ stored, refs: touched, rules, wait, report }, run);

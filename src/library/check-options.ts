@@ -59,6 +59,7 @@ const sharedRules = {
   wait: flag,
   force: flag,
   failFast: flag,
+  pruneFirst: flag,
   expectPlan: text,
   noHooks: flag,
   overwriteOwnership: flag,

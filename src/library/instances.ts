@@ -134,13 +134,14 @@ async function applyModule(
 function runOptions({
   wait,
   failFast,
+  pruneFirst,
   force,
   noHooks,
   expectPlan,
   overwriteOwnership,
   historyMax,
 }: Options.RollbackOptions): RunOptions {
-  return { wait, failFast, force, noHooks, expectPlan, overwriteOwnership, historyMax };
+  return { wait, failFast, pruneFirst, force, noHooks, expectPlan, overwriteOwnership, historyMax };
 }
 
 /** A context whose events name the instance. */

@@ -57,6 +57,8 @@ interface RunOptions {
   wait?: boolean;
   /** Ends the run as soon as a new Pod is in a crash loop or cannot start. */
   failFast?: boolean;
+  /** Prune before applying. Objects that hold data still go last. */
+  pruneFirst?: boolean;
   /** Recreates objects that cannot be changed in place. */
   force?: boolean;
   /** Takes an instance over from its bundle, and objects from other instances. */

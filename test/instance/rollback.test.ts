@@ -129,6 +129,31 @@ test("a run that succeeded can be undone, unless another has followed it", async
   expect(runs).toEqual(["a", "b", "a", "a"]);
 });
 
+test.each(["fails", "is killed", "succeeds"])(
+  "a rollback that %s and is run again has the same target",
+  async (how) => {
+    const { bed, app, ns } = await setUp();
+    for (const n of [1, 2, 3]) await app.apply([settings(ns, n)], version(n));
+    const proxy = await bed.proxy();
+    let dead = false;
+    proxy.intercept = ({ path, query }) => {
+      const writing = path.endsWith("/settings") && query.has("force") && !query.has("dryRun");
+      dead ||= writing && how === "is killed";
+      const onLock = path.includes("timoni-lock");
+      return (dead && !onLock) || (writing && how === "fails") ? { status: 403 } : undefined;
+    };
+    const disturbed = await instanceAt(proxy);
+    for (let left = 2; left > 0; left--) {
+      dead = false;
+      const attempt = disturbed.rollback({ historyMax: 2 });
+      await (how === "succeeds" ? attempt : failure(attempt));
+    }
+    await app.rollback();
+    expect(await setting(bed)).toBe("2");
+    expect(await app.rollback()).toMatchObject({ changed: false, drift: false });
+  },
+);
+
 describe("an instance from Go Timoni", () => {
   const original = (ns) => [
     settings(ns, 1),
@@ -178,7 +203,7 @@ describe("an instance from Go Timoni", () => {
     await app.apply([settings(ns, 1)]);
     await installAsGo(bed, "app", [settings(ns, 2)]);
     expect((await app.rollback()).restored).toBe(1);
-    await app.rollback();
+    await app.rollback({ revision: 2 });
     expect(await setting(bed)).toBe("2");
   });
 
@@ -203,16 +228,17 @@ describe("history", () => {
     expect((await failure(app.rollback({ revision: 1 }))).fix).toContain("3, 6");
   });
 
-  test("gains a revision for new values alone, and none for a failure that repeats", async () => {
+  test("gains a revision for new values alone, and none for a run that is refused before any write", async () => {
     const { app, ns } = await setUp();
     await app.apply([settings(ns, 1)]);
     expect(await app.apply([settings(ns, 1)], version(2))).toMatchObject({
       drift: false,
       changed: true,
     });
-    await failure(app.apply(broken(ns, [])));
-    await failure(app.apply(broken(ns, [])));
-    expect(await app.history()).toHaveLength(3);
+    await failure(app.apply(broken(ns, [settings(ns, 1)])));
+    expect(await app.history()).toHaveLength(2);
+    expect(await app.record()).toMatchObject({ pending: undefined, run: undefined });
+    expect((await app.rollback()).restored).toBe(1);
   });
 
   test("a retry that succeeds without a change is recorded as good", async () => {
@@ -226,7 +252,7 @@ describe("history", () => {
     });
   });
 
-  test("is split where it passes 1 MiB, and goes with the record", async () => {
+  test("is split where it passes 700 KiB, and goes with the record", async () => {
     const { bed, app, ns } = await setUp();
     const noise = (name) => configMap(ns, name, { blob: randomBytes(600_000).toString("base64") });
     const large = [noise("a"), noise("b")];

@@ -1,11 +1,12 @@
 import { UserError } from "../../base/errors.js";
 import { openFleet, report } from "../../bundle/fleet.js";
+import type { RunMark } from "../../bundle/history/marks.js";
 import { memberId } from "../../bundle/history/members.js";
-import { nextRun, type RunMark } from "../../bundle/history/runs.js";
-import { applyInstances, type BundleApplyOptions } from "../../bundle/run/apply.js";
-import { removeMembers } from "../../bundle/run/execute.js";
+import { nextRun } from "../../bundle/history/runs.js";
+import type { BundleApplyOptions } from "../../bundle/run/apply.js";
 import { prepareApply } from "../../bundle/run/prepare.js";
-import { acrossClusters, type BundleResult, throwIfFailed } from "../../bundle/run/results.js";
+import { acrossClusters, type BundleResult } from "../../bundle/run/results.js";
+import { rollOutBundle } from "../../bundle/run/rollout.js";
 import { openSession, warnOfReordering } from "../../bundle/run/session.js";
 import { BundleSources } from "../../bundle/run/sources.js";
 import type { BundleContext } from "../../bundle/types.js";
@@ -52,19 +53,18 @@ async function applyToClusters(
     const { members, departed } = prepared;
     const doomed = options.pruneInstances ? departed : [];
     const run = dryRun ? 0 : await nextRun(session, members);
-    const mark: RunMark = { run, time, operation: "apply", removes: doomed.map(memberId) };
+    const mark: RunMark = {
+      bundle: session.name,
+      run,
+      time,
+      operation: "apply",
+      removes: doomed.map(memberId),
+    };
     if (!dryRun) outcome.run = run;
 
     const count = session.selected.length;
     report(session, { type: "apply-started", count, group: target.group, dryRun });
-    outcome.instances = await applyInstances({ session, prepared, options, mark });
-    const verdict = { done: dryRun ? "checked" : "applied", signal: context.signal };
-    throwIfFailed(outcome.instances, verdict);
-    if (doomed.length > 0) {
-      const removed = await removeMembers(session, { members, doomed }, options);
-      outcome.instances.push(...removed);
-      throwIfFailed(removed, { ...verdict, done: "pruned" });
-    }
+    await rollOutBundle({ session, prepared, options, mark }, outcome);
     const skipped = outcome.instances.filter((it) => it.outcome === "skipped");
     report(session, { type: "apply-finished", dryRun, unseen: skipped.map(({ name }) => name) });
   });

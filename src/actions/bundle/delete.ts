@@ -5,6 +5,7 @@ import {
   type InstalledOptions,
   requireName,
 } from "../../bundle/history/installed.js";
+import { dropCopies } from "../../bundle/history/pruned.js";
 import { removeMembers } from "../../bundle/run/execute.js";
 import { acrossClusters, type BundleResult, throwIfFailed } from "../../bundle/run/results.js";
 import type { BundleContext } from "../../bundle/types.js";
@@ -30,6 +31,7 @@ export async function deleteBundle(
     outcome.bundle = bundleRef.name;
     outcome.instances = await removeMembers(bundleRef, { members, doomed: members }, options);
     throwIfFailed(outcome.instances, { done: "deleted", signal: context.signal });
+    if (!head.dryRun) await dropCopies(bundleRef, members);
     if (unreadable === 0) return;
     throw new UserError({
       code: "RECORD_UNREADABLE",

@@ -9,7 +9,8 @@ import {
   type ClusterRuns,
   rollBackCluster,
 } from "../../bundle/history/rollback.js";
-import { nextRun, readRuns } from "../../bundle/history/runs.js";
+import { nextRun, readAllRuns } from "../../bundle/history/runs.js";
+import { rollbackTarget } from "../../bundle/history/target.js";
 import { acrossClusters, type BundleResult } from "../../bundle/run/results.js";
 import type { BundleContext } from "../../bundle/types.js";
 import { withPlan } from "../plan.js";
@@ -36,7 +37,7 @@ async function rollBackClusters(
   const found = new Map<FleetCluster, ClusterRuns>();
   for (const target of fleet.targets) {
     const { bundleRef, members } = await findInstalled({ fleet, target }, options);
-    const last = (await readRuns(bundleRef, members)).at(-1);
+    const last = rollbackTarget(await readAllRuns(bundleRef, members), members);
     found.set(target, { bundleRef, members, last, run: await nextRun(bundleRef, members) });
   }
   const lasts = [...found.values()].flatMap(({ last }) => last ?? []);

@@ -1,7 +1,8 @@
-import { warning } from "../../base/context.js";
+import { once } from "../../base/concurrency.js";
+import { notice, warning } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
-import type { InstanceRecord } from "../../instance/index.js";
-import { type BundleRef, type Fleet, type FleetCluster, report } from "../fleet.js";
+import type { InstanceKey, InstanceRecord } from "../../instance/index.js";
+import { type BundleRef, type Fleet, type FleetCluster, report, scoped } from "../fleet.js";
 import { loadBundle } from "../load/load.js";
 import { bundleNameOf } from "../load/variables.js";
 import type { FleetOptions } from "../types.js";
@@ -31,7 +32,22 @@ export async function findInstalled(
     fleet.context.emit(warning(`the file names the bundle ${name}, so ${options.name} is ignored`));
   }
   const bundleRef = { fleet, target, name };
-  const found = await listMembers(bundleRef);
+  const searched = once(async (): Promise<readonly InstanceKey[]> => {
+    if (!declared) return [{ name: "", namespace: (await target.connect()).defaultNamespace }];
+    const input = { source: await fleet.source(), variables: await target.variables("run") };
+    return (await loadBundle(input, fleet.context)).instances;
+  });
+  const { failure, ...found } = await listMembers(bundleRef, searched);
+  if (failure && !declared && found.members.length === 0) {
+    const { code, message } = failure;
+    const fix = "give the bundle's files with -f, so that only its namespaces are searched";
+    throw new UserError({ code, message, fix, cause: failure });
+  }
+  if (failure) {
+    const namespaces = new Set((await searched()).map(({ namespace }) => namespace));
+    const message = `looked for its instances only in ${[...namespaces].join(", ")}, since not all namespaces can be searched`;
+    scoped(bundleRef).emit(declared ? notice(message) : warning(message));
+  }
   if (found.members.length === 0) report(bundleRef, { type: "no-instances" });
   return { bundleRef, ...found };
 }

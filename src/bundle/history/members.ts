@@ -1,4 +1,4 @@
-import { mapConcurrently } from "../../base/concurrency.js";
+import { mapConcurrently, once } from "../../base/concurrency.js";
 import { warning } from "../../base/context.js";
 import { compareText, listOf, parseObject, textOf } from "../../base/data/json.js";
 import { hasCode, UserError } from "../../base/errors.js";
@@ -6,14 +6,17 @@ import {
   bundleSelector,
   type InstanceKey,
   type InstanceRecord,
-  listRecords,
   phase,
+  readRecord,
+  searchRecords,
 } from "../../instance/index.js";
-import { isRefusal, tolerate } from "../../kube/api/errors.js";
+import { tolerate } from "../../kube/api/errors.js";
 import { type BundleRef, onCluster } from "../fleet.js";
 import { buildGraph, type Graph, type GraphNode } from "../graph.js";
 
 const graphAnnotation = "bundle.timoni.sh/graph";
+
+type Placed = InstanceKey & Pick<InstanceRecord, "annotations">;
 
 export function memberId({ name, namespace }: InstanceKey): string {
   return `${namespace}/${name}`;
@@ -26,7 +29,7 @@ export function graphAnnotations({ dependsOn, producers }: GraphNode, position: 
   return { [graphAnnotation]: JSON.stringify(place) };
 }
 
-function placeOf({ annotations }: InstanceRecord) {
+function placeOf({ annotations }: Placed) {
   const place = parseObject(annotations[graphAnnotation]);
   if (typeof place?.position !== "number") return undefined;
   return {
@@ -37,29 +40,31 @@ function placeOf({ annotations }: InstanceRecord) {
 }
 
 /**
- * The records that carry the bundle's label, oldest first. Someone who may not look in all
- * namespaces gets those in `namespaces`, if any are given.
+ * The records that carry the bundle's label, oldest first. If not all namespaces can be searched, it
+ * looks in those of the `declared` instances, and `failure` says why.
  */
 export async function listMembers(
   bundleRef: BundleRef,
-  namespaces?: readonly string[],
-): Promise<{ members: InstanceRecord[]; unreadable: number }> {
+  declared: () => Promise<readonly InstanceKey[]>,
+): Promise<{ members: InstanceRecord[]; unreadable: number; failure?: UserError }> {
   const selector = bundleSelector(bundleRef.name);
-  const context = await onCluster(bundleRef);
-  const lists = await phase(context, "listing the bundle's instances", async (context) => {
-    try {
-      return [await listRecords({ selector }, context)];
-    } catch (error) {
-      if (!namespaces || !isRefusal(error, 403)) throw error;
-      return mapConcurrently([...new Set(namespaces)], 8, (namespace) =>
-        listRecords({ namespace, selector }, context).catch(tolerate(403)),
-      );
-    }
+  const keys = once(declared);
+  const namespaces = async () => (await keys()).map(({ namespace }) => namespace);
+  return phase(await onCluster(bundleRef), "listing the bundle's instances", async (context) => {
+    const { records, unreadable, missed, failure } = await searchRecords(
+      { selector, namespaces },
+      context,
+    );
+    const unlisted = missed.length > 0 ? await keys() : [];
+    const byName = await mapConcurrently(
+      unlisted.filter(({ name, namespace }) => name && missed.includes(namespace)),
+      16,
+      (key) => readRecord(key, context).catch(tolerate(403)),
+    );
+    const found = byName.flatMap((record) => (record?.bundle === bundleRef.name ? [record] : []));
+    for (const { message, fix } of unreadable) context.emit(warning(message, { fix }));
+    return { members: [...records, ...found].sort(byAge), unreadable: unreadable.length, failure };
   });
-  const unreadable = lists.flatMap((list) => list?.unreadable ?? []);
-  for (const { message, fix } of unreadable) context.emit(warning(message, { fix }));
-  const members = lists.flatMap((list) => list?.records ?? []).sort(byAge);
-  return { members, unreadable: unreadable.length };
 }
 
 /** Times are in seconds. Within one, Go Timoni's records were last written in the bundle's order. */
@@ -74,7 +79,7 @@ function byAge(a: InstanceRecord, b: InstanceRecord): number {
 }
 
 /** The bundle's graph as its records tell it, by `memberId`. `members` are oldest first. */
-export function memberGraph(members: readonly InstanceRecord[]): Graph {
+export function memberGraph(members: readonly Placed[]): Graph {
   const idsByName = new Map<string, string[]>();
   for (const it of members)
     idsByName.set(it.name, [...(idsByName.get(it.name) ?? []), memberId(it)]);

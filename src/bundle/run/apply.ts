@@ -2,6 +2,7 @@ import { notice } from "../../base/context.js";
 import { hasCode, UserError } from "../../base/errors.js";
 import {
   applyInstance,
+  BundlePlan,
   requireAccepted,
   type RunOptions,
   type RunResult,
@@ -9,12 +10,13 @@ import {
   Upcoming,
 } from "../../instance/index.js";
 import { onCluster, report, scoped } from "../fleet.js";
+import { runAnnotations, type RunMark } from "../history/marks.js";
 import { graphAnnotations } from "../history/members.js";
-import { runAnnotations, type RunMark } from "../history/runs.js";
 import { producerOf } from "../load/load.js";
 import type { BuildOptions, BundleInstance } from "../types.js";
 import { awaitOutputs } from "./await-outputs.js";
 import { executeGraph } from "./execute.js";
+import { inventoryOf } from "./plan.js";
 import type { PreparedApply } from "./prepare.js";
 import { hasDrift, type InstanceOutcome } from "./results.js";
 import { type BundleSession, graphNodeOf } from "./session.js";
@@ -26,7 +28,7 @@ export interface BundleApplyOptions extends BuildOptions, Omit<RunOptions, "anno
   rollbackOnFailure?: boolean;
 }
 
-interface BundleRollout {
+export interface BundleRollout {
   session: BundleSession;
   prepared: PreparedApply;
   options: BundleApplyOptions & { dryRun: boolean };
@@ -49,6 +51,7 @@ export async function applyInstances(rollout: BundleRollout): Promise<InstanceOu
     const namespaceMetadata = session.namespaceMetadata.get(namespace);
     if (dryRun && !canPreview(instance, outcome, { ...rollout, drifting })) return;
     const { render } = await prepared.take(instance);
+    prepared.plan.set(instance, "applied", inventoryOf(render));
     report(session, { type: "instance-started", module: render.module }, name);
     // Outputs are read once their producer is ready, so it is waited for in any case.
     const wait = options.wait !== false || producers.has(name);
@@ -61,6 +64,9 @@ export async function applyInstances(rollout: BundleRollout): Promise<InstanceOu
         ...{ name, namespace, namespaceMetadata, render, annotations, upcoming },
         ...{ dryRun, diff, force, wait, noHooks, historyMax, overwriteOwnership },
         bundle: bundle.name,
+        plan: prepared.plan,
+        pruneFirst: options.pruneFirst,
+        failFast: options.failFast,
       },
       await onCluster(session, name),
     );
@@ -108,6 +114,12 @@ async function undoAll(
   const { force, wait, noHooks, historyMax } = options;
   const { context } = session.fleet;
   const annotations = runAnnotations({ ...mark, operation: "undo", removes: [] });
+  // An instance that has lost an object to another one takes it back.
+  const plan = new BundlePlan();
+  for (const { result } of outcomes) {
+    if (result && result.operation !== "delete")
+      plan.set(result, "applied", result.effects.inventory);
+  }
   for (const outcome of outcomes.toReversed()) {
     const result = outcome.result as RunResult | undefined;
     // Another run has the instance now.
@@ -117,7 +129,7 @@ async function undoAll(
       const within = await onCluster(session, outcome.name);
       result.rolledBack = await undoRun(
         result,
-        { force, wait, noHooks, historyMax, annotations },
+        { force, wait, noHooks, historyMax, annotations, plan, pruneFirst: options.pruneFirst },
         within,
       );
     } catch (error) {

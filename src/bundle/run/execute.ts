@@ -87,22 +87,35 @@ export async function removeMember(
   }
 }
 
-/** Deletes `doomed`, each after all that depend on it. `members` is the whole bundle. */
+/**
+ * Deletes `doomed`, each after all that depend on it. `members` is the whole bundle. `begun` are the
+ * outcomes of a call with `firstPart`, which this one completes.
+ */
 export function removeMembers(
   bundleRef: BundleRef,
-  { members, doomed }: { members: readonly InstanceRecord[]; doomed: readonly InstanceRecord[] },
-  options: ScheduleLimits & { wait?: boolean; noHooks?: boolean },
+  given: {
+    members: readonly InstanceRecord[];
+    doomed: readonly InstanceRecord[];
+    begun?: readonly InstanceOutcome[];
+  },
+  options: ScheduleLimits &
+    Pick<DeleteOptions, "wait" | "noHooks" | "plan" | "keepCopy" | "spareTakenOver" | "firstPart">,
 ): Promise<InstanceOutcome[]> {
+  const { members, doomed, begun = [] } = given;
   const graph = reverseGraph(memberGraph(members));
-  const plan = { graph, members: new Map(doomed.map((it) => [memberId(it), it])), limits: options };
-  const { dryRun, wait, noHooks } = options;
+  const order = {
+    graph,
+    members: new Map(doomed.map((it) => [memberId(it), it])),
+    limits: options,
+  };
+  const { dryRun, wait, noHooks, plan, keepCopy, spareTakenOver, firstPart } = options;
+  const shared = { dryRun, wait, noHooks, plan, keepCopy, spareTakenOver, firstPart };
   const gone: InstanceKey[] = [];
-  return executeGraph(bundleRef, plan, async ({ name, namespace }, outcome) => {
-    await removeMember(
-      bundleRef,
-      { name, namespace, dryRun, wait, noHooks, leaving: doomed, gone },
-      outcome,
-    );
-    if (dryRun) gone.push({ name, namespace });
+  return executeGraph(bundleRef, order, async ({ name, namespace }, outcome) => {
+    const { result } = begun.find((it) => memberId(it) === memberId(outcome)) ?? {};
+    const earlier = result?.operation === "delete" ? result : undefined;
+    const request = { ...shared, name, namespace, leaving: doomed, gone, earlier };
+    await removeMember(bundleRef, request, outcome);
+    if (dryRun && !firstPart) gone.push({ name, namespace });
   });
 }

@@ -5,6 +5,7 @@ import { UserError } from "../../base/errors.js";
 import {
   bundleConflict,
   bundleConflictError,
+  type BundlePlan,
   checkInstanceKey,
   checkRun,
   type InstanceRecord,
@@ -16,6 +17,7 @@ import { listMembers, memberId } from "../history/members.js";
 import { producerOf } from "../load/load.js";
 import type { BuildOptions, BundleInstance } from "../types.js";
 import { peekOutputs } from "./await-outputs.js";
+import { planBundle } from "./plan.js";
 import {
   buildConcurrency,
   buildInstance,
@@ -40,6 +42,7 @@ export interface PreparedApply {
   /** The bundle's records. `departed` are the instances that its files no longer declare. */
   members: InstanceRecord[];
   departed: InstanceRecord[];
+  plan: BundlePlan;
   /** For a preview, why each output that the cluster lacks is missing. */
   missing: ReadonlyMap<string, string>;
   /** The instance's render. An instance that reads outputs of this run is built and checked only now. */
@@ -110,7 +113,8 @@ export async function prepareApply(
     byName.delete(instance.name);
     return ready ?? validate(await buildInstance(instance, setup));
   };
-  return { members, departed, missing, take };
+  const plan = planBundle(setup, { built, departed }, options);
+  return { members, departed, plan, missing, take };
 }
 
 function checkKey(instance: BundleInstance): void {
@@ -124,8 +128,7 @@ function checkKey(instance: BundleInstance): void {
 }
 
 async function surveyMembers(session: BundleSession, { overwriteOwnership }: PrepareOptions) {
-  const namespaces = session.bundle.instances.map(({ namespace }) => namespace);
-  const { members } = await listMembers(session, namespaces);
+  const { members } = await listMembers(session, () => Promise.resolve(session.bundle.instances));
   const ours = new Set(members.map(memberId));
   const others = overwriteOwnership ? [] : session.selected.filter((it) => !ours.has(memberId(it)));
   const records = await phase(await onCluster(session), "reading the records", (context) =>

@@ -56,6 +56,10 @@ export const runFlags = {
     "Take over an instance from its bundle, and objects from other instances.",
   ),
   wait: boolFlag("wait", "Wait for the objects to become ready.", { initial: true }),
+  pruneFirst: boolFlag(
+    "prune-first",
+    "Prune before applying, so that a stale object cannot block its successor. Objects that hold data still go last.",
+  ),
   failFast: boolFlag(
     "fail-fast",
     "End the run as soon as a new Pod is in a crash loop or cannot start.",
@@ -111,6 +115,7 @@ export function runOptions(flags: FlagValues<typeof runFlags>): RunOptions {
     force,
     wait,
     failFast: flags.failFast,
+    pruneFirst: flags.pruneFirst,
     noHooks,
     overwriteOwnership,
     historyMax,

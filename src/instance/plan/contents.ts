@@ -90,7 +90,9 @@ export class ContentsReader {
     const group = textOf(dig(definition, "spec", "group"));
     const kind = textOf(dig(definition, "spec", "names", "kind"));
     const served = await cluster.preferredResource({ group, kind }, { signal });
-    return served ? this.#list(served, "") : [];
+    const resources = served ? await this.#list(served, "") : [];
+    const claims = await mapConcurrently(resources, 16, (resource) => this.#find(resource));
+    return [...resources, ...claims.flat()];
   }
 
   #list(kind: KindRef, namespace: string): Promise<KubeObject[]> {

@@ -1,4 +1,4 @@
-import { type ObjectRef, refOf } from "../../base/data/object.js";
+import { type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
 import { isRefusal } from "../../kube/api/errors.js";
 import type { ApplySet } from "../../render/types.js";
 import { isMarked, ownerOf, sameInstance } from "../markers.js";
@@ -6,9 +6,11 @@ import type { InstanceRun } from "../run-context.js";
 import { idsOf, inventoryId } from "../store/inventory.js";
 import { type InstanceRecord, listedObjects, neverInstalled } from "../store/record.js";
 import type { RunEffects, RunOptions } from "../types.js";
-import { inServedScope, prepareSets, refsOf } from "./desired.js";
+import type { BundlePlan } from "./bundle-plan.js";
+import { inServedScope, isNamespace, prepareSets, refsOf } from "./desired.js";
 import { LiveObjects } from "./live.js";
 import { objectsOwnedError, Ownership } from "./ownership.js";
+import { adoptedAnnotation, isAdopted, isStorage } from "./protection.js";
 
 /** What is known before the first write. */
 export interface CurrentState {
@@ -29,14 +31,15 @@ export interface CurrentState {
  */
 export async function readCurrentState(
   input: { sets: readonly ApplySet[]; record?: InstanceRecord; emptyNamespace?: string },
-  { overwriteOwnership = false, restored }: RunOptions & { restored?: number },
+  options: RunOptions & { restored?: number; restoring?: boolean; plan?: BundlePlan },
   run: InstanceRun,
 ): Promise<CurrentState> {
   const { record, emptyNamespace } = input;
+  const { overwriteOwnership = false, plan, restoring = options.restored !== undefined } = options;
   const sets = await prepareSets(input.sets, run);
   const listed = await inServedScope(listedObjects(record), run);
   const settled = record && !neverInstalled(record) ? record.inventory : [];
-  const ownership = new Ownership(await inServedScope(settled, run), overwriteOwnership);
+  const ownership = new Ownership(await inServedScope(settled, run), overwriteOwnership, plan);
 
   const objects = new LiveObjects();
   const known = idsOf(listed);
@@ -52,7 +55,7 @@ export async function readCurrentState(
   const takenOver: RunEffects["takenOver"] = [];
   let rightsMayGrow = false;
   for (const set of sets) {
-    for (const object of set.objects) {
+    for (const [index, object] of set.objects.entries()) {
       const ref = refOf(object);
       const failure = failures.get(inventoryId(ref));
       // An earlier set may fix any other failure, such as a webhook that is down.
@@ -62,12 +65,26 @@ export async function readCurrentState(
       const claim = await ownership.claim(ref, live, run);
       if (claim.kind === "refused") owned.push({ ref, owner: claim.owner });
       const owner = ownerOf(live);
-      if (claim.kind !== "shared" && !sameInstance(owner, run.instance)) {
-        takenOver.push({ ref, owner });
+      const ours = sameInstance(owner, run.instance) && known.has(inventoryId(ref));
+      const madeForRecord = isNamespace(ref) && ref.name === emptyNamespace;
+      if (live.metadata.deletionTimestamp) continue;
+      if (claim.kind !== "shared" && !ours && !madeForRecord) {
+        takenOver.push({ ref, owner, former: formerOf(live) });
       }
+      if (isStorage(ref) && (!owner || isAdopted(live))) set.objects[index] = adopted(object);
     }
     rightsMayGrow ||= set.objects.some(({ kind }) => kind.endsWith("RoleBinding"));
   }
   if (owned.length > 0) throw objectsOwnedError(owned);
-  return { sets, listed, objects, ownership, takenOver, restoring: restored !== undefined };
+  return { sets, listed, objects, ownership, takenOver, restoring };
+}
+
+function formerOf({ status: _, ...object }: KubeObject): KubeObject {
+  return object;
+}
+
+/** The object carries the mark, so that it outlasts the history and any move between instances. */
+function adopted(object: KubeObject): KubeObject {
+  const annotations = { ...object.metadata.annotations, [adoptedAnnotation]: "true" };
+  return { ...object, metadata: { ...object.metadata, annotations } };
 }

@@ -6,8 +6,9 @@ import { sameInstance } from "../markers.js";
 import { type InstanceRun, parallelRequests } from "../run-context.js";
 import { inventoryId } from "../store/inventory.js";
 import { type InstanceRecord, listedObjects } from "../store/record.js";
-import { listRecords, readRecord } from "../store/records.js";
-import type { InstanceKey } from "../types.js";
+import { readRecord, searchRecords } from "../store/records.js";
+import type { InstanceKey, TakenOver } from "../types.js";
+import type { PlannedInstance } from "./bundle-plan.js";
 import { holds, isContainer, isNamespace } from "./desired.js";
 import { listedIds } from "./ownership.js";
 
@@ -51,27 +52,26 @@ export function noteRecord(record: InstanceRecord, { cluster, scope }: InstanceR
   if (index && performance.now() - index.at < indexLifetime) index.entries.push(entryOf(record));
 }
 
-async function readIndex(refs: readonly ObjectRef[], run: InstanceRun): Promise<Entry[]> {
+async function readIndex(concerned: readonly string[], run: InstanceRun): Promise<Entry[]> {
   const index = run.scope.shared(indexes).get(run.cluster);
   if (index && performance.now() - index.at < indexLifetime) return index.entries;
-  const all = await listRecords({}, run).catch(tolerate(403));
-  if (all) {
-    const entries = all.records.map(entryOf);
-    run.scope.shared(indexes).set(run.cluster, { at: performance.now(), entries });
-    return entries;
-  }
-  const concerned = refs.map((ref) => (isNamespace(ref) ? ref.name : ref.namespace));
-  const namespaces = [...new Set([run.instance.namespace, ...concerned])].filter(Boolean);
-  const visible = await mapConcurrently(namespaces, parallelRequests, (namespace) =>
-    listRecords({ namespace }, run).catch(tolerate(403)),
-  );
-  return visible.flatMap((listing) => listing?.records.map(entryOf) ?? []);
+  const namespaces = () => Promise.resolve([run.instance.namespace, ...concerned]);
+  const { records, failure } = await searchRecords({ namespaces }, run);
+  const entries = records.map(entryOf);
+  if (!failure) run.scope.shared(indexes).set(run.cluster, { at: performance.now(), entries });
+  return entries;
 }
 
-/** Looks as far as the user's rights reach. */
+interface Known extends DeletedTogether {
+  /** What these will have counts, and not what their records list. */
+  planned?: readonly PlannedInstance[];
+  borrowed?: ReadonlyMap<string, TakenOver>;
+}
+
+/** Looks as far as the user's rights reach, and the server answers. */
 export async function findNeighbours(
   objects: readonly KubeObject[],
-  { leaving = [], gone = [] }: DeletedTogether,
+  { leaving = [], gone = [], planned = [], borrowed }: Known,
   run: InstanceRun,
 ): Promise<Neighbours> {
   const sharers = new Map<string, InstanceKey>();
@@ -82,26 +82,47 @@ export async function findNeighbours(
   const namespaces = new Set(refs.filter(isNamespace).map(({ name }) => name));
   const containers = objects.filter((object) => isContainer(refOf(object)));
   const doomed = refs.map(inventoryId);
-  const candidates = (await readIndex(refs, run)).filter(
+  const noteContents = (theirs: readonly ObjectRef[], owner: InstanceKey) => {
+    for (const container of containers) {
+      const ref = theirs.find(holds(container));
+      if (ref) contents.set(inventoryId(refOf(container)), { ref, owner });
+    }
+  };
+  const applied = planned.filter((it) => it.fate === "applied" && it.objects);
+  for (const { objects = [], name, namespace } of applied) {
+    tenants.set(namespace, { name, namespace });
+    noteContents(objects, { name, namespace });
+  }
+  const deleted = [...leaving, ...planned.filter(({ fate }) => fate === "deleted")];
+
+  const lenders = doomed.flatMap((id) => borrowed?.get(id)?.owner ?? []);
+  const concerned = [
+    ...refs.map((ref) => (isNamespace(ref) ? ref.name : ref.namespace)),
+    ...lenders.map(({ namespace }) => namespace),
+  ];
+  const ignored = [run.instance, ...gone, ...applied];
+  const candidates = (await readIndex(concerned, run)).filter(
     (entry) =>
-      ![run.instance, ...gone].some((it) => sameInstance(entry, it)) &&
+      !ignored.some((it) => sameInstance(entry, it)) &&
       (namespaces.has(entry.namespace) ||
         doomed.some((id) => entry.ids.has(id)) ||
         containers.some((container) => entry.refs.some(holds(container)))),
   );
-  const records = await mapConcurrently(candidates, parallelRequests, (it) => readRecord(it, run));
+  const records = await mapConcurrently(candidates, parallelRequests, (it) =>
+    readRecord(it, run).catch(tolerate(403)),
+  );
   for (const record of records) {
     if (!record) continue;
     const { ids, refs: theirs, ...owner } = entryOf(record);
     tenants.set(owner.namespace, owner);
     // An instance that is being deleted would skip this object, since it has our labels.
     if (record.run?.operation === "delete") continue;
-    for (const id of doomed) if (ids.has(id)) sharers.set(id, owner);
-    if (leaving.some((it) => sameInstance(it, owner))) continue;
-    for (const container of containers) {
-      const ref = theirs.find(holds(container));
-      if (ref) contents.set(inventoryId(refOf(container)), { ref, owner });
-    }
+    const isDeleted = (among: readonly InstanceKey[]) =>
+      among.some((it) => sameInstance(it, owner));
+    // One that the run deletes later takes a shared object over, but not a prune's stale one.
+    const shares = !isDeleted(deleted) || isDeleted(leaving);
+    for (const id of doomed) if (shares && ids.has(id)) sharers.set(id, owner);
+    if (!isDeleted(deleted)) noteContents(theirs, owner);
   }
   return { sharers, tenants, contents };
 }

@@ -8,6 +8,7 @@ import { idsOf, inventoryId } from "../store/inventory.js";
 import { type InstanceRecord, listedObjects } from "../store/record.js";
 import { readRecord } from "../store/records.js";
 import type { InstanceKey } from "../types.js";
+import type { BundlePlan } from "./bundle-plan.js";
 
 /** Why a run for `bundle`, or for none, may not touch the instance. Undefined if it may. */
 export function bundleConflict(record: InstanceRecord | undefined, bundle: string | undefined) {
@@ -37,11 +38,13 @@ export type Claim = { kind: "free" } | { kind: "shared" | "taken" | "refused"; o
 export class Ownership {
   readonly #settled: ReadonlySet<string>;
   readonly #overwrite: boolean;
+  readonly #plan: BundlePlan | undefined;
   readonly #inventories = new Map<string, Promise<ReadonlySet<string> | "unreadable">>();
   readonly #warned = new Set<string>();
 
   /** `settled`: what the instance's last completed run listed. Only those can be shared. */
-  constructor(settled: readonly ObjectRef[], overwrite: boolean) {
+  constructor(settled: readonly ObjectRef[], overwrite: boolean, plan?: BundlePlan) {
+    this.#plan = plan;
     this.#settled = idsOf(settled);
     this.#overwrite = overwrite;
   }
@@ -51,7 +54,8 @@ export class Ownership {
     if (!owner || sameInstance(owner, run.instance)) return { kind: "free" };
     const id = inventoryId(ref);
     const theirs = await this.#inventory(owner, run);
-    if (this.#overwrite || (theirs !== "unreadable" && !theirs.has(id))) {
+    const unlisted = theirs !== "unreadable" && !theirs.has(id);
+    if (this.#overwrite || unlisted || (await this.#plan?.givesUp(owner, ref))) {
       return { kind: "taken", owner };
     }
     if (!this.#settled.has(id)) return { kind: "refused", owner };

@@ -31,7 +31,9 @@ export async function judgeRecreation(
   }
 
   const precious = objects.filter(
-    (it) => protectionOf(it) || (isCrd(ref) && !sameInstance(ownerOf(it), run.instance)),
+    (it) =>
+      protectionOf(it) ||
+      (isCrd(ref) && !isStorage(refOf(it)) && !sameInstance(ownerOf(it), run.instance)),
   );
   const obstacle =
     (isNamespace(ref) && "that would delete all that is in it") ||

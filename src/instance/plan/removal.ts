@@ -1,100 +1,138 @@
+import { mapConcurrently } from "../../base/concurrency.js";
 import { groupBy } from "../../base/data/collections.js";
-import {
-  compareRefs,
-  formatRef,
-  type KubeObject,
-  type ObjectRef,
-  refOf,
-} from "../../base/data/object.js";
+import { compareRefs, type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
 import type { ApplySet } from "../../render/types.js";
 import { formatInstance, ownerOf, sameInstance } from "../markers.js";
 import type { InstanceRun } from "../run-context.js";
 import { inventoryId } from "../store/inventory.js";
 import type { Change, InstanceKey } from "../types.js";
+import { judgeContents } from "./collateral.js";
 import { diffOf } from "./compare.js";
-import { holds, isContainer, isNamespace } from "./desired.js";
-import { LiveObjects } from "./live.js";
-import { type DeletedTogether, findNeighbours, type Neighbours } from "./neighbours.js";
-import { protectionOf } from "./protection.js";
+import { ContentsReader, nameObjects } from "./contents.js";
+import { isContainer } from "./desired.js";
+import { isOurEntry, managedFields } from "./field-set.js";
+import { loadListed } from "./listed.js";
+import { findNeighbours, type Neighbours } from "./neighbours.js";
+import { holdsData, isAdopted, protectionOf } from "./protection.js";
+import type { RemovalRules } from "./removal-rules.js";
 
 export type Removal =
   | { op: "gone"; ref: ObjectRef; live?: never }
-  | { op: "delete"; ref: ObjectRef; live: KubeObject }
-  /** With `handOver`, its owner labels change: to `to`, or to none. */
+  | {
+      op: "delete";
+      ref: ObjectRef;
+      live: KubeObject;
+      /** What the cluster deletes with it, and is not deleted in its own right. */
+      takes?: KubeObject[];
+      /** An instance that a preview cannot render, and that may yet want it. */
+      unless?: InstanceKey;
+    }
   | {
       op: "keep";
       ref: ObjectRef;
       live: KubeObject;
       reason: string;
-      handOver?: { to?: InstanceKey };
+      /** Its owner labels change: to `to`, or to none. With `former`, its content goes back too. */
+      handOver?: { to?: InstanceKey; former?: KubeObject };
+      /** It stays in the record, for a later run to decide. */
+      undecided?: true;
     };
 
-export interface RemovalRules extends DeletedTogether {
-  instance: InstanceKey;
-  /** What stays on the cluster. Nothing that holds one of these is deleted. */
-  staying: readonly ObjectRef[];
-  /** One object can be served under two groups, and so have two ids. */
-  stayingUids?: ReadonlySet<string | undefined>;
-  /** Objects to give back rather than delete, by id, each with its earlier owner. */
-  borrowed?: ReadonlyMap<string, InstanceKey | undefined>;
-}
-
-function planRemoval(
-  found: readonly { ref: ObjectRef; live?: KubeObject }[],
-  { instance, staying, stayingUids, borrowed }: RemovalRules,
-  { sharers, tenants, contents }: Neighbours,
-): Removal[] {
-  const alone = found.map(({ ref, live }): Removal => {
-    if (!live) return { op: "gone", ref };
-    const id = inventoryId(ref);
-    const keep = (reason: string, handOver?: { to?: InstanceKey }): Removal => {
-      return { op: "keep", ref, live, reason, handOver };
-    };
-    const [owner, sharer] = [ownerOf(live), sharers.get(id)];
-    if (stayingUids?.has(live.metadata.uid)) return keep("it is still in use");
-    if (!owner) return keep("it does not have this instance's labels");
-    if (!sameInstance(owner, instance)) return keep(`it belongs to ${formatInstance(owner)}`);
-    if (borrowed?.has(id)) return keep("it was there before the run", { to: borrowed.get(id) });
-    if (sharer) return keep(`${formatInstance(sharer)} lists it too`, { to: sharer });
-    const protection = protectionOf(live);
-    return protection ? keep(protection) : { op: "delete", ref, live };
-  });
-  const survivors = [...staying, ...alone.flatMap(({ op, ref }) => (op === "keep" ? [ref] : []))];
-  return alone.map((step) => {
-    if (step.op !== "delete" || !isContainer(step.ref)) return step;
-    const tenant = isNamespace(step.ref) && tenants.get(step.ref.name);
-    const held = survivors.find(holds(step.live));
-    const theirs = contents.get(inventoryId(step.ref));
-    const what =
-      (tenant && formatInstance(tenant)) ||
-      (held && formatRef(held)) ||
-      (theirs && `${formatRef(theirs.ref)} of ${formatInstance(theirs.owner)}`);
-    return what ? { ...step, op: "keep", reason: `${what} would go with it` } : step;
-  });
-}
-
-/** Reads the objects afresh and plans their removal. Objects that cannot be read are in `failures`. */
+/**
+ * The one rule for removal: reads the objects afresh, and decides for each whether it may go and
+ * what goes with it. Objects that cannot be read are in `failures`.
+ */
 export async function readAndPlanRemoval(
   refs: readonly ObjectRef[],
   rules: RemovalRules,
   run: InstanceRun,
 ) {
-  const objects = new LiveObjects();
-  const failures = await objects.load(refs, run);
-  const found = refs
+  const { objects, failures, ...listed } = await loadListed(refs, run);
+  const found = listed.refs
     .filter((ref) => objects.has(ref))
     .map((ref) => ({ ref, live: objects.peek(ref) }));
   const ours = found.flatMap(({ live }) =>
-    live && sameInstance(ownerOf(live), run.instance) ? [live] : [],
+    live && sameInstance(ownerNow(live, rules, run), run.instance) ? [live] : [],
   );
   const neighbours = await findNeighbours(ours, rules, run);
-  const unread = refs.filter((ref) => !objects.has(ref));
-  const steps = planRemoval(
-    found,
-    { ...rules, staying: [...rules.staying, ...unread] },
-    neighbours,
+  const alone = found.map(({ ref, live }): Removal =>
+    live ? judgeObject({ ref, live }, { ...rules, neighbours }, run) : { op: "gone", ref },
   );
+
+  const unread = refs.filter((ref) => !objects.has(ref));
+  const reader = new ContentsReader(run);
+  let steps = alone;
+  // An object that stays for its contents keeps, in turn, the CRD and the Namespace that it is in.
+  for (const containers of [false, true]) {
+    const kept = steps.flatMap(({ op, ref }) => (op === "keep" ? [ref] : []));
+    const going = steps.flatMap((step) => (step.op === "delete" ? [step.live.metadata.uid] : []));
+    const staying = [...rules.staying, ...unread, ...kept];
+    const facts = { ...rules, neighbours, reader, staying, going: new Set(going) };
+    steps = await mapConcurrently(steps, 4, async (step): Promise<Removal> => {
+      if (step.op !== "delete" || isContainer(step.ref) !== containers) return step;
+      const { ref, live } = step;
+      const { keep, takes } = await judgeContents(live, facts, run);
+      return keep ? { op: "keep", ref, live, reason: keep } : { ...step, takes };
+    });
+  }
   return { steps, failures: [...failures.values()] };
+}
+
+/** In a preview, an instance that would be gone by now has passed its shared objects on. */
+function ownerNow(live: KubeObject, { gone }: RemovalRules, run: InstanceRun) {
+  const owner = ownerOf(live);
+  return owner && gone?.some((it) => sameInstance(it, owner)) ? run.instance : owner;
+}
+
+/** Decides by the object alone, without what is in it. */
+function judgeObject(
+  { ref, live }: { ref: ObjectRef; live: KubeObject },
+  rules: RemovalRules & { neighbours: Neighbours },
+  run: InstanceRun,
+): Removal {
+  type Keep = Extract<Removal, { op: "keep" }>;
+  const keep = (reason: string, more?: Partial<Keep>): Keep => {
+    return { op: "keep", ref, live, reason, ...more };
+  };
+  const { planned = [], neighbours } = rules;
+  const owner = ownerNow(live, rules, run);
+  const isOurs = sameInstance(owner, run.instance);
+  const borrowed = rules.borrowed?.get(inventoryId(ref));
+  const sharer = neighbours.sharers.get(inventoryId(ref));
+  const thereBefore = "released, since it was there before";
+
+  if (rules.stayingUids?.has(live.metadata.uid)) return keep("it is still in use");
+  const heir = planned.find((it) => it.fate === "applied" && it.wants(ref));
+  if (heir && owner) {
+    return keep(`handed over to ${formatInstance(heir)}`, isOurs ? { handOver: { to: heir } } : {});
+  }
+  if (!owner) {
+    // A take-over that was stopped between its two writes has changed the field managers only.
+    const begun = borrowed?.former && managedFields(live).some(isOurEntry);
+    if (begun) return keep(thereBefore, { handOver: { former: borrowed.former } });
+    return keep("it does not have this instance's labels");
+  }
+  if (!isOurs) return keep(`it belongs to ${formatInstance(owner)}`);
+  if (borrowed) {
+    const { owner: lender, former } = borrowed;
+    const returnable = !lender || [sharer, run.instance].some((it) => sameInstance(it, lender));
+    if (returnable) return keep(thereBefore, { handOver: { to: lender, former } });
+    // The instance that had it has given it up since. Only an apply or a delete may end it.
+    if (rules.cause === "rollback" && !sharer) return keep(thereBefore, { handOver: { former } });
+  }
+  if (sharer) return keep(`${formatInstance(sharer)} lists it too`, { handOver: { to: sharer } });
+
+  const unknown = planned.filter(({ objects }) => !objects);
+  const leftOut = [...planned.filter((it) => it.wants(ref)), ...(holdsData(ref) ? unknown : [])];
+  const later = leftOut.find(({ fate }) => fate === "untouched");
+  if (later) {
+    const reason = `${formatInstance(later)}, which this run leaves out, may want it`;
+    return keep(reason, { undecided: true });
+  }
+  const protection = protectionOf(live);
+  if (protection) return keep(protection);
+  if (isAdopted(live)) return keep(thereBefore, { handOver: {} });
+  return { op: "delete", ref, live, unless: unknown.find(({ fate }) => fate === "applied") };
 }
 
 /**
@@ -126,7 +164,29 @@ export function removalChange(step: Removal, diff = false): Change {
       return { ref, action: "deleted", absent: true };
     case "keep":
       return { ref, action: "skipped", reason: step.reason };
-    case "delete":
-      return { ref, action: "deleted", ...(diff && { diff: diffOf(step.live) }) };
+    case "delete": {
+      const { takes = [], unless } = step;
+      const remarks = [
+        takes.length > 0 && `with it go ${nameObjects(takes)}`,
+        unless && `unless ${formatInstance(unless)}, which cannot be previewed, renders it`,
+      ];
+      const reason = remarks.filter(Boolean).join("; ");
+      return {
+        ref,
+        action: "deleted",
+        ...(reason && { reason }),
+        ...(diff && { diff: diffOf(step.live) }),
+      };
+    }
   }
+}
+
+/** Whether carrying the step out writes to the cluster. */
+export function writes(step: Removal): boolean {
+  return step.op === "delete" || (step.op === "keep" && step.handOver !== undefined);
+}
+
+/** Whether the step deletes the owner of a claim, such as a database's custom resource. */
+export function takesData(step: Removal): boolean {
+  return step.op === "delete" && Boolean(step.takes?.length);
 }

@@ -1,15 +1,16 @@
 import { warning } from "../../base/context.js";
-import { formatRef, type ObjectRef } from "../../base/data/object.js";
+import { formatRef } from "../../base/data/object.js";
 import { addSecretsOf } from "../../render/mask.js";
 import type { Render } from "../../render/types.js";
+import { refsOf } from "../plan/desired.js";
 import { isStorage } from "../plan/protection.js";
-import { readAndPlanRemoval, type RemovalRules } from "../plan/removal.js";
+import type { BundlePlan } from "../plan/bundle-plan.js";
 import { type CurrentState, readCurrentState } from "../plan/current-state.js";
 import { type InstanceRun, phase } from "../run-context.js";
 import { currentRevision, type Stored } from "../store/history.js";
-import { idsOf, inventoryId, without } from "../store/inventory.js";
-import { neverInstalled, recordRef } from "../store/record.js";
+import { listedObjects, neverInstalled } from "../store/record.js";
 import type { Change, RunEffects, RunOptions, RunResult } from "../types.js";
+import type { Intent } from "./journal.js";
 
 /** The state to bring an instance to. */
 export interface DesiredState extends RunOptions {
@@ -17,6 +18,10 @@ export interface DesiredState extends RunOptions {
   bundle: string | undefined;
   /** For a rollback, the revision that `render` comes from. */
   restored?: number;
+  /** An install that brings a pruned instance back. Like a rollback, it recreates no data. */
+  restoring?: boolean;
+  /** What the other instances of its bundle's run want. */
+  plan?: BundlePlan;
   /** The run that this one undoes. Only what that run created is deleted. */
   undoes?: RunEffects;
   /** The run has just created the instance's namespace. */
@@ -33,6 +38,8 @@ export function reportChange(change: Change, result: RunResult, { emit }: Instan
   if (action === "recreated" && isStorage(change.ref)) {
     const lost = result.dryRun ? "would be lost" : "is lost";
     emit(warning(`${formatRef(change.ref)} is deleted and created anew, so its data ${lost}`));
+  } else if (action === "created" && result.restored && isStorage(change.ref)) {
+    emit(warning(`${formatRef(change.ref)} had been deleted, so it comes back without its data`));
   }
 }
 
@@ -52,7 +59,24 @@ export function startResult(target: DesiredState, stored: Stored, run: InstanceR
     previousRevision,
     revision: previousRevision,
     restored,
-    effects: { hadRecord: stored.record !== undefined, created: [], takenOver: [] },
+    effects: {
+      hadRecord: stored.record !== undefined,
+      listed: listedObjects(stored.record),
+      inventory: stored.record?.inventory ?? [],
+      bundle: stored.record?.bundle,
+      created: [],
+      takenOver: [],
+    },
+  };
+}
+
+export function intentOf(target: DesiredState, found: CurrentState, result: RunResult): Intent {
+  return {
+    ...target,
+    operation: result.operation,
+    inventory: refsOf(found.sets),
+    takenOver: found.takenOver,
+    annotations: target.annotations ?? {},
   };
 }
 
@@ -66,25 +90,4 @@ export function readStateFor(
   return phase(run, "reading the instance's objects", (run) =>
     readCurrentState({ sets: target.render.sets, record, emptyNamespace }, target, run),
   );
-}
-
-/** Plans the removal of what the record lists and the run has not applied. */
-export async function planPrune(
-  { listed, objects }: CurrentState,
-  { applied, undoes }: { applied: readonly ObjectRef[]; undoes?: RunEffects },
-  run: InstanceRun,
-) {
-  const stale = without(listed, applied);
-  const touched = undoes && idsOf([...undoes.created, ...undoes.takenOver.map(({ ref }) => ref)]);
-  const remaining = stale.filter((ref) => touched && !touched.has(inventoryId(ref)));
-  const rules: RemovalRules = {
-    instance: run.instance,
-    staying: [recordRef(run.instance), ...applied, ...remaining],
-    stayingUids: new Set(applied.map((ref) => objects.peek(ref)?.metadata.uid)),
-    borrowed: new Map(undoes?.takenOver.map(({ ref, owner }) => [inventoryId(ref), owner])),
-  };
-  const plan = await phase(run, "reading the objects to prune", (run) =>
-    readAndPlanRemoval(without(stale, remaining), rules, run),
-  );
-  return { ...plan, remaining };
 }

@@ -2,6 +2,7 @@ import { once } from "../../base/concurrency.js";
 import { warning } from "../../base/context.js";
 import type { ObjectRef } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
+import { isRefusal } from "../../kube/api/errors.js";
 import { noteRecord } from "../plan/neighbours.js";
 import { phase, type InstanceRun } from "../run-context.js";
 import {
@@ -15,10 +16,10 @@ import {
   type Stored,
 } from "../store/history.js";
 import { sameInventory, unite, without } from "../store/inventory.js";
+import { withPending } from "../store/pending.js";
 import {
   checkRecordSize,
   encodeState,
-  fitsRecord,
   type InstanceState,
   listedObjects,
   neverInstalled,
@@ -57,11 +58,14 @@ export interface Intent extends RevisionBody {
 
 /**
  * Keeps the record and the history a step ahead of the objects: whenever the run dies, the record
- * lists all that it may have created. A run that changes nothing writes the record once.
+ * lists all that it may have created. A run that changes nothing writes the record once, and one
+ * that is refused before its first write leaves no trace.
  */
 export class Journal {
   /** The revision that this run added. */
   revision: number | undefined;
+  /** The cluster has refused to store the state before the run, so there is none to go back to. */
+  baselineLost = false;
   /** Where the run is, as in `applying app`. */
   doing = "starting";
   readonly #stored: Stored;
@@ -75,11 +79,17 @@ export class Journal {
   #attempted: RecordContent | undefined;
   readonly #digest = once(() => renderDigest(this.#intent.render));
 
+  /** Writes nothing, and throws if the record would not fit. A preview makes one for that check. */
   constructor(stored: Stored, intent: Intent, run: InstanceRun) {
     [this.#stored, this.#intent, this.#run] = [stored, intent, run];
     this.#installing = neverInstalled(stored.record);
     this.#current = currentRevision(stored)?.revision;
     checkRecordSize(run.instance, { instance: this.#encode(intent.inventory) });
+    checkRecordSize(run.instance, this.#declared(undefined).data);
+  }
+
+  get begun(): boolean {
+    return this.#begun;
   }
 
   /** Whether the run needs a revision even if every object turns out to be as it should. */
@@ -96,7 +106,11 @@ export class Journal {
     if (record && record.secret.type !== recordType && this.#stored.secrets.size === 0) {
       this.#stored.record = await migrateRecord(record, this.#run);
     }
-    if (this.#needsRevision) await this.begin();
+  }
+
+  /** For a run that has come to its end, or to a wait that failed, without having to write. */
+  async beginIfNew(): Promise<void> {
+    if (!this.#begun && this.#needsRevision) await this.begin();
   }
 
   /** Must have resolved before any object is written. */
@@ -105,7 +119,6 @@ export class Journal {
       await this.#saveBaseline(run);
       const revision = nextRevision(this.#stored);
       const content = this.#declared(revision);
-      checkRecordSize(run.instance, content.data);
       this.#begun = true;
       await this.#write({ ...content, run: this.#status("running", revision) }, run);
       this.revision = revision;
@@ -182,11 +195,9 @@ export class Journal {
     return encodeState(this.#run.instance, state, this.#intent.bundle);
   }
 
-  /** Only the inventory of `pending` is ever read, so its values may make way for the old record's. */
-  #withPending(instance: string, inventory: readonly ObjectRef[]): RecordContent["data"] {
-    const whole = { instance, pending: this.#encode(inventory, { images: [] }) };
-    if (fitsRecord(whole)) return whole;
-    return { instance, pending: this.#encode(inventory, { images: [], values: "" }) };
+  #withPending(instance: string, inventory: readonly ObjectRef[], settled?: readonly ObjectRef[]) {
+    const key = { ...this.#run.instance, bundle: this.#intent.bundle };
+    return withPending(key, instance, { ...this.#state(inventory), settled });
   }
 
   /** The record that announces the run. `pending` grows with each attempt, and loses nothing. */
@@ -201,7 +212,9 @@ export class Journal {
     }
     const settled = !record.pending && sameInventory(record.inventory, inventory);
     const all = unite(record.pending, inventory);
-    const data = settled ? record.data : this.#withPending(record.data.instance, all);
+    const data = settled
+      ? record.data
+      : this.#withPending(record.data.instance, all, record.inventory);
     return {
       data,
       bundle: record.bundle,
@@ -213,7 +226,8 @@ export class Journal {
   #status(outcome: UnfinishedRun["outcome"], revision: number | undefined): UnfinishedRun {
     const operation = this.#installing ? "install" : this.#intent.operation;
     const id = this.#run.lock?.holder.id ?? "";
-    return { operation, outcome, time: timestamp(this.#run), id, revision };
+    const { restored } = this.#intent;
+    return { operation, outcome, time: timestamp(this.#run), id, revision, restored };
   }
 
   async #write(content: RecordContent, run: InstanceRun): Promise<void> {
@@ -239,7 +253,10 @@ export class Journal {
       recordDigest: stateDigest(record),
       renderDigest: renderDigest(render),
     } as const;
-    await addRevision(this.#stored, { record, head, body: { render, takenOver: [] } }, run);
+    this.baselineLost = !(await this.#store(
+      { record, head, body: { render, takenOver: [] } },
+      run,
+    ));
     this.#current = revision;
   }
 
@@ -261,7 +278,20 @@ export class Journal {
       renderDigest: this.#digest(),
       ...given,
     };
-    await addRevision(this.#stored, { record, head, body: { render, takenOver } }, run);
+    await this.#store({ record, head, body: { render, takenOver } }, run);
+  }
+
+  /** A quota or a policy that leaves no room for history must not stop the apply itself. */
+  async #store(revision: Parameters<typeof addRevision>[1], run: InstanceRun): Promise<boolean> {
+    try {
+      await addRevision(this.#stored, revision, run);
+      return true;
+    } catch (error) {
+      if (!isRefusal(error, 400, 403, 413, 422)) throw error;
+      const message = `revision ${revision.head.revision} was not saved, so it cannot be rolled back to`;
+      run.emit(warning(`${message}: ${error.message}`));
+      return false;
+    }
   }
 
   async #evict(run: InstanceRun): Promise<void> {

@@ -1,18 +1,19 @@
 import { isCrd, refOf } from "../../base/data/object.js";
-import { refsOf, stagesOf } from "../plan/desired.js";
+import { stagesOf } from "../plan/desired.js";
 import { createPlanner } from "../plan/planner.js";
-import { orderRemoval, removalChange } from "../plan/removal.js";
+import { removalChange, writes } from "../plan/removal.js";
 import { repeatTracker } from "../plan/repeated.js";
 import { changeOf, type Step } from "../plan/step.js";
 import type { Upcoming } from "../plan/upcoming.js";
 import { type InstanceRun, phase } from "../run-context.js";
-import { liveRenders, type Stored } from "../store/history.js";
-import { checkRecordSize, encodeState } from "../store/record.js";
-import { timestamp } from "../store/secret.js";
+import type { Stored } from "../store/history.js";
+import { without } from "../store/inventory.js";
 import type { Change, RunResult } from "../types.js";
-import { type DesiredState, planPrune, readStateFor } from "./desired-state.js";
+import { type DesiredState, intentOf, readStateFor } from "./desired-state.js";
 import { dueHooks, previewHooks } from "./hooks.js";
+import { Journal } from "./journal.js";
 import { previewReporter } from "./preview-report.js";
+import { findStale, planPrune, type Prune, type PruneMoment } from "./prune.js";
 import { throwFailures } from "./remove.js";
 import { planStage } from "./stage.js";
 
@@ -31,8 +32,8 @@ export async function preview(
   run: InstanceRun,
 ): Promise<RunResult> {
   const found = await readStateFor(target, stored, run);
-  const state = { ...target.render, inventory: refsOf(found.sets), lastApplied: timestamp(run) };
-  checkRecordSize(run.instance, { instance: encodeState(run.instance, state, target.bundle) });
+  // This throws if the record would not fit.
+  new Journal(stored, intentOf(target, found, result), run);
   const { report, noteHooks } = previewReporter(target, { stored, result }, run);
   if (namespaceChange) report(namespaceChange);
 
@@ -43,6 +44,15 @@ export async function preview(
     );
   noteHooks(withHooks?.hooks);
   await hooks("pre");
+  const prune = async (stale: Prune, moment: PruneMoment) => {
+    const { batches, failures, later } = await planPrune(stale, moment, run);
+    for (const step of batches.flat()) report(removalChange(step, true));
+    result.drift ||= batches.flat().some(writes);
+    throwFailures(failures);
+    return later;
+  };
+  const first = target.pruneFirst ? findStale(target, { found, stored }) : undefined;
+  const pruned = first ? without(first.stale, await prune(first, "first")) : [];
 
   const planner = createPlanner(found, { stored, upcoming }, target);
   const afterEarlierSets = repeatTracker();
@@ -64,10 +74,10 @@ export async function preview(
     }
   }
 
-  const { steps, failures } = await planPrune(found, { applied }, run);
-  const batches = steps.length > 0 ? orderRemoval(steps, liveRenders(stored)) : [];
-  for (const step of batches.flat()) report(removalChange(step, true));
-  throwFailures(failures);
+  const all = findStale(target, { found, stored }, applied);
+  const stale = without(all.stale, pruned);
+  // A real run makes its last prune at the end of the bundle, by the same plan.
+  await prune({ ...all, stale: all.plan ? await prune({ ...all, stale }, "own") : stale }, "last");
   await hooks("post");
   return result;
 }

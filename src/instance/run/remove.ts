@@ -2,13 +2,14 @@ import { mapConcurrently } from "../../base/concurrency.js";
 import { groupBy } from "../../base/data/collections.js";
 import { formatRef, type ObjectRef, refOf } from "../../base/data/object.js";
 import { hasCode, UserError } from "../../base/errors.js";
-import { ApiError, tolerate } from "../../kube/api/errors.js";
-import { ownerPatch } from "../markers.js";
+import { ApiError } from "../../kube/api/errors.js";
 import { definedKind, kindKey } from "../plan/desired.js";
 import { firstFew } from "../plan/ownership.js";
+import { isCustom } from "../plan/protection.js";
 import { type Removal, removalChange } from "../plan/removal.js";
 import { type InstanceRun, parallelRequests, phase, write } from "../run-context.js";
 import type { Change } from "../types.js";
+import { giveBack } from "./give-back.js";
 import { awaitDeletion } from "./waiting.js";
 
 const workloads = new Set(["apps/Deployment", "apps/StatefulSet", "apps/DaemonSet"]);
@@ -78,10 +79,6 @@ function wavesOf(batch: readonly Removal[]): Removal[][] {
   return waves;
 }
 
-function isCustom({ group }: ObjectRef): boolean {
-  return group.includes(".") && !group.endsWith(".k8s.io");
-}
-
 async function carryOut(step: Removal, run: InstanceRun) {
   const { cluster } = run;
   if (step.op === "gone") return { step };
@@ -95,12 +92,7 @@ async function carryOut(step: Removal, run: InstanceRun) {
       );
       return { step, left: state === "terminating" ? { ref, uid } : undefined };
     }
-    const body = step.handOver && ownerPatch(step.handOver.to);
-    if (body) {
-      await write(run, (to) => cluster.patch(ref, { type: "merge", body }, to)).catch(
-        tolerate(404),
-      );
-    }
+    if (step.handOver) await giveBack(step.live, step.handOver, run);
     return { step };
   } catch (error) {
     if (!(error instanceof ApiError)) throw error;

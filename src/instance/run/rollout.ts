@@ -1,20 +1,17 @@
 import { once } from "../../base/concurrency.js";
 import type { ObjectRef } from "../../base/data/object.js";
-import { UserError } from "../../base/errors.js";
+import { hasCode, UserError } from "../../base/errors.js";
 import { RunError } from "../errors.js";
-import { refsOf } from "../plan/desired.js";
-import { orderRemoval } from "../plan/removal.js";
 import { type InstanceRun, phase } from "../run-context.js";
-import { currentRevision, lastGood, liveRenders, type Stored } from "../store/history.js";
-import { without } from "../store/inventory.js";
-import type { Change, RunResult } from "../types.js";
-import { type DesiredState, planPrune, readStateFor, reportChange } from "./desired-state.js";
+import { currentRevision, lastGood, type Stored } from "../store/history.js";
+import { inventoryId, without } from "../store/inventory.js";
+import type { RunResult } from "../types.js";
+import { type DesiredState, intentOf, readStateFor } from "./desired-state.js";
 import { recordEnding } from "./ending.js";
-import { dueHooks, runHooks } from "./hooks.js";
+import { dueHooks, runHooks, setsBeforeHooks } from "./hooks.js";
 import { Journal } from "./journal.js";
-import { removeObjects, throwFailures } from "./remove.js";
+import { blockedNote, findStale, type Prune, type PruneMoment, runPrune } from "./prune.js";
 import { applySets, type Rollout } from "./sets.js";
-import { awaitDeletion } from "./waiting.js";
 
 /** Brings the instance to `target`, under its lock. Throws `RunError` once it may have written. */
 export async function rollOut(
@@ -24,14 +21,7 @@ export async function rollOut(
 ): Promise<RunResult> {
   const run = { ...context, failFast: target.failFast };
   const found = await readStateFor(target, stored, run);
-  const intent = {
-    ...target,
-    operation: result.operation,
-    inventory: refsOf(found.sets),
-    takenOver: found.takenOver,
-    annotations: target.annotations ?? {},
-  };
-  const journal = new Journal(stored, intent, run);
+  const journal = new Journal(stored, intentOf(target, found, result), run);
   const withHooks = dueHooks(target, stored);
   const hooks = async (when: "pre" | "post") => {
     if (!withHooks) return;
@@ -40,24 +30,48 @@ export async function rollOut(
     await runHooks(`${when}-${result.operation}`, withHooks, result, run);
   };
   const work = { target, found, stored, journal, result, preHooks: once(() => hooks("pre")) };
+  const pruned = new Set<string>();
   try {
     await journal.open();
+    if (target.pruneFirst) {
+      if (setsBeforeHooks(found.sets) === 0) await work.preHooks();
+      await prune(findStale(target, work), { ...work, moment: "first", pruned }, run);
+    }
     const applied = await applySets(work, run);
-    const remaining = await prune({ ...work, applied, stored }, run);
+    await journal.beginIfNew();
+    const stale = findStale(target, work, applied);
+    const moment = stale.plan ? "own" : "last";
+    const later = await prune(stale, { ...work, moment, pruned }, run);
     await hooks("post");
     journal.doing = "writing the record";
+    const remaining = [...stale.leftovers, ...later];
     await phase(run, journal.doing, (run) => journal.finish(applied, remaining, run));
-    return conclude(work, stored);
+    const { cause, borrowed } = stale;
+    if (later.length > 0) result.deferred = { stale: later, cause, borrowed };
+    return conclude(work);
   } catch (error) {
-    const failure = { error, doing: journal.doing };
-    result.outcome = await recordEnding(failure, run, (ending, run) => journal.fail(ending, run));
-    throw error instanceof UserError ? new RunError(error, conclude(work, stored)) : error;
+    result.outcome = await recordEnding(
+      { error, doing: journal.doing },
+      run,
+      async (ending, run) => {
+        // A run that was refused before its first write has left the instance as it was.
+        if (hasCode(error, "WAIT_TIMEOUT", "WAIT_FAILED")) await journal.beginIfNew();
+        else if (!journal.begun) return;
+        await journal.fail(ending, run);
+      },
+    );
+    if (!(error instanceof UserError)) throw error;
+    const blocked = !target.pruneFirst && !run.signal.aborted && journal.doing !== "pruning";
+    const notes = blocked ? await blockedNote(error, findStale(target, work)) : [];
+    throw new RunError(error, conclude(work), notes);
   }
 }
 
-function conclude({ result, journal }: Rollout, stored: Stored): RunResult {
+function conclude({ result, journal, found, stored }: Rollout): RunResult {
+  const { effects } = result;
   const earlier = stored.revisions.filter(({ revision }) => revision !== journal.revision);
-  result.effects.lastGood = lastGood(earlier)?.revision;
+  effects.lastGood = journal.baselineLost ? undefined : lastGood(earlier)?.revision;
+  if (journal.begun) effects.takenOver.push(...found.takenOver);
   result.changed = journal.revision !== undefined;
   result.revision = journal.revision ?? currentRevision(stored)?.revision;
   // A state that another tool left has a number only now.
@@ -65,21 +79,27 @@ function conclude({ result, journal }: Rollout, stored: Stored): RunResult {
   return result;
 }
 
-/** Resolves to the stale objects that were left for a later run. */
-async function prune(work: Rollout & { applied: ObjectRef[]; stored: Stored }, run: InstanceRun) {
-  const { target, found, journal, applied, stored, result } = work;
-  if (without(found.listed, applied).length === 0) return [];
+/** Resolves to the stale objects that have to wait. `pruned` collects the ids of the others. */
+async function prune(
+  all: Prune,
+  {
+    target,
+    journal,
+    result,
+    moment,
+    pruned,
+  }: Rollout & { moment: PruneMoment; pruned: Set<string> },
+  run: InstanceRun,
+): Promise<ObjectRef[]> {
+  const stale = all.stale.filter((ref) => !pruned.has(inventoryId(ref)));
+  if (stale.length === 0) return [];
   journal.doing = "pruning";
-  const { steps, failures, remaining } = await planPrune(found, { ...target, applied }, run);
-  if (steps.some((step) => step.op === "delete" || (step.op === "keep" && step.handOver))) {
+  const beforeWrite = async () => {
     await journal.begin();
     await phase(run, "reading the record", (run) => journal.checkUnchanged(run));
-  }
-  const wait = target.wait !== false;
-  const report = (change: Change) => reportChange(change, result, run);
-  const batches = orderRemoval(steps, liveRenders(stored));
-  const terminating = await removeObjects(batches, { wait, report }, run);
-  throwFailures(failures);
-  if (wait) await awaitDeletion(terminating, run);
-  return remaining;
+  };
+  const options = { moment, result, beforeWrite, wait: target.wait !== false };
+  const later = await runPrune({ ...all, stale }, options, run);
+  for (const ref of without(stale, later)) pruned.add(inventoryId(ref));
+  return later;
 }

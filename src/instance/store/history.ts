@@ -3,10 +3,11 @@ import { type Context, warning } from "../../base/context.js";
 import { countOf, dig, listOf } from "../../base/data/json.js";
 import { type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { tolerate } from "../../kube/api/errors.js";
+import { isRefusal, tolerate } from "../../kube/api/errors.js";
 import type { Render } from "../../render/types.js";
 import { type InstanceRun, parallelRequests, write } from "../run-context.js";
-import type { InstanceKey, ReadContext } from "../types.js";
+import type { InstanceKey, ReadContext, TakenOver } from "../types.js";
+import { inventoryId } from "./inventory.js";
 import { type InstanceRecord, stateDigest } from "./record.js";
 import { readRecord } from "./records.js";
 import {
@@ -21,33 +22,38 @@ import {
   revisionRef,
   type StoredRevision,
 } from "./revision.js";
-import { secretKind } from "./secret.js";
+import { tryListSecrets } from "./search.js";
 
 export const defaultHistoryMax = 10;
 
 /** All that the cluster stores of an instance. */
 export interface Stored {
   record: InstanceRecord | undefined;
-  /** The readable revisions, oldest first. */
+  /** The revisions that were asked for and are readable, oldest first. */
   revisions: StoredRevision[];
-  /** The Secrets of every revision number, readable or not. */
+  /** The Secrets of every revision number. Those that were not asked for have no data. */
   secrets: Map<number, KubeObject[]>;
   /** Secrets of an earlier instance of the same name, which the garbage collector has yet to take. */
   leftovers: KubeObject[];
 }
 
+/**
+ * Downloads only the revisions that may have objects on the cluster: the current one, the last good
+ * one, and those after it. `from` adds all from that number on.
+ */
 export async function readStored(
   key: InstanceKey,
   context: ReadContext & Pick<Context, "emit">,
+  { from = Infinity }: { from?: number } = {},
 ): Promise<Stored> {
-  const { cluster, signal, emit } = context;
   const labelSelector = `${historyLabels.instance}=${key.name}`;
-  const selection = { namespace: key.namespace, labelSelector, signal };
-  const listing = cluster.list(secretKind, selection).catch(tolerate(403));
+  const query = { namespace: key.namespace, labelSelector, metadataOnly: from > 1 };
+  const listing = tryListSecrets(query, context);
   listing.catch(() => undefined);
   const record = await readRecord(key, context);
   const stored: Stored = { record, revisions: [], secrets: new Map(), leftovers: [] };
-  for (const secret of (await listing)?.items ?? (await readByName(record, context))) {
+  const listed = await listing;
+  for (const secret of Array.isArray(listed) ? listed : await readByName(record, context)) {
     const number = countOf(secret.metadata.labels?.[historyLabels.revision]);
     if (!number) continue;
     // A backup tool may have dropped the owner references.
@@ -56,19 +62,37 @@ export async function readStored(
       stored.secrets.set(number, [...(stored.secrets.get(number) ?? []), secret]);
     } else stored.leftovers.push(secret);
   }
-  for (const [number, secrets] of [...stored.secrets].sort(([a], [b]) => a - b)) {
-    try {
-      const revision = decodeRevision(number, secrets);
-      if (revision) stored.revisions.push(revision);
-    } catch (error) {
-      if (!(error instanceof UserError)) throw error;
-      emit(warning(error.message, { fix: error.fix }));
-    }
+  const oldest = Math.min(from, record?.revision ?? Infinity);
+  for (const [number, parts] of [...stored.secrets].sort(([a], [b]) => b - a)) {
+    if (number < oldest && lastGood(stored.revisions)) break;
+    const revision = await readRevision(number, parts, context);
+    if (revision) stored.revisions.unshift(revision);
   }
   return stored;
 }
 
-/** For a user who may not list Secrets: follows the numbers out from those that the record names. */
+/** A revision that cannot be decoded is warned of and left out. */
+async function readRevision(
+  number: number,
+  parts: readonly KubeObject[],
+  { cluster, signal, emit }: ReadContext & Pick<Context, "emit">,
+): Promise<StoredRevision | undefined> {
+  const secrets = await mapConcurrently(parts, parallelRequests, async (part) =>
+    part.data ? part : cluster.get(refOf(part), { signal }),
+  );
+  try {
+    return decodeRevision(
+      number,
+      secrets.flatMap((secret) => secret ?? []),
+    );
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    emit(warning(error.message, { fix: error.fix }));
+    return undefined;
+  }
+}
+
+/** For when Secrets cannot be listed: follows the numbers out from those that the record names. */
 async function readByName(record: InstanceRecord | undefined, { cluster, signal }: ReadContext) {
   if (!record) return [];
   const secrets: KubeObject[] = [];
@@ -104,10 +128,26 @@ export function nextRevision({ record, secrets }: Stored): number {
  * after it. They only refine what the record says, so a damaged one is left out.
  */
 export function liveRenders({ revisions }: Stored): Render[] {
-  const first = lastGood(revisions)?.revision ?? 0;
+  return bodiesFrom(revisions, lastGood(revisions)?.revision ?? 0).map(({ render }) => render);
+}
+
+/**
+ * What was taken over after `revision`, by id. By default that is the last good one, since a
+ * take-over does not count until its run has succeeded. `more` may lack what the objects were.
+ */
+export function borrowedSince(
+  { revisions }: Stored,
+  revision = lastGood(revisions)?.revision ?? 0,
+  more: readonly TakenOver[] = [],
+): Map<string, TakenOver> {
+  const taken = [...more, ...bodiesFrom(revisions, revision + 1).flatMap((it) => it.takenOver)];
+  return new Map(taken.map((it) => [inventoryId(it.ref), it]));
+}
+
+function bodiesFrom(revisions: readonly StoredRevision[], first: number): RevisionBody[] {
   return revisions.flatMap((stored) => {
     try {
-      return stored.revision < first ? [] : [openRevision(stored).render];
+      return stored.revision < first ? [] : [openRevision(stored)];
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
       return [];
@@ -125,7 +165,12 @@ export async function addRevision(
   stored.secrets.set(head.revision, secrets);
   // The head goes last, so a revision that can be seen is whole.
   for (const secret of secrets.toReversed()) {
-    await write(run, (to) => run.cluster.apply(secret, to));
+    await write(run, (to) => run.cluster.apply(secret, to)).catch((error: unknown) => {
+      const stuck = isRefusal(error, 403) && secret === secrets.at(-1);
+      // None of its Secrets exists, so there is no outcome to set and nothing to evict.
+      if (stuck) stored.secrets.delete(head.revision);
+      throw error;
+    });
   }
   stored.revisions.push({ ...head, parts: secrets.length, secrets });
 }
@@ -135,6 +180,7 @@ export async function setOutcome(
   { revision, ...ending }: Pick<Revision, "revision" | "outcome" | "reason">,
   run: InstanceRun,
 ): Promise<void> {
+  if (!stored.secrets.has(revision)) return;
   const body = { metadata: { annotations: outcomeAnnotations(ending) } };
   const ref = revisionRef(run.instance, revision);
   await write(run, (to) => run.cluster.patch(ref, { type: "merge", body }, to)).catch(
@@ -143,12 +189,18 @@ export async function setOutcome(
   Object.assign(stored.revisions.find((it) => it.revision === revision) ?? {}, ending);
 }
 
-/** The revision numbers to remove so that `max` remain. The last good one always does. */
+/** The revision numbers to remove so that `max` remain. Those that a rollback needs always do. */
 function planEviction(stored: Stored, max: number): number[] {
   if (max === 0) return [];
   const numbers = [...stored.secrets.keys()].sort((a, b) => a - b);
-  const kept = [numbers.at(-1), lastGood(stored.revisions)?.revision, stored.record?.revision];
-  const readable = new Set(stored.revisions.map(({ revision }) => revision));
+  const { record, revisions } = stored;
+  const kept = [
+    numbers.at(-1),
+    lastGood(revisions)?.revision,
+    record?.revision,
+    record?.run?.restored,
+  ];
+  const readable = new Set(revisions.map(({ revision }) => revision));
   return numbers
     .filter((number) => !kept.includes(number))
     .sort((a, b) => Number(readable.has(a)) - Number(readable.has(b)))

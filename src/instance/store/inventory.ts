@@ -12,6 +12,11 @@ export function inventoryId(ref: ObjectRef): string {
   return `${ref.namespace}_${name}_${ref.group}_${ref.kind}`;
 }
 
+/** Whether `parseInventoryId` would give another name than the object's, as for `team__read`. */
+export function idHidesName(ref: ObjectRef): boolean {
+  return ref.name.includes("_") && parseInventoryId(inventoryId(ref), "")?.name !== ref.name;
+}
+
 /** Undefined if `id` is not of the form `namespace_name_group_kind`. */
 export function parseInventoryId(id: string, version: string): ObjectRef | undefined {
   const [namespace = "", ...rest] = id.split("_");

@@ -1,11 +1,12 @@
 import { createHash } from "node:crypto";
+import { gunzipSync } from "node:zlib";
 import { countOf, dig, listOf, parseObject, textOf } from "../../base/data/json.js";
 import { formatRef, type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { formatBytes } from "../../base/limits.js";
+import { formatBytes, limits } from "../../base/limits.js";
 import type { ModuleReference } from "../../render/types.js";
 import type { InstanceKey, Operation } from "../types.js";
-import { inventoryId, parseInventoryId, unite } from "./inventory.js";
+import { idHidesName, inventoryId, parseInventoryId, unite } from "./inventory.js";
 import { base64, moduleOf, secretBytes, secretData, secretRef } from "./secret.js";
 
 export const recordType = "timoni.sh/instance";
@@ -17,6 +18,7 @@ const apiVersion = "timoni.sh/v1alpha1";
 const revisionAnnotation = "history.timoni.sh/revision";
 const runAnnotation = "status.timoni.sh/run";
 const deletingAnnotation = "status.timoni.sh/deleting";
+const packedKey = "pending.gz";
 const bundlePrefix = "bundle.timoni.sh/";
 
 /** What one of a record's two data keys holds. */
@@ -36,13 +38,20 @@ export interface UnfinishedRun {
   /** The id under which it held the lock. */
   id: string;
   revision?: number;
+  /** For a rollback, the revision that it set out to restore. */
+  restored?: number;
   reason?: string;
 }
 
 /** A record's Secret in the parts that a write sets. */
 export interface RecordContent {
   /** The JSON texts. They are passed on untouched, since they may hold keys unknown to us. */
-  data: { instance: string; pending?: string };
+  data: {
+    instance: string;
+    pending?: string;
+    /** In base64, a compressed `pending` that did not fit otherwise. */
+    packed?: string;
+  };
   bundle?: string;
   /** The annotations under `bundle.timoni.sh/`. */
   annotations: Readonly<Record<string, string>>;
@@ -73,7 +82,12 @@ export function neverInstalled(record: InstanceRecord | undefined): boolean {
 }
 
 export function encodeState(key: InstanceKey, state: InstanceState, bundle?: string): string {
-  const entries = unite(state.inventory).map((ref) => ({ id: inventoryId(ref), v: ref.version }));
+  const entries = unite(state.inventory).map((ref) => ({
+    id: inventoryId(ref),
+    v: ref.version,
+    // Go Timoni ignores this field.
+    name: idHidesName(ref) ? ref.name : undefined,
+  }));
   const labels = bundle ? { [bundleLabel]: bundle } : undefined;
   return JSON.stringify({
     kind: "Instance",
@@ -99,13 +113,17 @@ export function stateDigest({ module, values, inventory }: InstanceState): strin
     .digest("hex");
 }
 
-export function fitsRecord({ instance, pending = "" }: RecordContent["data"]): boolean {
-  return Buffer.byteLength(instance) + Buffer.byteLength(pending) <= secretBytes;
+export function recordBytes({
+  instance,
+  pending = "",
+  packed = "",
+}: RecordContent["data"]): number {
+  return Buffer.byteLength(instance + pending) + Buffer.byteLength(packed, "base64");
 }
 
 export function checkRecordSize(key: InstanceKey, data: RecordContent["data"]): void {
-  if (fitsRecord(data)) return;
-  const size = formatBytes(Buffer.byteLength(data.instance + (data.pending ?? "")));
+  if (recordBytes(data) <= secretBytes) return;
+  const size = formatBytes(recordBytes(data));
   throw new UserError({
     code: "RECORD_TOO_LARGE",
     message: `the record of "${key.name}" would take ${size}, and a Secret holds at most 1 MiB`,
@@ -136,7 +154,11 @@ export function encodeRecord(key: InstanceKey, content: RecordContent): KubeObje
       },
       ...(Object.keys(annotations).length > 0 && { annotations }),
     },
-    data: { instance: base64(data.instance), pending: data.pending && base64(data.pending) },
+    data: {
+      instance: base64(data.instance),
+      pending: data.pending && base64(data.pending),
+      [packedKey]: data.packed,
+    },
   };
 }
 
@@ -144,12 +166,14 @@ export function decodeRecord(secret: KubeObject): InstanceRecord {
   const { name, namespace = "", labels = {}, annotations = {}, ...metadata } = secret.metadata;
   const instance = secretData(secret, "instance")?.toString() ?? "";
   const pending = secretData(secret, "pending")?.toString() || undefined;
+  const packed = textOf(dig(secret, "data", packedKey)) || undefined;
+  const listed = packed ? unpack(packed) : pending;
   return {
     name: name.replace(/^timoni\./, ""),
     namespace,
     ...decodeState(secret, "instance", instance),
-    pending: pending ? decodeState(secret, "pending", pending).inventory : undefined,
-    data: { instance, pending },
+    pending: listed ? decodeState(secret, "pending", listed).inventory : undefined,
+    data: { instance, pending, ...(packed && { packed }) },
     bundle: labels[bundleLabel] || undefined,
     annotations: bundleAnnotations(annotations),
     revision: countOf(annotations[revisionAnnotation]),
@@ -161,6 +185,16 @@ export function decodeRecord(secret: KubeObject): InstanceRecord {
       resourceVersion: metadata.resourceVersion ?? "",
     },
   };
+}
+
+/** Damaged data comes back as it is, and is then reported as not being JSON. */
+function unpack(packed: string): string {
+  try {
+    const limit = { maxOutputLength: limits.replyBytes };
+    return gunzipSync(Buffer.from(packed, "base64"), limit).toString();
+  } catch {
+    return packed;
+  }
 }
 
 function decodeState(secret: KubeObject, key: string, text: string): InstanceState {
@@ -180,7 +214,7 @@ function decodeState(secret: KubeObject, key: string, text: string): InstanceSta
     const id = textOf(dig(entry, "id"));
     const ref = parseInventoryId(id, textOf(dig(entry, "v")));
     if (!ref) throw unreadable(`its inventory has the malformed id ${JSON.stringify(id)}`);
-    return ref;
+    return { ...ref, name: textOf(dig(entry, "name")) || ref.name };
   });
   return {
     module: moduleOf(json.module),
@@ -202,6 +236,7 @@ function decodeRun(text: string | undefined): UnfinishedRun | undefined {
     time: textOf(json.time),
     id: textOf(json.id),
     revision: countOf(json.revision),
+    restored: countOf(json.restored),
     reason: textOf(json.reason) || undefined,
   };
 }

@@ -1,10 +1,11 @@
 import { compareText } from "../../base/data/json.js";
+import type { KubeObject } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import { isRefusal, tolerate } from "../../kube/api/errors.js";
 import { notFoundError } from "../errors.js";
 import { checkInstanceKey } from "../markers.js";
 import { cleanUp, type InstanceRun, write } from "../run-context.js";
-import type { InstanceKey, ReadContext } from "../types.js";
+import type { InstanceContext, InstanceKey, ReadContext } from "../types.js";
 import {
   checkRecordSize,
   decodeRecord,
@@ -15,6 +16,7 @@ import {
   recordSelector,
   recordType,
 } from "./record.js";
+import { searchSecrets } from "./search.js";
 import { secretKind } from "./secret.js";
 
 export async function readRecord(
@@ -39,6 +41,20 @@ export async function listRecords(
 ): Promise<{ records: InstanceRecord[]; unreadable: UserError[] }> {
   const labelSelector = selector ? `${recordSelector},${selector}` : recordSelector;
   const { items } = await cluster.list(secretKind, { namespace, labelSelector, signal });
+  return decodeRecords(items);
+}
+
+/** Like `listRecords` in all namespaces, but falls back on `namespaces`: see `searchSecrets`. */
+export async function searchRecords(
+  { selector, namespaces }: { selector?: string; namespaces: () => Promise<readonly string[]> },
+  context: InstanceContext,
+) {
+  const labelSelector = selector ? `${recordSelector},${selector}` : recordSelector;
+  const { secrets, ...reach } = await searchSecrets({ labelSelector, namespaces }, context);
+  return { ...decodeRecords(secrets), ...reach };
+}
+
+function decodeRecords(items: readonly KubeObject[]) {
   const records: InstanceRecord[] = [];
   const unreadable: UserError[] = [];
   for (const secret of items) {
@@ -54,7 +70,8 @@ export async function listRecords(
 }
 
 export function sameData(a: RecordContent | undefined, b: RecordContent | undefined): boolean {
-  return a?.data.instance === b?.data.instance && a?.data.pending === b?.data.pending;
+  const keys = ["instance", "pending", "packed"] as const;
+  return keys.every((key) => a?.data[key] === b?.data[key]);
 }
 
 export function recordChangedError({ name }: InstanceKey): UserError {

@@ -9,13 +9,13 @@ import {
   stringifyJson,
   textOf,
 } from "../../base/data/json.js";
-import type { KubeObject, ObjectRef } from "../../base/data/object.js";
+import type { KubeObject } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import { limits } from "../../base/limits.js";
 import type { ModuleReference, Render } from "../../render/types.js";
-import type { InstanceKey } from "../types.js";
+import type { InstanceKey, TakenOver } from "../types.js";
 import { type InstanceRecord, recordRef } from "./record.js";
-import { base64, moduleOf, secretBytes, secretData, secretRef, textMapOf } from "./secret.js";
+import { base64, moduleOf, requestBytes, secretData, secretRef, textMapOf } from "./secret.js";
 
 const format = 1;
 const revisionType = "timoni.sh/revision";
@@ -56,7 +56,7 @@ export interface RevisionHead extends Revision {
 export interface RevisionBody {
   render: Render;
   /** Objects that the run found on the cluster and made the instance's. */
-  takenOver: { ref: ObjectRef; owner?: InstanceKey }[];
+  takenOver: TakenOver[];
 }
 
 export interface StoredRevision extends RevisionHead {
@@ -104,7 +104,7 @@ export function encodeRevision(
 ): KubeObject[] {
   const packed = gzipSync(stringifyJson(body));
   const headText = (parts: number) => JSON.stringify({ format, ...head, parts });
-  const room = secretBytes - Buffer.byteLength(headText(Number.MAX_SAFE_INTEGER));
+  const room = requestBytes - Buffer.byteLength(headText(Number.MAX_SAFE_INTEGER));
   const parts = Math.ceil(packed.length / room);
   const owner = { apiVersion: "v1", kind: "Secret", name: recordRef(record).name };
   return Array.from({ length: parts }, (_, part) => ({

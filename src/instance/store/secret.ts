@@ -7,6 +7,9 @@ export const secretKind = { group: "", version: "v1", kind: "Secret" };
 /** The most that the API server lets one Secret's values add up to. */
 export const secretBytes = 1024 * 1024;
 
+/** In base64 this is just under the 1 MiB to which some gateways limit a request. */
+export const requestBytes = 700 * 1024;
+
 export function secretRef(namespace: string, name: string): ObjectRef {
   return { ...secretKind, namespace, name };
 }

@@ -1,11 +1,12 @@
 import { expect, test } from "vitest";
-import { bundleBed, captures, holding } from "../../bundle/support.js";
+import { bundleBed, bundleText, captures, holding } from "../../bundle/support.js";
+import { claim, ownerOf, uidOf } from "../../instance/plan/data.js";
 import { configMap } from "../../support/bed/manifests.js";
 
 const at = (ns: string, name: string, v: string) => holding(ns, [configMap(ns, name, { v })]);
 const timeless = (table: string) => table.replace(/\d{4}-[\dT:-]+Z|TIME {16}/g, "TIME");
 
-test("rollback takes back the last run that changed something, in reverse, and can itself be taken back", async () => {
+test("rollback takes back the last run that changed something, in reverse, however often it is run", async () => {
   const { ns, shell, write, exec, data, record } = await bundleBed();
   write({ db: at(ns, "db", "1"), same: at(ns, "same", "1") });
   await exec("apply");
@@ -34,10 +35,12 @@ test("rollback takes back the last run that changed something, in reverse, and c
     "
   `);
 
-  expect((await exec("rollback")).stderr).toContain(
-    "run 4 deleted ns/app, which cannot be restored",
-  );
-  expect(await data("db")).toEqual({ v: "2" });
+  const again = await exec("rollback");
+  expect([again.code, again.stderr, await data("db")]).toEqual([
+    0,
+    expect.stringContaining("a rollback of run 2 has been started before"),
+    { v: "1" },
+  ]);
 });
 
 test("a member that is rolled back alone stays in its bundle, and adds no run", async () => {
@@ -80,6 +83,9 @@ test("a rollback too many does not delete the bundle, nor does one after another
   write({ db: at(ns, "db", "1"), app: at(ns, "app", "1") });
   await exec("apply");
   expect([(await exec("rollback")).code, await record("app")]).toEqual([0, undefined]);
+  expect([(await exec("rollback")).code, await record("db")]).toEqual([0, expect.anything()]);
+  write({ db: at(ns, "db", "1") });
+  await exec("apply");
   expect((await exec("rollback")).stderr).toContain("run 1, which installed the whole bundle");
 
   const stored = await record("db");
@@ -92,4 +98,86 @@ test("a rollback too many does not delete the bundle, nor does one after another
     'run 1 installed "db", but it has been changed since',
   );
   expect(await record("db")).toBeDefined();
+});
+
+/** A way in to the cluster on which writes to the ConfigMap `name` fail. */
+async function refusing(bed, name: string) {
+  const proxy = await bed.proxy();
+  proxy.intercept = ({ method, path, query }) =>
+    method === "PATCH" && path.endsWith(`/configmaps/${name}`) && !query.has("dryRun")
+      ? { status: 403 }
+      : undefined;
+  return { env: proxy.env };
+}
+
+test("a rollback that fails keeps its target, and moves no restored member forward", async () => {
+  const { bed, ns, write, exec, data } = await bundleBed();
+  for (const v of ["1", "2"]) {
+    write({ db: at(ns, "db", v), web: at(ns, "web", v) });
+    await exec("apply");
+  }
+  const broken = await refusing(bed, "db");
+  for (let left = 3; left > 0; left--)
+    expect((await exec("rollback --history-max 2", broken)).code).toBe(1);
+  expect([await data("db"), await data("web")]).toEqual([{ v: "2" }, { v: "1" }]);
+  expect((await exec("rollback")).code).toBe(0);
+  expect([await data("db"), await data("web")]).toEqual([{ v: "1" }, { v: "1" }]);
+});
+
+test("an apply and its retry are taken back together", async () => {
+  const { bed, ns, write, exec, data } = await bundleBed();
+  const declare = (v) => write({ db: at(ns, "db", v), web: at(ns, "web", v) });
+  declare("1");
+  await exec("apply");
+  declare("2");
+  expect((await exec("apply", await refusing(bed, "web"))).code).toBe(1);
+  await exec("apply");
+  await exec("rollback");
+  expect([await data("db"), await data("web")]).toEqual([{ v: "1" }, { v: "1" }]);
+});
+
+test("the runs of the bundle that an instance was adopted from are not this one's", async () => {
+  const { bed, ns, name, shell, write, exec, data } = await bundleBed();
+  const db = holding(ns, [claim(ns, "data")]);
+  for (const instances of [{ x: at(ns, "x", "1") }, { x: at(ns, "x", "2") }, { db }]) {
+    shell.write({ "old.cue": bundleText(`${name}-old`, instances) });
+    await shell.output("bundle apply -f old.cue");
+  }
+  const uid = await uidOf(bed, claim(ns, "data"));
+  for (const v of ["1", "2"]) {
+    write({ db, web: at(ns, "web", v) });
+    await exec("apply --overwrite-ownership");
+  }
+  expect((await exec("rollback")).code).toBe(0);
+  expect([await uidOf(bed, claim(ns, "data")), await data("web")]).toEqual([uid, { v: "1" }]);
+});
+
+test("a claim that the run took over from kubectl is released", async () => {
+  const { bed, ns, write, exec } = await bundleBed();
+  const data = claim(ns, "data");
+  write({ db: holding(ns, []) });
+  await exec("apply");
+  const { uid } = (await bed.apply(data, "kubectl")).metadata;
+  write({ db: holding(ns, [data]) });
+  await exec("apply");
+  await exec("rollback");
+  expect([await uidOf(bed, data), await ownerOf(bed, data)]).toEqual([uid, undefined]);
+});
+
+test("a user of one namespace can run every command on an installed bundle", async () => {
+  const { bed, ns, write, exec, data } = await bundleBed();
+  const { env } = await bed.limitedUser();
+  const codes = [];
+  for (const instances of [
+    { db: at(ns, "db", "1"), web: at(ns, "web", "1") },
+    { db: at(ns, "db", "2") },
+  ]) {
+    write(instances);
+    codes.push((await exec("apply --prune-instances", { env })).code);
+  }
+  for (const line of ["status", "history", "rollback"])
+    codes.push((await exec(line, { env })).code);
+  expect([await data("db"), await data("web")]).toEqual([{ v: "1" }, { v: "1" }]);
+  codes.push((await exec("delete", { env })).code);
+  expect([codes, await bed.list("v1", "Secret")]).toEqual([[0, 0, 0, 0, 0, 0], []]);
 });
