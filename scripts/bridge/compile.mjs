@@ -4,32 +4,18 @@
 import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { brotliCompressSync, brotliDecompressSync, constants } from "node:zlib";
-import { bridgeLicences, bridges, buildBridge, engineDir } from "./source.mjs";
+import { bridgeLicences, buildBridge, engineDir } from "./source.mjs";
+import { chosenBridges, fail, withGo } from "./command-line.mjs";
 import { withDirectJumps } from "./direct-jumps.mjs";
-
-function fail(message) {
-  console.error(message);
-  process.exit(1);
-}
-
-function compile(name) {
-  try {
-    return buildBridge(name, { GOOS: "js", GOARCH: "wasm" });
-  } catch (error) {
-    fail(error.code === "ENOENT" ? "compiling the bridge needs Go" : error.message);
-  }
-}
 
 const quality = process.argv.includes("--quick") ? 1 : 10;
 const params = { [constants.BROTLI_PARAM_QUALITY]: quality, [constants.BROTLI_PARAM_LGWIN]: 24 };
 
 const named = process.argv.slice(2).filter((arg) => !["--check", "--quick"].includes(arg));
-const unknown = named.find((name) => !Object.hasOwn(bridges, name));
-if (unknown) fail(`there is no bridge ${unknown}: choose from ${Object.keys(bridges).join(", ")}`);
 
-for (const name of named.length > 0 ? named : Object.keys(bridges)) {
+for (const name of chosenBridges(named)) {
   const packed = join(engineDir, `${name}.wasm.br`);
-  const wasm = withDirectJumps(compile(name));
+  const wasm = withDirectJumps(withGo(() => buildBridge(name, { GOOS: "js", GOARCH: "wasm" })));
   if (existsSync(packed) && brotliDecompressSync(readFileSync(packed)).equals(wasm)) continue;
   if (process.argv.includes("--check")) {
     fail(`engine/${name}.wasm.br does not match its source: run "npm run bridge"`);

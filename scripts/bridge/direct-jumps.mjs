@@ -2,7 +2,7 @@
 // program counter and going through a table at the loop's head, so that a goroutine can resume
 // anywhere. V8 compiles such tables slowly and runs them slowly. This rewrites forward jumps as
 // plain branches, and the table as comparisons that put the function's entry and its loops first.
-import { decode, encode, op } from "./wasm-code.mjs";
+import { decode, emptyBlock, encode, op, unknown } from "./wasm-code.mjs";
 import { append } from "./wasm-folds.mjs";
 import { rewriteFunctions } from "./wasm-sections.mjs";
 
@@ -15,18 +15,38 @@ export function withDirectJumps(wasm) {
 function rewriteFunction(body, codeStart) {
   const code = decode(body, codeStart);
   const at = code.findIndex((instruction) => instruction.code === op.brTable);
-  if (at < 1 || code[at - 1].code !== op.localGet || code[at - 1].value !== counter) return body;
+  // A function that never jumps or resumes has no table.
+  if (at < 0) return body;
   const table = code[at].value;
   const last = table.at(-1);
   const loopAt = at - 1 - (last + 1) - 1;
   const hasLoop = code[loopAt]?.code === op.loop;
+  checkShape(code, at, hasLoop ? loopAt : -1);
 
   const { rest, backward, forwardOnly } = rewriteSegments(code.slice(at + 2), table, hasLoop);
   const head = code.slice(0, at - 1);
   // Without a jump back to it, a block serves, and spares V8 the analysis of a loop.
-  if (hasLoop && backward.size === 0) head[loopAt] = { code: op.block, value: 0x40 };
+  if (hasLoop && backward.size === 0) head[loopAt] = { code: op.block, value: emptyBlock };
   const all = [...head, ...dispatch(table, backward, forwardOnly), code[at + 1], ...rest];
   return Buffer.concat([body.subarray(0, codeStart), encode(all, body)]);
+}
+
+/** The head must be a block for each segment, around one table that is indexed by the counter. */
+function checkShape(code, at, loopAt) {
+  const table = code[at].value;
+  const blocksAt = at - 1 - (table.at(-1) + 1);
+  const isHead =
+    blocksAt >= 0 &&
+    code.slice(blocksAt, at - 1).every((it) => it.code === op.block) &&
+    code[at - 1].code === op.localGet &&
+    code[at - 1].value === counter &&
+    code[at + 1].code === op.end;
+  if (!isHead) unknown("this head of a function");
+  if (table.some((segment, pc) => segment < table[pc - 1])) unknown("a table that is out of order");
+  if (code.findLastIndex((it) => it.code === op.brTable) !== at) unknown("a second table");
+  if (code.slice(0, at).some((it, index) => it.code === op.loop && index !== loopAt)) {
+    unknown("a loop in this place");
+  }
 }
 
 function rewriteSegments(code, table, hasLoop) {
@@ -52,7 +72,7 @@ function rewriteSegments(code, table, hasLoop) {
     }
     if (isJump) backward.add(twoBack.value);
     else if (hasLoop && isBranch(instruction) && instruction.value === depth + last - segment) {
-      throw new Error("a jump of a form that this rewriting does not know");
+      unknown("this form of jump");
     }
     if (instruction.code === op.call || instruction.code === op.callIndirect) {
       if (depth === 0) afterCall.add(segment + 1);
@@ -66,6 +86,7 @@ function rewriteSegments(code, table, hasLoop) {
     }
     append(rest, instruction);
   }
+  if (segment <= last) unknown("a function with fewer segments than its table");
   const needed = new Set([...afterCall, ...[...backward].map((pc) => table[pc] ?? last)]);
   return { rest, backward, forwardOnly: new Set([...jumpedTo].filter((k) => !needed.has(k))) };
 }

@@ -1,7 +1,8 @@
 import { execFileSync } from "node:child_process";
+import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { join, posix, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 
 export const engineDir = fileURLToPath(new URL("../../engine", import.meta.url));
@@ -32,7 +33,7 @@ const patches = {
 const pinned = { GOTOOLCHAIN: "go1.26.8", GOWASM: "", GOEXPERIMENT: "", GOFLAGS: "" };
 
 /** Builds one bridge and returns the program. `target` holds GOOS and GOARCH. */
-export function buildBridge(name, target) {
+export function buildBridge(name, target, linkerFlags = "") {
   const bridge = bridges[name];
   const copy = fs.mkdtempSync(join(tmpdir(), "timoni-bridge-"));
   const cwd = join(copy, bridge.module);
@@ -45,12 +46,29 @@ export function buildBridge(name, target) {
     }
     if (patches[name]) go("mod", "vendor");
     for (const patch of [patches[name] ?? []].flat()) applyPatch(join(cwd, "vendor"), patch);
-    const flags = ["-trimpath", "-buildvcs=false", "-ldflags=-s -w -buildid="];
+    const flags = ["-trimpath", "-buildvcs=false", `-ldflags=-s -w -buildid= ${linkerFlags}`];
     go("build", ...flags, "-o", "program", bridge.package);
     return fs.readFileSync(join(cwd, "program"));
   } finally {
     fs.rmSync(copy, { recursive: true, force: true });
   }
+}
+
+/** A hash of all that goes into a bridge. It needs no Go. */
+export function sourceId(name) {
+  const bridge = bridges[name];
+  const goFiles = (dir) =>
+    fs
+      .readdirSync(join(engineDir, dir), { recursive: true })
+      .filter((file) => file.endsWith(".go") && !file.endsWith("_test.go"))
+      .map((file) => posix.join(dir, ...file.split(sep)));
+  const own = goFiles(posix.join(bridge.module, bridge.package));
+  const manifest = posix.join(bridge.module, `${bridge.modfile}.mod`);
+  const hash = createHash("sha256").update(JSON.stringify([pinned, patches[name]]));
+  for (const file of [manifest, ...goFiles("bridge"), ...own].sort()) {
+    hash.update(`${file}\0`).update(fs.readFileSync(join(engineDir, file)));
+  }
+  return hash.digest("hex");
 }
 
 /** The licence of Go and of every module that a bridge links. */

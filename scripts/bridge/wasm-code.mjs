@@ -28,6 +28,8 @@ export const op = {
   i64ExtendU: 0xad,
 };
 
+export const emptyBlock = 0x40;
+
 export const isLoad = (code) => code >= 0x28 && code <= 0x35;
 export const isStore = (code) => code >= 0x36 && code <= 0x3e;
 
@@ -44,20 +46,46 @@ export function decode(body, offset) {
       value = [number(), number()];
     else if (code === 0x43 || code === 0x44) offset += code === 0x43 ? 4 : 8;
     else if (code === 0xfc) {
-      // memory.copy names two memories and memory.fill one.
       const extended = number();
-      offset += { 10: 2, 11: 1 }[extended] ?? 0;
+      offset += extendedImmediates[extended] ?? unknown(`0xfc ${extended}`);
     } else if (hasOneImmediate(code)) value = number();
+    else if (!hasNoImmediate(code)) unknown(`0x${code.toString(16)}`);
+    // Any other block takes or leaves values, which a branch would have to carry.
+    if (code >= op.block && code <= op.if && value !== emptyBlock) unknown("a block with a type");
     // Constants are signed, and `value` holds only for those that are not negative.
     const negative = code === op.i64Const && (body[offset - 1] & 0x40) !== 0;
     instructions.push({ code, value, negative, start, end: offset });
   }
+  if (offset > body.length) unknown("an instruction that passes the end of its function");
   return instructions;
 }
 
-function hasOneImmediate(code) {
-  const ranges = [op.block, op.if, op.br, op.brIf, op.call, op.call, 0x20, 0x24, 0x3f, 0x42];
-  return ranges.some((low, i) => i % 2 === 0 && code >= low && code <= ranges[i + 1]);
+/** Bytes after the saturating conversions, memory.copy and memory.fill. */
+const extendedImmediates = { ...Array(8).fill(0), 10: 2, 11: 1 };
+
+const inRanges =
+  (...ranges) =>
+  (code) =>
+    ranges.some(([low, high]) => code >= low && code <= high);
+const hasOneImmediate = inRanges(
+  [op.block, op.if],
+  [op.br, op.brIf],
+  [op.call, op.call],
+  [0x20, 0x24],
+  [0x3f, 0x42],
+);
+// unreachable and nop, end, return, drop and select, and all arithmetic.
+const hasNoImmediate = inRanges(
+  [0, 1],
+  [op.end, op.end],
+  [0x0f, 0x0f],
+  [op.drop, 0x1b],
+  [0x45, 0xc4],
+);
+
+/** A new Go may emit new code. Guessing at it could change what a module renders. */
+export function unknown(what) {
+  throw new Error(`the WebAssembly rewriter does not know ${what}`);
 }
 
 export function encode(code, body) {

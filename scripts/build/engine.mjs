@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { build } from "esbuild";
-import { bridges } from "../bridge/source.mjs";
+import { bridges, sourceId } from "../bridge/source.mjs";
 import { bundling, dist, replaceFile, root } from "./files.mjs";
 
 const dir = join(dist, "engine");
@@ -19,6 +19,9 @@ const makers = [
 export async function buildEngine() {
   const worker = await build({ ...bundling, entryPoints: ["src/engine/wasm/worker.ts"] });
   replaceFile(join(dir, "worker.cjs"), worker.outputFiles[0].text);
+
+  const sources = Object.keys(bridges).map((name) => [name, sourceId(name)]);
+  replaceFile(join(dir, "sources.json"), JSON.stringify(Object.fromEntries(sources)));
 
   const ids = [];
   for (const name of Object.keys(bridges)) {

@@ -62,5 +62,5 @@ void main(process.argv.slice(2), {
   stderr,
   secrets,
   signal: interrupt.signal,
-  engine: createEngine({ tuneProcess: true }),
+  engine: createEngine({ tuneProcess: true, backend: process.env.TIMONI_ENGINE }),
 }).then(exit);

@@ -2,15 +2,15 @@ import { nestsDeeperThan } from "../base/data/json.js";
 import { limitError, limits } from "../base/limits.js";
 import { withTimeout } from "../base/time.js";
 import type { BridgeName } from "./bridges.js";
+import type { Pool } from "./pool.js";
 import type { Engine, EngineOptions } from "./types.js";
-import type { WorkerPool } from "./wasm/pool.js";
 import type { Workspace } from "./workspace.js";
 
 export function createEngine(options: EngineOptions = {}): Engine {
-  const pools = new Map<BridgeName, WorkerPool>();
+  const pools = new Map<BridgeName, Pool>();
   const pool = async (bridge: BridgeName = "classic") => {
-    const { WorkerPool } = await import("./wasm/pool.js");
-    const workers = pools.get(bridge) ?? new WorkerPool(bridge, options);
+    const { Pool } = await import("./pool.js");
+    const workers = pools.get(bridge) ?? new Pool(bridge, options);
     pools.set(bridge, workers);
     return workers;
   };
@@ -21,7 +21,12 @@ export function createEngine(options: EngineOptions = {}): Engine {
       // JSON has no undefined, so it can stand for "ask the current edition".
       return result === undefined ? (await pool("current")).call(operation, request, call) : result;
     },
-    warm: async (bridge) => (await pool(bridge)).warm(),
+    // A failure to start is reported by the call that follows.
+    warm: (bridge) =>
+      pool(bridge)
+        .then((workers) => workers.warm())
+        .catch(() => undefined),
+    probe: async (bridge, signal) => (await pool(bridge)).probe(signal),
     close: async () => void (await Promise.all([...pools.values()].map((all) => all.close()))),
   };
 }

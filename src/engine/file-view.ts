@@ -4,8 +4,8 @@ import { errorCode } from "../base/errors.js";
 import { limits } from "../base/limits.js";
 import type { Workspace } from "./workspace.js";
 
-// The questions and statuses of engine/workspace.go and engine/main_js.go.
-const [askKind, askContent] = [0, 1];
+// The questions and statuses of engine/bridge/host/host.go.
+const [askKind, askContent, askEntries] = [0, 1, 2];
 const [notFound, denied, tooLarge] = [-1, -2, -3];
 
 type Kind = "f" | "d";
@@ -35,6 +35,18 @@ export class FileView {
     } catch (error) {
       return ["EACCES", "EPERM"].includes(errorCode(error) ?? "") ? denied : notFound;
     }
+  }
+
+  /** The answers that a call is likely to ask for: the files in memory, and their directories. */
+  foresee(): { question: number; path: string; answer: Uint8Array }[] {
+    const about = (question: number) => (path: string) => {
+      const answer = this.ask(question, path);
+      return typeof answer === "number" ? [] : { question, path, answer };
+    };
+    return [
+      ...[...this.files.keys()].flatMap(about(askContent)),
+      ...[...this.implied.keys()].flatMap(about(askEntries)),
+    ];
   }
 
   private imply(path: string, kind: Kind): void {
@@ -76,7 +88,11 @@ export class FileView {
     const real = this.onDisk(path);
     if (real !== undefined && kindOnDisk(real) === "d") {
       for (const entry of readdirSync(real, { withFileTypes: true })) {
-        const kind = entry.isFile() ? "f" : kindOnDisk(join(real, entry.name));
+        const kind = entry.isFile()
+          ? "f"
+          : entry.isDirectory()
+            ? "d"
+            : kindOnDisk(join(real, entry.name));
         if (kind) found.set(entry.name, kind);
       }
     }

@@ -11,7 +11,8 @@ let shared: { engine: Engine; users: number; idle?: NodeJS.Timeout } | undefined
 export function borrowEngine(): { engine: Engine; release(): void } {
   // With a single worker, one endless evaluation would hold up every other call.
   const workers = Math.min(Math.max(availableParallelism(), 2), 8);
-  const loan = (shared ??= { engine: createEngine({ workers }), users: 0 });
+  const backend = process.env.TIMONI_ENGINE;
+  const loan = (shared ??= { engine: createEngine({ workers, backend }), users: 0 });
   loan.users++;
   clearTimeout(loan.idle);
   const close = () => {

@@ -5,9 +5,6 @@ package host
 import (
 	"errors"
 	"io/fs"
-	"runtime"
-	"runtime/debug"
-	"runtime/metrics"
 )
 
 // Question is what a bridge can ask about a path. src/engine/file-view.ts answers.
@@ -28,13 +25,4 @@ func refusal(status int32) error {
 		return errors.New("the file is larger than the limit")
 	}
 	return fs.ErrNotExist
-}
-
-// paceCollector lets memory reach floor, or what is in use plus growth percent, before each collection.
-func paceCollector(floor, growth int64) {
-	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	metrics.Read(live)
-	debug.SetMemoryLimit(max(floor, int64(live[0].Value.Uint64())*(100+growth)/100))
-	debug.SetGCPercent(-1)
-	runtime.AddCleanup(new([64]byte), func(struct{}) { paceCollector(floor, growth) }, struct{}{})
 }

@@ -9,26 +9,35 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"runtime/metrics"
 	"strconv"
-	"sync"
 	"syscall"
 	"time"
 )
 
 // A frame is a kind in one byte, a size in four, and that many bytes. A negative size is a refusal.
-// The host's side is src/engine/native/process.ts.
+// The host's side is src/engine/native/frames.ts.
 const (
-	helloFrame = 'h' // to the host: the source's id
-	replyFrame = 'r' // to the host: the reply to a call
-	askFrame   = 'q' // to the host: a question in one byte, and a path
-	callFrame  = 'c' // from the host: a call. Any other frame answers a question
+	helloFrame  = 'h' // to the host: the source's id
+	replyFrame  = 'r' // to the host: the reply to a call
+	askFrame    = 'q' // to the host: a question in one byte, and a path
+	callFrame   = 'c' // from the host: a call
+	knownFrame  = 'k' // from the host: an answer that the next call is likely to need
+	answerFrame = 'a' // from the host: the answer to a question
 )
 
 // sourceID is set by the linker. The host refuses a program that was built from other source.
 var sourceID string
 
+// The collector waits for the heap to double, and counts this as part of it. That spares a small
+// render most collections. The pages are never touched, so they take no memory.
+const ballastSize = 24 << 20
+
+var ballast []byte
+
 type frame struct {
+	kind byte
 	size int32
 	data []byte
 }
@@ -36,7 +45,6 @@ type frame struct {
 var (
 	toHost  = os.Stdout
 	answers = make(chan frame)
-	asking  sync.Mutex
 )
 
 // Serve answers the host's calls, and never returns. The one argument is the memory limit in bytes.
@@ -52,30 +60,29 @@ func Serve(answer func(message []byte) []byte) {
 	time.Local = time.UTC
 	// A terminal signals the whole process group, and the host decides what that ends.
 	signal.Ignore(os.Interrupt, syscall.SIGTERM)
-	paceCollector(96<<20, 80)
+	if err := confine(); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		os.Exit(2)
+	}
+	ballast = make([]byte, ballastSize)
+	// Near the limit the collector works harder, so that garbage alone never passes it.
+	debug.SetMemoryLimit(int64(limit / 10 * 8))
 	send(helloFrame, []byte(sourceID))
 
-	calls := make(chan frame)
+	calls := make(chan frame, 256)
 	go receive(calls)
 	for call := range calls {
+		if call.kind == knownFrame {
+			learn(call.data)
+			continue
+		}
 		done := make(chan struct{})
 		go watchMemory(limit, done)
 		reply := answer(call.data)
 		close(done)
+		clear(known)
 		send(replyFrame, reply)
 	}
-}
-
-// Ask puts a question about an absolute, clean path of the current call's workspace.
-func Ask(question Question, path string) ([]byte, error) {
-	asking.Lock()
-	defer asking.Unlock()
-	send(askFrame, append([]byte{byte(question)}, path...))
-	answer := <-answers
-	if answer.size < 0 {
-		return nil, refusal(answer.size)
-	}
-	return answer.data, nil
 }
 
 func send(kind byte, data []byte) {
@@ -98,10 +105,10 @@ func receive(calls chan<- frame) {
 	for {
 		head := read(5)
 		size := int32(binary.LittleEndian.Uint32(head[1:]))
-		if head[0] == callFrame {
-			calls <- frame{size, read(size)}
+		if next := (frame{head[0], size, read(size)}); next.kind == answerFrame {
+			answers <- next
 		} else {
-			answers <- frame{size, read(size)}
+			calls <- next
 		}
 	}
 }

@@ -2,7 +2,12 @@
 
 package host
 
-import "unsafe"
+import (
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+	"unsafe"
+)
 
 // The host's side of these is src/engine/wasm/runtime.ts. It keeps one pending message, which take copies.
 
@@ -22,9 +27,20 @@ var answerCall func(message []byte) []byte
 // Serve answers the host's calls, and never returns.
 func Serve(answer func(message []byte) []byte) {
 	answerCall = answer
-	// Collecting is slow in WebAssembly, and most runs end before they need it.
-	paceCollector(264<<20, 50)
+	debug.SetGCPercent(-1)
+	paceCollector()
 	select {}
+}
+
+// Collecting is slow in WebAssembly, and most runs end before they need it.
+const firstCollection = 264 << 20
+
+// paceCollector lets the heap reach firstCollection, or half as much again as is in use.
+func paceCollector() {
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(live)
+	debug.SetMemoryLimit(max(firstCollection, int64(live[0].Value.Uint64())*3/2))
+	runtime.AddCleanup(new([64]byte), func(struct{}) { paceCollector() }, struct{}{})
 }
 
 //go:wasmexport serve

@@ -40,6 +40,7 @@ type NeedsCurrent struct{}
 // Run is all that a bridge's main function does: it answers the host's calls, and never returns.
 // describe turns an operation's error into data of the shape of Failure. Describe serves most bridges.
 func Run(describe func(error) any) {
+	Register("ping", func(struct{}) (bool, error) { return true, nil })
 	// A snapshot is taken after a collection, so that it holds no garbage.
 	Register("collect", func(struct{}) (bool, error) {
 		debug.FreeOSMemory()

@@ -1,5 +1,6 @@
 import { randomFillSync } from "node:crypto";
 import type { FileView } from "../file-view.js";
+import { ranOutOfMemory } from "../runner.js";
 
 interface Exports {
   mem: WebAssembly.Memory;
@@ -70,8 +71,7 @@ export class Runtime {
   }
 
   private crash(): Error {
-    if (/out of memory|stack overflow|stack exceeds/.test(this.stderr))
-      return new MemoryExhausted();
+    if (ranOutOfMemory(this.stderr)) return new MemoryExhausted();
     return new Error(this.stderr.split("\n", 1)[0] || "it stopped without a reply");
   }
 

@@ -3,7 +3,7 @@ import { setFlagsFromString } from "node:v8";
 import { parentPort, workerData } from "node:worker_threads";
 import { errorMessage } from "../../base/errors.js";
 import { FileView } from "../file-view.js";
-import type { Workspace } from "../workspace.js";
+import type { RunnerEvent, RunnerRequest } from "../runner.js";
 import { MemoryExhausted, Runtime } from "./runtime.js";
 
 export interface WorkerSetup {
@@ -17,19 +17,10 @@ export interface WorkerSetup {
   module?: WebAssembly.Module;
 }
 
-export interface WorkerRequest {
-  message: string;
-  workspace?: Workspace;
-}
-
-export type WorkerReply =
-  | { type: "compiled"; module: WebAssembly.Module }
-  | { type: "reply"; text: string }
-  | { type: "exhausted" }
-  | { type: "crashed"; reason: string };
+export type WorkerMessage = RunnerEvent | { type: "compiled"; module: WebAssembly.Module };
 
 const setup = workerData as WorkerSetup;
-const send = (reply: WorkerReply) => parentPort?.postMessage(reply);
+const send = (reply: WorkerMessage) => parentPort?.postMessage(reply);
 
 // Go's functions are huge: checking or optimising them all costs more than a short run gains. The
 // flags are set this late because they void the compiled code that Node starts a worker with.
@@ -50,7 +41,7 @@ if (setup.snapshot) {
   closeSync(heap);
 } else runtime.boot();
 
-parentPort?.on("message", ({ message, workspace }: WorkerRequest) => {
+parentPort?.on("message", ({ message, workspace }: RunnerRequest) => {
   try {
     send({ type: "reply", text: runtime.call(message, new FileView(workspace)) });
   } catch (error) {

@@ -1,0 +1,4 @@
+package host
+
+// confine does nothing, because Windows has no limit on descriptors to lower.
+func confine() error { return nil }
