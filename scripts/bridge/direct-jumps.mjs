@@ -37,7 +37,7 @@ function checkShape(code, at, loopAt) {
   const blocksAt = at - 1 - (table.at(-1) + 1);
   const isHead =
     blocksAt >= 0 &&
-    code.slice(blocksAt, at - 1).every((it) => it.code === op.block) &&
+    code.slice(blocksAt, at - 1).every((it) => it.code === op.block && it.value === emptyBlock) &&
     code[at - 1].code === op.localGet &&
     code[at - 1].value === counter &&
     code[at + 1].code === op.end;

@@ -29,6 +29,7 @@ export const op = {
 };
 
 export const emptyBlock = 0x40;
+const blockTypes = [emptyBlock, 0x7c, 0x7d, 0x7e, 0x7f];
 
 export const isLoad = (code) => code >= 0x28 && code <= 0x35;
 export const isStore = (code) => code >= 0x36 && code <= 0x3e;
@@ -50,8 +51,8 @@ export function decode(body, offset) {
       offset += extendedImmediates[extended] ?? unknown(`0xfc ${extended}`);
     } else if (hasOneImmediate(code)) value = number();
     else if (!hasNoImmediate(code)) unknown(`0x${code.toString(16)}`);
-    // Any other block takes or leaves values, which a branch would have to carry.
-    if (code >= op.block && code <= op.if && value !== emptyBlock) unknown("a block with a type");
+    if (code >= op.block && code <= op.if && !blockTypes.includes(value))
+      unknown("a block with parameters");
     // Constants are signed, and `value` holds only for those that are not negative.
     const negative = code === op.i64Const && (body[offset - 1] & 0x40) !== 0;
     instructions.push({ code, value, negative, start, end: offset });
@@ -74,9 +75,10 @@ const hasOneImmediate = inRanges(
   [0x20, 0x24],
   [0x3f, 0x42],
 );
-// unreachable and nop, end, return, drop and select, and all arithmetic.
+// unreachable and nop, else, end, return, drop and select, and all arithmetic.
 const hasNoImmediate = inRanges(
   [0, 1],
+  [0x05, 0x05],
   [op.end, op.end],
   [0x0f, 0x0f],
   [op.drop, 0x1b],

@@ -15,7 +15,7 @@ const endless = `import "list"
   x: [for a in r for b in r for c in r if a < 0 {a}]`;
 
 function ownEngine(options = {}) {
-  const engine = createEngine({ workers: 1, ...options });
+  const engine = createEngine({ backend: "wasm", workers: 1, ...options });
   onTestFinished(() => engine.close());
   const run = (text, signal = new AbortController().signal) =>
     evaluateFile({ file: "a.cue", text, path: "x" }, { engine, signal }).then(({ value }) => value);

@@ -31,14 +31,19 @@ describe("the tarball", () => {
     const known = [
       /^(package\.json|LICENSE|NOTICE|README\.md|engine\/LICENSES\.txt|(blueprints|schemas)\/.+)$/,
       /^dist\/(timoni\.cjs|command\.(cjs|code)|library\.cjs|index\.(js|d\.ts))$/,
-      /^dist\/engine\/((classic|current)\.(wasm|heap)|worker\.cjs|bridge\.id)$/,
+      /^dist\/engine\/(\w+\.(wasm|heap|id)|worker\.cjs|sources\.json)$/,
+      /^dist\/native\/\w+-\w+\/\w+(\.exe)?$/,
       /^dist\/types\/(package\.json|index\.d\.ts|library\/(error|events|options|results)\.d\.ts)$/,
       /^dist\/build\.id$/,
       /^dist\/vendor\/([\w-]+\.cjs|LICENSES\.txt)$/,
     ];
     expect(packed().filter((path) => !known.some((form) => form.test(path)))).toEqual([]);
-    expect(project.tarball.size).toBeLessThan(25 * MiB);
-    expect(project.tarball.unpackedSize).toBeLessThan(110 * MiB);
+    // Native programs are there only after `npm run native`, and pack to less than half.
+    const native = project.tarball.files
+      .filter(({ path }) => path.startsWith("dist/native/"))
+      .reduce((sum, { size }) => sum + size, 0);
+    expect(project.tarball.size - native / 2).toBeLessThan(25 * MiB);
+    expect(project.tarball.unpackedSize - native).toBeLessThan(110 * MiB);
     expect(readdirSync(join(project.dir, "node_modules")).filter((it) => it[0] !== ".")).toEqual([
       "timoni-ts",
     ]);

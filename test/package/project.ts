@@ -36,7 +36,10 @@ export async function installedProject() {
   symlinkSync(process.execPath, join(bin, "node"));
   const PATH = [join(dir, "node_modules", ".bin"), bin].join(delimiter);
   const run = (program: string, args: string[], env = {}) =>
-    promisify(execFile)(program, args, { cwd: dir, env: { PATH, HOME: home, ...env } }).then(
+    promisify(execFile)(program, args, {
+      cwd: dir,
+      env: { PATH, HOME: home, TIMONI_ENGINE: "wasm", ...env },
+    }).then(
       (output) => ({ ...output, code: 0 }),
       ({ code, stdout, stderr }) => ({ code, stdout, stderr }),
     );

@@ -17,8 +17,8 @@ import { Secrets } from "../../src/base/secrets.js";
 import { main } from "../../src/cli/main.js";
 import { createEngine } from "../../src/engine/engine.js";
 
-/** One engine for all the tests of a worker. */
-export const engine = createEngine({ tuneProcess: true });
+/** One engine for all the tests of a worker. It ignores any native build, which may be absent. */
+export const engine = createEngine({ tuneProcess: true, backend: "wasm" });
 
 type Files = Record<string, string | Uint8Array>;
 
@@ -29,6 +29,7 @@ interface RunOptions {
   /** Called with each piece of stderr as it is written. */
   onLog?: (text: string) => void;
   terminal?: boolean;
+  engine?: typeof engine;
 }
 
 /**
@@ -82,7 +83,7 @@ export async function sandbox(
       stdout: stream("stdout"),
       stderr: stream("stderr"),
       signal: run.signal ?? new AbortController().signal,
-      engine,
+      engine: run.engine ?? engine,
       secrets: new Secrets(),
     });
     result.transcript = `${result.transcript}[exit ${result.code}]`.replaceAll(dir, "$PWD");

@@ -21,7 +21,9 @@ export function parseCommandLine(
   argv: readonly string[],
   commands: readonly Command[],
 ): CommandLine {
-  const root = buildTree(commands);
+  // Building the whole tree would slow every start, and a line seldom needs it.
+  const named = commands.filter(({ usage }) => usage.split(" ", 1)[0] === argv[0]);
+  const root = buildTree(named.length > 0 ? named : commands);
   const { node, rest, unknownWord } = findCommand(argv, root);
   const own = node.definition?.flags ?? {};
   const known = [own, globalFlags].flatMap<Flag<unknown>>(Object.values);

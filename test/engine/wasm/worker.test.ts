@@ -10,7 +10,7 @@ test("the command keeps V8 to its baseline compiler", () => {
     shippedPath("blueprints", "minimal"),
   ];
   const trace = execFileSync(process.execPath, ["--trace-wasm-compilation-times", ...command], {
-    env: { TIMONI_CACHING: "false" },
+    env: { TIMONI_CACHING: "false", TIMONI_ENGINE: "wasm" },
     encoding: "utf8",
     stdio: "pipe",
   });
