@@ -101,7 +101,7 @@ function openCall(
     }
   };
 
-  const { engine, release } = borrowEngine();
+  const { engine, release } = borrowEngine(env.TIMONI_ENGINE);
   const context: CallContext = {
     ...{ cwd, env, signal, engine, timeout, cacheDir, scope, tell },
     registryInsecure: options.registryInsecure === true,

@@ -30,9 +30,9 @@ const (
 // sourceID is set by the linker. The host refuses a program that was built from other source.
 var sourceID string
 
-// The collector waits for the heap to double, and counts this as part of it. That spares a small
+// The collector waits for the heap to triple, and counts this as part of it. That spares a small
 // render most collections. The pages are never touched, so they take no memory.
-const ballastSize = 24 << 20
+const ballastSize = 8 << 20
 
 var ballast []byte
 
@@ -64,6 +64,7 @@ func Serve(answer func(message []byte) []byte) {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(2)
 	}
+	debug.SetGCPercent(200)
 	ballast = make([]byte, ballastSize)
 	// Near the limit the collector works harder, so that garbage alone never passes it.
 	debug.SetMemoryLimit(int64(limit / 10 * 8))
