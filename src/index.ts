@@ -22,6 +22,7 @@ export type {
   ListOptions,
   RollbackBundleOptions,
   RollbackOptions,
+  StatusOptions,
   Values,
   VetBundleOptions,
   VetOptions,
@@ -80,7 +81,7 @@ export function deleteInstance(options: Options.DeleteOptions): Promise<Results.
 }
 
 /** Judges an instance's objects by the rules that `apply` waits by. */
-export function status(options: Options.InstanceOptions): Promise<Results.StatusResult> {
+export function status(options: Options.StatusOptions): Promise<Results.StatusResult> {
   return call(instances.status, options, process);
 }
 

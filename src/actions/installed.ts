@@ -44,9 +44,9 @@ export async function test(request: InstanceName, outer: ActionContext) {
   return testInstance(key, context);
 }
 
-export async function status(request: InstanceName, outer: ActionContext) {
+export async function status(request: InstanceName & { drift?: boolean }, outer: ActionContext) {
   const { key, context } = await openInstance(request, outer);
-  return instanceStatus(key, context);
+  return instanceStatus({ ...key, drift: request.drift }, context);
 }
 
 export async function history(request: InstanceName, outer: ActionContext) {

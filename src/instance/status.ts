@@ -4,6 +4,7 @@ import { checkReady, type ObjectState } from "../kube/readiness/wait.js";
 import { healthChecker } from "../module/health.js";
 import { addSecretsOf, maskAllValues } from "../render/mask.js";
 import { objectsOf } from "../render/types.js";
+import { type Drift, findDrift } from "./drift.js";
 import { notFoundError } from "./errors.js";
 import { type InstanceSummary, summariseRecord } from "./list.js";
 import { checkInstanceKey, isMarked } from "./markers.js";
@@ -27,11 +28,13 @@ export interface InstanceStatus extends InstanceSummary {
   objects: ObjectStatus[];
   /** Whether a wait would end at once. */
   ready: boolean;
+  /** The objects that differ from the current revision, if that was asked for. */
+  drift?: Drift[];
 }
 
 /** Judges the objects by the rules of the wait, with the health checks stored in the history. */
 export function instanceStatus(
-  { name, namespace }: InstanceKey,
+  { name, namespace, drift }: InstanceKey & { drift?: boolean },
   context: InstanceContext,
 ): Promise<InstanceStatus> {
   const instance = { name, namespace };
@@ -78,7 +81,13 @@ export function instanceStatus(
       };
     });
     const ready = objects.every(({ status, awaited }) => status === "Current" || !awaited);
-    return { ...summary, images: record.images, objects, ready };
+    return {
+      ...summary,
+      images: record.images,
+      objects,
+      ready,
+      drift: drift ? await findDrift(stored, run) : undefined,
+    };
   });
 }
 

@@ -33,8 +33,10 @@ export function bundleResultJson(result: BundleResult, error?: unknown): Public.
 }
 
 export function bundleStatusJson(clusters: readonly ClusterStatus[]): Public.BundleStatusResult {
+  const compared = clusters.flatMap(({ instances }) => instances).filter(({ drift }) => drift);
   return {
     ready: clusters.every(({ ready }) => ready),
+    ...(compared[0] && { drift: compared.some(({ drift }) => drift?.length) }),
     clusters: clusters.map(({ bundle, cluster, ready, instances }) => ({
       ...{ bundle, cluster, ready },
       instances: instances.map(statusJson),

@@ -66,6 +66,7 @@ const sharedRules = {
   historyMax: from(0),
   rollbackOnFailure: flag,
   dryRun: flag,
+  drift: flag,
 } satisfies Record<string, Rule>;
 
 export const instanceRules: Rules<
@@ -73,6 +74,7 @@ export const instanceRules: Rules<
     Public.VetOptions &
     Public.ApplyOptions &
     Public.RollbackOptions &
+    Public.StatusOptions &
     Public.ListOptions
 > = {
   ...sharedRules,
@@ -96,6 +98,7 @@ export const bundleRules: Rules<
     Public.DiffBundleOptions &
     Public.ExportBundleOptions &
     Public.ApplyBundleOptions &
+    Public.BundleStatusOptions &
     Public.RollbackBundleOptions
 > = {
   ...sharedRules,

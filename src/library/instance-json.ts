@@ -111,5 +111,7 @@ export function summaryJson(summary: InstanceSummary): Public.ListedInstance {
 
 export function statusJson(status: InstanceStatus): Public.StatusResult {
   const objects = status.objects.map(({ ref, ...state }) => ({ ...refJson(ref), ...state }));
-  return { ...summaryJson(status), ready: status.ready, images: status.images, objects };
+  const changes = status.drift?.map((it) => ({ ...changeJson(it), fields: it.fields }));
+  const drift = changes && { drift: changes.length > 0, changes };
+  return { ...summaryJson(status), ready: status.ready, images: status.images, objects, ...drift };
 }

@@ -93,12 +93,12 @@ export const test: Operation<Options.InstanceOptions, Public.TestResult> = {
   },
 };
 
-export const status: Operation<Options.InstanceOptions, Public.StatusResult> = {
+export const status: Operation<Options.StatusOptions, Public.StatusResult> = {
   rules,
   required: ["name"],
-  async run({ name, namespace }, context) {
+  async run({ name, namespace, drift }, context) {
     const { status } = await import("../actions/installed.js");
-    return statusJson(await status({ name, namespace }, about(name, context)));
+    return statusJson(await status({ name, namespace, drift }, about(name, context)));
   },
 };
 

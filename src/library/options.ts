@@ -77,6 +77,11 @@ export interface InstanceOptions extends CallOptions {
   namespace?: string;
 }
 
+export interface StatusOptions extends InstanceOptions {
+  /** Also compares the cluster with the stored revision. */
+  drift?: boolean;
+}
+
 interface ModuleOptions extends InstanceOptions, RenderOptions, RegistryOptions {
   /** A directory, or `oci://HOST/REPOSITORY`. */
   module: string;
@@ -237,6 +242,8 @@ export interface DeleteBundleOptions extends InstalledOptions {
 export type BundleHistoryOptions = InstalledOptions;
 
 export interface BundleStatusOptions extends InstalledOptions {
+  /** For `bundleStatus`: also compares the cluster with the stored revisions. */
+  drift?: boolean;
   /** Only these instances. */
   instances?: readonly string[];
 }

@@ -167,6 +167,10 @@ export type StatusResult = ListedInstance & {
   ready: boolean;
   images: string[];
   objects: (ObjectState & { awaited: boolean })[];
+  /** With the option `drift`: whether any object differs from the stored revision. */
+  drift?: boolean;
+  /** What an apply of that revision would change, and the field managers that changed each field. */
+  changes?: (ObjectChange & { fields: { path: string; changedBy: string[] }[] })[];
 };
 
 export type Revision = {
@@ -250,6 +254,8 @@ export type BundleResult = {
 export type BundleStatusResult = {
   /** Whether each cluster has instances, and all of them are ready. */
   ready: boolean;
+  /** With the option `drift`: whether any instance has drifted. */
+  drift?: boolean;
   clusters: { bundle: string; cluster?: string; ready: boolean; instances: StatusResult[] }[];
 };
 

@@ -22,7 +22,7 @@ export interface ClusterStatus {
 
 /** Judges a bundle's instances on each selected cluster, from their records. */
 export async function bundleStatus(
-  options: InstalledOptions & { instances?: readonly string[] },
+  options: InstalledOptions & { instances?: readonly string[]; drift?: boolean },
   context: BundleContext,
 ): Promise<ClusterStatus[]> {
   requireName(options);
@@ -36,7 +36,7 @@ export async function bundleStatus(
     if (stranger !== undefined && members.length > 0) throw unknownInstanceError(stranger, names);
     const chosen = members.filter(({ name }) => wanted.size === 0 || wanted.has(name));
     const instances = await mapConcurrently(chosen, 8, async (member) =>
-      instanceStatus(member, await onCluster(bundleRef, member.name)),
+      instanceStatus({ ...member, drift: options.drift }, await onCluster(bundleRef, member.name)),
     );
     for (const status of instances)
       report(bundleRef, { type: "instance-status", status }, status.name);

@@ -77,7 +77,7 @@ export async function applyInstances(rollout: BundleRollout): Promise<InstanceOu
   };
 
   const members = new Map(selected.map((it) => [it.name, it]));
-  const limits = { ...options, failFast: rollbackOnFailure };
+  const limits = { ...options, failFast: rollbackOnFailure || options.failFast };
   const outcomes = await executeGraph(session, { graph, members, limits }, apply);
   const failed = outcomes.some(({ outcome }) => outcome === "failed");
   if (failed && rollbackOnFailure && !dryRun) await undoAll(outcomes, rollout);

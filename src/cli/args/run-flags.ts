@@ -89,6 +89,11 @@ export const deleteFlags = {
 
 export const checkFlag = boolFlag("check", "Exit 1 unless everything is ready.");
 
+export const driftFlag = boolFlag(
+  "drift",
+  "Compare the cluster with the stored revision. Exits 1 on drift and 2 on failure.",
+);
+
 export interface DiffFlags {
   diff?: boolean;
   diffFormat?: "full" | "summary" | "markdown";

@@ -1,6 +1,8 @@
 import { expect, test } from "vitest";
+import { apply } from "../../../src/index.js";
+import { bundleBed, holding } from "../../bundle/support.js";
 import { outcomeAnnotation, testCluster, uniqueName, until } from "../../support/bed/index.js";
-import { widgetDefinition } from "../../support/bed/manifests.js";
+import { configMap, widgetDefinition } from "../../support/bed/manifests.js";
 import { read, web, withTag } from "../plan/field-support.js";
 import { failure, instanceAt, setUp, temporary, widget } from "../support.js";
 
@@ -110,4 +112,18 @@ test.each([
   const error = await failure(app.apply([withTag(web(ns), tag)], { failFast: true }));
   expect([error.code, error.notes[0]]).toEqual(["WAIT_FAILED", expect.stringContaining(cause)]);
   await app.apply([web(ns, { delay: tag === "crashes" ? 3000 : 0 })], { failFast: true });
+});
+
+test("--fail-fast ends an apply, and a bundle starts nothing more", async () => {
+  const { ns, shell, write, exec, record } = await bundleBed();
+  const free = "dependsOn: []";
+  const broken = withTag(web(ns), "missing");
+  write({ a: holding(ns, [broken], free), b: holding(ns, [configMap(ns, "b")], free) });
+  const { code, stderr } = await exec("apply --fail-fast --concurrency 1");
+  expect([code, stderr]).toEqual([1, expect.stringContaining("failed early")]);
+  expect(await record("b")).toBeUndefined();
+
+  const values = { sets: { app: [{ ...broken, metadata: { name: "other", namespace: ns } }] } };
+  const options = { cwd: shell.dir, env: shell.env, name: "c", module: "./objects", values };
+  await expect(apply({ ...options, failFast: true })).rejects.toThrow("failed early");
 });

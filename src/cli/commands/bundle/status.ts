@@ -1,6 +1,6 @@
 import { installedFlags, installedOptions, instanceFlag } from "../../args/bundle-flags.js";
 import { defineCommand } from "../../args/command.js";
-import { checkFlag, outputFlag } from "../../args/run-flags.js";
+import { checkFlag, driftFlag, outputFlag } from "../../args/run-flags.js";
 
 export const bundleStatusCommand = defineCommand({
   usage: "bundle status [NAME]",
@@ -14,24 +14,41 @@ export const bundleStatusCommand = defineCommand({
       run: "timoni bundle status -f bundle.cue -r runtime.cue --check",
     },
   ],
-  flags: { ...installedFlags, instance: instanceFlag, check: checkFlag, output: outputFlag },
+  flags: {
+    ...installedFlags,
+    instance: instanceFlag,
+    check: checkFlag,
+    drift: driftFlag,
+    output: outputFlag,
+  },
+  failureCode: ({ drift }) => (drift ? 2 : 1),
   async run(input, host) {
     const { bundleStatus } = await import("../../../actions/bundle/status.js");
     const { bundleStatusJson } = await import("../../../library/bundle-json.js");
     const { printData } = await import("../../output/data.js");
     const { statusFails } = await import("../../output/instance-status.js");
     const { bundleContext } = await import("../../output/bundle-outcome.js");
-    const { instance: instances, check, output } = input.flags;
+    const { instance: instances, check, drift, output } = input.flags;
     const context = bundleContext(host, { terse: output !== undefined });
-    const clusters = await bundleStatus({ ...installedOptions(input, host), instances }, context);
+    const clusters = await bundleStatus(
+      { ...installedOptions(input, host), instances, drift },
+      context,
+    );
     if (output) printData(bundleStatusJson(clusters), output, host);
     const broken = clusters.some(
       ({ instances, unreadable }) =>
-        instances.length === 0 || unreadable > 0 || instances.some((it) => statusFails(it, false)),
+        instances.length === 0 ||
+        unreadable > 0 ||
+        (!drift && instances.some((it) => statusFails(it, false))),
     );
+    const { reportDrift } = await import("../../output/drift.js");
+    const labelled = clusters.flatMap(({ cluster, instances }) =>
+      instances.map((it) => ({ ...it, label: cluster ? `${it.name} on ${cluster}` : it.name })),
+    );
+    const drifted = drift && reportDrift(labelled, { output }, host);
     const unready = check && clusters.some(({ ready }) => !ready);
-    if (!broken && !unready) return 0;
+    if (!broken && !unready) return drifted ? 1 : 0;
     host.log.error(broken ? "completed with errors" : "not all resources are ready");
-    return 1;
+    return broken && drift ? 2 : 1;
   },
 });
