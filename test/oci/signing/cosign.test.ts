@@ -1,6 +1,11 @@
+import { once } from "node:events";
 import { readdirSync } from "node:fs";
+import { request } from "node:http";
+import { buffer } from "node:stream/consumers";
 import { describe, expect, test } from "vitest";
 import { findPrograms } from "../../../scripts/bed/programs.mjs";
+import { rootsFlags } from "../../../src/oci/signing/cosign.js";
+import { companyCertificates } from "../../support/certificates.js";
 import { layerOf } from "../../support/registry-archives.js";
 import { mockRegistry } from "../../support/registry-mock.js";
 import {
@@ -12,6 +17,7 @@ import {
   treeOf,
   useRegistry,
 } from "../../support/registry.js";
+import { serve } from "../../support/registry-server.js";
 import { sandbox } from "../../support/sandbox.js";
 
 const registry = useRegistry({ password: true });
@@ -112,6 +118,29 @@ describe("with the real cosign", () => {
     const listed = JSON.parse(await shell.output(`mod list ${url} ${creds} -o json`));
     expect(listed.map(({ version }) => version)).toEqual(["latest", "2.0.0", "1.0.0"]);
     expect(JSON.stringify(treeOf(shell.env.TMPDIR))).not.toContain("config.json");
+  });
+
+  test("cosign gets the login and the authority that the push used", async () => {
+    const [shell, pki] = [await setUp("good"), await companyCertificates()];
+    const front = await serve(async ({ method, url, headers, body }) => {
+      const options = { method, headers: { ...headers, "x-forwarded-proto": "https" } };
+      const sent = request(`http://${registry.host}${url.pathname}${url.search}`, options);
+      const [reply] = await once(sent.end(body), "response");
+      return { status: reply.statusCode, headers: reply.headers, body: await buffer(reply) };
+    }, pki.server);
+    shell.write({ "ca.pem": pki.root });
+    const auths = { [front.host]: { auth: btoa(`${account.username}:${account.password}`) } };
+    const env = {
+      DOCKER_AUTH_CONFIG: JSON.stringify({ auths }),
+      NODE_EXTRA_CA_CERTS: `${shell.dir}/ca.pem`,
+    };
+    const url = `oci://${front.host}/company/web`;
+    await shell.output(`artifact push ${url} -f web -t 1 --sign cosign --cosign-key good.key`, {
+      env,
+    });
+    await shell.output(`artifact pull ${url}:1 -o out ${verify}`, { env });
+    expect(shell.read("out/values.cue")).toBe(shell.read("web/values.cue"));
+    expect(rootsFlags("a.pem", "win32")).toEqual(["--registry-cacert", "a.pem"]);
   });
 
   test("no tag appears when signing fails", async () => {
