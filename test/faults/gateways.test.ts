@@ -146,3 +146,13 @@ test("a policy that refuses the lock's Secret does not stop an apply", async () 
   expect(app.warnings()).toEqual([expect.stringContaining("going on without a lock")]);
   expect(await names(bed)).toEqual(["a"]);
 });
+
+test("a full quota of Secrets does not stop an upgrade", async () => {
+  const { bed, app, ns } = await setUp();
+  await app.apply([configMap(ns, "a")]);
+  const spec = { hard: { secrets: "2" } };
+  await bed.apply({ apiVersion: "v1", kind: "ResourceQuota", metadata: { name: "q" }, spec });
+  await until(async () => (await bed.get("v1", "ResourceQuota", "q")).status.used);
+  expect((await app.apply([configMap(ns, "b")])).outcome).toBe("succeeded");
+  expect(await names(bed)).toEqual(["b"]);
+});
