@@ -20,6 +20,8 @@ const packages = {
   "argocd-cli=3.4.3": ["argocd"],
   "redis-server=8.8.0": ["redis-server"],
   "flux=2.8.8": ["flux"],
+  "kustomize=5.8.1": ["kustomize"],
+  "kubernetes-helm=4.2.0": ["helm"],
 };
 
 export class MissingProgramError extends Error {

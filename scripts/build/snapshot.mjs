@@ -4,9 +4,10 @@
 // Usage: node scripts/build/snapshot.mjs NAME HOST_MODULE OUT_DIR
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { fileURLToPath, pathToFileURL } from "node:url";
+import { pathToFileURL } from "node:url";
 import { brotliDecompressSync } from "node:zlib";
 import { bridges } from "../bridge/source.mjs";
+import { chartCalls, cueCalls } from "./warm-up.mjs";
 import { precompilable, traceFirstCalls } from "./first-calls.mjs";
 import {
   readUnsigned,
@@ -55,25 +56,8 @@ const call = (operation, request, files = {}, mounts = []) => {
   if (reply.failure || reply.panic) throw new Error(`warm-up failed: ${JSON.stringify(reply)}`);
 };
 
-// What CUE sets up on first use, such as its schemas for module files, is then already there.
-call(
-  "render",
-  {
-    root: "/m",
-    dir: "/m",
-    package: "main",
-    tags: ["name=a"],
-    detail: true,
-    layers: [{ origin: "v", content: { format: "yaml", text: "values: {a: 1}" } }],
-  },
-  {
-    "/m/cue.mod/module.cue": 'module: "a.example/m"\nlanguage: version: "v0.17.1"\n',
-    "/m/values.cue": "package main\nvalues: {}\n",
-    "/m/timoni.cue": `package main
-      timoni: instance: name: string @tag(name)
-      timoni: apply: app: [{kind: "A"}]`,
-  },
-);
+const { warm, typical } = bridge === "charts" ? chartCalls : cueCalls;
+warm(call);
 call("collect", {});
 
 const { memory, instance } = runtime;
@@ -95,23 +79,6 @@ const baked = rewriteSections(wasm, (id, body) => {
   return [globalNames.length, ...globals];
 });
 
-// Which functions a render needs is learnt from one of a blueprint, now that the state is saved.
-const mount = (at, dir) => ({ at, dir: fileURLToPath(new URL(`../../${dir}`, import.meta.url)) });
-call(
-  "render",
-  {
-    root: "/m",
-    dir: "/m",
-    package: "main",
-    tags: ["name=a", "namespace=a"],
-    variables: { moduleVersion: "1.0.0", kubeVersion: "1.34.0" },
-    layers: [{ origin: "v", content: { format: "cue", text: "values: test: enabled: true" } }],
-  },
-  {},
-  [
-    mount("/m", "blueprints/minimal"),
-    mount("/m/cue.mod/gen/k8s.io", "schemas/k8s.io"),
-    mount("/m/cue.mod/pkg/timoni.sh", "schemas/timoni.sh"),
-  ],
-);
+// Which functions a render needs is learnt from a typical one, now that the state is saved.
+typical(call);
 writeFileSync(join(outDir, `${bridge}.wasm`), precompilable(baked, trace.read(runtime.memory)));

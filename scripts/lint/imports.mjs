@@ -19,6 +19,7 @@ const layers = [
   ["runtime"],
   ["instance"],
   ["render"],
+  ["chart"],
   ["module"],
   ["validate"],
   ["values"],

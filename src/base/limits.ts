@@ -10,6 +10,7 @@ export const limits = {
   resultNesting: 1024,
   yamlAliasNodes: 1_000_000,
   archiveBytes: 1024 * MiB,
+  sourceBytes: 100 * MiB,
   archiveEntries: 100_000,
   replyBytes: 256 * MiB,
   artifactBytes: 256 * MiB,

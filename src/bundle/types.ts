@@ -8,7 +8,8 @@ import type {
   NamespaceMetadata,
 } from "../instance/index.js";
 import type { VerifyOptions } from "../oci/signing/cosign.js";
-import type { ModuleReference } from "../render/types.js";
+import type { ChartOptions } from "../render/chart-input.js";
+import type { ModuleReference, SourceType } from "../render/types.js";
 import type { FleetContext } from "../runtime/context.js";
 import type { Query } from "../runtime/query.js";
 import type { BundleValues } from "../values/bundle-values.js";
@@ -40,7 +41,7 @@ export interface FleetOptions {
 }
 
 /** How to turn a bundle's instances into objects. */
-export interface BuildOptions extends FleetOptions {
+export interface BuildOptions extends FleetOptions, ChartOptions {
   /** The modules' CUE package. Default `main`. */
   package?: string;
   creds?: string;
@@ -59,6 +60,8 @@ export interface BuildOptions extends FleetOptions {
 
 export interface InstanceModule {
   url: string;
+  /** By default, the address or the content tells. */
+  type?: SourceType;
   version: string;
   digest?: string;
   at?: Place;

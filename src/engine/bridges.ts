@@ -12,7 +12,7 @@ interface Bridge {
   modfile: string;
   /**
    * Whether workers start from memory that was saved at build time. That memory holds the state of
-   * Go's random generator, so a bridge whose results can be random must not have one.
+   * math/rand, so a bridge whose results can be random must take them from crypto/rand.
    */
   snapshot: boolean;
   /** What to tell a user whose input passes the memory limit. */

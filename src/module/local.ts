@@ -5,7 +5,7 @@ import { localPath } from "../base/fs/paths.js";
 import { withoutLogin } from "../base/net/url-login.js";
 import type { ModuleFolder } from "./types.js";
 
-const localVersion = "0.0.0-devel";
+export const localVersion = "0.0.0-devel";
 
 export const requiredFiles = ["cue.mod/module.cue", "timoni.cue", "values.cue"];
 

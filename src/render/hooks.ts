@@ -30,13 +30,13 @@ export function separateHooks(
   options: Options,
 ): Pick<Render, "sets" | "hooks"> {
   const hooks: Hook[] = [];
-  const sets = all.flatMap(({ name, objects }) => {
+  const sets = all.flatMap(({ objects, ...set }) => {
     const plain = objects.filter((object) => {
       const hook = readHook(object, options);
       if (hook?.events.length) hooks.push(hook);
       return !hook;
     });
-    return plain.length === 0 && objects.length > 0 ? [] : [{ name, objects: plain }];
+    return plain.length === 0 && objects.length > 0 ? [] : [{ ...set, objects: plain }];
   });
   hooks.sort(
     (a, b) =>

@@ -1,20 +1,28 @@
 import type { KubeObject } from "../base/data/object.js";
 import type { HealthCheck } from "../module/types.js";
+import type { StoredRelease } from "./chart-input.js";
+
+export const sourceTypes = ["module", "chart", "kustomize", "ytt", "manifests"] as const;
+export type SourceType = (typeof sourceTypes)[number];
 
 /** Which source an instance comes from, as its record stores it. */
 export interface ModuleReference {
-  /** The `module` field of `cue.mod/module.cue`. */
+  /** The `module` field of `cue.mod/module.cue`, a chart's name, or the last part of a path. */
   name: string;
   /** `oci://host/repo`, or a local path as it was typed. */
   repository: string;
   version: string;
   digest: string;
   annotations?: Record<string, string>;
+  /** Absent for a CUE module. */
+  type?: Exclude<SourceType, "module">;
 }
 
 export interface ApplySet {
   name: string;
   objects: KubeObject[];
+  /** A chart's `crds/`: other instances may apply them too, and a rollback leaves them alone. */
+  shared?: true;
 }
 
 export type HookEvent =
@@ -42,6 +50,9 @@ export interface Render {
   secretFields?: SecretField[];
   /** `values` with the secrets masked, if there are any. */
   maskedValues?: string;
+  /** Only a chart has these two. */
+  release?: StoredRelease;
+  notes?: string;
 }
 
 /** A key of a map, an index of a list, or the item of a list that has this `name`. */

@@ -143,7 +143,11 @@ function resolver(credsFor: (url: string) => string | undefined, context: Render
     listings.set(client.url, tags);
     return tags;
   };
-  return ({ url, policy, users }: Reference): Promise<Pin> => {
+  return async (reference: Reference): Promise<Pin> => {
+    const { url, policy, users } = reference;
+    if (url.startsWith("helm+")) {
+      return (await import("../../bundle/update/charts.js")).resolveChart(reference, context);
+    }
     const repository = parseRepository(url, "give it in module.version or module.digest");
     const creds = credsFor(url);
     return withRegistry({ repository, creds, doing: `listing ${url}` }, context, async (client) => {

@@ -3,6 +3,7 @@ import type { DocumentNode } from "../../engine/cue/document.js";
 import type { ValueNode, ValuesLayer } from "../../engine/cue/layer.js";
 import { directoryOf } from "../../runtime/files.js";
 import { fieldAt, fieldsOf, itemsOf, textAt } from "../../runtime/nodes.js";
+import { sourceTypes } from "../../render/types.js";
 import { decodeQuery } from "../../runtime/query.js";
 import type { BundleInstance, InstanceModule } from "../types.js";
 import type { BundleSource } from "./source.js";
@@ -21,6 +22,7 @@ export function decodeInstance(
     at: value.at,
     module: {
       url: textAt(value, "module", "url") ?? "",
+      type: sourceTypes.find((type) => type === textAt(value, "module", "type")),
       version: textAt(value, "module", "version") || "latest",
       digest: textAt(value, "module", "digest") || undefined,
       at,

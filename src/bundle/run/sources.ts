@@ -4,24 +4,26 @@ import { warning } from "../../base/context.js";
 import { hasCode, UserError } from "../../base/errors.js";
 import { localPath } from "../../base/fs/paths.js";
 import type { RenderContext } from "../../engine/context.js";
-import type { SourceLocation } from "../../module/types.js";
+import type { ChartOptions } from "../../render/chart-input.js";
 import type { Source } from "../../render/source.js";
-import { openSource } from "../../render/sources/open.js";
+import { openSource, type SourceRequest } from "../../render/sources/open.js";
 import { type InstanceSource, isRemote, lockMismatchError } from "../lock/follow.js";
 import type { BuildOptions, InstanceModule } from "../types.js";
 
 const parallelPulls = 8;
 
+type Options = Pick<BuildOptions, "package" | "creds" | "verify"> & ChartOptions;
+
 /** A run's sources. Each is fetched and read once, however many instances and clusters use it. */
 export class BundleSources {
   readonly #opened = new Map<string, Promise<Source>>();
-  readonly #options: Pick<BuildOptions, "package" | "creds" | "verify">;
+  readonly #options: Options;
   readonly #context: RenderContext;
   /** The URLs that get `--creds`, as `fetchAll` has found them. */
   readonly #trusted = new Set<string>();
   readonly #exempted = new Set<string>();
 
-  constructor(options: Pick<BuildOptions, "package" | "creds" | "verify">, context: RenderContext) {
+  constructor(options: Options, context: RenderContext) {
     [this.#options, this.#context] = [options, context];
   }
 
@@ -37,7 +39,7 @@ export class BundleSources {
       throw new UserError({
         code: "DIGEST_MISMATCH",
         message: `the upstream digest ${digest} of version ${module.version} doesn't match the specified digest ${module.digest}`,
-        fix: module.url.startsWith("oci://")
+        fix: isRemote(module)
           ? 'find out why the tag has moved; "timoni bundle update" renews the digest'
           : "a local module has no digest: leave it out",
       });
@@ -73,9 +75,17 @@ export class BundleSources {
   }
 
   #open(module: InstanceModule): Promise<Source> {
-    const { package: name = "main" } = this.#options;
+    const { package: name = "main", apiVersions, skipCrds, regenerateRandom } = this.#options;
     const creds = this.#trusted.has(module.url) ? this.#options.creds : undefined;
-    const location = { expected: module.digest, ...this.#locate(module), creds, package: name };
+    const location = {
+      expected: module.digest,
+      ...this.#locate(module),
+      creds,
+      package: name,
+      apiVersions,
+      skipCrds,
+      regenerateRandom,
+    };
     const opened =
       this.#opened.get(this.#key(module)) ??
       openSource(location, this.#context).catch((error: unknown) => {
@@ -89,16 +99,16 @@ export class BundleSources {
     return opened;
   }
 
-  #locate(module: InstanceModule): SourceLocation {
-    const { locked, verify = this.#options.verify } = module;
+  #locate(module: InstanceModule): SourceRequest {
+    const { type, locked, verify = this.#options.verify } = module;
     const pin = locked && { expected: locked.digest, locked: true };
     // A digest in the bundle's own files is as exact as the lock.
     const version = locked?.version && !module.digest ? locked.version : module.version;
-    return { ...this.#address({ ...module, version }), ...pin, verify: verify || undefined };
+    return { ...this.#address({ ...module, version }), ...pin, type, verify: verify || undefined };
   }
 
-  #address({ url, version, digest, base }: InstanceModule): SourceLocation {
-    if (url.startsWith("oci://")) {
+  #address({ url, version, digest, base }: InstanceModule): SourceRequest {
+    if (!url.startsWith("file://")) {
       return version === "latest" && digest ? { url, digest } : { url, version };
     }
     const path = localPath(url);

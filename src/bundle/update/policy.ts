@@ -29,7 +29,9 @@ export function policyOf({ version, digest }: TracedModule, level: UpdateLevel):
   }
   if (written) return written.kind === "digest" && !pinned ? skip("it has no digest") : written;
   if (level === "major") return { kind: "semver", range: "*" };
-  const present = isStrictVersion(version.text) ? semver.parse(version.text) : null;
+  const present = isStrictVersion(version.text.replace(/^v/, ""))
+    ? semver.parse(version.text)
+    : null;
   if (!present) return skip(`--level ${level} does not apply to the version ${version.text}`);
   const range = level === "patch" ? `${present.major}.${present.minor}.x` : `${present.major}.x`;
   return { kind: "semver", range };
@@ -59,9 +61,13 @@ export function chooseVersion(
 ): string {
   const fits = parseRange(range);
   const early = isStrictVersion(present) && isPrerelease(present);
-  const versions = sortVersions(tags);
+  // A chart's versions may start with v, which is kept if the present one has it.
+  const prefix = /^v\d/.test(present) && tags.includes(present) ? "v" : "";
+  const versions = sortVersions(
+    prefix ? tags.flatMap((it) => (it[0] === "v" ? it.replace(/^v/, "") : [])) : tags,
+  );
   const best = versions.find((it) => (early || !isPrerelease(it)) && fits(it.replace(/-.*/, "")));
-  if (best) return isOlder(best, present) ? present : best;
+  if (best) return isOlder(best, present) ? present : prefix + best;
   throw new UserError({
     code: "OCI_NOT_FOUND",
     at,

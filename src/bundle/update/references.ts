@@ -80,7 +80,7 @@ function obstacle(name: string, field: Traced, { files }: BundleSource): string 
 function decide(module: TracedModule, level: UpdateLevel, source: BundleSource): Policy {
   const { url, version, digest } = module;
   if (url.kind === "injected" || url.text === "") return skip("its URL is injected at runtime");
-  if (!url.text.startsWith("oci://")) return skip("its module is not in a registry");
+  if (!/^(oci|helm\+https?):/.test(url.text)) return skip("its module is not in a registry");
   const reason = obstacle("version", version, source) ?? obstacle("digest", digest, source);
   return reason ? skip(reason) : policyOf(module, level);
 }

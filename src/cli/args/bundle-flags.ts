@@ -11,7 +11,7 @@ import {
   multiFlag,
   stringFlag,
 } from "./flags.js";
-import { credsFlag, packageFlag, verifyFlags, verifyOptions } from "./source-flags.js";
+import { chartFlags, credsFlag, packageFlag, verifyFlags, verifyOptions } from "./source-flags.js";
 import { bundleValuesFlags, bundleValuesInput } from "./values-flags.js";
 
 export const workdirFlag = stringFlag(
@@ -98,6 +98,7 @@ export const buildFlags = {
   locked: boolFlag("locked", "Fail if the lock file is missing or out of date."),
   ...bundleValuesFlags,
   package: packageFlag,
+  ...chartFlags,
   creds: credsFlag,
   ...verifyFlags,
 };
@@ -115,7 +116,10 @@ export function installedOptions(
   return { ...fleetOptions(flags, host), name, files: flags.file.filter(Boolean) };
 }
 
-export function buildOptions(flags: FlagValues<typeof buildFlags>, host: Host): BuildOptions {
+export function buildOptions(
+  flags: FlagValues<typeof buildFlags> & { regenerateRandom?: boolean },
+  host: Host,
+): BuildOptions {
   return {
     ...fleetOptions(flags, host),
     instances: flags.instance,
@@ -124,6 +128,9 @@ export function buildOptions(flags: FlagValues<typeof buildFlags>, host: Host): 
     outputs: new Map(flags.setOutput),
     values: bundleValuesInput(flags, host),
     package: flags.package,
+    apiVersions: flags.apiVersions,
+    skipCrds: flags.skipCrds,
+    regenerateRandom: flags.regenerateRandom,
     creds: flags.creds || undefined,
     verify: verifyOptions(flags),
   };

@@ -3,9 +3,18 @@ import { refuseLoginInUrl } from "../../base/net/url-login.js";
 import type { SourceLocation } from "../../module/types.js";
 import type { VerifyOptions } from "../../oci/signing/cosign.js";
 import { parseVersionChoice } from "../../oci/version-choice.js";
+import { sourceTypes } from "../../render/types.js";
 import type { Host } from "../host.js";
 import { usageError } from "./command.js";
-import { boolFlag, customFlag, FlagValueError, type FlagValues, stringFlag } from "./flags.js";
+import {
+  boolFlag,
+  choiceFlag,
+  customFlag,
+  FlagValueError,
+  type FlagValues,
+  listFlag,
+  stringFlag,
+} from "./flags.js";
 import { valuesFlags, valuesInput } from "./values-flags.js";
 
 export const versionFlag = customFlag(
@@ -89,7 +98,7 @@ export function sourceLocation(
   url: string,
   flags: Partial<FlagValues<typeof sourceFlags>>,
 ): SourceLocation {
-  if (url.startsWith("oci://")) refuseLoginInUrl(url);
+  if (/^(oci|(helm\+)?https?):\/\//.test(url)) refuseLoginInUrl(url);
   return {
     url,
     ...parseVersionChoice(flags.version ?? ""),
@@ -104,13 +113,47 @@ export const packageFlag = stringFlag("package", "The module's CUE package.", {
   initial: "main",
 });
 
-/** The flags of a command that renders a MODULE. */
-export const moduleFlags = { ...sourceFlags, package: packageFlag, ...valuesFlags };
+const typeFlag = choiceFlag("type", "What kind of source MODULE is.", {
+  choices: sourceTypes,
+  initial: undefined,
+  shownDefault: "what its content says",
+});
 
-type Wanted = { name: string; url: string; flags: FlagValues<typeof moduleFlags> };
+export const chartFlags = {
+  apiVersions: listFlag("api-versions", "Further entries for a chart's .Capabilities.APIVersions."),
+  skipCrds: boolFlag("skip-crds", "Leave out the objects of a chart's crds/ folder."),
+};
+
+export const regenerateRandomFlag = boolFlag(
+  "regenerate-random",
+  "Draw a chart's random values anew, in place of those that the instance remembers.",
+);
+
+/** The flags of a command that renders a MODULE. */
+export const moduleFlags = {
+  ...sourceFlags,
+  type: typeFlag,
+  package: packageFlag,
+  ...chartFlags,
+  ...valuesFlags,
+};
+
+type Wanted = {
+  name: string;
+  url: string;
+  flags: FlagValues<typeof moduleFlags> & { regenerateRandom?: boolean };
+};
 
 export function buildRequest({ name, url, flags }: Wanted, host: Host): BuildRequest {
-  const source = { ...sourceLocation(url, flags), package: flags.package };
+  const { type, apiVersions, skipCrds, regenerateRandom } = flags;
+  const source = {
+    ...sourceLocation(url, flags),
+    package: flags.package,
+    type,
+    apiVersions,
+    skipCrds,
+    regenerateRandom,
+  };
   return { name, namespace: host.globals.namespace, source, values: valuesInput(flags, host) };
 }
 

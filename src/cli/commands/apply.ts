@@ -1,19 +1,25 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
 import { withoutLogin } from "../../base/net/url-login.js";
 import { defineCommand } from "../args/command.js";
 import { boolFlag } from "../args/flags.js";
 import { applyFlags, diffFailureCode, runOptions } from "../args/run-flags.js";
-import { buildRequest, moduleFlags } from "../args/source-flags.js";
+import { buildRequest, moduleFlags, regenerateRandomFlag } from "../args/source-flags.js";
 
 export const applyCommand = defineCommand({
   usage: "apply NAME MODULE",
   aliases: ["install", "upgrade"],
-  summary: "Install or upgrade an instance of a module",
+  summary: "Install or upgrade an instance of a module, a chart or manifests",
   description:
     "Renders the module, applies its objects set by set with server-side apply, waits for them to become ready, and prunes those that the module no longer has. A run that changes something is kept as a revision, for rollback.",
   examples: [
     {
       about: "Install a module from a registry, with your own values",
       run: "timoni apply app oci://ghcr.io/org/modules/app -v 1.2.0 -n apps -f values.cue",
+    },
+    {
+      about: "Install a Helm chart from a repository",
+      run: "timoni apply ingress helm+https://charts.example.com/stable/ingress -v ^4.15 -n ingress",
     },
     { about: "See what an upgrade would change", run: "timoni apply app ./app -n apps --diff" },
     {
@@ -25,6 +31,7 @@ export const applyCommand = defineCommand({
   flags: {
     ...applyFlags,
     ...moduleFlags,
+    regenerateRandom: regenerateRandomFlag,
     reuseValues: boolFlag(
       "reuse-values",
       "Lay the given values over those that the instance was last applied with.",
@@ -32,7 +39,9 @@ export const applyCommand = defineCommand({
   },
   failureCode: diffFailureCode,
   async run({ args: [name = "", url = ""], flags }, host) {
-    host.engine.warm();
+    // A chart or a manifest has no use for the CUE engine.
+    if (url.startsWith("oci://") || existsSync(resolve(host.cwd, url, "cue.mod")))
+      host.engine.warm();
     // This refuses a URL with a password in it, before the URL is logged.
     const request = buildRequest({ name, url, flags }, host);
     const { apply } = await import("../../actions/apply.js");
@@ -41,7 +50,9 @@ export const applyCommand = defineCommand({
     const wanted =
       flags.digest && !flags.version ? `@${flags.digest}` : `:${flags.version || "latest"}`;
     log.info(
-      url.startsWith("oci://") ? `pulling ${url}${wanted}` : `building ${withoutLogin(url)}`,
+      url.startsWith("oci://")
+        ? `pulling ${url}${wanted}`
+        : `building ${withoutLogin(url).replace(/^(http.*?)\?.*/, "$1")}`,
     );
     const { rollbackOnFailure, reuseValues } = flags;
     const run = apply(

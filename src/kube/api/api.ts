@@ -149,7 +149,7 @@ export function createCluster(
     now: () => client.now(),
     loginFailure: () => client.loginFailure(),
     close: () => client.close(),
-    allResources: ({ signal }) => discovery.all(signal),
+    allResources: ({ signal, everyVersion }) => discovery.all(signal, everyVersion),
     resource: (kind, { signal }) => discovery.resource(kind, signal),
     preferredResource: (kind, { signal }) => discovery.preferred(kind, signal),
     invalidateDiscovery: () => discovery.invalidate(),

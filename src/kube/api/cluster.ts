@@ -59,8 +59,8 @@ export interface Cluster {
     kind: Omit<KindRef, "version">,
     options: RequestOptions,
   ): Promise<Resource | undefined>;
-  /** Every kind that is served now, each at its preferred version. */
-  allResources(options: RequestOptions): Promise<Resource[]>;
+  /** Every kind that is served now, each at its preferred version or at every one. */
+  allResources(options: RequestOptions & { everyVersion?: boolean }): Promise<Resource[]>;
   /** Makes the next miss ask the server again: call it once new CRDs are established. */
   invalidateDiscovery(): void;
   /** Undefined when the object does not exist. */

@@ -61,11 +61,12 @@ export class Discovery {
     return unlessAborted(this.findPreferred(kind), signal);
   }
 
-  async all(signal: AbortSignal): Promise<Resource[]> {
+  async all(signal: AbortSignal, everyVersion = false): Promise<Resource[]> {
     const lists = await unlessAborted(
       Promise.all(["/api", "/apis"].map((root) => this.allUnder(root))),
       signal,
     );
+    if (everyVersion) return lists.flat();
     const preferredLast = lists.flat().reverse();
     return [...new Map(preferredLast.map((it) => [`${it.group}/${it.kind}`, it])).values()];
   }

@@ -57,7 +57,7 @@ function looksLarge(layers: readonly Buffer[]): boolean {
   return layers.some((layer) => layer.length > MiB || claimed(layer) > 32 * MiB);
 }
 
-async function* gunzip(layer: Buffer, archive: string, signal: AbortSignal) {
+export async function* gunzip(layer: Buffer, archive: string, signal: AbortSignal) {
   const stream: AsyncIterable<Buffer> = createGunzip({ chunkSize: MiB }).end(layer);
   try {
     for await (const chunk of stream) {

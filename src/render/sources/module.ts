@@ -8,6 +8,7 @@ import type { Source } from "../source.js";
 export function moduleSource(module: PreparedModule, tags?: readonly string[]): Source {
   let renders = 0;
   return {
+    type: "module",
     digest: module.source.digest,
     version: module.source.version,
     async schema(input, context) {

@@ -1,17 +1,54 @@
+import type { Notice } from "../../base/context.js";
+import { hasCode } from "../../base/errors.js";
 import type { RenderContext } from "../../engine/context.js";
 import { openModule } from "../../module/open.js";
 import { prepareModule } from "../../module/prepare.js";
 import type { SourceLocation } from "../../module/types.js";
+import type { ChartOptions } from "../chart-input.js";
 import type { Source } from "../source.js";
+import type { SourceType } from "../types.js";
+import { detectType } from "./detect.js";
 import { moduleSource } from "./module.js";
 
-export interface SourceRequest extends SourceLocation {
+export interface SourceRequest extends SourceLocation, ChartOptions {
+  /** By default, the address or the content tells. */
+  type?: SourceType;
   /** A module's CUE package. By default `main`. */
   package?: string;
 }
 
 /** Fetches a source. This is the one place that knows which kinds there are. */
 export async function openSource(request: SourceRequest, context: RenderContext): Promise<Source> {
+  const type = request.type ?? (await detectType(request.url, context.cwd));
+  const source = await (type ? openAs(type, request, context) : openArtifact(request, context));
+  return request.type ? { ...source, typeGiven: true } : source;
+}
+
+/** What is in a registry is taken for a module, unless only a chart can be found there. */
+async function openArtifact(request: SourceRequest, context: RenderContext): Promise<Source> {
+  const notices: Notice[] = [];
+  try {
+    const source = await openAs("module", request, { ...context, emit: (it) => notices.push(it) });
+    for (const notice of notices) context.emit(notice);
+    return source;
+  } catch (error) {
+    const mayBeChart = hasCode(error, "OCI_ARTIFACT_TYPE", "OCI_NOT_FOUND");
+    if (!mayBeChart && !request.version?.includes("+")) throw error;
+    const held: Notice[] = [];
+    const source = await openAs("chart", request, {
+      ...context,
+      emit: (it) => held.push(it),
+    }).catch((other: unknown) => {
+      throw hasCode(other, "OCI_ARTIFACT_TYPE", "OCI_NOT_FOUND", "CHART_NOT_FOUND") ? error : other;
+    });
+    for (const notice of held) context.emit(notice);
+    return source;
+  }
+}
+
+async function openAs(type: SourceType, request: SourceRequest, context: RenderContext) {
+  if (type !== "module")
+    return (await import("./open-others.js")).openOther(type, request, context);
   // With no cache to look in, the engine is sure to be needed.
   if (context.cacheDir === undefined) await context.engine.warm();
   const folder = await openModule(request, context);

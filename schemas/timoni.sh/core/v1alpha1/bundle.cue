@@ -61,9 +61,12 @@ import "strings"
 
 // #InstanceModule says where an instance's module comes from.
 #InstanceModule: {
-	url:     string & =~"^(oci|file)://"
+	url:     string & =~"^(oci|file|(helm[+])?https?)://"
 	version: *"latest" | string
 	digest?: string
+
+	// What kind of source it is. By default its address or its content tells.
+	type?: "module" | "chart" | "kustomize" | "ytt" | "manifests"
 
 	// Whose signature it must bear, or false for none. It takes the place of --verify.
 	verify?: false | #Signer

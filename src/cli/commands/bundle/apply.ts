@@ -7,6 +7,7 @@ import {
 import { defineCommand } from "../../args/command.js";
 import { boolFlag } from "../../args/flags.js";
 import { diffFailureCode, runFlags, runOptions } from "../../args/run-flags.js";
+import { regenerateRandomFlag } from "../../args/source-flags.js";
 import { validateFlag } from "../../args/source-flags.js";
 
 export const bundleApplyCommand = defineCommand({
@@ -27,6 +28,7 @@ export const bundleApplyCommand = defineCommand({
   ],
   flags: {
     ...buildFlags,
+    regenerateRandom: regenerateRandomFlag,
     ...runFlags,
     rollbackOnFailure: boolFlag(
       "rollback-on-failure",

@@ -1,0 +1,27 @@
+import { UserError } from "../../base/errors.js";
+import { listChart } from "../../chart/repository.js";
+import { chooseVersion as fitting } from "../../chart/versions.js";
+import type { RenderContext } from "../../engine/context.js";
+import { chooseVersion } from "./policy.js";
+import type { Reference } from "./references.js";
+
+/** The version and the digest that a chart in a repository moves to. */
+export async function resolveChart({ url, policy, users }: Reference, context: RenderContext) {
+  const entries = await listChart({ url }, context);
+  const tags = entries.map((entry) => entry.version);
+  const [{ version: present }] = users;
+  const version =
+    policy.kind === "semver"
+      ? chooseVersion(present, { range: policy.range, url, tags })
+      : present.text || "latest";
+  if (users.every(({ digest }) => digest.kind === "absent")) return { version };
+  const chosen = fitting(tags, version, url);
+  const digest = entries.find((entry) => entry.version === chosen)?.digest;
+  if (digest) return { version, digest };
+  throw new UserError({
+    code: "CHART_INDEX",
+    at: present.at,
+    message: `the index of ${url} has no digest for version ${chosen}`,
+    fix: 'leave module.digest out, and pin the chart with "timoni bundle lock"',
+  });
+}

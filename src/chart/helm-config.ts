@@ -1,0 +1,51 @@
+import type { Context } from "../base/context.js";
+import { dig, type Json, listOf, textOf } from "../base/data/json.js";
+import { UserError } from "../base/errors.js";
+import { readTextFile, readUserFile } from "../base/fs/text-file.js";
+import type { TlsOptions } from "../base/net/http.js";
+import { helmFile } from "../oci/auth/helm-files.js";
+
+export interface HelmRepository {
+  name: string;
+  /** Without a final slash. */
+  url: string;
+  creds?: string;
+  tls(): Promise<TlsOptions>;
+}
+
+/** What "helm repo add" has stored. */
+export async function helmRepositories(
+  context: Pick<Context, "cwd" | "env">,
+): Promise<HelmRepository[]> {
+  const file = helmFile("HELM_REPOSITORY_CONFIG", context);
+  if (!file) return [];
+  const { parseDocument } = await import("yaml");
+  const document = parseDocument(await readTextFile(file, "."), { schema: "failsafe" });
+  const [fault] = document.errors;
+  if (fault) {
+    // The parser's message would quote the text, and so the passwords.
+    const at = { file, line: fault.linePos?.[0].line };
+    throw new UserError({
+      code: "HELM_CONFIG",
+      at,
+      message: "invalid YAML",
+      fix: "repair the file",
+    });
+  }
+  return listOf(dig(document.toJS() as Json, "repositories")).map((entry) => {
+    const field = (name: string) => textOf(dig(entry, name));
+    const content = async (name: string) =>
+      field(name) ? readUserFile(field(name), context.cwd) : undefined;
+    return {
+      name: field("name"),
+      url: field("url").replace(/\/+$/, ""),
+      creds: field("username") ? `${field("username")}:${field("password")}` : undefined,
+      tls: async () => ({
+        ca: await content("caFile"),
+        cert: await content("certFile"),
+        key: await content("keyFile"),
+        insecure: field("insecure_skip_tls_verify") === "true",
+      }),
+    };
+  });
+}

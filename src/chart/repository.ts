@@ -1,0 +1,123 @@
+import { notice } from "../base/context.js";
+import { UserError } from "../base/errors.js";
+import { resultCacheEntry } from "../base/fs/result-cache.js";
+import { limits } from "../base/limits.js";
+import { nearest } from "../base/suggest.js";
+import type { RenderContext } from "../engine/context.js";
+import type { SourceLocation } from "../module/types.js";
+import { digestOf, isDigest } from "../oci/digest.js";
+import { openBlobCache } from "../oci/registry/blob-cache.js";
+import {
+  authorizationOf,
+  checkPin,
+  credsIn,
+  download,
+  parseAddress,
+  type ServerAccess,
+  shownAddress,
+} from "./download.js";
+import { readChartArchive } from "./files.js";
+import { helmRepositories } from "./helm-config.js";
+import { type IndexEntry, readIndex } from "./index-file.js";
+import type { FetchedChart } from "./types.js";
+import { chooseVersion } from "./versions.js";
+
+/** A run reads each index once, however many charts it takes from it. */
+const indexesInRun = () => new Map<string, Promise<string>>();
+
+function splitAddress(address: string) {
+  const url = parseAddress(address.replace(/^helm\+/, "").replace(/\/+$/, ""));
+  const chart = url.pathname.slice(url.pathname.lastIndexOf("/") + 1);
+  if (!chart) {
+    const message = `helm+${shownAddress(url)} names no chart`;
+    throw new UserError({
+      code: "USAGE",
+      message,
+      fix: "write it as helm+https://REPOSITORY/CHART",
+    });
+  }
+  return { url, chart, name: `helm+${shownAddress(url)}`, index: new URL("index.yaml", url) };
+}
+
+async function accessTo(url: URL, creds: string | undefined, context: RenderContext) {
+  const repository = shownAddress(url).replace(/\/[^/]*$/, "");
+  const saved = (await helmRepositories(context)).filter((it) => it.url === repository);
+  const entry = saved.find((it) => it.creds) ?? saved[0];
+  const authorization = authorizationOf(creds ?? credsIn(url) ?? entry?.creds, context);
+  return { origin: url.origin, authorization, tls: await entry?.tls() } satisfies ServerAccess;
+}
+
+/** What the index lists for `helm+https://REPOSITORY/CHART`. */
+export async function listChart(
+  location: Pick<SourceLocation, "url" | "creds">,
+  context: RenderContext,
+): Promise<IndexEntry[]> {
+  const { url, chart, index } = splitAddress(location.url);
+  const access = await accessTo(url, location.creds, context);
+  const indexes = context.scope.shared(indexesInRun);
+  const text =
+    indexes.get(index.href) ??
+    download(index, { access, limit: limits.replyBytes }, context).then(String);
+  indexes.set(index.href, text);
+  const { entries, names } = readIndex(await text, chart, shownAddress(index));
+  if (entries.length > 0) return entries;
+  const guess = nearest(chart, names);
+  throw new UserError({
+    code: "CHART_NOT_FOUND",
+    message: `${shownAddress(index)} lists no chart named ${chart}`,
+    fix: guess ? `did you mean ${guess}?` : `it has ${names.slice(0, 10).join(", ") || "none"}`,
+  });
+}
+
+/**
+ * Fetches a chart from a repository. Its digest is that of its archive. With `fixed`, as for a
+ * subchart's exact version, what that version was when it was last fetched is taken unasked.
+ */
+export async function fetchFromRepository(
+  location: SourceLocation & { fixed?: boolean },
+  context: RenderContext,
+): Promise<FetchedChart> {
+  const { url, name, index } = splitAddress(location.url);
+  const cache = openBlobCache(context.cacheDir, "layers");
+  const wanted = location.range ?? (location.version || undefined);
+  const open = async (archive: Buffer, digest: string) => {
+    const files = await readChartArchive(archive, name, context);
+    return { files, label: name, repository: name, digest };
+  };
+  const memo = location.fixed ? resultCacheEntry(["chart", name, wanted], context) : undefined;
+  const pin = location.locked ? location.expected : wanted ? memo?.read() : location.digest;
+  const pinned = isDigest(pin) && cache.read(pin);
+  if (pinned && isDigest(pin)) return open(pinned, pin);
+
+  const entries = await listChart(location, context);
+  const byDigest =
+    !wanted && location.digest && entries.find((it) => it.digest === location.digest);
+  const versions = entries.map((it) => it.version);
+  const version = byDigest ? byDigest.version : chooseVersion(versions, wanted, name);
+  if (version !== wanted) context.emit(notice(`chose version ${version} of ${name}`));
+  const entry = entries.find((it) => it.version === version) as IndexEntry;
+  if (entry.url.startsWith("oci://")) {
+    const { fetchTagged } = await import("./registry.js");
+    const chart = await fetchTagged(entry.url, context);
+    checkPin(name, chart.digest, location.digest);
+    return { ...chart, label: name, repository: name };
+  }
+  const cached = entry.digest ? cache.read(entry.digest) : undefined;
+  const access = await accessTo(url, location.creds, context);
+  const limit = limits.sourceBytes;
+  const archive =
+    cached ?? (await download(parseAddress(entry.url, index), { access, limit }, context));
+  const digest = digestOf(archive);
+  if (entry.digest && entry.digest !== digest) {
+    throw new UserError({
+      code: "DIGEST_MISMATCH",
+      message: `the archive of ${name} ${version} has the digest ${digest}, but the index says ${entry.digest}`,
+      fix: "try again, and then tell the repository's owner",
+    });
+  }
+  checkPin(name, digest, location.digest);
+  const chart = await open(archive, digest);
+  if (!cached) cache.write(digest, archive);
+  memo?.write(digest);
+  return chart;
+}

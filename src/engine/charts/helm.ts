@@ -1,0 +1,65 @@
+import type { JsonObject } from "../../base/data/json.js";
+import { defineFileOperation } from "./files.js";
+import type { YamlDocument } from "./yaml.js";
+
+/** What templates see as `.Release`, besides the name and the namespace. */
+export interface Release {
+  isInstall: boolean;
+  isUpgrade: boolean;
+  revision: number;
+}
+
+/** One result of a random function. Those with the same first three fields go by their order. */
+export interface Draw {
+  template: string;
+  function: string;
+  /** A hash. */
+  arguments: string;
+  /** JSON. */
+  value: string;
+}
+
+export type LookupQuery = [apiVersion: string, kind: string, namespace: string, name: string];
+
+/** `Request` in engine/charts/helm. */
+export interface ChartRequest {
+  /** JSON, in which a number is an int64 unless it has a fraction or an exponent. */
+  values: string;
+  release: Release & { name: string; namespace: string };
+  kubeVersion: string;
+  apiVersions: readonly string[];
+  /** Stops after the values have been merged and checked. */
+  valuesOnly?: boolean;
+  /** What the cluster answered, as JSON, by the parts of a query with spaces between them. */
+  lookups?: Readonly<Record<string, string>>;
+  draws?: readonly Draw[];
+  /** Unused RSA keys as PEM, by their size. */
+  keys?: Readonly<Record<number, readonly string[]>>;
+  /** The draws and lookups have been changed, to find the fields that depend on them. */
+  altered?: boolean;
+}
+
+/** A call cannot wait for the host, so even one that failed says what it asked for. */
+export interface ChartResult {
+  error?: string;
+  violations?: { path: string[]; message: string }[];
+  /** The file of each template, by the name that Helm gives it. */
+  templates: Record<string, string>;
+  /** The files under `crds/` of the chart and its enabled subcharts. */
+  crds?: string[];
+  /** Each `file` is a key of `templates`. */
+  documents?: YamlDocument[];
+  notes?: string;
+  values?: JsonObject;
+  /** What Helm logged, a line each. */
+  warnings?: string;
+  lookups?: LookupQuery[];
+  draws?: Draw[];
+  /** The size of a key that was lacking. */
+  needsKey?: number;
+}
+
+/** The bridge puts this many characters before the first line of each template but partials. */
+export const addedColumns = '{{enter "000000" .}}'.length;
+
+export const renderChart = defineFileOperation<ChartRequest, ChartResult>("renderChart");

@@ -1,0 +1,111 @@
+import { once } from "../base/concurrency.js";
+import type { JsonObject } from "../base/data/json.js";
+import { apiVersionOf, splitApiVersion } from "../base/data/object.js";
+import { UserError } from "../base/errors.js";
+import type { Release } from "../engine/charts/helm.js";
+import type { RenderContext } from "../engine/context.js";
+import { tolerate } from "../kube/api/errors.js";
+import type { ChartInput, ClusterView } from "../render/chart-input.js";
+import { type InstanceRequest, type Rendered, renderInstance } from "../render/pipeline.js";
+import type { Source } from "../render/source.js";
+import { phase } from "./run-context.js";
+import { currentRevision, nextRevision, readStored, type Stored } from "./store/history.js";
+import { type InstanceRecord, neverInstalled } from "./store/record.js";
+import { readRecord } from "./store/records.js";
+import { openRevision, type StoredRevision } from "./store/revision.js";
+import type { InstanceContext } from "./types.js";
+
+export interface ClusterRenderRequest extends InstanceRequest {
+  /** The instance's record, or null for none, where the caller has read it already. */
+  record?: InstanceRecord | null;
+}
+
+/**
+ * Renders an instance for the cluster that it is to be applied to, given what is stored there.
+ * A `release` in the request overrules the one that follows from the instance's history.
+ */
+export async function renderForCluster(
+  source: Source,
+  { record: known, ...request }: ClusterRenderRequest,
+  context: InstanceContext & RenderContext,
+): Promise<Rendered> {
+  const key = { name: request.name, namespace: request.namespace };
+  const { stored, record } = await phase(context, "reading the record", async (context) => {
+    if (known === null) return {};
+    if (source.type !== "chart") return { record: known ?? (await readRecord(key, context)) };
+    // The apply itself warns of a damaged revision.
+    const stored = await readStored(key, { ...context, emit() {} });
+    return { stored, record: stored.record };
+  });
+  checkType(source, record);
+  const history = stored && releaseAfter(stored);
+  if (history && request.release) delete history.installed;
+  const release = request.release ?? history?.release;
+  const cluster = viewOf(context);
+  return renderInstance(source, { ...history, ...request, release, cluster }, context);
+}
+
+/** A mistyped path could otherwise prune all of an instance. */
+function checkType({ type, typeGiven }: Source, record: InstanceRecord | undefined): void {
+  const installed = record?.module.type ?? "module";
+  if (!record || installed === type || typeGiven) return;
+  throw new UserError({
+    code: "SOURCE_TYPE",
+    message: `instance "${record.name}" was applied from a source of the type ${installed}, but this one's type is ${type}`,
+    fix: `check the path; to change the type, pass --type ${type}, or set module.type in a bundle`,
+  });
+}
+
+function releaseAfter(stored: Stored): Pick<ChartInput, "release" | "installed" | "draws"> {
+  const { record, revisions } = stored;
+  // A run that failed may have written its random values, so the latest ones count.
+  const latest = revisions.at(-1);
+  const draws = latest && openRevision(latest).render.release?.draws;
+  if (neverInstalled(record)) return { draws };
+  const current = record?.run ? undefined : currentRevision(stored);
+  const installed = current && openRevision(current).render.release;
+  const release: Release = { isInstall: false, isUpgrade: true, revision: nextNumber(stored) };
+  return { release, installed, draws };
+}
+
+/** The numbers may continue those of Helm. A rollback's render has an old one, but takes one too. */
+function nextNumber(stored: Stored): number {
+  const isApply = ({ operation }: StoredRevision) => operation !== "rollback";
+  const applied = stored.revisions.findLast(isApply) ?? stored.revisions.at(-1);
+  const number = applied && openRevision(applied).render.release?.revision;
+  const next = nextRevision(stored);
+  return applied && number ? number + next - applied.revision : Math.max(next, 2);
+}
+
+function viewOf(outer: InstanceContext): ClusterView {
+  const { cluster } = outer;
+  return {
+    apiVersions: once(() =>
+      phase(outer, "reading the cluster's APIs", async ({ signal }) => {
+        const served = await cluster.allResources({ signal, everyVersion: true });
+        return served.flatMap((it) => [apiVersionOf(it), `${apiVersionOf(it)}/${it.kind}`]);
+      }),
+    ),
+    lookup: ([apiVersion, kind, namespace, name]) =>
+      phase(
+        outer,
+        `looking up ${kind} ${name}`.trimEnd(),
+        async ({ signal }): Promise<JsonObject> => {
+          const resource = await cluster.resource(
+            { ...splitApiVersion(apiVersion), kind },
+            { signal },
+          );
+          if (!resource) return {};
+          const within = resource.namespaced ? namespace : "";
+          if (name) {
+            if (resource.namespaced && !within) return {};
+            return (await cluster.get({ ...resource, namespace: within, name }, { signal })) ?? {};
+          }
+          const list = await cluster
+            .list(resource, { namespace: within, signal })
+            .catch(tolerate(404));
+          return list ? { apiVersion, kind: `${kind}List`, metadata: {}, items: list.items } : {};
+        },
+      ),
+  };
+}

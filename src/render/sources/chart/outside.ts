@@ -1,0 +1,192 @@
+import { generateKeyPair, X509Certificate } from "node:crypto";
+import { promisify } from "node:util";
+import { mapConcurrently } from "../../../base/concurrency.js";
+import { warning } from "../../../base/context.js";
+import {
+  dig,
+  isObject,
+  type Json,
+  type JsonObject,
+  listOf,
+  parseJson,
+  stringifyJson,
+  textOf,
+} from "../../../base/data/json.js";
+import type { ChartRequest, ChartResult, Draw } from "../../../engine/charts/helm.js";
+import type { RenderContext } from "../../../engine/context.js";
+import type { Outside } from "../../chart-input.js";
+import type { SourceInput } from "../../source.js";
+
+/** Draws that a render no longer uses are kept, in case a later one does: a volume may know them. */
+const mostUnused = 100;
+/** Shorter random text is usually the end of a name, and messages would be unreadable without it. */
+const shortestSecret = 8;
+const renewalDays = 30;
+
+/** What a chart takes from beyond its files and values: random values, and the cluster's objects. */
+export class OutsideInputs {
+  readonly #input: SourceInput;
+  readonly #context: RenderContext;
+  readonly #remembered: readonly Draw[];
+  #draws: readonly Draw[];
+  readonly #answers: Record<string, string> = {};
+  #keys: Record<number, string[]> = {};
+  #keysAtOnce = 2;
+
+  constructor(input: SourceInput, context: RenderContext) {
+    [this.#input, this.#context] = [input, context];
+    const { replay } = input;
+    this.#remembered = input.draws ?? [];
+    this.#draws = replay ? alteredDraws(replay) : this.#remembered;
+    for (const [query, answer] of Object.entries(replay?.outside.lookups ?? {})) {
+      const alter = replay?.alter === "secrets" && isSecretQuery(query);
+      this.#answers[query] = alter ? alteredSecrets(answer) : answer;
+    }
+  }
+
+  get hasAnswers(): boolean {
+    return Object.values(this.#answers).some((answer) => answer !== "{}");
+  }
+
+  forRequest(): Pick<ChartRequest, "lookups" | "draws" | "keys" | "altered"> {
+    const altered = this.#input.replay !== undefined;
+    return { lookups: this.#answers, draws: this.#draws, keys: this.#keys, altered };
+  }
+
+  /** Gets what a render lacked. True if that calls for another render. */
+  async supply({ lookups = [], draws = [], needsKey }: ChartResult): Promise<boolean> {
+    const { cluster, replay } = this.#input;
+    if (!replay) this.#draws = [...draws, ...without(this.#draws, draws)];
+    // A key must not be used twice.
+    this.#keys = {};
+    const open = lookups.filter((query) => !(query.join(" ") in this.#answers));
+    const found = await mapConcurrently(open, 16, async (query) => {
+      const answer = (await cluster?.lookup(query)) ?? {};
+      if (isSecretQuery(query.join(" "))) this.#addSecrets(secretTexts(answer));
+      return (this.#answers[query.join(" ")] = stringifyJson(answer));
+    });
+    if (found.some((answer) => answer !== "{}")) return true;
+    if (!needsKey) return false;
+    const count = needsKey > 2048 ? this.#keysAtOnce / 2 : this.#keysAtOnce;
+    this.#keysAtOnce *= 2;
+    this.#keys[needsKey] = await Promise.all(Array.from({ length: count }, () => rsaKey(needsKey)));
+    return true;
+  }
+
+  used({ draws = [], lookups = [] }: ChartResult): Omit<Outside, "release" | "apiVersions"> {
+    if (!this.#input.replay) {
+      this.#addSecrets(draws.flatMap(drawnSecrets));
+      this.#warnOfExpiry(draws.filter((it) => this.#remembered.some((old) => same(old, it))));
+    }
+    const queries = lookups.map((query) => query.join(" "));
+    return {
+      draws,
+      fresh: without(draws, this.#remembered),
+      lookups: Object.fromEntries(queries.map((it) => [it, this.#answers[it] ?? "{}"])),
+      secret:
+        draws.length > 0 || queries.some((it) => isSecretQuery(it) && this.#answers[it] !== "{}"),
+    };
+  }
+
+  #addSecrets(texts: readonly string[]): void {
+    for (const text of texts) {
+      if (text.length >= shortestSecret) this.#context.scope.secrets.add(text);
+    }
+  }
+
+  #warnOfExpiry(draws: readonly Draw[]): void {
+    for (const { template, value } of draws.filter((it) => it.value.startsWith('{"Cert"'))) {
+      const { validFrom, validTo } = new X509Certificate(textOf(dig(parseJson(value), "Cert")));
+      const [start, end] = [Date.parse(validFrom), Date.parse(validTo)];
+      if (end - Date.now() > Math.min(renewalDays * 86_400_000, (end - start) / 3)) continue;
+      const ends = `${end < Date.now() ? "expired" : "expires"} on ${new Date(end).toISOString().slice(0, 10)}`;
+      const fix =
+        "apply with --regenerate-random, which draws all of the chart's random values anew";
+      this.#context.emit(warning(`a certificate that ${template} made ${ends}`, { fix }));
+    }
+  }
+}
+
+export function drawsToKeep(used: readonly Draw[], earlier: readonly Draw[] = []): Draw[] {
+  return [...used, ...without(earlier, used).slice(0, mostUnused)];
+}
+
+function same(a: Draw, b: Draw): boolean {
+  return (["template", "function", "arguments", "value"] as const).every(
+    (key) => a[key] === b[key],
+  );
+}
+
+/** Each of `removed` takes away one equal draw. */
+function without(draws: readonly Draw[], removed: readonly Draw[]): Draw[] {
+  const counts = new Map<string, number>();
+  const keyOf = (it: Draw) => [it.template, it.function, it.arguments, it.value].join("\0");
+  for (const key of removed.map(keyOf)) counts.set(key, (counts.get(key) ?? 0) + 1);
+  return draws.filter((draw) => {
+    const left = counts.get(keyOf(draw)) ?? 0;
+    counts.set(keyOf(draw), left - 1);
+    return left <= 0;
+  });
+}
+
+async function rsaKey(modulusLength: number): Promise<string> {
+  const { privateKey } = await promisify(generateKeyPair)("rsa", { modulusLength });
+  return privateKey.export({ type: "pkcs1", format: "pem" }).toString();
+}
+
+function isSecretQuery(query: string): boolean {
+  return query.startsWith("v1 Secret ");
+}
+
+function secretsIn(answer: Json): JsonObject[] {
+  return [answer, ...listOf(dig(answer, "items"))].flatMap((it) => {
+    const data = dig(it, "data");
+    return isObject(data) ? [data] : [];
+  });
+}
+
+function secretTexts(answer: Json): string[] {
+  const values = secretsIn(answer).flatMap((data) => Object.values(data));
+  return values.map((value) => Buffer.from(textOf(value), "base64").toString());
+}
+
+function drawnSecrets(draw: Draw): string[] {
+  const value = parseJson(draw.value);
+  if (draw.function === "now" || draw.function === "ago") return [];
+  return [textOf(isObject(value) ? value.Key : value)];
+}
+
+/** Changes every letter and digit, and keeps the length. */
+function shifted(text: string): string {
+  const last = { "9": "0", z: "a", Z: "A" } as Record<string, string>;
+  const next = (char: string) => last[char] ?? String.fromCharCode(char.charCodeAt(0) + 1);
+  const changed = text.replace(/[A-Za-z\d]/g, next);
+  return changed === text ? `${text}x` : changed;
+}
+
+function alteredSecrets(answer: string): string {
+  const parsed = parseJson(answer);
+  for (const data of secretsIn(parsed)) {
+    for (const [key, value] of Object.entries(data)) {
+      const text = Buffer.from(textOf(value), "base64").toString("latin1");
+      if (text) data[key] = Buffer.from(shifted(text), "latin1").toString("base64");
+    }
+  }
+  return stringifyJson(parsed);
+}
+
+function alteredDraws({ outside, alter }: NonNullable<SourceInput["replay"]>): Draw[] {
+  const change = (value: Json, name: string): Json => {
+    if (typeof value === "number") return value + 1;
+    if (isObject(value))
+      return { Cert: shifted(textOf(value.Cert)), Key: shifted(textOf(value.Key)) };
+    if (name !== "now") return shifted(textOf(value));
+    // Another year, month, day, hour, minute and second.
+    return new Date(Date.parse(textOf(value)) + (400 * 86_400 + 3661) * 1000).toISOString();
+  };
+  return outside.draws.map((draw) =>
+    alter === "secrets" || outside.fresh.includes(draw)
+      ? { ...draw, value: stringifyJson(change(parseJson(draw.value), draw.function)) }
+      : draw,
+  );
+}

@@ -1,0 +1,109 @@
+import { shownFile } from "../../../chart/metadata.js";
+import { UserError } from "../../../base/errors.js";
+import {
+  type ChartRequest,
+  type ChartResult,
+  type Release,
+  renderChart,
+} from "../../../engine/charts/helm.js";
+import { parseYamlFiles } from "../../../engine/charts/yaml.js";
+import type { RenderContext } from "../../../engine/context.js";
+import { defaultKubeVersion } from "../../../module/evaluate.js";
+import type { Outside } from "../../chart-input.js";
+import type { SourceInput } from "../../source.js";
+import { mayCache, type Merged, mergedJson } from "../merged-values.js";
+import { type Item, itemsOf } from "../plain-objects.js";
+import { definedApiVersions, offlineApiVersions } from "./capabilities.js";
+import { OutsideInputs } from "./outside.js";
+import type { Chart } from "./types.js";
+
+export interface ChartRun {
+  result: ChartResult;
+  /** The objects of `crds/`. */
+  crds: Item[];
+  outside: Outside;
+}
+
+const firstRelease: Release = { isInstall: true, isUpgrade: false, revision: 1 };
+const mostRounds = 20;
+
+/**
+ * Renders a chart. The engine cannot wait for the cluster, so it reports what it lacked, and is
+ * called again with that until it lacks nothing.
+ */
+export async function runChart(
+  chart: Chart,
+  input: SourceInput & { given: Merged; valuesOnly?: boolean; skipCrds?: boolean },
+  context: RenderContext,
+): Promise<ChartRun> {
+  const { name, namespace, cluster, replay, valuesOnly } = input;
+  const { isInstall, isUpgrade, revision } =
+    replay?.outside.release ?? input.release ?? firstRelease;
+  const release = { isInstall, isUpgrade, revision };
+  const known = new Set([
+    ...(replay?.outside.apiVersions ?? (await cluster?.apiVersions()) ?? offlineApiVersions),
+    ...(input.apiVersions ?? []),
+  ]);
+  const outside = new OutsideInputs(input, context);
+  for (let round = 0; round < mostRounds; round++) {
+    const request: ChartRequest = {
+      values: mergedJson(input.given, asHelmReadsIt),
+      release: { ...release, name, namespace },
+      kubeVersion: kubeVersionOf(input, context),
+      apiVersions: [...known].sort(),
+      valuesOnly,
+    };
+    // A result that used no random value and no answer of the cluster follows from the request.
+    const caching = mayCache(input.layers) &&
+      !outside.hasAnswers && {
+        key: request,
+        keep: ({ draws, needsKey, error }: ChartResult) => !draws && !needsKey && !error,
+      };
+    const whole = { ...request, ...outside.forRequest() };
+    const result = await renderChart(chart.files, whole, context, caching);
+
+    const crds = input.skipCrds || valuesOnly ? [] : await readCrds(chart, result, context);
+    // As in "helm template", these count only for a cluster.
+    const added = cluster ? definedApiVersions(crds.map(({ value }) => value)) : [];
+    const isNews = added.some((entry) => !known.has(entry));
+    for (const entry of added) known.add(entry);
+    if ((await outside.supply(result)) || isNews) continue;
+
+    const used = { ...outside.used(result), release, apiVersions: request.apiVersions };
+    if (result.error || result.violations || result.documents?.some(({ error }) => error)) {
+      const { chartError } = await import("./errors.js");
+      throw chartError(result, chart, { ...input, outside: used });
+    }
+    return { result, crds, outside: used };
+  }
+  throw new UserError({
+    code: "INVALID_CHART",
+    message: `${chart.files.label} still looks up further objects after ${mostRounds} renders`,
+    fix: "look for a lookup whose name comes from the result of another",
+  });
+}
+
+function kubeVersionOf({ kubeVersion }: SourceInput, { env }: RenderContext): string {
+  return kubeVersion || env.TIMONI_KUBE_VERSION || defaultKubeVersion;
+}
+
+/** Helm makes a float64 of every number in a values file, and templates count on that. */
+function asHelmReadsIt({ text = "null", assigned }: Merged): string {
+  return !assigned && /^-?\d{1,15}$/.test(text) ? `${text}.0` : text;
+}
+
+async function readCrds({ files }: Chart, { crds }: ChartResult, context: RenderContext) {
+  if (!crds) return [];
+  const documents = await parsedOnce(files.only(crds), context);
+  return itemsOf(documents, (name) => shownFile(files.label, name));
+}
+
+const parsedInRun = () => new Map<string, ReturnType<typeof parseYamlFiles>>();
+
+/** CRDs can be megabytes, and a chart is rendered several times in a run. */
+function parsedOnce(files: Chart["files"], context: RenderContext) {
+  const all = context.scope.shared(parsedInRun);
+  const parsed = all.get(files.fingerprint()) ?? parseYamlFiles(files, {}, context);
+  all.set(files.fingerprint(), parsed);
+  return parsed;
+}

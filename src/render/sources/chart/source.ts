@@ -1,0 +1,151 @@
+import { createHash } from "node:crypto";
+import { notice, warning } from "../../../base/context.js";
+import { dig, isObject, stringifyJson } from "../../../base/data/json.js";
+import { compareRefs, type KubeObject, refOf } from "../../../base/data/object.js";
+import { hasCode, UserError } from "../../../base/errors.js";
+import { readMetadata, shownFile } from "../../../chart/metadata.js";
+import type { FetchedChart } from "../../../chart/types.js";
+import { SourceFiles } from "../../../engine/charts/files.js";
+import type { ChartResult } from "../../../engine/charts/helm.js";
+import type { RenderContext } from "../../../engine/context.js";
+import type { ChartOptions } from "../../chart-input.js";
+import type { Source, SourceInput, SourceOutput } from "../../source.js";
+import type { ModuleReference } from "../../types.js";
+import { describeValues, mergedCue, mergeLayers } from "../merged-values.js";
+import { type Item, itemAt, noExpressions, plainOutput, withAnnotation } from "../plain-objects.js";
+import { drawsToKeep } from "./outside.js";
+import { type ChartRun, runChart } from "./run.js";
+import type { Chart } from "./types.js";
+
+/** A Helm chart as a source. */
+export function chartSource(
+  fetched: FetchedChart,
+  options: ChartOptions,
+  { emit }: RenderContext,
+): Source {
+  const { label, repository, digest, annotations } = fetched;
+  const metadata = readMetadata(fetched.files, label);
+  const chart = { files: new SourceFiles(label, fetched.files), metadata };
+  const { name, version } = metadata;
+  const module: ModuleReference = { name, repository, version, digest, type: "chart" };
+  if (annotations) module.annotations = annotations;
+  const at = { file: shownFile(label, "Chart.yaml") };
+  if (!/^v[12]$/.test(metadata.apiVersion)) {
+    const message = `the chart's apiVersion is ${metadata.apiVersion}, and only v1 and v2 are supported`;
+    throw new UserError({ code: "INVALID_CHART", at, message });
+  }
+  if (metadata.type === "library") {
+    const message = "a library chart cannot be installed";
+    throw new UserError({
+      code: "INVALID_CHART",
+      at,
+      message,
+      fix: "use a chart that depends on it",
+    });
+  }
+  if (metadata.deprecated) emit(warning(`the chart ${name} is deprecated`));
+
+  const ownsValuesKey = /^values:/m.test(fetched.files.get("values.yaml")?.toString() ?? "");
+  const givenValues = ({ layers }: SourceInput, context: RenderContext) =>
+    mergeLayers(layers, { ownsValuesKey }, context);
+  return {
+    type: "chart",
+    digest,
+    version,
+    schema: async (_, context) => (await import("./values.js")).chartSchema(chart, context),
+    async finalValues(input, context) {
+      const given = await givenValues(input, context);
+      const { result } = await runChart(chart, { ...input, given, valuesOnly: true }, context);
+      const { globalOf, presetFinder } = await import("./values.js");
+      const presetAt = await presetFinder(chart, context);
+      return describeValues(result.values ?? {}, {
+        ...input,
+        given,
+        presetAt,
+        copiedFrom: globalOf,
+      });
+    },
+    async render(input, context) {
+      const given = await givenValues(input, context);
+      if (given.fields?.size && !input.replay) {
+        const { hintAtUnknownKeys } = await import("./values.js");
+        await hintAtUnknownKeys(chart, given, context);
+      }
+      const whole = {
+        ...input,
+        given,
+        skipCrds: options.skipCrds,
+        apiVersions: [...(input.apiVersions ?? []), ...(options.apiVersions ?? [])],
+        draws: options.regenerateRandom ? [] : input.draws,
+      };
+      const run =
+        (await runAsInstalled(chart, whole, context)) ?? (await runChart(chart, whole, context));
+      return outputOf(run, { chart, module, values: mergedCue(given), input: whole }, context);
+    },
+    evaluate: () => noExpressions("chart"),
+  };
+}
+
+/** Templates can read the release's number, so only a render with the old one shows a change. */
+async function runAsInstalled(
+  chart: Chart,
+  input: Parameters<typeof runChart>[1],
+  context: RenderContext,
+) {
+  const { installed, replay } = input;
+  if (!installed || replay) return undefined;
+  try {
+    const run = await runChart(chart, { ...input, release: installed }, context);
+    return digestOf(run.result) === installed.digest ? run : undefined;
+  } catch (error) {
+    if (hasCode(error, "INVALID_CHART", "CHART_LOOKUP")) return undefined;
+    throw error;
+  }
+}
+
+function digestOf({ documents = [] }: ChartResult): string {
+  const text = stringifyJson(documents.map(({ value }) => value));
+  return createHash("sha256").update(text).digest("hex");
+}
+
+function outputOf(
+  { result, crds, outside }: ChartRun,
+  about: { chart: Chart; module: ModuleReference; values: string; input: SourceInput },
+  { emit }: RenderContext,
+): SourceOutput {
+  const { chart, module, values, input } = about;
+  for (const line of new Set(result.warnings?.split("\n"))) {
+    // Helm ends some of these with the value, which may hold a secret.
+    const text = line.replace(/^(warning|WARN):? /i, "").replace(/ \(map\[.*| value=.*/, "");
+    if (text) emit(notice(text));
+  }
+  // The mark makes Go Timoni spare CRDs too. What `build` prints stays as Helm renders it.
+  const spared = (item: Item) =>
+    input.cluster && isObject(item.value)
+      ? { ...item, value: withAnnotation(item.value, "action.timoni.sh/prune", "disabled") }
+      : item;
+  const items = renderedItems(result, chart);
+  const draws = drawsToKeep(outside.draws, input.draws);
+  const distinctCrds = new Map(crds.map((item) => [stringifyJson(item.value), item]));
+  return {
+    ...plainOutput(module, { items, crds: [...distinctCrds.values()].map(spared), values }, input),
+    helmHooks: true,
+    release: { ...outside.release, digest: digestOf(result), ...(draws.length > 0 && { draws }) },
+    ...(result.notes?.trim() && { notes: result.notes }),
+    outside,
+  };
+}
+
+/** In the order in which they are applied. */
+function renderedItems({ documents = [], templates }: ChartResult, { files }: Chart): Item[] {
+  const items = documents.map(({ file, value }) =>
+    itemAt(value, { file: shownFile(files.label, templates[file] ?? file) }),
+  );
+  const isWhole = ({ value }: Item) =>
+    [dig(value, "apiVersion"), dig(value, "kind"), dig(value, "metadata", "name")].every(
+      (field) => typeof field === "string",
+    );
+  const ref = ({ value }: Item) => ({ ...refOf(value as KubeObject), namespace: "" });
+  const sorted = items.filter(isWhole).sort((a, b) => compareRefs(ref(a), ref(b)));
+  return [...sorted, ...items.filter((item) => !isWhole(item))];
+}
