@@ -14,12 +14,38 @@ export const bridges = JSON.parse(
 
 /** The changes that a bridge makes to a copy of its dependencies: one, or a list. NOTICE names them. */
 const patches = {
-  // The loader of v0.17 cannot find cue.mod/gen through load.Config.FS; that of v0.18 can.
-  classic: {
-    file: "cuelang.org/go/cue/load/import.go",
-    before: "l.cfg.modFile != nil && fromModule.Path() ==",
-    insert: "fromModule.IsLocal() || ",
-  },
+  // v0.18 needs none of these.
+  classic: [
+    // The loader cannot find cue.mod/gen through load.Config.FS.
+    {
+      file: "cuelang.org/go/cue/load/import.go",
+      before: "l.cfg.modFile != nil && fromModule.Path() ==",
+      insert: "fromModule.IsLocal() || ",
+    },
+    // The parser compares each illegal character's error with all the earlier ones.
+    {
+      file: "cuelang.org/go/cue/parser/parser.go",
+      before: "p.errors = errors.Append(p.errors, errors.Newf(pos, msg, args...))",
+      insert: "if len(errors.Errors(p.errors)) >= 100 { return }; ",
+    },
+    // The evaluator searches a struct's fields one by one.
+    {
+      file: "cuelang.org/go/internal/core/adt/arcindex.go",
+      content: fs.readFileSync(join(engineDir, "_patches", "arcindex.go"), "utf8"),
+    },
+    {
+      file: "cuelang.org/go/internal/core/adt/composite.go",
+      before: "Structs []StructInfo\n",
+      insert: "arcIndex *arcIndex; ",
+    },
+    ...["internal/core/adt/composite.go", "internal/core/adt/fields.go", "cue/query.go"].map(
+      (file) => ({
+        file: `cuelang.org/go/${file}`,
+        before: ` {\n\t\t${file.startsWith("cue/") ? "\t" : ""}if a.Label == f {`,
+        insert: "ToSearch(f)",
+      }),
+    ),
+  ],
   // math.MultipleOf of v0.18 takes a remainder at unlimited precision, which the last tagged
   // release of apd refuses.
   current: {
@@ -98,7 +124,8 @@ export function bridgeLicences() {
   return sections.join(`\n${"-".repeat(80)}\n`).replaceAll("\r", "");
 }
 
-function applyPatch(vendor, { file, before, insert }) {
+function applyPatch(vendor, { file, content, before, insert }) {
+  if (content) return fs.writeFileSync(join(vendor, file), content);
   const source = fs.readFileSync(join(vendor, file), "utf8");
   if (!source.includes(before)) throw new Error(`${file} has changed: is its patch still needed?`);
   fs.writeFileSync(join(vendor, file), source.replaceAll(before, insert + before));
