@@ -32,7 +32,7 @@ async function restore(request: RollbackRequest, outer: ActionContext) {
 }
 
 export async function remove(
-  request: InstanceName & Pick<DeleteOptions, "dryRun" | "wait" | "noHooks">,
+  request: InstanceName & Pick<DeleteOptions, "dryRun" | "wait" | "noHooks" | "keepObjects">,
   outer: ActionContext,
 ) {
   const { key, context } = await openInstance(request, outer);

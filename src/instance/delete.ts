@@ -18,6 +18,7 @@ import type { RemovalRules } from "./plan/removal-rules.js";
 import { type InstanceRun, phase } from "./run-context.js";
 import { recordEnding } from "./run/ending.js";
 import { previewHooks, removeFinishedHooks, runHooks } from "./run/hooks.js";
+import { letGo } from "./run/let-go.js";
 import { withLock } from "./run/locking.js";
 import { removeObjects, throwFailures } from "./run/remove.js";
 import { type CopyRequest, saveCopy } from "./run/save-copy.js";
@@ -46,6 +47,8 @@ export interface DeleteOptions extends InstanceKey, DeletedTogether {
   /** Default true. */
   wait?: boolean;
   noHooks?: boolean;
+  /** Remove only what is stored of the instance, and leave its objects to another tool. */
+  keepObjects?: boolean;
   /** It rolls the install back: what any kept revision took over is given back. */
   spareTakenOver?: boolean;
   /** The plan of the bundle's run that deletes it. */
@@ -113,6 +116,11 @@ export async function deleteInstance(
       await runHooks("post-delete", withHooks, result, run);
     };
     const job = { stored, refs, rules, wait, report, afterObjects, firstPart: options.firstPart };
+    if (options.keepObjects) {
+      const release = () => letGo(refs, { dryRun, report }, run);
+      await (dryRun ? release() : removeInstance({ ...job, refs: [], afterObjects: release }, run));
+      return result;
+    }
     run.emit({ type: "delete-started", instance, count: refs.length, dryRun });
     if (dryRun) {
       await previewHooks("pre-delete", withPreHooks, result, run);

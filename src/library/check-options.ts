@@ -66,6 +66,7 @@ const sharedRules = {
   historyMax: from(0),
   rollbackOnFailure: flag,
   dryRun: flag,
+  keepObjects: flag,
   drift: flag,
 } satisfies Record<string, Rule>;
 
@@ -74,6 +75,7 @@ export const instanceRules: Rules<
     Public.VetOptions &
     Public.ApplyOptions &
     Public.RollbackOptions &
+    Public.DeleteOptions &
     Public.StatusOptions &
     Public.ListOptions
 > = {
@@ -99,7 +101,8 @@ export const bundleRules: Rules<
     Public.ExportBundleOptions &
     Public.ApplyBundleOptions &
     Public.BundleStatusOptions &
-    Public.RollbackBundleOptions
+    Public.RollbackBundleOptions &
+    Public.DeleteBundleOptions
 > = {
   ...sharedRules,
   files: someTexts,

@@ -76,10 +76,10 @@ export const rollback: Operation<Options.RollbackOptions, Public.RunResult> = {
 export const remove: Operation<Options.DeleteOptions, Public.DeleteResult> = {
   rules,
   required: ["name"],
-  async run({ name, namespace, dryRun, wait, noHooks }, context) {
+  async run({ name, namespace, dryRun, wait, noHooks, keepObjects }, context) {
     const { remove } = await import("../actions/installed.js");
     return deletionJson(
-      await remove({ name, namespace, dryRun, wait, noHooks }, about(name, context)),
+      await remove({ name, namespace, dryRun, wait, noHooks, keepObjects }, about(name, context)),
     );
   },
 };

@@ -135,6 +135,8 @@ export interface DeleteOptions extends InstanceOptions {
   wait?: boolean;
   /** Runs no hooks. */
   noHooks?: boolean;
+  /** Removes the record and the history, and leaves the objects to another tool. */
+  keepObjects?: boolean;
   /** Deletes nothing, and tells what would go. */
   dryRun?: boolean;
 }
@@ -235,6 +237,8 @@ export interface DeleteBundleOptions extends InstalledOptions {
   wait?: boolean;
   /** Runs no hooks. */
   noHooks?: boolean;
+  /** Removes the record and the history, and leaves the objects to another tool. */
+  keepObjects?: boolean;
   /** Deletes nothing, and tells what would go. */
   dryRun?: boolean;
 }

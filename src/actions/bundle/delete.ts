@@ -15,6 +15,7 @@ export interface BundleDeleteOptions extends InstalledOptions {
   /** Default true. */
   wait?: boolean;
   noHooks?: boolean;
+  keepObjects?: boolean;
   concurrency?: number;
 }
 

@@ -99,7 +99,10 @@ export function removeMembers(
     begun?: readonly InstanceOutcome[];
   },
   options: ScheduleLimits &
-    Pick<DeleteOptions, "wait" | "noHooks" | "plan" | "keepCopy" | "spareTakenOver" | "firstPart">,
+    Pick<
+      DeleteOptions,
+      "keepObjects" | "wait" | "noHooks" | "plan" | "keepCopy" | "spareTakenOver" | "firstPart"
+    >,
 ): Promise<InstanceOutcome[]> {
   const { members, doomed, begun = [] } = given;
   const graph = reverseGraph(memberGraph(members));
@@ -108,8 +111,8 @@ export function removeMembers(
     members: new Map(doomed.map((it) => [memberId(it), it])),
     limits: options,
   };
-  const { dryRun, wait, noHooks, plan, keepCopy, spareTakenOver, firstPart } = options;
-  const shared = { dryRun, wait, noHooks, plan, keepCopy, spareTakenOver, firstPart };
+  const { keepObjects, dryRun, wait, noHooks, plan, keepCopy, spareTakenOver, firstPart } = options;
+  const shared = { keepObjects, dryRun, wait, noHooks, plan, keepCopy, spareTakenOver, firstPart };
   const gone: InstanceKey[] = [];
   return executeGraph(bundleRef, order, async ({ name, namespace }, outcome) => {
     const { result } = begun.find((it) => memberId(it) === memberId(outcome)) ?? {};

@@ -82,6 +82,10 @@ export const applyFlags = {
 
 export const deleteFlags = {
   dryRun: boolFlag("dry-run", "Show what would be deleted, and delete nothing."),
+  keepObjects: boolFlag(
+    "keep-objects",
+    "Remove the record and history, and leave the objects running.",
+  ),
   wait: boolFlag("wait", "Wait until the objects are gone.", { initial: true }),
   noHooks,
   output: outputFlag,

@@ -19,12 +19,8 @@ export const deleteCommand = defineCommand({
     const { remove } = await import("../../actions/installed.js");
     const { forInstance } = await import("../output/instance-outcome.js");
     const { instance, context, conclude } = forInstance(name, host, flags);
-    return conclude(
-      remove(
-        { ...instance, dryRun: flags.dryRun, wait: flags.wait, noHooks: flags.noHooks },
-        context,
-      ),
-    );
+    const { dryRun, wait, noHooks, keepObjects } = flags;
+    return conclude(remove({ ...instance, dryRun, wait, noHooks, keepObjects }, context));
   },
 });
 
