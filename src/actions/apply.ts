@@ -2,15 +2,20 @@ import { withTimeout } from "../base/time.js";
 import {
   applyInstance,
   checkRun,
+  GeneratedValues,
   type InstanceContext,
   type InstanceKey,
   phase,
   readRecord,
   recordedValues,
   requireAccepted,
+  retryIfGeneratedChanged,
   type RunOptions,
   type RunResult,
 } from "../instance/index.js";
+import { servedCrd } from "../kube/api/served-crd.js";
+import type { GeneratedMode } from "../render/generated/types.js";
+import type { CrdFinder } from "../render/patches/crds.js";
 import { renderInstance } from "../render/pipeline.js";
 import { openSource } from "../render/sources/open.js";
 import type { BuildRequest } from "./build.js";
@@ -21,6 +26,8 @@ export interface ApplyRequest extends BuildRequest, RunOptions {
   rollbackOnFailure?: boolean;
   /** Lay the given values over those that the instance was last applied with. */
   reuseValues?: boolean;
+  /** The names of generated values that get a new one. */
+  regenerate?: readonly string[];
 }
 
 /** Installs or upgrades an instance, or previews that. The source is fetched while connecting. */
@@ -39,27 +46,51 @@ async function renderAndApply(
   const source = await openSource(wanted, outer);
   const kubeVersion = await asking;
   const { key, context } = await opening;
-  const base = request.reuseValues ? await reusedLayers(key, context) : [];
-  const { render } = await renderInstance(
-    source,
-    { ...key, kubeVersion, values: { ...values, base }, traceSecrets: true },
-    outer,
-  );
-  context.emit({ type: "rendered", module: render.module });
-  const record = await phase(context, "reading the record", (it) => readRecord(key, it));
-  await checkRun([{ ...key, render, record }], request, context);
-  return requireAccepted(
-    await applyInstance({ ...request, ...key, render }, context),
-    request.diff,
-  );
+  const { patches, regenerate, dryRun, diff } = request;
+  const generatedValues = new GeneratedValues({ regenerate, dryRun: dryRun || diff });
+  const generated: GeneratedMode = {
+    stored: (wanted) => generatedValues.choose(wanted, { instance: key }, context),
+  };
+  const findCrd: CrdFinder = (object) => servedCrd(object, context);
+  return retryIfGeneratedChanged(async () => {
+    const base = request.reuseValues ? await reusedLayers(key, context) : [];
+    const { render } = await renderInstance(
+      source,
+      {
+        ...key,
+        kubeVersion,
+        values: { ...values, base },
+        patches,
+        findCrd,
+        generated,
+        traceSecrets: true,
+      },
+      outer,
+    );
+    generatedValues.checkRegenerate();
+    context.emit({ type: "rendered", module: render.module });
+    const record = await phase(context, "reading the record", (it) => readRecord(key, it));
+    await checkRun([{ ...key, render, record }], request, context);
+    return requireAccepted(
+      await applyInstance({ ...request, ...key, render }, context),
+      request.diff,
+    );
+  });
 }
 
 async function reusedLayers(key: InstanceKey, context: InstanceContext) {
   const recorded = await recordedValues(key, context);
   if (!recorded) return [];
-  const { reusedLayer } = await import("../values/reuse.js");
+  const { reusedLayer, withoutFields } = await import("../values/reuse.js");
   const { values, render } = recorded;
-  return [await reusedLayer({ values, masked: render?.maskedValues }, context)];
+  // Generated values must not come to count as given.
+  const generated = render?.generated
+    ?.filter(({ bundle }) => !bundle)
+    .flatMap(({ paths }) => paths);
+  return [
+    await reusedLayer({ values, masked: render?.maskedValues }, context),
+    ...withoutFields(generated ?? []),
+  ];
 }
 
 function serverVersion({ cluster, signal, timeout }: InstanceContext): Promise<string> {

@@ -1,10 +1,10 @@
 import type { VetOptions } from "../authoring/vet/vet.js";
 import { chooseNamespace } from "../kube/context.js";
 import { maskedObjects } from "../render/mask.js";
-import { renderInstance } from "../render/pipeline.js";
+import { type InstanceRequest, renderInstance } from "../render/pipeline.js";
 import { openSource, type SourceRequest } from "../render/sources/open.js";
 import { printedObjects } from "../render/types.js";
-import { readValues } from "../render/values.js";
+import { completeValues } from "../render/values.js";
 import type { FleetContext } from "../runtime/context.js";
 import type { ValuesInput } from "../values/input.js";
 
@@ -16,6 +16,7 @@ export interface BuildRequest {
   namespace?: string;
   source: SourceRequest;
   values: ValuesInput;
+  patches?: InstanceRequest["patches"];
 }
 
 async function open({ name, values, ...request }: BuildRequest, context: FleetContext) {
@@ -33,7 +34,7 @@ export async function build(
   const { source, target } = await open(request, context);
   const { render } = await renderInstance(
     source,
-    { ...target, validate, traceSecrets: maskSecrets },
+    { ...target, patches: request.patches, validate, traceSecrets: maskSecrets },
     context,
   );
   const objects = maskSecrets
@@ -49,7 +50,7 @@ export async function buildExpression(
   context: FleetContext,
 ) {
   const { source, target } = await open(request, context);
-  const layers = await readValues(source, target, context);
+  const { layers } = await completeValues(source, target, context);
   return source.evaluate({ ...target, layers, expression: request.expression }, context);
 }
 
@@ -59,7 +60,7 @@ export async function showValues(
   context: FleetContext,
 ) {
   const { source, target } = await open(request, context);
-  const layers = await readValues(source, target, context);
+  const { layers } = await completeValues(source, { ...target, generated: "placeholder" }, context);
   return source.finalValues({ ...target, layers, explain: request.explain }, context);
 }
 

@@ -9,6 +9,7 @@ import type {
 } from "../instance/index.js";
 import type { VerifyOptions } from "../oci/signing/cosign.js";
 import type { ChartOptions } from "../render/chart-input.js";
+import type { GeneratedField } from "../render/generated/types.js";
 import type { ModuleReference, SourceType } from "../render/types.js";
 import type { FleetContext } from "../runtime/context.js";
 import type { Query } from "../runtime/query.js";
@@ -84,6 +85,10 @@ export interface BundleInstance extends InstanceKey {
   module: InstanceModule;
   /** Undefined while an output that they need is unknown. */
   values?: ValuesLayer;
+  /** The fields that take a generated value. `values` has placeholders in them. */
+  generated?: GeneratedField[];
+  /** A list of patches, held as a layer so that its places and secrets are known. */
+  patches?: ValuesLayer;
   dependsOn?: { name: string; at?: Place }[];
   outputs: Output[];
   /** The outputs that its values need, as `INSTANCE.NAME`. */

@@ -2,6 +2,7 @@ import type { ObjectRef } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
 import { addSecretsOf } from "../render/mask.js";
 import { notFoundError, RunError } from "./errors.js";
+import { reportKeptValues } from "./generated/keep.js";
 import { checkInstanceKey, sameInstance } from "./markers.js";
 import type { BundlePlan } from "./plan/bundle-plan.js";
 import { inServedScope, isNamespace } from "./plan/desired.js";
@@ -122,6 +123,7 @@ export async function deleteInstance(
       return result;
     }
     run.emit({ type: "delete-started", instance, count: refs.length, dryRun });
+    await phase(run, "looking for generated values", (run) => reportKeptValues(stored, run));
     if (dryRun) {
       await previewHooks("pre-delete", withPreHooks, result, run);
       const { steps, failures } = await planDelete(job, run);

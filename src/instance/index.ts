@@ -5,6 +5,8 @@ export { checkRun } from "./check/check.js";
 export { deleteInstance, type DeleteOptions } from "./delete.js";
 export { requireAccepted, RunError } from "./errors.js";
 export { finishPrune } from "./finish-prune.js";
+export { GeneratedValues } from "./generated/choose.js";
+export { retryIfGeneratedChanged } from "./generated/keep.js";
 export { type HistoryEntry, instanceHistory } from "./history.js";
 export { recordedValues, storedRender } from "./inspect.js";
 export { bundleSelector, type InstanceSummary, listInstances } from "./list.js";

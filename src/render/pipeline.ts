@@ -4,14 +4,21 @@ import type { ValuesLayer } from "../engine/cue/layer.js";
 import type { ValidateOptions } from "../validate/validate.js";
 import { validationError, validationWarnings } from "../validate/verdict.js";
 import type { ValuesInput } from "../values/input.js";
+import type { GeneratedOptions } from "./generated/types.js";
 import { separateHooks } from "./hooks.js";
 import { extractObjects } from "./objects.js";
+import type { CrdFinder } from "./patches/crds.js";
 import type { ObjectOrigin, RenderTarget, Source, SourceInput } from "./source.js";
 import { objectsOf, type Render } from "./types.js";
-import { readValues } from "./values.js";
+import { completeValues } from "./values.js";
 
-export interface InstanceRequest extends RenderTarget, Pick<SourceInput, "objectsOnly"> {
+export interface InstanceRequest
+  extends RenderTarget, GeneratedOptions, Pick<SourceInput, "objectsOnly"> {
   values: ValuesInput;
+  /** Files of patches, and patches that have been read, in order. */
+  patches?: readonly (string | ValuesLayer)[];
+  /** For the lists of a patched custom resource. */
+  findCrd?: CrdFinder;
   /** Find the fields that depend on a secret. With secret values, that takes a second render. */
   traceSecrets?: boolean;
   /** Check custom resources against their CRDs. An apply leaves that to the server. */
@@ -24,20 +31,33 @@ export interface Rendered {
   origins: ReadonlyMap<KubeObject, ObjectOrigin>;
 }
 
-/** Values, render, check: the path from a source to its objects, for every command. */
+/** Values, render, patch, check: the path from a source to its objects, for every command. */
 export async function renderInstance(
   source: Source,
-  { traceSecrets, validate, ...request }: InstanceRequest,
+  { traceSecrets, validate, patches = [], findCrd, ...request }: InstanceRequest,
   context: RenderContext,
 ): Promise<Rendered> {
-  const { values: _, ...input } = request;
-  const layers = await readValues(source, request, context);
+  const { values, generated: _, sharedFields: __, ...input } = request;
+  const { layers: valuesLayers, generated } = await completeValues(source, request, context);
+  const patching = patches.length > 0 ? await import("./patches/apply.js") : undefined;
+  const patchLayers = (await patching?.readPatchLayers(patches, values, context)) ?? [];
+  // Patches may hold secrets too, so they are traced with the values.
+  const layers = [...patchLayers, ...valuesLayers];
   const renderWith = async (layers: readonly ValuesLayer[], emit: RenderContext["emit"]) => {
-    const { helmHooks, ...output } = await source.render(
-      { ...input, layers },
+    const hideValues = layers.some(({ secret }) => secret) && !context.scope.secrets.revealed;
+    const count = patchLayers.length;
+    const plain = await source.render(
+      { ...input, layers: layers.slice(count) },
       { ...context, emit },
     );
-    const hideValues = layers.some(({ secret, revealed }) => secret && !revealed);
+    const patch = {
+      layers: layers.slice(0, count),
+      hideValues,
+      vendored: source.vendored,
+      findCrd,
+    };
+    const { helmHooks, ...output } =
+      (await patching?.patchOutput(plain, patch, { ...context, emit })) ?? plain;
     const { sets, origins } = extractObjects(output.sets, { emit, hideValues });
     return {
       source,
@@ -46,6 +66,7 @@ export async function renderInstance(
     };
   };
   const rendered: Rendered = await renderWith(layers, context.emit);
+  if (generated) rendered.render.generated = generated;
 
   if (traceSecrets && layers.some(({ secret }) => secret)) {
     const { findSecretFields } = await import("./secret-fields.js");

@@ -5,6 +5,7 @@ import type { ValuesLayer } from "../engine/cue/layer.js";
 import type { FinalValue, ValuesSchema } from "../engine/cue/values.js";
 import type { ValidateOptions } from "../validate/validate.js";
 import type { ObjectLocator } from "../validate/verdict.js";
+import type { GeneratedField } from "./generated/types.js";
 import type { Render } from "./types.js";
 
 /** The instance that a source is rendered for. */
@@ -58,6 +59,8 @@ export interface Source {
     input: SourceInput & { explain?: boolean },
     context: RenderContext,
   ): Promise<FinalValue>;
+  /** The fields with `@timoni(generate:…)` that the layers give no value. Absent if there can be none. */
+  generatedFields?(input: SourceInput, context: RenderContext): Promise<GeneratedField[]>;
   render(input: SourceInput, context: RenderContext): Promise<SourceOutput>;
   /** Evaluates an expression in the source's own language, as JSON and as YAML documents. */
   evaluate(

@@ -1,5 +1,6 @@
 import type { KubeObject } from "../base/data/object.js";
 import type { HealthCheck } from "../module/types.js";
+import type { GeneratedValue } from "./generated/types.js";
 import type { StoredRelease } from "./chart-input.js";
 
 export const sourceTypes = ["module", "chart", "kustomize", "ytt", "manifests"] as const;
@@ -50,6 +51,8 @@ export interface Render {
   secretFields?: SecretField[];
   /** `values` with the secrets masked, if there are any. */
   maskedValues?: string;
+  /** The generated values that it holds, if any. */
+  generated?: GeneratedValue[];
   /** Only a chart has these two. */
   release?: StoredRelease;
   notes?: string;

@@ -3,6 +3,7 @@ import type { RenderContext } from "../engine/context.js";
 import type { ValuesLayer } from "../engine/cue/layer.js";
 import type { ValuesInput } from "../values/input.js";
 import { loadLayers } from "../values/load.js";
+import type { GeneratedOptions, GeneratedValue } from "./generated/types.js";
 import type { RenderTarget, Source } from "./source.js";
 
 /** Reads all of an instance's values into layers, and tells the run of the secrets among them. */
@@ -36,6 +37,23 @@ export async function readValues(
   );
   const all = [...problems, ...others];
   throw new ProblemList({ code: "INVALID_VALUES", message: "build failed", problems: all });
+}
+
+/** `readValues`, and then a value for each generated field that the layers leave without one. */
+export async function completeValues(
+  source: Source,
+  {
+    generated,
+    sharedFields,
+    ...request
+  }: RenderTarget & GeneratedOptions & { values: ValuesInput },
+  context: RenderContext,
+): Promise<{ layers: readonly ValuesLayer[]; generated?: GeneratedValue[] }> {
+  const layers = await readValues(source, request, context);
+  if (!source.generatedFields && !sharedFields?.fields.length) return { layers };
+  const { fillGenerated } = await import("./generated/fill.js");
+  const { values: _, ...target } = request;
+  return fillGenerated(source, { ...target, layers, generated, sharedFields }, context);
 }
 
 function isInvalid(error: unknown): error is UserError {

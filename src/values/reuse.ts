@@ -4,7 +4,9 @@ import { evaluateFile } from "../engine/cue/file.js";
 import type { ValueNode, ValuesLayer } from "../engine/cue/layer.js";
 import type { EngineContext } from "../engine/engine.js";
 import { parseJsonTree } from "./formats/yaml.js";
+import type { ValuePath } from "./path.js";
 import { treeLayer } from "./pending.js";
+import { treeOfEntries } from "./tree.js";
 
 const origin = "--reuse-values";
 
@@ -32,6 +34,12 @@ export async function reusedLayer(
     return undefined;
   });
   return treeLayer({ ...traits, secret: true }, markSecrets(await treeOf(values), shown));
+}
+
+/** The layer, if one is needed, that takes these fields out of the reused values again. */
+export function withoutFields(paths: readonly ValuePath[]): ValuesLayer[] {
+  const entries = paths.map((path) => ({ path, value: { kind: "unset" } as const }));
+  return entries.length > 0 ? [treeLayer({ origin }, treeOfEntries(entries, undefined))] : [];
 }
 
 function markSecrets(node: ValueNode, shown: ValueNode | undefined): ValueNode {

@@ -103,6 +103,7 @@ async function renderClusters(options: BuildOptions, context: BundleContext): Pr
       ...options,
       offline: true,
       traceSecrets: true,
+      generated: "placeholder",
       onUnknownOutputs: (names, { outputs }) => names.forEach((name) => outputs.set(name, sample)),
     },
   );

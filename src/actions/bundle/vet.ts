@@ -19,7 +19,7 @@ import { BundleSources } from "../../bundle/run/sources.js";
 import type { BuildOptions, BundleContext, BundleInstance } from "../../bundle/types.js";
 import type { FinalValue } from "../../engine/cue/values.js";
 import type { InstanceKey } from "../../instance/index.js";
-import { readValues } from "../../render/values.js";
+import { completeValues } from "../../render/values.js";
 
 export interface BundleVetOptions extends BuildOptions {
   /** Contact no cluster, and read the runtime's values from the environment. */
@@ -72,7 +72,10 @@ export async function vetBundle(
     if (options.offline && results.length === 0) warnOfUnset(session);
     await warnOfReordering(session);
     const explained = deep
-      ? await checkModules({ session, sources, objectsOnly: true }, options)
+      ? await checkModules(
+          { session, sources, objectsOnly: true, generated: "placeholder" },
+          options,
+        )
       : [];
     for (const { name } of selected) report(session, { type: "instance-valid" }, name);
     const instances = selected.map(({ name, namespace }, index) => ({
@@ -122,8 +125,9 @@ async function checkModules(setup: BuildSetup, options: BundleVetOptions) {
       if (modules || !explain) built[index] = await buildInstance(instance, setup);
       if (!explain) return undefined;
       return await withInstance(instance, setup, async (source, request) => {
-        const layers = await readValues(source, request, context);
-        return source.finalValues({ ...request, layers, explain }, context);
+        const { layers } = await completeValues(source, request, context);
+        const { name, namespace, valuesHint } = request;
+        return source.finalValues({ name, namespace, valuesHint, layers, explain }, context);
       });
     } catch (error) {
       return void noteFailure(index, error);

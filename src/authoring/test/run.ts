@@ -135,6 +135,7 @@ async function build(
       values: { base: layers, fromEnv: false },
       objectsOnly: true,
       validate: true,
+      generated: "placeholder" as const,
     };
     return { objects: objectsOf((await renderInstance(source, request, context)).render) };
   } catch (error) {

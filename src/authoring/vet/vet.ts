@@ -78,7 +78,7 @@ async function build(module: PreparedModule, options: VetOptions, context: Rende
     const source = moduleSource(debug?.module ?? module, debug?.tags);
     return await renderInstance(
       source,
-      { name, namespace, values: { base: layers, fromEnv: false } },
+      { name, namespace, values: { base: layers, fromEnv: false }, generated: "placeholder" },
       context,
     );
   } catch (cause) {

@@ -4,6 +4,7 @@ import type { RenderContext } from "../../engine/context.js";
 import type { DocumentNode, EvaluatedDocument, InjectionSite } from "../../engine/cue/document.js";
 import type { ValuesLayer } from "../../engine/cue/layer.js";
 import { CueError, type Diagnostic } from "../../engine/diagnostics.js";
+import type { SharedFields } from "../../render/generated/types.js";
 import { fieldAt, fieldsOf, isKnown, textAt } from "../../runtime/nodes.js";
 import type { Bundle, BundleInstance } from "../types.js";
 import { decodeInstance, valuesLayer } from "./decode.js";
@@ -15,9 +16,16 @@ import {
   type Injection,
   type Injections,
   isTransient,
+  sample,
   unknown,
   withSecretsUnknown,
 } from "./evaluate.js";
+import {
+  findGeneratedFields,
+  generateAttributes,
+  generatedInjections,
+  settleGenerated,
+} from "./generated.js";
 import { incompleteProblems, placeAbsent } from "./incomplete.js";
 import { findReaders } from "./readers.js";
 import type { BundleSource } from "./source.js";
@@ -35,11 +43,15 @@ export interface LoadedBundle extends Bundle {
   declared: readonly string[];
   /** The values of an instance that reads outputs, once it has all of them. */
   valuesOf(instance: BundleInstance, outputs: OutputValues): Promise<ValuesLayer>;
+  /** The generated fields among those values. */
+  sharedFieldsOf(instance: BundleInstance, outputs: OutputValues): Promise<SharedFields>;
 }
 
 interface Input {
   source: BundleSource;
   variables: Variables;
+  /** Generated values by name. The others are placeholders. */
+  generated?: ReadonlyMap<string, string>;
 }
 
 const failure = "failed to build bundle";
@@ -52,6 +64,8 @@ export async function loadBundle(
   const { source } = input;
   const view = await evaluate(input, new Map(), context);
   const { root, sites, printed, declared, injections } = view;
+  // A mistyped attribute leaves its field without a value, and must be named as the cause.
+  generateAttributes(sites);
   const members = fieldsOf(fieldAt(root, "instances"));
   const outputSites = sites.filter((site) => site.source === "output");
   const outputs = [...new Set(outputSites.map(({ name }) => name))];
@@ -73,22 +87,70 @@ export async function loadBundle(
     throw bundleError(failure, [{ at: misplaced?.at, message, fix }]);
   }
 
+  const samples = outputs.map((output) => [`output:${output}`, sample] as const);
+  const generated = await findGeneratedFields(
+    source,
+    { sites, injections: new Map([...injections, ...samples]) },
+    context,
+  );
   const instances: BundleInstance[] = [];
   for (const member of members) {
     const reads = readers?.reads.get(member.name) ?? [];
     const values =
       reads.length === 0 ? await layerOf(member.name, view, input, context) : undefined;
-    instances.push({ ...decodeInstance(member, source), reads, values });
+    const patches = patchesOf(member.name, view, source);
+    instances.push({
+      ...decodeInstance(member, source),
+      reads,
+      values,
+      patches,
+      generated: generated.get(member.name),
+    });
   }
   const problems = outputSites.flatMap((site) => undeclaredOutput(site, instances));
   if (problems.length > 0) throw bundleError(failure, problems);
 
-  const valuesOf = async ({ name, reads }: BundleInstance, known: OutputValues) => {
+  const filled = new Set(injections.keys());
+  return { name, instances, printed, declared, filled, ...laterValues(input, context) };
+}
+
+/** Evaluates the bundle again as outputs and generated values become known. */
+function laterValues(
+  input: Input,
+  context: RenderContext,
+): Pick<LoadedBundle, "valuesOf" | "sharedFieldsOf"> {
+  // Instances that use the same values mostly follow each other, and share one evaluation.
+  let last: { key: string; view: Promise<View> } | undefined;
+  const viewFor = (
+    { reads }: BundleInstance,
+    known: OutputValues,
+    generated?: Input["generated"],
+  ) => {
     const own = new Map([...known].filter(([output]) => reads.includes(output)));
-    const later = await evaluate({ ...input, print: false }, own, context);
-    return layerOf(name, later, input, context);
+    const key = JSON.stringify([[...own], [...(generated ?? [])]]);
+    if (last?.key !== key) {
+      last = { key, view: evaluate({ ...input, generated, print: false }, own, context) };
+    }
+    return last.view;
   };
-  return { name, instances, printed, declared, filled: new Set(injections.keys()), valuesOf };
+  const valuesOf = async (
+    instance: BundleInstance,
+    known: OutputValues,
+    generated?: Input["generated"],
+  ) => layerOf(instance.name, await viewFor(instance, known, generated), input, context);
+  return {
+    valuesOf,
+    async sharedFieldsOf(instance, known) {
+      // A real output may lead to other fields than its sample did.
+      const again = instance.reads.length > 0 && input.source.mentions.generate.size > 0;
+      const fields = again
+        ? (await findGeneratedFields(input.source, await viewFor(instance, known), context)).get(
+            instance.name,
+          )
+        : instance.generated;
+      return { fields: fields ?? [], layerWith: (values) => valuesOf(instance, known, values) };
+    },
+  };
 }
 
 /** A bundle's name and its instances' modules. Values that are not set do not matter here. */
@@ -105,17 +167,17 @@ export async function loadModules(input: Input, context: RenderContext) {
 
 interface View extends EvaluatedDocument {
   injections: Injections;
-  /** Each instance's values, and the same while the secrets are unknown. */
-  values: Map<string, DocumentNode | undefined>;
-  blind: Map<string, DocumentNode | undefined>;
+  /** Each instance, and the same while the secrets are unknown. */
+  members: Map<string, DocumentNode>;
+  blind: Map<string, DocumentNode>;
 }
 
 async function evaluate(
-  { source, variables, print }: Input & { print?: boolean },
+  { source, variables, generated = new Map(), print }: Input & { print?: boolean },
   outputs: OutputValues,
   context: RenderContext,
 ): Promise<View> {
-  const injections = new Map(variables.injections);
+  const injections = new Map([...variables.injections, ...generatedInjections(source, generated)]);
   for (const name of source.mentions.output) {
     const known = outputs.get(name);
     if (known !== null) injections.set(`output:${name}`, known ?? unknown);
@@ -130,18 +192,24 @@ async function evaluate(
         return undefined;
       })
     : evaluated;
-  return { ...evaluated, injections, values: valuesByName(evaluated), blind: valuesByName(twin) };
+  const settle = (node: DocumentNode) =>
+    source.mentions.generate.size > 0 ? settleGenerated(node, injections) : node;
+  const byName = (document: EvaluatedDocument | undefined) =>
+    new Map(
+      fieldsOf(fieldAt(document?.root, "instances")).map((it) => [it.name, settle(it.value)]),
+    );
+  return { ...evaluated, injections, members: byName(evaluated), blind: byName(twin) };
 }
 
-function valuesByName(document: EvaluatedDocument | undefined) {
-  const members = fieldsOf(fieldAt(document?.root, "instances"));
-  return new Map(members.map(({ name, value }) => [name, fieldAt(value, "values")]));
+function patchesOf(name: string, { members, blind }: View, source: BundleSource) {
+  const patches = fieldAt(members.get(name), "patches");
+  return patches && valuesLayer(patches, fieldAt(blind.get(name), "patches"), source);
 }
 
 async function layerOf(name: string, view: View, input: Input, context: RenderContext) {
-  const values = view.values.get(name);
+  const values = fieldAt(view.members.get(name), "values");
   if (values && isKnown(values)) {
-    const layer = valuesLayer(values, view.blind.get(name), input.source);
+    const layer = valuesLayer(values, fieldAt(view.blind.get(name), "values"), input.source);
     return isTransient(view.injections) ? { ...layer, transient: true } : layer;
   }
   const own = view.incomplete.filter(({ path }) => path[2]?.replaceAll('"', "") === name);

@@ -10,7 +10,12 @@ export interface BundleSource extends Document {
    * The names that its attributes may ask for. Comments count too, which does no harm: the sets
    * only keep unrelated variables away from the engine.
    */
-  mentions: { runtime: ReadonlySet<string>; output: ReadonlySet<string> };
+  mentions: {
+    runtime: ReadonlySet<string>;
+    output: ReadonlySet<string>;
+    /** Each with its kind. */
+    generate: ReadonlyMap<string, string>;
+  };
 }
 
 export async function openBundleSource(
@@ -31,10 +36,14 @@ export async function openBundleSource(
     files.push({ name: "bundle", format: "json", text, dir: ".", transient: true });
   }
   const mentioned = (source: string) => {
-    const attribute = new RegExp(String.raw`@timoni\("?${source}:[^:\n]*:([^:)"\n]*)"?\)`, "g");
+    const attribute = new RegExp(String.raw`@timoni\("?${source}:([^:\n]*):([^:)"\n]*)"?\)`, "g");
     const names = files.flatMap(({ text }) => [...text.matchAll(attribute)]);
-    return new Set(names.map(([, name = ""]) => name));
+    return new Map(names.map(([, type = "", name = ""]) => [name, type]));
   };
-  const mentions = { runtime: mentioned("runtime"), output: mentioned("output") };
+  const mentions = {
+    runtime: new Set(mentioned("runtime").keys()),
+    output: new Set(mentioned("output").keys()),
+    generate: mentioned("generate"),
+  };
   return { ...(await openDocument(files, workdir, context)), mentions };
 }

@@ -4,6 +4,7 @@ import {
   applyInstance,
   BundlePlan,
   requireAccepted,
+  retryIfGeneratedChanged,
   type RunOptions,
   type RunResult,
   undoRun,
@@ -26,6 +27,8 @@ export interface BundleApplyOptions extends BuildOptions, Omit<RunOptions, "anno
   pruneInstances?: boolean;
   /** After a failure, undo all that the run has changed on that cluster. */
   rollbackOnFailure?: boolean;
+  /** The names of generated values that get a new one. */
+  regenerate?: readonly string[];
 }
 
 export interface BundleRollout {
@@ -78,7 +81,9 @@ export async function applyInstances(rollout: BundleRollout): Promise<InstanceOu
 
   const members = new Map(selected.map((it) => [it.name, it]));
   const limits = { ...options, failFast: rollbackOnFailure || options.failFast };
-  const outcomes = await executeGraph(session, { graph, members, limits }, apply);
+  const outcomes = await executeGraph(session, { graph, members, limits }, (instance, outcome) =>
+    retryIfGeneratedChanged(() => apply(instance, outcome)),
+  );
   const failed = outcomes.some(({ outcome }) => outcome === "failed");
   if (failed && rollbackOnFailure && !dryRun) await undoAll(outcomes, rollout);
   return outcomes;

@@ -16,6 +16,8 @@ export interface FleetBuildOptions extends BuildOptions {
   /** Contact no cluster, and read the runtime's values from the environment. */
   offline?: boolean;
   traceSecrets?: boolean;
+  /** By default, generated values are refused. */
+  generated?: "placeholder";
   /** Called before any source is opened. It may throw. */
   onSession?(session: BundleSession): void;
   /**
@@ -39,13 +41,13 @@ export async function* buildForClusters(
   fleet: Fleet,
   options: FleetBuildOptions,
 ): AsyncGenerator<ClusterBuild, void> {
-  const { traceSecrets } = options;
+  const { traceSecrets, generated } = options;
   const sources = new BundleSources(options, fleet.context);
   for (const target of fleet.targets) {
     const session = await openSession({ fleet, target }, options);
     options.onSession?.(session);
     const defaulted = await settleOutputs(session, options);
-    const setup = { session, sources, objectsOnly: true, traceSecrets };
+    const setup = { session, sources, objectsOnly: true, traceSecrets, generated };
     const concurrency = buildConcurrency(options.concurrency);
     const built = await buildInstances(session.selected, setup, concurrency);
     for (const name of defaulted) {

@@ -17,6 +17,7 @@ import { listMembers, memberId } from "../history/members.js";
 import { producerOf } from "../load/load.js";
 import type { BuildOptions, BundleInstance } from "../types.js";
 import { peekOutputs } from "./await-outputs.js";
+import { storedValues } from "./generated.js";
 import { planBundle } from "./plan.js";
 import {
   buildConcurrency,
@@ -35,6 +36,7 @@ export interface PrepareOptions extends BuildOptions {
   dryRun: boolean;
   overwriteOwnership?: boolean;
   pruneInstances?: boolean;
+  regenerate?: readonly string[];
 }
 
 /** All that is settled before the first write to a cluster. */
@@ -72,9 +74,11 @@ export async function prepareApply(
   checkDeparted(session, departed, options);
   const missing = await readEarlyOutputs(session, options);
 
-  const setup: BuildSetup = { session, sources, kubeVersion, traceSecrets: true };
+  const { modeFor: generated, checkRegenerate } = storedValues(session, options);
+  const setup: BuildSetup = { generated, session, sources, kubeVersion, traceSecrets: true };
   const early = selected.filter((instance) => canBuild(session, instance));
   const built = await buildInstances(early, setup, buildConcurrency());
+  checkRegenerate(selected.filter((instance) => !built.some((it) => it.instance === instance)));
   const byName = new Map(built.map((each) => [each.instance.name, each]));
   const crds: KubeObject[] = [];
   const validate = async (each: RenderedInstance) => {

@@ -10,9 +10,10 @@ import {
   renderInstance,
   requireValid,
 } from "../../render/pipeline.js";
+import type { GeneratedMode } from "../../render/generated/types.js";
 import type { Source } from "../../render/source.js";
 import { objectsOf } from "../../render/types.js";
-import { scoped } from "../fleet.js";
+import { onCluster, scoped } from "../fleet.js";
 import type { BundleInstance } from "../types.js";
 import { InstanceBuildError } from "./results.js";
 import type { BundleSession } from "./session.js";
@@ -25,6 +26,8 @@ export interface BuildSetup extends Pick<
 > {
   session: BundleSession;
   sources: BundleSources;
+  /** By default, generated values are refused. */
+  generated?: "placeholder" | ((instance: BundleInstance) => GeneratedMode);
 }
 
 export interface RenderedInstance extends Rendered {
@@ -39,23 +42,69 @@ export function canBuild({ outputs }: BundleSession, { reads }: BundleInstance):
 /** Fetches an instance's source, and calls `work` with it and the instance's values. */
 export async function withInstance<T>(
   instance: BundleInstance,
-  { session, sources, ...options }: BuildSetup,
+  setup: BuildSetup,
   work: (source: Source, request: InstanceRequest, context: RenderContext) => Promise<T>,
 ): Promise<T> {
+  const { session, sources, generated: mode, ...options } = setup;
   const { name, namespace } = instance;
   const source = await sources.of(instance);
   try {
     const own = instance.values ?? (await session.bundle.valuesOf(instance, session.outputs));
     const values = { ...session.overrides.get(name), base: [own] };
     const valuesHint = `in the values of ${name}`;
+    const generated = typeof mode === "function" ? mode(instance) : mode;
+    const sharedFields = await session.bundle.sharedFieldsOf(instance, session.outputs);
+    const patches = instance.patches && [instance.patches];
+    const findCrd = (object: KubeObject) => findCrdFor(object, instance, setup);
     return await work(
       source,
-      { ...options, name, namespace, values, valuesHint },
+      {
+        ...options,
+        name,
+        namespace,
+        values,
+        valuesHint,
+        generated,
+        sharedFields,
+        patches,
+        findCrd,
+      },
       scoped(session, name),
     );
   } catch (error) {
     throw buildFailure(error, name, session);
   }
+}
+
+/** Another instance's CRD wins over the cluster's, which the run may be about to replace. */
+async function findCrdFor(object: KubeObject, patched: BundleInstance, setup: BuildSetup) {
+  const { session } = setup;
+  const { defines } = await import("../../render/patches/crds.js");
+  const plain = {
+    ...setup,
+    objectsOnly: true,
+    traceSecrets: false,
+    generated: "placeholder",
+  } as const;
+  const others = session.bundle.instances.filter((it) => it !== patched && canBuild(session, it));
+  for (const other of others) {
+    const crds =
+      session.crds.get(other.name) ??
+      withInstance({ ...other, patches: undefined }, plain, (source, request, context) =>
+        renderInstance(source, request, { ...context, emit() {} }),
+      ).then(crdsOf, (error: unknown) => {
+        // Its own build reports that.
+        if (error instanceof UserError) return [];
+        throw error;
+      });
+    session.crds.set(other.name, crds);
+    const found = (await crds).find((crd) => defines(crd, object));
+    if (found) return found;
+  }
+  // Only a run that has asked the cluster for its version may ask it for more.
+  if (!setup.kubeVersion) return undefined;
+  const { servedCrd } = await import("../../kube/api/served-crd.js");
+  return servedCrd(object, await onCluster(session));
 }
 
 function buildFailure(error: unknown, name: string, { fleet }: BundleSession): unknown {
@@ -96,7 +145,7 @@ export async function buildInstances(
   return built;
 }
 
-export function crdsOf(built: RenderedInstance): KubeObject[] {
+export function crdsOf(built: Rendered): KubeObject[] {
   return objectsOf(built.render).filter(({ kind }) => kind === "CustomResourceDefinition");
 }
 

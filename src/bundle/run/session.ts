@@ -1,4 +1,5 @@
 import { warning } from "../../base/context.js";
+import type { KubeObject } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import type { NamespaceMetadata } from "../../instance/index.js";
 import { instanceValues } from "../../values/bundle-values.js";
@@ -31,6 +32,8 @@ export interface BundleSession extends BundleRef {
   namespaceMetadata: ReadonlyMap<string, NamespaceMetadata>;
   /** The outputs that are known so far. */
   outputs: Map<string, Injection | null>;
+  /** The CRDs of those instances that a patch has had to look in. */
+  crds: Map<string, Promise<KubeObject[]>>;
 }
 
 export async function openSession(
@@ -48,6 +51,8 @@ export async function openSession(
   const instances = new Map(bundle.instances.map((it) => [it.name, it]));
   const graph = buildGraph(bundle.instances.map(graphNodeOf));
   await checkExpressions(bundle.instances, fleet.context);
+  const patches = bundle.instances.flatMap((it) => it.patches ?? []);
+  if (patches.length > 0) (await import("../../render/patches/read.js")).decodePatches(patches);
 
   const wanted = new Set(options.instances);
   const stranger = [...wanted].find((name) => !instances.has(name));
@@ -63,6 +68,7 @@ export async function openSession(
   return {
     ...{ fleet, target, bundle, instances, graph, outputs },
     name: bundle.name,
+    crds: new Map(),
     namespaceMetadata: mergeNamespaceMetadata(bundle.instances),
     selected: bundle.instances.filter(({ name }) => wanted.size === 0 || wanted.has(name)),
     overrides: instanceValues(options.values ?? {}, [...instances.keys()]),

@@ -13,6 +13,7 @@ import {
   FlagValueError,
   type FlagValues,
   listFlag,
+  multiFlag,
   stringFlag,
 } from "./flags.js";
 import { valuesFlags, valuesInput } from "./values-flags.js";
@@ -156,6 +157,18 @@ export function buildRequest({ name, url, flags }: Wanted, host: Host): BuildReq
   };
   return { name, namespace: host.globals.namespace, source, values: valuesInput(flags, host) };
 }
+
+export const patchFlag = multiFlag("patch", "A file of patches for the objects; repeatable.", {
+  placeholder: "file",
+});
+
+export const regenerateFlag = multiFlag(
+  "regenerate",
+  "Give a generated value a new one; repeatable.",
+  {
+    placeholder: "name",
+  },
+);
 
 export const validateFlag = boolFlag(
   "validate",

@@ -4,7 +4,13 @@ import { withoutLogin } from "../../base/net/url-login.js";
 import { defineCommand } from "../args/command.js";
 import { boolFlag } from "../args/flags.js";
 import { applyFlags, diffFailureCode, runOptions } from "../args/run-flags.js";
-import { buildRequest, moduleFlags, regenerateRandomFlag } from "../args/source-flags.js";
+import {
+  buildRequest,
+  moduleFlags,
+  patchFlag,
+  regenerateFlag,
+  regenerateRandomFlag,
+} from "../args/source-flags.js";
 
 export const applyCommand = defineCommand({
   usage: "apply NAME MODULE",
@@ -32,6 +38,8 @@ export const applyCommand = defineCommand({
     ...applyFlags,
     ...moduleFlags,
     regenerateRandom: regenerateRandomFlag,
+    patch: patchFlag,
+    regenerate: regenerateFlag,
     reuseValues: boolFlag(
       "reuse-values",
       "Lay the given values over those that the instance was last applied with.",
@@ -54,9 +62,9 @@ export const applyCommand = defineCommand({
         ? `pulling ${url}${wanted}`
         : `building ${withoutLogin(url).replace(/^(http.*?)\?.*/, "$1")}`,
     );
-    const { rollbackOnFailure, reuseValues } = flags;
+    const { rollbackOnFailure, reuseValues, regenerate, patch: patches } = flags;
     const run = apply(
-      { ...runOptions(flags), ...request, rollbackOnFailure, reuseValues },
+      { ...runOptions(flags), ...request, rollbackOnFailure, reuseValues, regenerate, patches },
       context,
     );
     return conclude(run);

@@ -1,6 +1,12 @@
 import { defineCommand, usageError } from "../args/command.js";
 import { choiceFlag, stringFlag } from "../args/flags.js";
-import { buildRequest, maskSecretsFlag, moduleFlags, validateFlag } from "../args/source-flags.js";
+import {
+  buildRequest,
+  maskSecretsFlag,
+  moduleFlags,
+  patchFlag,
+  validateFlag,
+} from "../args/source-flags.js";
 import { runOrWatch, valuesPaths, watchFlag } from "../args/watch-flag.js";
 import type { Host } from "../host.js";
 
@@ -22,6 +28,7 @@ export const buildCommand = defineCommand({
   ],
   flags: {
     ...moduleFlags,
+    patch: patchFlag,
     output: choiceFlag("output", "The output format.", {
       short: "o",
       choices: ["yaml", "json"],
@@ -48,12 +55,19 @@ export const buildCommand = defineCommand({
         const { json, documents } = await buildExpression({ ...request, expression }, host);
         return output === "json" ? `${json}\n` : documents.join("---\n");
       }
-      const { objects } = await build({ ...request, validate, maskSecrets }, host);
+      const { objects } = await build(
+        { ...request, patches: flags.patch, validate, maskSecrets },
+        host,
+      );
       return output === "json" ? objectsToJson(objects) : objectsToYaml(objects);
     };
     // It keeps one run's output apart from the next one's.
     const end = !flags.watch ? "" : flags.output === "json" ? "\n" : "---\n";
-    const watched = { watch: flags.watch, modules: [url], files: valuesPaths(flags) };
+    const watched = {
+      watch: flags.watch,
+      modules: [url],
+      files: [...valuesPaths(flags), ...flags.patch],
+    };
     await runOrWatch(watched, outer, async (host) => host.print((await render(host)) + end));
   },
 });

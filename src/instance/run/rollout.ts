@@ -2,6 +2,7 @@ import { once } from "../../base/concurrency.js";
 import type { ObjectRef } from "../../base/data/object.js";
 import { hasCode, UserError } from "../../base/errors.js";
 import { RunError } from "../errors.js";
+import { keepGenerated } from "../generated/keep.js";
 import { type InstanceRun, phase } from "../run-context.js";
 import { currentRevision, lastGood, type Stored } from "../store/history.js";
 import { inventoryId, without } from "../store/inventory.js";
@@ -21,6 +22,7 @@ export async function rollOut(
 ): Promise<RunResult> {
   const run = { ...context, failFast: target.failFast };
   const found = await readStateFor(target, stored, run);
+  await keepGenerated(target, stored, run);
   const journal = new Journal(stored, intentOf(target, found, result), run);
   const withHooks = dueHooks(target, stored);
   const hooks = async (when: "pre" | "post") => {

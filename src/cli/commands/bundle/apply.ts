@@ -8,7 +8,7 @@ import { defineCommand } from "../../args/command.js";
 import { boolFlag } from "../../args/flags.js";
 import { diffFailureCode, runFlags, runOptions } from "../../args/run-flags.js";
 import { regenerateRandomFlag } from "../../args/source-flags.js";
-import { validateFlag } from "../../args/source-flags.js";
+import { regenerateFlag, validateFlag } from "../../args/source-flags.js";
 
 export const bundleApplyCommand = defineCommand({
   usage: "bundle apply",
@@ -40,6 +40,7 @@ export const bundleApplyCommand = defineCommand({
     ),
     concurrency: concurrencyFlag("apply", "32"),
     clusterConcurrency: clusterConcurrencyFlag,
+    regenerate: regenerateFlag,
     validate: validateFlag,
   },
   failureCode: diffFailureCode,

@@ -1,0 +1,4 @@
+bundle: {
+	apiVersion: "v1alpha1"
+	name:       "platform"
+}

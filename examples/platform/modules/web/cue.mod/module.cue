@@ -1,0 +1,2 @@
+module: "example.com/web"
+language: version: "v0.17.1"
