@@ -1,5 +1,6 @@
 // Renders the starter, then installs, upgrades, rolls back and deletes it on a throwaway control
-// plane on loopback. The user's own kubeconfig is never read.
+// plane on loopback. A bundle of a chart and that module follows.
+// The user's own kubeconfig is never read.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
@@ -35,6 +36,9 @@ try {
   await timoni("-n demo rollback web");
   await timoni("-n demo history web");
   await timoni("-n demo delete web");
+  await timoni("bundle apply -f fixtures/charts/demo.cue");
+  await timoni("bundle apply -f fixtures/charts/demo.cue --diff");
+  await timoni("bundle delete demo");
 } catch (error) {
   const rendered = error instanceof MissingProgramError;
   const lead = rendered

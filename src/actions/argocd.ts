@@ -81,6 +81,7 @@ async function bundleInputs(given: PluginParameters, context: BundleContext): Pr
     values: { sources, assignments: assignmentsOf(given) },
     outputs: new Map(Object.entries(outputs)),
     namespaces: given.namespaces !== "false",
+    apiVersions: context.env.KUBE_API_VERSIONS?.split(",").filter(Boolean),
     runtimeUrls: variables.length > 0 ? ["-"] : [],
     readStdin: async () => Buffer.from(JSON.stringify(Object.fromEntries(variables))),
     onSession({ selected }: BundleSession) {

@@ -1,4 +1,12 @@
-import { fstatSync, readdirSync, readFileSync, realpathSync, type Stats, statSync } from "node:fs";
+import {
+  existsSync,
+  fstatSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  type Stats,
+  statSync,
+} from "node:fs";
 import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { filesOf, findTestCases } from "../authoring/test/cases.js";
@@ -88,7 +96,11 @@ function fileStates({ modules, files }: Watched, cwd: string): () => string {
       (attempt(() => findTestCases(dir).flatMap(filesOf)) ?? []).map((file) => join(dir, file)),
     );
     const named = [...files.map((file) => resolve(cwd, file)), ...cases].map(inspect);
-    const walked = dirs.flatMap((dir) => walk(dir, false, new Set()));
+    // Any file of a chart, a kustomization or a folder of manifests counts.
+    const isModule = (dir: string) => existsSync(join(dir, "cue.mod"));
+    const walked = dirs.flatMap((dir) =>
+      inspect(dir).info?.isFile() ? [inspect(dir).state] : walk(dir, !isModule(dir), new Set()),
+    );
     const states = named.flatMap(({ path, info, state }) =>
       info?.isDirectory() ? walk(path, true, new Set()) : [state],
     );

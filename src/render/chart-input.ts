@@ -56,4 +56,6 @@ export interface ChartOptions {
   skipCrds?: boolean;
   /** Draws all random values anew. */
   regenerateRandom?: boolean;
+  /** Remembers random values by instance, for renders that are compared without a cluster. */
+  drawn?: Map<string, Draw[]>;
 }

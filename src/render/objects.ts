@@ -18,7 +18,7 @@ export function extractObjects(
 ) {
   const problems: Problem[] = [];
   const origins = new Map<KubeObject, ObjectOrigin>();
-  const sets = rendered.map(({ name, items }): ApplySet => {
+  const sets = rendered.map(({ items, ...set }): ApplySet => {
     const objects = items.flatMap(({ value: item, origin }) => {
       return expand(item).flatMap((candidate) => {
         const faults = checkObject(candidate);
@@ -34,7 +34,7 @@ export function extractObjects(
         return candidate as KubeObject;
       });
     });
-    return { name, objects };
+    return { ...set, objects };
   });
   if (problems.length > 0) {
     throw new UserError({ code: "INVALID_OBJECT", message: "failed to extract objects", problems });

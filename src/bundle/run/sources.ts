@@ -75,7 +75,13 @@ export class BundleSources {
   }
 
   #open(module: InstanceModule): Promise<Source> {
-    const { package: name = "main", apiVersions, skipCrds, regenerateRandom } = this.#options;
+    const {
+      package: name = "main",
+      apiVersions,
+      skipCrds,
+      regenerateRandom,
+      drawn,
+    } = this.#options;
     const creds = this.#trusted.has(module.url) ? this.#options.creds : undefined;
     const location = {
       expected: module.digest,
@@ -85,6 +91,7 @@ export class BundleSources {
       apiVersions,
       skipCrds,
       regenerateRandom,
+      drawn,
     };
     const opened =
       this.#opened.get(this.#key(module)) ??

@@ -5,6 +5,7 @@ import { dig } from "../../base/data/json.js";
 import type { KubeObject, ObjectRef } from "../../base/data/object.js";
 import { shippedPath } from "../../base/package.js";
 import { kindOnDisk } from "../../engine/file-view.js";
+import { looksClusterScoped } from "../../validate/scope.js";
 
 /** The CUE package that defines `#KIND`. */
 export interface SchemaPackage {
@@ -48,9 +49,6 @@ export function shippedSchema({ group, version, kind }: ObjectRef): SchemaPackag
   return definitions.get(path)?.has(kind) ? { alias, path } : undefined;
 }
 
-const clusterScoped =
-  /^(Namespace|Node|PersistentVolume|ComponentStatus|Cluster\w+|\w+Class|CustomResourceDefinition|APIService|\w+WebhookConfiguration|\w+AdmissionPolicy(Binding)?|CSIDriver|CSINode|VolumeAttachment|CertificateSigningRequest|FlowSchema|PriorityLevelConfiguration|PodSecurityPolicy|IPAddress|ServiceCIDR|ResourceSlice|DeviceTaintRule|StorageVersionMigration)$/;
-
 /**
  * Whether a kind lives in namespaces. Without its CRD only the name can tell, and a wrong yes does
  * no harm: `apply` removes the namespace of what the cluster knows to have none.
@@ -59,7 +57,7 @@ export function isNamespaced({ group, kind }: ObjectRef, crds: readonly KubeObje
   const crd = crds.find(
     ({ spec }) => dig(spec, "group") === group && dig(spec, "names", "kind") === kind,
   );
-  return crd ? dig(crd, "spec", "scope") !== "Cluster" : !clusterScoped.test(kind);
+  return crd ? dig(crd, "spec", "scope") !== "Cluster" : !looksClusterScoped(kind);
 }
 
 /** Whether the Kubernetes schemas want CUE bytes there. They render as the same base64 text. */

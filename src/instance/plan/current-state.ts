@@ -24,6 +24,17 @@ export interface CurrentState {
   restoring: boolean;
 }
 
+/** A rollback leaves a chart's CRDs as they are, since stored resources may need the newer ones. */
+function withSharedSets(sets: readonly ApplySet[], restoring: boolean): readonly ApplySet[] {
+  const createOnly = (object: KubeObject) => {
+    const annotations = { ...object.metadata.annotations, "action.timoni.sh/one-off": "enabled" };
+    return { ...object, metadata: { ...object.metadata, annotations } };
+  };
+  return sets.map((set) =>
+    restoring && set.shared ? { ...set, objects: set.objects.map(createOnly) } : set,
+  );
+}
+
 /**
  * Reads the objects that a run is about to apply, and refuses the run if one is another instance's
  * or out of the user's reach. Once the record listed such an object, it would count as shared, or
@@ -36,10 +47,11 @@ export async function readCurrentState(
 ): Promise<CurrentState> {
   const { record, emptyNamespace } = input;
   const { overwriteOwnership = false, plan, restoring = options.restored !== undefined } = options;
-  const sets = await prepareSets(input.sets, run);
+  const sets = await prepareSets(withSharedSets(input.sets, restoring), run);
   const listed = await inServedScope(listedObjects(record), run);
   const settled = record && !neverInstalled(record) ? record.inventory : [];
   const ownership = new Ownership(await inServedScope(settled, run), overwriteOwnership, plan);
+  ownership.share(refsOf(input.sets.filter(({ shared }) => shared)));
 
   const objects = new LiveObjects();
   const known = idsOf(listed);

@@ -40,6 +40,7 @@ export class Ownership {
   readonly #overwrite: boolean;
   readonly #plan: BundlePlan | undefined;
   readonly #inventories = new Map<string, Promise<ReadonlySet<string> | "unreadable">>();
+  readonly #common = new Set<string>();
   readonly #warned = new Set<string>();
 
   /** `settled`: what the instance's last completed run listed. Only those can be shared. */
@@ -47,6 +48,11 @@ export class Ownership {
     this.#plan = plan;
     this.#settled = idsOf(settled);
     this.#overwrite = overwrite;
+  }
+
+  /** Lets the run apply these objects whoever else does, as it may with a chart's CRDs. */
+  share(refs: readonly ObjectRef[]): void {
+    for (const ref of refs) this.#common.add(inventoryId(ref));
   }
 
   async claim(ref: ObjectRef, live: KubeObject | undefined, run: InstanceRun): Promise<Claim> {
@@ -58,6 +64,7 @@ export class Ownership {
     if (this.#overwrite || unlisted || (await this.#plan?.givesUp(owner, ref))) {
       return { kind: "taken", owner };
     }
+    if (this.#common.has(id)) return { kind: "shared", owner };
     if (!this.#settled.has(id)) return { kind: "refused", owner };
     if (!this.#warned.has(id)) {
       this.#warned.add(id);

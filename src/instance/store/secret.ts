@@ -1,6 +1,6 @@
 import { dig, isObject, type Json, textOf } from "../../base/data/json.js";
 import type { KubeObject, ObjectRef } from "../../base/data/object.js";
-import type { ModuleReference } from "../../render/types.js";
+import { type ModuleReference, sourceTypes } from "../../render/types.js";
 
 export const secretKind = { group: "", version: "v1", kind: "Secret" };
 
@@ -33,12 +33,14 @@ export function moduleOf(value: Json | ModuleReference | undefined): ModuleRefer
   const field = (key: string) => dig(value as Json, key);
   const annotations = Object.entries(textMapOf(field("annotations")));
   annotations.sort(([a], [b]) => (a < b ? -1 : 1));
+  const type = sourceTypes.find((known) => known === field("type"));
   return {
     name: textOf(field("name")),
     repository: textOf(field("repository")),
     version: textOf(field("version")),
     digest: textOf(field("digest")),
     ...(annotations.length > 0 && { annotations: Object.fromEntries(annotations) }),
+    ...(type && type !== "module" && { type }),
   };
 }
 

@@ -8,6 +8,7 @@ import { readTextFile } from "../../base/fs/text-file.js";
 import { dockerHub, type Repository, repositoryName } from "../reference.js";
 import { fieldOf } from "../registry/server-text.js";
 import { getFromHelper } from "./credential-helper.js";
+import { helmFile } from "./helm-files.js";
 import { type Login, splitPair } from "./login.js";
 
 const authVariable = "DOCKER_AUTH_CONFIG";
@@ -86,12 +87,22 @@ export function matchingKeys(config: JsonObject, key: string): string[] {
   return keys.includes(key) ? [key, ...others] : others;
 }
 
-/** The stored login for a repository, found as Docker's tools find it. */
+/** The stored login for a repository, found as Docker's tools find it, or else among Helm's. */
 export async function findLogin(
   repository: Repository,
   context: Context,
 ): Promise<Login | undefined> {
-  const file = findLoginFile(context) ?? "";
+  const dockers = await loginIn(findLoginFile(context) ?? "", repository, context);
+  const file = dockers ? undefined : helmFile("HELM_REGISTRY_CONFIG", context);
+  const helms = file && (await loginIn(file, repository, context));
+  return helms ? { ...helms, unknownToCosign: true } : dockers;
+}
+
+async function loginIn(
+  file: string,
+  repository: Repository,
+  context: Context,
+): Promise<Login | undefined> {
   const config = file ? await readLoginFile(file) : {};
   const fromVariable = variableLogins(context);
   const [name, host] = [repositoryName(repository), loginKey(repository.host)];

@@ -71,15 +71,17 @@ export function chartSource(
         const { hintAtUnknownKeys } = await import("./values.js");
         await hintAtUnknownKeys(chart, given, context);
       }
+      const key = `${input.namespace}/${input.name}`;
       const whole = {
         ...input,
         given,
         skipCrds: options.skipCrds,
         apiVersions: [...(input.apiVersions ?? []), ...(options.apiVersions ?? [])],
-        draws: options.regenerateRandom ? [] : input.draws,
+        draws: options.regenerateRandom ? [] : (input.draws ?? options.drawn?.get(key)),
       };
       const run =
         (await runAsInstalled(chart, whole, context)) ?? (await runChart(chart, whole, context));
+      if (!input.replay) options.drawn?.set(key, run.outside.draws);
       return outputOf(run, { chart, module, values: mergedCue(given), input: whole }, context);
     },
     evaluate: () => noExpressions("chart"),
