@@ -9,6 +9,7 @@ import { installs, unchangedApply } from "./cluster.mjs";
 import { readCorpus } from "./corpus-rows.mjs";
 import { exports } from "./export.mjs";
 import { growth } from "./growth.mjs";
+import { longHistory } from "./history.mjs";
 import { ours, runner } from "./measure.mjs";
 import * as offline from "./offline.mjs";
 
@@ -24,6 +25,7 @@ const groups = {
   watch: [offline.watching],
   export: [exports],
   growth: [growth],
+  history: [longHistory],
   misses: [cacheMisses],
 };
 
@@ -51,7 +53,7 @@ const setting = {
   plane: async () => (plane ??= await startControlPlane({ podDelay: 500 })),
 };
 
-const seconds = ({ ms }) => `${(ms / 1000).toPrecision(3)} s`;
+const seconds = ({ ms, shown }) => shown ?? `${(ms / 1000).toPrecision(3)} s`;
 const peak = ({ mb }) => (mb ? `${Math.round(mb)} MB` : "");
 const row = (...cells) => console.log(`| ${cells.join(" | ")} |`);
 

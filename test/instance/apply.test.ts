@@ -132,7 +132,7 @@ test("a stage with a refused object is not written at all", async () => {
   expect(error.message).toMatch(`Service/${ns}/s dry-run failed (Invalid): `);
   expect(error.fix).toContain("correct the object in its source or values");
   expect(await names(bed)).toEqual([]);
-  expect(await app.history()).toEqual(["1 install failed"]);
+  expect(await app.record()).toBeUndefined();
 });
 
 test.each([

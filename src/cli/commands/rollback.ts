@@ -5,7 +5,7 @@ export const rollbackCommand = defineCommand({
   usage: "rollback NAME [REVISION]",
   summary: "Restore an earlier revision of an instance",
   description:
-    "Applies the objects and values that the revision stored, prunes and waits, and is itself a revision. It needs neither the module nor a registry. Without REVISION it restores the last good one after a failed run, and otherwise the good one before the current.",
+    "Applies the objects and values that the revision stored, prunes and waits, and is itself a revision. It needs neither the module nor a registry. Without REVISION it restores the last good one after a failed run, and otherwise the good one before the current. Run again, it goes to the same revision.",
   examples: [
     { about: "Undo the last upgrade", run: "timoni rollback app -n apps" },
     { about: "See what revision 3 would change", run: "timoni rollback app 3 -n apps --diff" },

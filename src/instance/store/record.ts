@@ -157,7 +157,7 @@ export function encodeRecord(key: InstanceKey, content: RecordContent): KubeObje
     data: {
       instance: base64(data.instance),
       pending: data.pending && base64(data.pending),
-      [packedKey]: data.packed,
+      ...(data.packed && { [packedKey]: data.packed }),
     },
   };
 }

@@ -9,29 +9,27 @@ import {
   listedObjects,
 } from "../../../src/instance/store/record.js";
 import { configMap } from "../../support/bed/manifests.js";
-import { actions, failure, installAsGo, renderOf, setUp } from "../support.js";
+import { failure, renderOf, setUp } from "../support.js";
 
 const many = (ns, prefix, count) =>
   Array.from({ length: count }, (_, at) => configMap(ns, `${prefix}${at}-`.padEnd(250, "x")));
 
-test("a record that a Secret just holds still takes one more object, as previewed", async () => {
-  const { bed, app, ns } = await setUp();
-  const entry = ({ metadata }) => ({ id: `${ns}_${metadata.name}__ConfigMap`, v: "v1" });
-  const objects = many(ns, "c", 4);
-  // Long values fill the record as a long inventory does, and need no thousands of writes.
-  const values = `{a: "${"x".repeat(2 ** 20 - 3500)}"}`;
-  await installAsGo(bed, "app", objects, { ids: objects.map(entry) });
-  await app.apply(objects, { values });
-  const next = [...objects, configMap(ns, "one-more")];
+test("an inventory of over half a Secret can grow and be replaced, as previewed", async () => {
+  const { app, ns } = await setUp();
+  // A Role's name has no limit, so 60 of them stand for 2,000 objects with long names.
+  const roles = (prefix, count) =>
+    Array.from({ length: count }, (_, at) => ({
+      apiVersion: "rbac.authorization.k8s.io/v1",
+      kind: "Role",
+      metadata: { name: `${prefix}${at}-`.padEnd(10_000, "x"), namespace: ns },
+    }));
+  await app.apply(roles("a", 60));
   for (const dryRun of [true, false]) {
-    expect(actions(await app.apply(next, { values, dryRun }))).toContain(
-      "ConfigMap/one-more created",
-    );
+    expect((await app.apply(roles("a", 61), { dryRun })).drift).toBe(true);
+    expect((await failure(app.apply(roles("a", 110), { dryRun }))).code).toBe("RECORD_TOO_LARGE");
   }
-  for (const dryRun of [true, false]) {
-    const error = await failure(app.apply([...next, ...many(ns, "d", 9)], { values, dryRun }));
-    expect(error.code).toBe("RECORD_TOO_LARGE");
-  }
+  await app.apply(roles("b", 60));
+  expect(listedObjects(await app.record())).toHaveLength(60);
 });
 
 test.each([
