@@ -18,7 +18,9 @@ export function runner(command, scratch) {
   const run = async (args, { env, input, exitCode = 0 } = {}) => {
     const [program, ...rest] = [...wrapper, ...command, ...args];
     const started = performance.now();
-    const child = spawn(program, rest, { env: { HOME: home, USERPROFILE: home, ...env } });
+    // A row does not depend on whether the native engines have been built, unless it asks for them.
+    const defaults = { HOME: home, USERPROFILE: home, TIMONI_ENGINE: "wasm" };
+    const child = spawn(program, rest, { env: { ...defaults, ...env } });
     child.stdin.end(input);
     child.stdout.resume();
     const [[code], stderr] = await Promise.all([once(child, "close"), text(child.stderr)]);

@@ -3,7 +3,6 @@ import { once } from "node:events";
 import { appendFileSync, cpSync, mkdtempSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { alternate, geometricMean, median, ours, runner } from "./measure.mjs";
-import { nativeBridge } from "./native.mjs";
 import { bundleFile, starterModule } from "./workloads.mjs";
 
 const uncached = { env: { TIMONI_CACHING: "false" } };
@@ -58,41 +57,31 @@ export async function* bundleBuild({ scratch, timoni, go, runs }) {
   yield ["`bundle build`, 50 instances, one changed", 0.5, ...pair];
 }
 
-export async function* firstBuildAgainstNative({ scratch, timoni, corpus, runs }) {
-  const podinfo = corpus.find(({ name }) => name === "stefanprodan/podinfo/timoni/podinfo");
-  const native = nativeBridge(scratch)(podinfo);
-  const pair = await alternate(runs * 3, () => timoni(podinfo.args, uncached), native);
-  yield ["First build of podinfo, against native CUE", 10, ...pair];
-}
-
 export async function* firstBuilds({ scratch, timoni, go, corpus, runs }) {
-  const native = nativeBridge(scratch);
   const results = [];
   for (const row of corpus) {
-    const goArgs = row.legacy ? row.args.with(2, withLanguage(row.dir, scratch)) : row.args;
-    const contenders = [() => timoni(row.args, uncached), () => go(goArgs), native(row)];
+    const theirs = goArguments(row, scratch);
+    const contenders = [() => timoni(row.args, uncached), () => go(theirs)];
     results.push(await alternate(Math.ceil(runs / 3), ...contenders));
   }
-  const [here, there, natively] = [0, 1, 2].map((index) =>
-    geometricMean(results.map((all) => all[index])),
-  );
-  yield ["First build, cache off: geometric mean over the corpus", 3, here, there];
-  yield ["The same by the bridge as a native program", undefined, natively, there];
+  const means = [0, 1].map((index) => geometricMean(results.map((all) => all[index])));
+  yield ["First build, WebAssembly: geometric mean over the corpus", 3.1, ...means];
 }
 
-/** Go Timoni builds a module of that age only once it is given a language version. */
-function withLanguage(dir, scratch) {
+/** Go Timoni builds a legacy module only once it is given a language version. */
+export function goArguments({ legacy, dir, args }, scratch) {
+  if (!legacy) return args;
   const copy = mkdtempSync(join(scratch, "legacy-"));
   cpSync(dir, copy, { recursive: true, dereference: true });
   appendFileSync(join(copy, "cue.mod", "module.cue"), '\nlanguage: version: "v0.9.0"\n');
-  return copy;
+  return args.with(2, copy);
 }
 
 export async function* watching({ scratch, timoni, runs }) {
   const dir = starterModule(scratch);
   const [program, ...args] = [...ours, "build", "app", dir, "--watch"];
   const child = spawn(program, args, {
-    env: { HOME: timoni.home },
+    env: { HOME: timoni.home, TIMONI_ENGINE: "wasm" },
     stdio: ["ignore", "pipe", "ignore"],
   });
   try {

@@ -11,6 +11,7 @@ import { exports } from "./export.mjs";
 import { growth } from "./growth.mjs";
 import { longHistory } from "./history.mjs";
 import { ours, runner } from "./measure.mjs";
+import { nativeBuilds, nativeCharts } from "./native.mjs";
 import * as offline from "./offline.mjs";
 
 /** Each group of rows, and what it needs besides this checkout. */
@@ -20,7 +21,8 @@ const groups = {
   cached: [offline.cachedBuilds, "go", "corpus"],
   bundle: [offline.bundleBuild, "go"],
   first: [offline.firstBuilds, "go", "corpus"],
-  native: [offline.firstBuildAgainstNative, "corpus"],
+  native: [nativeBuilds, "go", "corpus"],
+  "native-charts": [nativeCharts, "charts"],
   start: [offline.startUp],
   watch: [offline.watching],
   export: [exports],

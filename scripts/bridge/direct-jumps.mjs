@@ -3,7 +3,6 @@
 // anywhere. V8 compiles such tables slowly and runs them slowly. This rewrites forward jumps as
 // plain branches, and the table as comparisons that put the function's entry and its loops first.
 import { decode, emptyBlock, encode, op, unknown } from "./wasm-code.mjs";
-import { append } from "./wasm-folds.mjs";
 import { rewriteFunctions } from "./wasm-sections.mjs";
 
 const counter = 0;
@@ -78,13 +77,9 @@ function rewriteSegments(code, table, hasLoop) {
       if (depth === 0) afterCall.add(segment + 1);
     } else if (instruction.code >= op.block && instruction.code <= op.if) depth++;
     else if (instruction.code === op.end && depth > 0) depth--;
-    else if (instruction.code === op.end) {
-      // The ends after the last segment close the loop and the function.
-      if (++segment > last) hasLoop = false;
-      rest.push(instruction);
-      continue;
-    }
-    append(rest, instruction);
+    // The ends after the last segment close the loop and the function.
+    else if (instruction.code === op.end && ++segment > last) hasLoop = false;
+    rest.push(instruction);
   }
   if (segment <= last) unknown("a function with fewer segments than its table");
   const needed = new Set([...afterCall, ...[...backward].map((pc) => table[pc] ?? last)]);

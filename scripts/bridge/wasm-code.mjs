@@ -14,25 +14,20 @@ export const op = {
   drop: 0x1a,
   localGet: 0x20,
   localSet: 0x21,
-  localTee: 0x22,
   i32Load: 0x28,
   i32Store: 0x36,
   i32Const: 0x41,
-  i64Const: 0x42,
   i32Add: 0x6a,
-  i64Add: 0x7c,
   i32Eqz: 0x45,
   i32Eq: 0x46,
   i32LtU: 0x49,
-  i32Wrap: 0xa7,
-  i64ExtendU: 0xad,
 };
 
 export const emptyBlock = 0x40;
 const blockTypes = [emptyBlock, 0x7c, 0x7d, 0x7e, 0x7f];
 
-export const isLoad = (code) => code >= 0x28 && code <= 0x35;
-export const isStore = (code) => code >= 0x36 && code <= 0x3e;
+const isLoad = (code) => code >= 0x28 && code <= 0x35;
+const isStore = (code) => code >= 0x36 && code <= 0x3e;
 
 /** Each instruction has its `code`, its immediates as `value`, and its span of the body unless it is new. */
 export function decode(body, offset) {
@@ -53,9 +48,7 @@ export function decode(body, offset) {
     else if (!hasNoImmediate(code)) unknown(`0x${code.toString(16)}`);
     if (code >= op.block && code <= op.if && !blockTypes.includes(value))
       unknown("a block with parameters");
-    // Constants are signed, and `value` holds only for those that are not negative.
-    const negative = code === op.i64Const && (body[offset - 1] & 0x40) !== 0;
-    instructions.push({ code, value, negative, start, end: offset });
+    instructions.push({ code, value, start, end: offset });
   }
   if (offset > body.length) unknown("an instruction that passes the end of its function");
   return instructions;
@@ -95,7 +88,6 @@ export function encode(code, body) {
   for (const { code: opcode, value, start, end } of code) {
     if (start !== undefined) for (let i = start; i < end; i++) bytes.push(body[i]);
     else if (value === undefined) bytes.push(opcode);
-    else if (Array.isArray(value)) bytes.push(opcode, ...value.flatMap(unsigned));
     else bytes.push(opcode, ...(opcode === op.i32Const ? signed(value) : unsigned(value)));
   }
   return Buffer.from(bytes);

@@ -48,6 +48,7 @@ export function commandReference(): string {
       "| Variable | Effect |",
       "|---|---|",
       "| `TIMONI_CACHE_DIR` | The default of `--cache-dir` |",
+      "| `TIMONI_ENGINE` | `native` or `wasm` forces that [engine](engines.md) |",
       "| `TIMONI_CACHING` | `false` or `0` turns the cache off, unless `--cache-dir` is given |",
       "| `TIMONI_KUBE_VERSION` | The Kubernetes version of offline builds |",
       "| `TIMONI_<INSTANCE>_VALUES_<PATH>` | A value: see [values](values.md) |",

@@ -43,15 +43,16 @@ type frame struct {
 }
 
 var (
-	toHost  = os.Stdout
-	answers = make(chan frame)
+	// A bridge may replace the streams in package os, so the real ones are kept here.
+	toHost, toLog = os.Stdout, os.Stderr
+	answers       = make(chan frame)
 )
 
 // Serve answers the host's calls, and never returns. The one argument is the memory limit in bytes.
 func Serve(answer func(message []byte) []byte) {
 	limit, err := strconv.ParseUint(os.Args[len(os.Args)-1], 10, 64)
 	if err != nil {
-		fmt.Fprintln(os.Stderr, "this program is a part of timoni-ts: run timoni instead")
+		fmt.Fprintln(toLog, "this program is a part of timoni-ts: run timoni instead")
 		os.Exit(2)
 	}
 	// A library that prints must not break a frame.
@@ -61,7 +62,7 @@ func Serve(answer func(message []byte) []byte) {
 	// A terminal signals the whole process group, and the host decides what that ends.
 	signal.Ignore(os.Interrupt, syscall.SIGTERM)
 	if err := confine(); err != nil {
-		fmt.Fprintln(os.Stderr, err)
+		fmt.Fprintln(toLog, err)
 		os.Exit(2)
 	}
 	debug.SetGCPercent(200)
@@ -126,7 +127,7 @@ func watchMemory(limit uint64, done <-chan struct{}) {
 		case <-ticks.C:
 			metrics.Read(samples)
 			if samples[0].Value.Uint64()-samples[1].Value.Uint64() > limit {
-				fmt.Fprintln(os.Stderr, "out of memory")
+				fmt.Fprintln(toLog, "out of memory")
 				os.Exit(2)
 			}
 		}

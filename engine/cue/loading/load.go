@@ -12,10 +12,10 @@ import (
 	"cuelang.org/go/cue/load"
 	"cuelang.org/go/cue/parser"
 
+	"timoni-ts/bridge/hostfs"
 	"timoni-ts/engine/cue/cuemod"
 	"timoni-ts/engine/cue/diag"
 	"timoni-ts/engine/cue/edition"
-	"timoni-ts/engine/cue/hostfs"
 	"timoni-ts/engine/cue/parsing"
 )
 

@@ -11,9 +11,9 @@ import (
 	"cuelang.org/go/cue/format"
 	"cuelang.org/go/cue/literal"
 
+	"timoni-ts/bridge/hostfs"
 	"timoni-ts/engine/cue/cuemod"
 	"timoni-ts/engine/cue/diag"
-	"timoni-ts/engine/cue/hostfs"
 	"timoni-ts/engine/cue/merging"
 	"timoni-ts/engine/cue/parsing"
 )
