@@ -8,6 +8,7 @@ import { cacheMisses } from "./cache.mjs";
 import { installs, unchangedApply } from "./cluster.mjs";
 import { readCorpus } from "./corpus-rows.mjs";
 import { exports } from "./export.mjs";
+import { clustersSideBySide } from "./fleet.mjs";
 import { growth } from "./growth.mjs";
 import { longHistory } from "./history.mjs";
 import { ours, runner } from "./measure.mjs";
@@ -26,6 +27,7 @@ const groups = {
   start: [offline.startUp],
   watch: [offline.watching],
   export: [exports],
+  clusters: [clustersSideBySide],
   growth: [growth],
   history: [longHistory],
   misses: [cacheMisses],
