@@ -105,7 +105,7 @@ export function bridgeLicences() {
     const args = ["list", `-modfile=${bridge.modfile}.mod`, "-deps", "-f", format, bridge.package];
     const cwd = join(engineDir, bridge.module);
     const listed = execFileSync("go", args, { cwd, env, encoding: "utf8" }).trim().split("\n");
-    return listed.filter((line) => !line.startsWith("timoni-ts/"));
+    return listed.filter((line) => !/^timoni-ts\/|[\\/]standins[\\/]/.test(line));
   });
   const dirs = new Map(lines.map((line) => /(\S+) (.*)/.exec(line).slice(1)));
   // Some systems package Go without its licence file, and x/text has the same one.
@@ -114,7 +114,7 @@ export function bridgeLicences() {
   for (const name of [...dirs.keys()].sort()) {
     const files = fs
       .readdirSync(dirs.get(name))
-      .filter((file) => /^(LICENSE(\.md)?|NOTICE)$/.test(file));
+      .filter((file) => /^(LICENSE(\.md|\.txt)?|COPYING|NOTICE)$/.test(file));
     const text = files
       .map((file) => fs.readFileSync(join(dirs.get(name), file), "utf8"))
       .join("\n");

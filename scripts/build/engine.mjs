@@ -12,6 +12,7 @@ const dir = join(dist, "engine");
 const makers = [
   "scripts/build/snapshot.mjs",
   "scripts/build/first-calls.mjs",
+  "scripts/build/warm-up.mjs",
   "src/engine/wasm/runtime.ts",
 ];
 

@@ -8,6 +8,7 @@ import {
   phase,
   readRecord,
   recordedValues,
+  renderForCluster,
   requireAccepted,
   retryIfGeneratedChanged,
   type RunOptions,
@@ -16,7 +17,6 @@ import {
 import { servedCrd } from "../kube/api/served-crd.js";
 import type { GeneratedMode } from "../render/generated/types.js";
 import type { CrdFinder } from "../render/patches/crds.js";
-import { renderInstance } from "../render/pipeline.js";
 import { openSource } from "../render/sources/open.js";
 import type { BuildRequest } from "./build.js";
 import { type ActionContext, openInstance } from "./open-instance.js";
@@ -54,7 +54,7 @@ async function renderAndApply(
   const findCrd: CrdFinder = (object) => servedCrd(object, context);
   return retryIfGeneratedChanged(async () => {
     const base = request.reuseValues ? await reusedLayers(key, context) : [];
-    const { render } = await renderInstance(
+    const { render } = await renderForCluster(
       source,
       {
         ...key,
@@ -65,7 +65,7 @@ async function renderAndApply(
         generated,
         traceSecrets: true,
       },
-      outer,
+      { ...outer, ...context },
     );
     generatedValues.checkRegenerate();
     context.emit({ type: "rendered", module: render.module });

@@ -15,6 +15,7 @@ export { BundlePlan } from "./plan/bundle-plan.js";
 export { bundleConflict, bundleConflictError } from "./plan/ownership.js";
 export { holdsData, protectionOf } from "./plan/protection.js";
 export { Upcoming } from "./plan/upcoming.js";
+export { renderForCluster } from "./render.js";
 export { rollbackInstance } from "./rollback.js";
 export { phase } from "./run-context.js";
 export { setsBeforeHooks } from "./run/hooks.js";

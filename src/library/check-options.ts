@@ -2,6 +2,7 @@ import { isObject } from "../base/data/json.js";
 import { UserError } from "../base/errors.js";
 import { nearest } from "../base/suggest.js";
 import { parseVersionChoice } from "../oci/version-choice.js";
+import { sourceTypes } from "../render/types.js";
 import type * as Public from "./options.js";
 
 /** What an option must be. No message shows its value, which may be a secret. */
@@ -47,6 +48,9 @@ const sharedRules = {
   package: text,
   listMerge: ['"index" or "replace"', (it) => it === "index" || it === "replace"],
   valuesFromEnv: flag,
+  apiVersions: texts,
+  skipCrds: flag,
+  regenerateRandom: flag,
   validate: flag,
   creds: text,
   registryInsecure: flag,
@@ -82,6 +86,7 @@ export const instanceRules: Rules<
   ...sharedRules,
   namespace: text,
   module: text,
+  type: [`one of ${sourceTypes.join(", ")}`, (it) => sourceTypes.some((type) => type === it)],
   version: [
     "a version such as 1.2.3, a range such as ^1.2, or latest",
     (it) => isText(it) && parseVersionChoice(it) !== undefined,

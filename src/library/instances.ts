@@ -155,7 +155,7 @@ function about(instance: string | undefined, context: CallContext) {
 
 function buildRequest(options: Options.BuildOptions): BuildRequest {
   const { name, namespace, module: url, version = "", digest, creds, verify } = options;
-  if (url.startsWith("oci://")) refuseLoginInUrl(url);
+  if (/^(oci|(helm\+)?https?):\/\//.test(url)) refuseLoginInUrl(url);
   const source = {
     url,
     ...parseVersionChoice(version),
@@ -163,6 +163,10 @@ function buildRequest(options: Options.BuildOptions): BuildRequest {
     creds,
     verify,
     package: options.package,
+    type: options.type,
+    apiVersions: options.apiVersions,
+    skipCrds: options.skipCrds,
+    regenerateRandom: options.regenerateRandom,
   };
   return { name, namespace, source, values: valuesInput(options) };
 }

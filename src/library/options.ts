@@ -41,6 +41,12 @@ interface RenderOptions {
   listMerge?: "index" | "replace";
   /** Whether `TIMONI_<INSTANCE>_VALUES_<PATH>` variables are read, as they are by default. */
   valuesFromEnv?: boolean;
+  /** Further entries for a chart's `.Capabilities.APIVersions`. */
+  apiVersions?: readonly string[];
+  /** Leaves out the objects of a chart's `crds/` folder. */
+  skipCrds?: boolean;
+  /** Draws a chart's random values anew, in place of those that the instance remembers. */
+  regenerateRandom?: boolean;
 }
 
 interface RegistryOptions {
@@ -83,8 +89,10 @@ export interface StatusOptions extends InstanceOptions {
 }
 
 interface ModuleOptions extends InstanceOptions, RenderOptions, RegistryOptions {
-  /** A directory, or `oci://HOST/REPOSITORY`. */
+  /** A path, `oci://HOST/REPOSITORY`, `helm+https://REPOSITORY/CHART`, or the address of a manifest. */
   module: string;
+  /** What kind of source it is. By default its address or its content tells. */
+  type?: "module" | "chart" | "kustomize" | "ytt" | "manifests";
   /** A version, or a range such as `^1.2`. By default `latest`. */
   version?: string;
   /** The digest that the module must have. */

@@ -5,6 +5,7 @@ import type { ValidateOptions } from "../validate/validate.js";
 import { validationError, validationWarnings } from "../validate/verdict.js";
 import type { ValuesInput } from "../values/input.js";
 import type { GeneratedOptions } from "./generated/types.js";
+import type { ChartInput, Outside } from "./chart-input.js";
 import { separateHooks } from "./hooks.js";
 import { extractObjects } from "./objects.js";
 import type { CrdFinder } from "./patches/crds.js";
@@ -13,7 +14,7 @@ import { objectsOf, type Render } from "./types.js";
 import { completeValues } from "./values.js";
 
 export interface InstanceRequest
-  extends RenderTarget, GeneratedOptions, Pick<SourceInput, "objectsOnly"> {
+  extends RenderTarget, ChartInput, GeneratedOptions, Pick<SourceInput, "objectsOnly"> {
   values: ValuesInput;
   /** Files of patches, and patches that have been read, in order. */
   patches?: readonly (string | ValuesLayer)[];
@@ -29,6 +30,10 @@ export interface Rendered {
   render: Render;
   source: Source;
   origins: ReadonlyMap<KubeObject, ObjectOrigin>;
+  /** A chart's random values and lookups. */
+  outside?: Outside;
+  /** Renders once more, with some of those changed. */
+  again: (replay: ChartInput["replay"]) => Promise<Render>;
 }
 
 /** Values, render, patch, check: the path from a source to its objects, for every command. */
@@ -43,11 +48,15 @@ export async function renderInstance(
   const patchLayers = (await patching?.readPatchLayers(patches, values, context)) ?? [];
   // Patches may hold secrets too, so they are traced with the values.
   const layers = [...patchLayers, ...valuesLayers];
-  const renderWith = async (layers: readonly ValuesLayer[], emit: RenderContext["emit"]) => {
+  const renderWith = async (
+    layers: readonly ValuesLayer[],
+    emit: RenderContext["emit"],
+    replay?: ChartInput["replay"],
+  ): Promise<Rendered> => {
     const hideValues = layers.some(({ secret }) => secret) && !context.scope.secrets.revealed;
     const count = patchLayers.length;
     const plain = await source.render(
-      { ...input, layers: layers.slice(count) },
+      { ...input, layers: layers.slice(count), replay },
       { ...context, emit },
     );
     const patch = {
@@ -56,21 +65,25 @@ export async function renderInstance(
       vendored: source.vendored,
       findCrd,
     };
-    const { helmHooks, ...output } =
+    const { helmHooks, outside, ...output } =
       (await patching?.patchOutput(plain, patch, { ...context, emit })) ?? plain;
     const { sets, origins } = extractObjects(output.sets, { emit, hideValues });
     return {
       source,
       origins,
+      outside,
+      again: async (replay) => (await renderWith(layers, () => {}, replay)).render,
       render: { ...output, ...separateHooks(sets, { helmHooks, origins, emit }) },
     };
   };
   const rendered: Rendered = await renderWith(layers, context.emit);
   if (generated) rendered.render.generated = generated;
 
-  if (traceSecrets && layers.some(({ secret }) => secret)) {
+  if (traceSecrets && (rendered.outside?.secret || layers.some(({ secret }) => secret))) {
     const { findSecretFields } = await import("./secret-fields.js");
-    const again = async (changed: ValuesLayer[]) => (await renderWith(changed, () => {})).render;
+    const replay = rendered.outside && ({ outside: rendered.outside, alter: "secrets" } as const);
+    const again = async (changed: ValuesLayer[]) =>
+      (await renderWith(changed, () => {}, replay)).render;
     Object.assign(
       rendered.render,
       await findSecretFields(rendered.render, { layers, again }, context),

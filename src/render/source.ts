@@ -6,7 +6,8 @@ import type { FinalValue, ValuesSchema } from "../engine/cue/values.js";
 import type { ValidateOptions } from "../validate/validate.js";
 import type { ObjectLocator } from "../validate/verdict.js";
 import type { GeneratedField } from "./generated/types.js";
-import type { Render } from "./types.js";
+import type { ChartInput, Outside } from "./chart-input.js";
+import type { Render, SourceType } from "./types.js";
 
 /** The instance that a source is rendered for. */
 export interface RenderTarget {
@@ -18,7 +19,7 @@ export interface RenderTarget {
   valuesHint?: string;
 }
 
-export interface SourceInput extends RenderTarget {
+export interface SourceInput extends RenderTarget, ChartInput {
   /** Weakest first. */
   layers: readonly ValuesLayer[];
   /** The values, images and health checks are not needed, and may be left empty. */
@@ -36,9 +37,10 @@ export interface ObjectOrigin {
 
 /** A render whose objects have not been checked yet. An item may be a list of objects, or null. */
 export interface SourceOutput extends Omit<Render, "sets"> {
-  sets: { name: string; items: { value: Json; origin: ObjectOrigin }[] }[];
+  sets: { name: string; shared?: true; items: { value: Json; origin: ObjectOrigin }[] }[];
   /** Helm's annotations mark hooks too. In other sources they are inert. */
   helmHooks?: boolean;
+  outside?: Outside;
 }
 
 /**
@@ -46,6 +48,9 @@ export interface SourceOutput extends Omit<Render, "sets"> {
  * Invalid values are thrown as a `ProblemList` whose problems have the places of the values.
  */
 export interface Source {
+  readonly type: SourceType;
+  /** The user has stated the type, so it may differ from that of the installed instance. */
+  readonly typeGiven?: boolean;
   readonly digest: string;
   /** The version that was chosen, for a source that has versions. */
   readonly version?: string;

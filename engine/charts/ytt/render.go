@@ -8,6 +8,7 @@ import (
 
 	"carvel.dev/ytt/pkg/cmd/template"
 	"carvel.dev/ytt/pkg/files"
+	_ "carvel.dev/ytt/pkg/yttlibraryext" // @ytt:toml
 	"sigs.k8s.io/yaml"
 
 	"timoni-ts/bridge/protocol"

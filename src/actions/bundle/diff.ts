@@ -22,9 +22,11 @@ export interface BundleDiff {
 
 /** What the working tree changes in a bundle's objects against a Git revision. It needs no cluster. */
 export async function diffBundle(
-  options: BundleDiffOptions,
+  given: BundleDiffOptions,
   context: BundleContext,
 ): Promise<BundleDiff> {
+  // Both sides get the same random values, which are masked.
+  const options = { ...given, drawn: new Map() };
   const { against, instances: wanted = [] } = options;
   const tree = await checkOutRevision(against, context);
   const next = await renderClusters(options, context);

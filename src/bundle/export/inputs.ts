@@ -7,6 +7,7 @@ import { buildForClusters, type FleetBuildOptions } from "../run/build.js";
 import { buildInstance } from "../run/render.js";
 import type { BundleSession } from "../run/session.js";
 import type { BundleContext } from "../types.js";
+import { screenChart } from "./charts.js";
 import { isCustomResource } from "./plan.js";
 import type { ExportInput, Report } from "./types.js";
 
@@ -32,13 +33,16 @@ export async function* exportInputs(
       reported.add(`${instance} ${message}`);
       scoped(session, instance).emit(warning(message, { fix }));
     };
-    for (const { instance, render } of built) {
+    for (const rendered of built) {
+      const { instance, render } = rendered;
+      await screenChart({ name: instance.name, rendered, report }, fleet.context);
       if (instance.outputs.some(({ ready, failed }) => ready ?? failed)) {
         report(instance.name, "the ready and failed gates of its outputs are not exported");
       }
       // Health checks take a fuller render, so only one instance of each module gets that.
       const module = `${instance.module.url} ${render.module.digest}`;
-      if (examined.has(module) || !objectsOf(render).some(isCustomResource)) continue;
+      if (render.module.type || examined.has(module) || !objectsOf(render).some(isCustomResource))
+        continue;
       examined.add(module);
       const quiet = { ...session, fleet: { ...fleet, context: silenced(fleet.context) } };
       const full = { ...setup, session: quiet, objectsOnly: false, traceSecrets: false };

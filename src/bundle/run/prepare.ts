@@ -19,6 +19,7 @@ import type { BuildOptions, BundleInstance } from "../types.js";
 import { peekOutputs } from "./await-outputs.js";
 import { storedValues } from "./generated.js";
 import { planBundle } from "./plan.js";
+import { looksUpEarlier } from "./chart-order.js";
 import {
   buildConcurrency,
   buildInstance,
@@ -75,7 +76,14 @@ export async function prepareApply(
   const missing = await readEarlyOutputs(session, options);
 
   const { modeFor: generated, checkRegenerate } = storedValues(session, options);
-  const setup: BuildSetup = { generated, session, sources, kubeVersion, traceSecrets: true };
+  const setup: BuildSetup = {
+    generated,
+    session,
+    sources,
+    kubeVersion,
+    traceSecrets: true,
+    forCluster: { ...options, members },
+  };
   const early = selected.filter((instance) => canBuild(session, instance));
   const built = await buildInstances(early, setup, buildConcurrency());
   checkRegenerate(selected.filter((instance) => !built.some((it) => it.instance === instance)));
@@ -115,7 +123,8 @@ export async function prepareApply(
   const take = async (instance: BundleInstance) => {
     const ready = byName.get(instance.name);
     byName.delete(instance.name);
-    return ready ?? validate(await buildInstance(instance, setup));
+    if (ready && (options.dryRun || !looksUpEarlier(instance.name, ready, graph))) return ready;
+    return validate(await buildInstance(instance, setup));
   };
   const plan = planBundle(setup, { built, departed }, options);
   return { members, departed, plan, missing, take };

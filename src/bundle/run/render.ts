@@ -3,6 +3,7 @@ import { mapConcurrently } from "../../base/concurrency.js";
 import type { KubeObject } from "../../base/data/object.js";
 import { ProblemList, UserError } from "../../base/errors.js";
 import type { RenderContext } from "../../engine/context.js";
+import { type InstanceRecord, renderForCluster } from "../../instance/index.js";
 import {
   type CheckOptions,
   type InstanceRequest,
@@ -15,6 +16,7 @@ import type { Source } from "../../render/source.js";
 import { objectsOf } from "../../render/types.js";
 import { onCluster, scoped } from "../fleet.js";
 import type { BundleInstance } from "../types.js";
+import { buildCharts } from "./chart-order.js";
 import { InstanceBuildError } from "./results.js";
 import type { BundleSession } from "./session.js";
 import type { BundleSources } from "./sources.js";
@@ -26,6 +28,12 @@ export interface BuildSetup extends Pick<
 > {
   session: BundleSession;
   sources: BundleSources;
+  /** Set where the renders are for an apply or its preview, with the records of the bundle's instances. */
+  forCluster?: {
+    members: readonly InstanceRecord[];
+    dryRun: boolean;
+    overwriteOwnership?: boolean;
+  };
   /** By default, generated values are refused. */
   generated?: "placeholder" | ((instance: BundleInstance) => GeneratedMode);
 }
@@ -45,7 +53,7 @@ export async function withInstance<T>(
   setup: BuildSetup,
   work: (source: Source, request: InstanceRequest, context: RenderContext) => Promise<T>,
 ): Promise<T> {
-  const { session, sources, generated: mode, ...options } = setup;
+  const { session, sources, generated: mode, forCluster: _, ...options } = setup;
   const { name, namespace } = instance;
   const source = await sources.of(instance);
   try {
@@ -117,15 +125,35 @@ function buildFailure(error: unknown, name: string, { fleet }: BundleSession): u
 export async function buildInstance(
   instance: BundleInstance,
   setup: BuildSetup,
+  apiVersions?: readonly string[],
 ): Promise<RenderedInstance> {
-  return { ...(await withInstance(instance, setup, renderInstance)), instance };
+  const { session, forCluster } = setup;
+  const rendered = await withInstance(instance, setup, async (source, given, context) => {
+    const request = { ...given, apiVersions };
+    if (!forCluster) return renderInstance(source, request, context);
+    const { members, overwriteOwnership } = forCluster;
+    const member = members.find(
+      ({ name, namespace }) => name === given.name && namespace === given.namespace,
+    );
+    const record = member ?? (overwriteOwnership ? undefined : null);
+    const { cluster } = await onCluster(session);
+    return renderForCluster(
+      source,
+      { ...request, record },
+      { ...scoped(session, instance.name), cluster },
+    );
+  });
+  return { ...rendered, instance };
 }
 
 export function buildConcurrency(wanted = 0): number {
   return wanted > 0 ? wanted : Math.min(availableParallelism(), 8);
 }
 
-/** Builds on all cores. The results are in the order of `instances`. */
+/**
+ * Builds on all cores. The results are in the order of `instances`. For an apply, they lack a
+ * chart that cannot be rendered before its turn.
+ */
 export async function buildInstances(
   instances: readonly BundleInstance[],
   setup: BuildSetup,
@@ -135,14 +163,22 @@ export async function buildInstances(
   // A worker keeps only a few modules parsed, so the instances of one go together.
   const key = ({ module }: BundleInstance) => `${module.url} ${module.version}`;
   const firstUse = new Map(instances.map((it, index) => [key(it), index] as const).reverse());
-  const grouped = [...instances.entries()].sort(
-    ([, a], [, b]) => (firstUse.get(key(a)) ?? 0) - (firstUse.get(key(b)) ?? 0),
+  const grouped = instances.toSorted(
+    (a, b) => (firstUse.get(key(a)) ?? 0) - (firstUse.get(key(b)) ?? 0),
   );
-  const built = new Array<RenderedInstance>(instances.length);
-  await mapConcurrently(grouped, concurrency, async ([index, instance]) => {
-    built[index] = await buildInstance(instance, setup);
+  const built = new Map<string, RenderedInstance>();
+  const charts = new Map<string, BundleInstance>();
+  await mapConcurrently(grouped, concurrency, async (instance) => {
+    if ((await setup.sources.of(instance)).type === "chart") charts.set(instance.name, instance);
+    else built.set(instance.name, await buildInstance(instance, setup));
   });
-  return built;
+  await buildCharts(charts, {
+    graph: setup.session.graph,
+    built,
+    build: (instance, apiVersions) => buildInstance(instance, setup, apiVersions),
+    deferLookups: setup.forCluster?.dryRun === false,
+  });
+  return instances.flatMap(({ name }) => built.get(name) ?? []);
 }
 
 export function crdsOf(built: Rendered): KubeObject[] {

@@ -1,0 +1,34 @@
+import { ProblemList } from "../../base/errors.js";
+import type { RenderContext } from "../../engine/context.js";
+import { objectKey } from "../../render/mask.js";
+import type { Rendered } from "../../render/pipeline.js";
+import { freshRandomFields } from "../../render/random-fields.js";
+import { printedObjects } from "../../render/types.js";
+import { formatPath } from "../../values/path.js";
+import type { Report } from "./types.js";
+
+/** An export has nowhere to remember a chart's random values, and no cluster to look things up in. */
+export async function screenChart(
+  { name, rendered, report }: { name: string; rendered: Rendered; report: Report },
+  context: RenderContext,
+): Promise<void> {
+  for (const query of Object.keys(rendered.outside?.lookups ?? {})) {
+    const message = `the chart's lookup of ${query.trim()} finds nothing in an export`;
+    report(name, message, "give what it looks for as a value");
+  }
+  const exported = new Map(printedObjects(rendered.render).map((it) => [objectKey(it), it]));
+  const problems = (await freshRandomFields(rendered, context)).flatMap(({ object: key, path }) => {
+    const object = exported.get(key);
+    const steps = path.map((step) => (typeof step === "object" ? step.name : step));
+    return object
+      ? [{ message: `${object.kind}/${object.metadata.name}: ${formatPath(steps)}` }]
+      : [];
+  });
+  if (problems.length === 0) return;
+  throw new ProblemList({
+    code: "EXPORT_RANDOM",
+    message: `the chart of ${name} draws random values, which would change with each export`,
+    problems,
+    fix: "give them as values, or have the chart use an existing Secret",
+  });
+}

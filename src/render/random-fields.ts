@@ -1,0 +1,17 @@
+import type { RenderContext } from "../engine/context.js";
+import type { Rendered } from "./pipeline.js";
+import { findSecretFields } from "./secret-fields.js";
+import type { SecretField } from "./types.js";
+
+/**
+ * The fields that hold a random value which was drawn for this render, or something computed from
+ * one. If that cannot be told, they are all fields.
+ */
+export async function freshRandomFields(
+  { render, outside, again }: Rendered,
+  context: RenderContext,
+): Promise<SecretField[]> {
+  if (!outside?.fresh.length) return [];
+  const input = { layers: [], again: () => again({ outside, alter: "fresh" }) };
+  return (await findSecretFields(render, input, { ...context, emit() {} })).secretFields ?? [];
+}
