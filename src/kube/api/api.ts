@@ -83,7 +83,9 @@ export function createCluster(
 
   async function get(ref: ObjectRef, { signal }: { signal: AbortSignal }) {
     const reply = await withResource(ref, signal, (resource) =>
-      client.json({ path: objectPath(resource, ref), sort: "read", signal }).catch(unlessMissing),
+      client
+        .json({ path: objectPath(resource, ref), sort: sortOf("get", resource), signal })
+        .catch(unlessMissing),
     );
     return reply && asObject(reply.body);
   }
@@ -109,7 +111,7 @@ export function createCluster(
           headers: { "content-type": type },
           repeatable: dryRun || request.repeatable,
           onDoubt: () => (doubted = !dryRun),
-          sort: writesTo(resource),
+          sort: sortOf("write", resource),
           heartbeat,
           signal,
         }),
@@ -167,7 +169,7 @@ export function createCluster(
     list: (kind, selection) =>
       withResource(kind, selection.signal, (resource) =>
         select(resource, selection, "PartialObjectMetadataList", (request) =>
-          listPages(kind, { ...request, sort: "read" }),
+          listPages(kind, { ...request, sort: sortOf("list", resource) }),
         ),
       ),
 
@@ -245,7 +247,7 @@ export function createCluster(
       };
       const reply = await withResource(ref, signal, (resource) =>
         client
-          .json({ ...request, path: objectPath(resource, ref), sort: writesTo(resource) })
+          .json({ ...request, path: objectPath(resource, ref), sort: sortOf("write", resource) })
           .catch(unlessMissing),
       );
       if (!dryRun && isCrd(ref)) discovery.retire(ref.name.slice(ref.name.indexOf(".") + 1));
@@ -283,9 +285,9 @@ function selecting(resource: Resource, selection: Selection): ApiRequest {
   return { path: collectionPath(resource, namespace), query, signal };
 }
 
-/** Webhooks are registered by resource, so a slow one slows down only the writes that it sees. */
-function writesTo({ group, plural }: Resource): string {
-  return `write ${plural}.${group}`;
+/** A slow webhook or a slow list then holds up only the requests that are like it. */
+function sortOf(verb: "get" | "list" | "write", { group, plural }: Resource): string {
+  return `${verb} ${plural}.${group}`;
 }
 
 function typed(object: KubeObject, kind: KindRef): KubeObject {
