@@ -45,10 +45,11 @@ for (const cells of rows) {
     (_, index) =>
       wasm.lines[index] !== native.lines[index] && wasm.lines[index] === again.lines[index],
   );
-  const verdict = at >= 0 ? "DIFFERENT" : wasm.status === 0 ? "same" : "same error";
+  const verdict = at >= 0 ? "DIFFERENT" : wasm.status === 0 ? "same" : "BOTH FAIL";
   console.log(`${verdict.padEnd(10)} ${args.slice(2).join(" ")}`);
-  if (at < 0) same++;
+  if (verdict === "same") same++;
+  else if (at < 0) console.log(`  ${wasm.lines[0]}`);
   else console.log(`  wasm:   ${wasm.lines[at]}\n  native: ${native.lines[at]}`);
 }
-console.log(`${same} of ${rows.length} are the same`);
+console.log(`${same} of ${rows.length} build, and are the same`);
 process.exitCode = same === rows.length ? 0 : 1;
