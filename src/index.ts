@@ -20,6 +20,7 @@ export type {
   ExportBundleOptions,
   InstanceOptions,
   ListOptions,
+  Patch,
   RollbackBundleOptions,
   RollbackOptions,
   StatusOptions,

@@ -124,10 +124,10 @@ async function applyModule(
   { diff }: { diff: boolean },
   context: CallContext,
 ) {
-  const { name, rollbackOnFailure, reuseValues } = options;
+  const { name, rollbackOnFailure, reuseValues, regenerate } = options;
   const request = { ...buildRequest(options), ...runOptions(options), diff, rollbackOnFailure };
   const { apply } = await import("../actions/apply.js");
-  return runJson(await apply({ ...request, reuseValues }, about(name, context)));
+  return runJson(await apply({ ...request, reuseValues, regenerate }, about(name, context)));
 }
 
 /** One object may serve several functions, so each passes on only what it takes. */
@@ -168,7 +168,13 @@ function buildRequest(options: Options.BuildOptions): BuildRequest {
     skipCrds: options.skipCrds,
     regenerateRandom: options.regenerateRandom,
   };
-  return { name, namespace, source, values: valuesInput(options) };
+  return {
+    name,
+    namespace,
+    source,
+    values: valuesInput(options),
+    patches: valuesSources(options.patches, "patches"),
+  };
 }
 
 function valuesInput({ values, listMerge, valuesFromEnv }: Options.VetOptions): ValuesInput {

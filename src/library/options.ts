@@ -34,6 +34,24 @@ export interface Signer {
   certificateOidcIssuerRegexp?: string;
 }
 
+/** A change to rendered objects, as in Kustomize. */
+export interface Patch {
+  /** Without it, the patch names its own object. */
+  target?: {
+    group?: string;
+    version?: string;
+    kind?: string;
+    name?: string;
+    namespace?: string;
+    labelSelector?: string;
+    annotationSelector?: string;
+  };
+  /** An object is a strategic merge, and an array is a JSON Patch. A string holds either as YAML. */
+  patch: object | string;
+  /** Whether it may match nothing. */
+  optional?: boolean;
+}
+
 interface RenderOptions {
   /** The module's CUE package. By default `main`. */
   package?: string;
@@ -98,6 +116,8 @@ interface ModuleOptions extends InstanceOptions, RenderOptions, RegistryOptions 
   /** The digest that the module must have. */
   digest?: string;
   values?: Values;
+  /** Patches, and files of patches, applied in order. */
+  patches?: readonly (Patch | string)[];
 }
 
 export interface BuildOptions extends ModuleOptions {
@@ -121,6 +141,8 @@ export interface ApplyOptions extends ModuleOptions, RunOptions {
   rollbackOnFailure?: boolean;
   /** Lays `values` over those that the instance was last applied with. */
   reuseValues?: boolean;
+  /** The names of generated values that get a new one. */
+  regenerate?: readonly string[];
 }
 
 export interface ListOptions extends CallOptions {
@@ -226,6 +248,8 @@ export interface ApplyBundleOptions extends BuildBundleOptions, RunOptions {
   rollbackOnFailure?: boolean;
   /** Deletes the instances that have left the bundle, once the rest has succeeded. */
   pruneInstances?: boolean;
+  /** The names of generated values that get a new one. */
+  regenerate?: readonly string[];
 }
 
 /** Names a bundle that is installed, by `name`, `files` or `bundle`. */
