@@ -4,7 +4,10 @@ import { type Problem, ProblemList, UserError } from "../../base/errors.js";
 import type { RenderContext } from "../../engine/context.js";
 import { type PreparedModule, prepareModule } from "../../module/prepare.js";
 import { checkRender, renderInstance } from "../../render/pipeline.js";
+import type { Source } from "../../render/source.js";
+import { detectType } from "../../render/sources/detect.js";
 import { moduleSource } from "../../render/sources/module.js";
+import { openSource } from "../../render/sources/open.js";
 import { objectsOf } from "../../render/types.js";
 import { readValues } from "../../render/values.js";
 import type { ValuesInput } from "../../values/input.js";
@@ -36,7 +39,7 @@ export interface VetReport {
   error?: UserError;
 }
 
-/** Builds a local module and checks what it gives. A fault of the module's goes into the report. */
+/** Builds a local source and checks what it gives. A fault of the source's goes into the report. */
 export async function vetModule(options: VetOptions, outer: RenderContext): Promise<VetReport> {
   const report: VetReport = { path: options.path, objects: [], images: [], warnings: [] };
   const emit = (event: Notice) => {
@@ -45,9 +48,7 @@ export async function vetModule(options: VetOptions, outer: RenderContext): Prom
   };
   const context = { ...outer, emit };
   try {
-    const source = openOwnModule(options.path, context.cwd);
-    const module = await prepareModule(source, options.package, context);
-    const rendered = await build(module, options, context);
+    const rendered = await build(await open(options, context), options, context);
     const { render } = rendered;
     report.name = render.module.name;
     if (objectsOf(render).length === 0) throw emptyError(render.sets.length);
@@ -65,19 +66,32 @@ export async function vetModule(options: VetOptions, outer: RenderContext): Prom
   }
 }
 
-async function build(module: PreparedModule, options: VetOptions, context: RenderContext) {
+interface Opened {
+  source: Source;
+  /** Only a CUE module has debug values. */
+  module?: PreparedModule;
+}
+
+async function open({ path, ...options }: VetOptions, context: RenderContext): Promise<Opened> {
+  const isRemote = /^(?!file:)[a-z+]+:\/\//.test(path);
+  const type = isRemote ? "module" : await detectType(path, context.cwd);
+  if (type !== "module") return { source: await openSource({ url: path }, context) };
+  const module = await prepareModule(openOwnModule(path, context.cwd), options.package, context);
+  return { source: moduleSource(module), module };
+}
+
+async function build({ source, module }: Opened, options: VetOptions, context: RenderContext) {
   const { name, namespace, values } = options;
-  const given = await readValues(moduleSource(module), { name, namespace, values }, context);
-  const debug = options.debug ? debugSetting(module, given.length > 0) : undefined;
+  const given = await readValues(source, { name, namespace, values }, context);
+  const debug = options.debug && module ? debugSetting(module, given.length > 0) : undefined;
   const missing = options.debug ? " (debug values not found)" : "";
   const base = debug ? "debug values" : "default values";
   const used = given.length > 0 ? `the given values over the ${base}` : base;
   context.emit(notice(`vetting with ${used}${debug ? "" : missing}`));
   try {
     const layers = [...(debug?.layers ?? []), ...given];
-    const source = moduleSource(debug?.module ?? module, debug?.tags);
     return await renderInstance(
-      source,
+      debug ? moduleSource(debug.module, debug.tags) : source,
       { name, namespace, values: { base: layers, fromEnv: false }, generated: "placeholder" },
       context,
     );

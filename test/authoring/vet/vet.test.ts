@@ -80,3 +80,20 @@ test("bundle vet --modules checks built-in kinds and custom resources", async ()
   expect((await shell.exec("bundle vet -f b.json")).code).toBe(0);
   expect((await shell.exec("bundle build -f b.json --instance config")).code).toBe(0);
 });
+
+test.each([
+  ["manifests", { "s/web.yaml": "" }],
+  [
+    "a chart",
+    { "s/Chart.yaml": "apiVersion: v2\nname: web\nversion: 1.0.0\n", "s/templates/web.yaml": "" },
+  ],
+])("mod vet judges %s too", async (_, layout) => {
+  const service = (protocol: string) =>
+    `apiVersion: v1\nkind: Service\nmetadata: {name: web}\nspec: {ports: [{port: 80, protocol: ${protocol}}]}\n`;
+  const filled = (text: string) =>
+    Object.fromEntries(Object.entries(layout).map(([path, given]) => [path, given || text]));
+  const shell = await sandbox({ files: filled(service("TCP")) });
+  expect(await shell.run("mod vet s")).toMatch(/web valid resource\n.*\[exit 0\]/s);
+  shell.write(filled(service("tcp")));
+  expect(await shell.run("mod vet s")).toMatch(/web.yaml.*protocol: must be one of.*\[exit 1\]/s);
+});

@@ -22,7 +22,10 @@ export const bundleVetCommand = defineCommand({
   flags: {
     ...buildFlags,
     offline: offlineFlag,
-    modules: boolFlag("modules", "Also fetch the modules, and check each instance's values."),
+    modules: boolFlag(
+      "modules",
+      "Also fetch the modules, and check each instance's values and objects.",
+    ),
     printValue: boolFlag("print-value", "Print the evaluated bundle, secrets included."),
     graph: boolFlag("graph", "Print the order of the instances as Mermaid."),
     explain: boolFlag("explain", "Print each instance's final values, with their origins."),

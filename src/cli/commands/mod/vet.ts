@@ -9,7 +9,7 @@ export const vetCommand = defineCommand({
   aliases: ["lint"],
   summary: "Check that local modules build valid objects",
   description:
-    "Builds each module without a cluster, and checks its objects, custom resources and images. " +
+    "Builds each module, chart, kustomization or folder of manifests without a cluster, and checks its objects as the API server would, and its images. " +
     "In GitHub Actions it also annotates the lines at fault.",
   examples: [
     { about: "Vet the module in the current directory", run: "timoni mod vet" },
