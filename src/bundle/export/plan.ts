@@ -99,9 +99,12 @@ function namespaceItem(
 
 function stepsOf({ name: instance, render }: ExportInput, report: Report): ExportStep[] {
   const leading = setsBeforeHooks(render.sets);
-  const sets = render.sets.map(({ name, objects }, index): ExportStep => {
+  const sets = render.sets.map(({ name, objects, shared }, index): ExportStep => {
     const sorted = objects.toSorted((a, b) => compareRefs(refOf(a), refOf(b)));
-    const items = sorted.map((object) => ({ object, kept: Boolean(protectionOf(object)) }));
+    const items = sorted.map((object) => ({
+      object,
+      kept: Boolean(shared ?? protectionOf(object)),
+    }));
     return { name, phase: index < leading ? "crds" : "sets", items };
   });
   const hooks = render.hooks ?? [];
