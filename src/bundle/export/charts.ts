@@ -3,20 +3,26 @@ import type { RenderContext } from "../../engine/context.js";
 import { objectKey } from "../../render/mask.js";
 import type { Rendered } from "../../render/pipeline.js";
 import { freshRandomFields } from "../../render/random-fields.js";
-import { printedObjects } from "../../render/types.js";
+import { objectsOf } from "../../render/types.js";
 import { formatPath } from "../../values/path.js";
+import { phasesOf } from "./plan.js";
+import { isOmitted, type SecretPolicy } from "./secrets.js";
 import type { Report } from "./types.js";
 
 /** An export has nowhere to remember a chart's random values, and no cluster to look things up in. */
 export async function screenChart(
   { name, rendered, report }: { name: string; rendered: Rendered; report: Report },
+  policy: SecretPolicy,
   context: RenderContext,
 ): Promise<void> {
   for (const query of Object.keys(rendered.outside?.lookups ?? {})) {
     const message = `the chart's lookup of ${query.trim()} finds nothing in an export`;
     report(name, message, "give what it looks for as a value");
   }
-  const exported = new Map(printedObjects(rendered.render).map((it) => [objectKey(it), it]));
+  const { sets, hooks } = rendered.render;
+  const runnable = hooks?.filter((hook) => phasesOf(hook).length > 0);
+  const objects = objectsOf({ sets, hooks: runnable }).filter((it) => !isOmitted(it, policy));
+  const exported = new Map(objects.map((it) => [objectKey(it), it]));
   const problems = (await freshRandomFields(rendered, context)).flatMap(({ object: key, path }) => {
     const object = exported.get(key);
     const steps = path.map((step) => (typeof step === "object" ? step.name : step));

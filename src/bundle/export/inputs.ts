@@ -9,6 +9,7 @@ import type { BundleSession } from "../run/session.js";
 import type { BundleContext } from "../types.js";
 import { screenChart } from "./charts.js";
 import { isCustomResource } from "./plan.js";
+import type { SecretPolicy } from "./secrets.js";
 import type { ExportInput, Report } from "./types.js";
 
 export interface ClusterInputs {
@@ -21,7 +22,7 @@ export interface ClusterInputs {
 /** Renders a bundle for each cluster, and refuses what only an apply could fill in. */
 export async function* exportInputs(
   fleet: Fleet,
-  options: FleetBuildOptions & { namespaces?: boolean },
+  options: FleetBuildOptions & SecretPolicy & { namespaces?: boolean },
 ): AsyncGenerator<ClusterInputs> {
   const reported = new Set<string>();
   const examined = new Set<string>();
@@ -35,7 +36,7 @@ export async function* exportInputs(
     };
     for (const rendered of built) {
       const { instance, render } = rendered;
-      await screenChart({ name: instance.name, rendered, report }, fleet.context);
+      await screenChart({ name: instance.name, rendered, report }, options, fleet.context);
       if (instance.outputs.some(({ ready, failed }) => ready ?? failed)) {
         report(instance.name, "the ready and failed gates of its outputs are not exported");
       }

@@ -35,7 +35,7 @@ export function screenSecrets(
       const name = formatRef(refOf(object));
       const exposed = fields.filter((field) => !isChecksum(object, field, known));
       if (mode === "allow" || allowSecrets.includes(name)) allowed.add(name);
-      else if (mode === "omit" && isSecret(object)) {
+      else if (isOmitted(object, { secrets: mode })) {
         omitted.add(object);
         report(instance, `${name} is left out`, "create it on the cluster by other means");
       } else if (keys.length + exposed.length > 0) {
@@ -58,6 +58,11 @@ export function screenSecrets(
     problems,
     fix: `${mode === "omit" ? "move those values into Secrets; " : omit}--allow-secret KIND/NAMESPACE/NAME writes one object as it is, and --secrets allow writes all`,
   });
+}
+
+export function isOmitted(object: KubeObject, { secrets, allowSecrets }: SecretPolicy): boolean {
+  const isAllowed = allowSecrets?.includes(formatRef(refOf(object)));
+  return secrets === "omit" && dataKeys(object).length > 0 && !isAllowed;
 }
 
 /** A Secret that SOPS has encrypted is not plain. */
