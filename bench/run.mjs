@@ -5,6 +5,7 @@ import { join, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { startControlPlane } from "../scripts/bed/control-plane.mjs";
 import { cacheMisses } from "./cache.mjs";
+import { chartRenders, chartStack, readCharts } from "./charts.mjs";
 import { installs, unchangedApply } from "./cluster.mjs";
 import { readCorpus } from "./corpus-rows.mjs";
 import { exports } from "./export.mjs";
@@ -28,6 +29,8 @@ const groups = {
   watch: [offline.watching],
   export: [exports],
   clusters: [clustersSideBySide],
+  charts: [chartRenders, "charts"],
+  stack: [chartStack, "charts"],
   growth: [growth],
   history: [longHistory],
   misses: [cacheMisses],
@@ -35,13 +38,21 @@ const groups = {
 
 const string = { type: "string" };
 const { values: flags } = parseArgs({
-  options: { go: string, corpus: string, table: string, only: string, runs: string },
+  options: {
+    go: string,
+    corpus: string,
+    table: string,
+    charts: string,
+    "charts-table": string,
+    only: string,
+    runs: string,
+  },
 });
 const chosen = flags.only?.split(",") ?? Object.keys(groups);
 if (chosen.some((name) => !groups[name])) {
   const only = Object.keys(groups).join(",");
   console.error(
-    `usage: npm run bench -- --go TIMONI --corpus FOLDER [--table TSV] [--only ${only}] [--runs N]`,
+    `usage: npm run bench -- --go TIMONI --corpus FOLDER [--table TSV] [--charts FOLDER [--charts-table TSV]] [--only ${only}] [--runs N]`,
   );
   process.exit(2);
 }
@@ -54,6 +65,7 @@ const setting = {
   timoni: runner(ours, scratch),
   go: flags.go && runner([resolve(flags.go)], scratch),
   corpus: flags.corpus && readCorpus(resolve(flags.corpus), flags.table),
+  charts: flags.charts && readCharts(resolve(flags.charts), flags["charts-table"]),
   plane: async () => (plane ??= await startControlPlane({ podDelay: 500 })),
 };
 

@@ -26,23 +26,25 @@ export async function openSource(request: SourceRequest, context: RenderContext)
 
 /** What is in a registry is taken for a module, unless only a chart can be found there. */
 async function openArtifact(request: SourceRequest, context: RenderContext): Promise<Source> {
-  const notices: Notice[] = [];
+  // Only the notices of the attempt that counts are shown.
+  const ofModule: Notice[] = [];
+  const ofChart: Notice[] = [];
+  let shown = ofModule;
   try {
-    const source = await openAs("module", request, { ...context, emit: (it) => notices.push(it) });
-    for (const notice of notices) context.emit(notice);
-    return source;
+    return await openAs("module", request, { ...context, emit: (it) => ofModule.push(it) });
   } catch (error) {
     const mayBeChart = hasCode(error, "OCI_ARTIFACT_TYPE", "OCI_NOT_FOUND");
     if (!mayBeChart && !request.version?.includes("+")) throw error;
-    const held: Notice[] = [];
-    const source = await openAs("chart", request, {
-      ...context,
-      emit: (it) => held.push(it),
-    }).catch((other: unknown) => {
-      throw hasCode(other, "OCI_ARTIFACT_TYPE", "OCI_NOT_FOUND", "CHART_NOT_FOUND") ? error : other;
-    });
-    for (const notice of held) context.emit(notice);
-    return source;
+    shown = ofChart;
+    try {
+      return await openAs("chart", request, { ...context, emit: (it) => ofChart.push(it) });
+    } catch (other) {
+      if (!hasCode(other, "OCI_ARTIFACT_TYPE", "OCI_NOT_FOUND", "CHART_NOT_FOUND")) throw other;
+      shown = ofModule;
+      throw error;
+    }
+  } finally {
+    for (const notice of shown) context.emit(notice);
   }
 }
 

@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { compareText } from "../../../base/data/json.js";
 import {
   formatPlace,
   type Place,
@@ -21,7 +22,9 @@ type Failed = SourceInput & { given: Merged; outside: Outside };
 /** Words a failed render: the file, the line and the cause. */
 export function chartError(result: ChartResult, chart: Chart, input: Failed): UserError {
   if (result.violations) {
-    const problems = result.violations.map((it) => violation(it, chart, input));
+    const problems = result.violations
+      .map((it) => violation(it, chart, input))
+      .sort((a, b) => compareText(a.message, b.message));
     return new ProblemList({ code: "INVALID_VALUES", message: "build failed", problems });
   }
   const problems = result.error

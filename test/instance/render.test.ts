@@ -1,0 +1,135 @@
+import { expect, test } from "vitest";
+import { chartFiles, configMapText, sourceShell } from "../render/sources/support.js";
+import { testCluster, uniqueName } from "../support/bed/index.js";
+
+async function chartBed(files = {}) {
+  const bed = await testCluster();
+  const shell = await sourceShell({ env: bed.env, files });
+  // CRDs are cluster-wide, so each test has a group of its own.
+  const group = `${uniqueName()}.example`;
+  for (const name of ["shop/crds/baskets.yaml", "shop/templates/app.yaml"]) {
+    shell.write({ [name]: shell.read(name).replaceAll("shop.example", group) });
+  }
+  const log = async (line) => {
+    const { code, stdout, stderr } = await shell.exec(line);
+    expect(code, stderr).toBe(0);
+    return stdout + stderr;
+  };
+  const crd = () =>
+    bed.api.get(`/apis/apiextensions.k8s.io/v1/customresourcedefinitions/baskets.${group}`);
+  return { bed, shell, log, group, crd };
+}
+
+test("a chart installs with its CRDs and notes, and knows its release", async () => {
+  const { bed, shell, log, group, crd } = await chartBed();
+  const migrations = async () =>
+    (await bed.list("batch/v1", "Job")).map(
+      (it) => `${it.metadata.name} ${it.spec.template.spec.containers[0].args}`,
+    );
+  expect(await log("apply app shop")).toContain(`The shop is open in ${bed.namespace}.`);
+  expect(await bed.get(`${group}/v1`, "Basket", "app")).toBeDefined();
+  expect((await crd()).metadata.annotations["action.timoni.sh/prune"]).toBe("disabled");
+  await log("apply app shop --diff");
+  await log("apply app shop");
+  expect(await migrations()).toEqual(["app-migrate-1 create"]);
+
+  const name = "shop/crds/baskets.yaml";
+  shell.write({
+    [name]: shell.read(name).replace("kind: Basket,", "kind: Basket, categories: [shop],"),
+  });
+  await log("apply app shop --set replicas=2");
+  await log("rollback app");
+  expect((await crd()).spec.names.categories).toEqual(["shop"]);
+  await log("apply app shop --set replicas=3");
+  expect(await migrations()).toEqual([
+    "app-migrate-1 create",
+    "app-migrate-2 alter",
+    "app-migrate-4 alter",
+  ]);
+
+  await log("apply other shop");
+  await log("apply other shop --diff");
+  await log("delete app");
+  await log("delete other");
+  expect(await crd()).toBeDefined();
+});
+
+test("random values hold still until they are drawn anew, and stay out of diffs", async () => {
+  const { bed, shell, log } = await chartBed();
+  const secret = async () => (await bed.get("v1", "Secret", "db")).data;
+  const pods = async () => (await bed.get("apps/v1", "Deployment", "db")).spec.template;
+  await log("apply db database --set certificateDays=0");
+  expect(await log("apply db database --set certificateDays=0 --diff")).toMatch(
+    /a certificate that .* expire/,
+  );
+  const first = await secret();
+  await log("apply db database");
+  const [before, template] = [await secret(), await pods()];
+  expect(before.password).toBe(first.password);
+  expect(before["tls.crt"]).not.toBe(first["tls.crt"]);
+
+  await log("apply db database --set replicas=2");
+  expect([await secret(), await pods()]).toEqual([before, template]);
+  const preview = await shell.exec("apply db database --regenerate-random --diff");
+  expect(preview.stdout).toMatch(/checksum\n.*\n.*\*\*\*/);
+  expect(preview.transcript).not.toContain(template.metadata.annotations.checksum);
+
+  await log("apply db database --regenerate-random");
+  expect((await secret()).password).not.toBe(before.password);
+  expect((await secret()).token).toBe(before.token);
+  await log("rollback db");
+  expect(await secret()).toEqual(before);
+  await log("apply db database --set replicas=2 --diff");
+});
+
+test("an instance changes its type only when told to", async () => {
+  const { bed, shell, log } = await chartBed({ ...chartFiles("c"), "m.yaml": configMapText("m") });
+  await log("apply app c");
+  expect(await shell.run("apply app m.yaml")).toMatch(
+    /of the type chart, but this one's type is manifests\n.*--type manifests.*\n\[exit 1\]/,
+  );
+  expect(await bed.get("v1", "ConfigMap", "c")).toBeDefined();
+  await log("apply app m.yaml --type manifests");
+  await log("apply app m.yaml");
+  expect(await bed.get("v1", "ConfigMap", "c")).toBeUndefined();
+});
+
+test("in a bundle, a chart sees the CRDs and objects of the instances before it", async () => {
+  const { bed, shell, log, group } = await chartBed();
+  const data = [
+    `baskets: "{{ .Capabilities.APIVersions.Has "${group}/v1" }}"`,
+    'password: {{ required "no database" (dig "data" "password" "" (lookup "v1" "Secret" .Release.Namespace "db")) }}',
+    'services: "{{ len (lookup "v1" "Service" .Release.Namespace "").items }}"',
+  ].join("\n  ");
+  const instance = (name, path, more = "") =>
+    `${name}: {module: url: "file://${path}", namespace: "${bed.namespace}", ${more}}`;
+  shell.write({
+    ...chartFiles("reader", { "templates/a.yaml": configMapText("reader", data) }),
+    "m.yaml": configMapText("m"),
+    "b.cue": `bundle: {apiVersion: "v1alpha1", name: "${uniqueName()}", instances: {
+      ${instance("app", "shop", "values: replicas: *2 | int")}
+      ${instance("db", "database")}
+      ${instance("reader", "reader")}
+      ${instance("plain", "m.yaml")}
+    }}`,
+  });
+  await log("bundle apply -f b.cue");
+  const { password } = (await bed.get("v1", "Secret", "db")).data;
+  expect((await bed.get("v1", "ConfigMap", "reader")).data).toEqual({
+    baskets: "true",
+    password,
+    services: "1",
+  });
+  expect((await bed.get("apps/v1", "Deployment", "app")).spec.replicas).toBe(2);
+  await log("bundle apply -f b.cue --diff");
+
+  await bed.apply({
+    apiVersion: "v1",
+    kind: "ConfigMap",
+    metadata: { name: "reader" },
+    data: { password: "x" },
+  });
+  const drift = await shell.exec("bundle apply -f b.cue --diff");
+  expect(drift.code).toBe(1);
+  expect(drift.transcript).not.toContain(password);
+});
