@@ -68,7 +68,7 @@ try {
   for (const [ns, prepare] of Object.entries(states)) {
     await prepare(ns, object("ConfigMap", ns, "a"));
     assert.match(await go("list", "-n", ns), /^app\s/m);
-    assert.match(await go("inspect", "resources", "app", "-n", ns), /ConfigMap\/[\w-]+\/a\b/);
+    assert.match(await go("inspect", "resources", "app", "-n", ns), /^configmap\/a\s/m);
     const values = file({ values: { sets: { app: [object("ConfigMap", ns, "c")] } } });
     await go("apply", "app", "./objects", "-n", ns, "-f", values, "--overwrite-ownership");
     assert.deepEqual(await maps(ns), ["c"]);
