@@ -22,6 +22,7 @@ const packages = {
   "flux=2.8.8": ["flux"],
   "kustomize=5.8.1": ["kustomize"],
   "kubernetes-helm=4.2.0": ["helm"],
+  "actionlint=1.7.12": ["actionlint"],
 };
 
 export class MissingProgramError extends Error {
