@@ -1,10 +1,11 @@
 import { hasCode, UserError } from "../base/errors.js";
 import type { Render } from "../render/types.js";
 import { RunError } from "./errors.js";
+import { retireRelease } from "./helm/release.js";
 import { checkInstanceKey } from "./markers.js";
-import { bundleConflict, bundleConflictError } from "./plan/ownership.js";
 import type { BundlePlan } from "./plan/bundle-plan.js";
 import { readCurrentState } from "./plan/current-state.js";
+import { bundleConflict, bundleConflictError } from "./plan/ownership.js";
 import { Upcoming } from "./plan/upcoming.js";
 import { type InstanceRun, phase } from "./run-context.js";
 import { type DesiredState, reportChange, startResult } from "./run/desired-state.js";
@@ -69,12 +70,16 @@ export async function applyInstance(
     if (change) reportChange(change, result, run);
     try {
       const newNamespace = creation !== undefined && !stored.record;
-      return await rollOut({ ...target, newNamespace }, { stored, result }, run);
+      await rollOut({ ...target, newNamespace }, { stored, result }, run);
     } catch (error) {
       const recoverable = !run.signal.aborted && !hasCode(error, "RECORD_CHANGED", "LOCK_LOST");
       if (!options.rollbackOnFailure || !recoverable || !(error instanceof RunError)) throw error;
       throw new RunError(error, result, [await recover(result, options, run)]);
     }
+    // A bundle's run may still be undone, so it does this at its end.
+    result.tookOverRelease = options.render.replaces !== undefined;
+    if (result.tookOverRelease && !options.plan) await retireRelease(run.instance, run);
+    return result;
   });
 }
 

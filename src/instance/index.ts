@@ -42,3 +42,4 @@ export {
 } from "./types.js";
 export { undoRun } from "./undo.js";
 export { testInstance, type TestResult } from "./test.js";
+export { retireRelease } from "./helm/release.js";

@@ -42,7 +42,12 @@ export async function renderForCluster(
   if (history && request.release) delete history.installed;
   const release = request.release ?? history?.release;
   const cluster = viewOf(context);
-  return renderInstance(source, { ...history, ...request, release, cluster }, context);
+  const whole = { ...history, ...request, release, cluster };
+  if (source.type !== "chart") return renderInstance(source, whole, context);
+  const { renderChart } = await import("./helm/take-over.js");
+  const latest = stored?.revisions.at(-1);
+  const inherited = latest && openRevision(latest).render.release?.inherited;
+  return renderChart(source, { ...whole, record, inherited }, context);
 }
 
 /** A mistyped path could otherwise prune all of an instance. */

@@ -154,6 +154,7 @@ export interface RunResult extends InstanceKey {
   /** Set once a failed run has been undone. Without a revision, its objects were removed. */
   rolledBack?: UndoResult;
   effects: RunEffects;
+  tookOverRelease?: boolean;
   /** What is left for `finishPrune`, at the end of the bundle's run. */
   deferred?: {
     stale: ObjectRef[];

@@ -51,6 +51,7 @@ const sharedRules = {
   apiVersions: texts,
   skipCrds: flag,
   regenerateRandom: flag,
+  fromHelm: flag,
   validate: flag,
   creds: text,
   registryInsecure: flag,

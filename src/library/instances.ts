@@ -167,6 +167,7 @@ function buildRequest(options: Options.BuildOptions): BuildRequest {
     apiVersions: options.apiVersions,
     skipCrds: options.skipCrds,
     regenerateRandom: options.regenerateRandom,
+    fromHelm: options.fromHelm,
   };
   return {
     name,

@@ -65,6 +65,8 @@ interface RenderOptions {
   skipCrds?: boolean;
   /** Draws a chart's random values anew, in place of those that the instance remembers. */
   regenerateRandom?: boolean;
+  /** In an apply of a chart, takes over the Helm release of the same name, with its values. */
+  fromHelm?: boolean;
 }
 
 interface RegistryOptions {

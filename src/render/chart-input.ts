@@ -17,6 +17,8 @@ export interface StoredRelease extends Release {
   digest: string;
   /** Random values, which are secrets. Absent if there are none. */
   draws?: Draw[];
+  /** The paths of the values that came only from a Helm release. */
+  inherited?: string[][];
 }
 
 /** What a render took from beyond its source and its values. */
@@ -56,6 +58,8 @@ export interface ChartOptions {
   skipCrds?: boolean;
   /** Draws all random values anew. */
   regenerateRandom?: boolean;
+  /** Takes over the Helm release of the instance's name, if there is one. */
+  fromHelm?: boolean;
   /** Remembers random values by instance, for renders that are compared without a cluster. */
   drawn?: Map<string, Draw[]>;
 }

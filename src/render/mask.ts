@@ -187,7 +187,7 @@ function fieldsByObject(renders: readonly Render[]): Map<string, KnownField[]> {
   return known;
 }
 
-function stepInto(value: Json | undefined, step: FieldStep): Json | undefined {
+export function stepInto(value: Json | undefined, step: FieldStep): Json | undefined {
   if (typeof step === "string") return dig(value, step);
   if (!Array.isArray(value)) return undefined;
   return typeof step === "number"

@@ -56,6 +56,8 @@ export interface Render {
   /** Only a chart has these two. */
   release?: StoredRelease;
   notes?: string;
+  /** The Helm release that it takes over. It is stored as a revision of its own. */
+  replaces?: Render;
 }
 
 /** A key of a map, an index of a list, or the item of a list that has this `name`. */

@@ -24,7 +24,8 @@ export async function withSecretTrees(layers: readonly ValuesLayer[], context: E
   return (await Promise.all(trees)).flat();
 }
 
-async function rootsOf({ origin, content }: ValuesLayer, context: EngineContext) {
+/** A layer's values as trees. Undefined if its text cannot be read here. */
+export async function rootsOf({ origin, content }: ValuesLayer, context: EngineContext) {
   if (content.format === "tree") return [content.root];
   const { format, text } = content;
   for (const tried of format === "cue-or-yaml" ? (["cue", "yaml"] as const) : [format]) {

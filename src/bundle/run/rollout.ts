@@ -1,4 +1,6 @@
 import { UserError } from "../../base/errors.js";
+import { retireRelease } from "../../instance/index.js";
+import { onCluster } from "../fleet.js";
 import { markOf, runAnnotations } from "../history/marks.js";
 import { memberId } from "../history/members.js";
 import { copyRequest, dropCopies, findCopies, restoreCopy } from "../history/pruned.js";
@@ -38,6 +40,10 @@ export async function rollOutBundle(rollout: BundleRollout, outcome: ClusterOutc
   if (dryRun) return;
   await finishPrunes(session, applied.toReversed(), { plan, wait: options.wait });
   throwIfFailed(applied, verdict);
+  for (const { name, namespace, result } of applied) {
+    if (result?.operation === "delete" || !result?.tookOverRelease) continue;
+    await retireRelease({ name, namespace }, await onCluster(session, name));
+  }
   const changed = outcome.instances.some(
     ({ result }) => result?.operation === "delete" || result?.changed,
   );

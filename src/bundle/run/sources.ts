@@ -80,6 +80,7 @@ export class BundleSources {
       apiVersions,
       skipCrds,
       regenerateRandom,
+      fromHelm,
       drawn,
     } = this.#options;
     const creds = this.#trusted.has(module.url) ? this.#options.creds : undefined;
@@ -91,6 +92,7 @@ export class BundleSources {
       apiVersions,
       skipCrds,
       regenerateRandom,
+      fromHelm,
       drawn,
     };
     const opened =

@@ -117,7 +117,7 @@ export function installedOptions(
 }
 
 export function buildOptions(
-  flags: FlagValues<typeof buildFlags> & { regenerateRandom?: boolean },
+  flags: FlagValues<typeof buildFlags> & { regenerateRandom?: boolean; fromHelm?: boolean },
   host: Host,
 ): BuildOptions {
   return {
@@ -131,6 +131,7 @@ export function buildOptions(
     apiVersions: flags.apiVersions,
     skipCrds: flags.skipCrds,
     regenerateRandom: flags.regenerateRandom,
+    fromHelm: flags.fromHelm,
     creds: flags.creds || undefined,
     verify: verifyOptions(flags),
   };

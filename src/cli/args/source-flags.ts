@@ -130,6 +130,11 @@ export const regenerateRandomFlag = boolFlag(
   "Draw a chart's random values anew, in place of those that the instance remembers.",
 );
 
+export const fromHelmFlag = boolFlag(
+  "from-helm",
+  "Take over the Helm release of the same name, with its values.",
+);
+
 /** The flags of a command that renders a MODULE. */
 export const moduleFlags = {
   ...sourceFlags,
@@ -142,11 +147,11 @@ export const moduleFlags = {
 type Wanted = {
   name: string;
   url: string;
-  flags: FlagValues<typeof moduleFlags> & { regenerateRandom?: boolean };
+  flags: FlagValues<typeof moduleFlags> & { regenerateRandom?: boolean; fromHelm?: boolean };
 };
 
 export function buildRequest({ name, url, flags }: Wanted, host: Host): BuildRequest {
-  const { type, apiVersions, skipCrds, regenerateRandom } = flags;
+  const { type, apiVersions, skipCrds, regenerateRandom, fromHelm } = flags;
   const source = {
     ...sourceLocation(url, flags),
     package: flags.package,
@@ -154,6 +159,7 @@ export function buildRequest({ name, url, flags }: Wanted, host: Host): BuildReq
     apiVersions,
     skipCrds,
     regenerateRandom,
+    fromHelm,
   };
   return { name, namespace: host.globals.namespace, source, values: valuesInput(flags, host) };
 }

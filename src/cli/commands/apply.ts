@@ -6,6 +6,7 @@ import { boolFlag } from "../args/flags.js";
 import { applyFlags, diffFailureCode, runOptions } from "../args/run-flags.js";
 import {
   buildRequest,
+  fromHelmFlag,
   moduleFlags,
   patchFlag,
   regenerateFlag,
@@ -38,6 +39,7 @@ export const applyCommand = defineCommand({
     ...applyFlags,
     ...moduleFlags,
     regenerateRandom: regenerateRandomFlag,
+    fromHelm: fromHelmFlag,
     patch: patchFlag,
     regenerate: regenerateFlag,
     reuseValues: boolFlag(

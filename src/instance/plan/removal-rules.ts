@@ -5,6 +5,8 @@ import type { DeletedTogether } from "./neighbours.js";
 
 /** What the command that asks for a removal knows. */
 export interface RemovalRules extends DeletedTogether {
+  /** The objects of the Helm release of the instance's name count as the instance's. */
+  fromHelm?: boolean;
   /**
    * `delete` takes with a Namespace or CRD whatever is in it and not protected. The others spare it
    * while anything of others is in it.

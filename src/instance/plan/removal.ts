@@ -2,6 +2,7 @@ import { mapConcurrently } from "../../base/concurrency.js";
 import { groupBy } from "../../base/data/collections.js";
 import { compareRefs, type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
 import type { ApplySet } from "../../render/types.js";
+import { releaseOf } from "../helm/release.js";
 import { formatInstance, ownerOf, sameInstance } from "../markers.js";
 import type { InstanceRun } from "../run-context.js";
 import { inventoryId } from "../store/inventory.js";
@@ -79,8 +80,8 @@ export async function readAndPlanRemoval(
 }
 
 /** In a preview, an instance that would be gone by now has passed its shared objects on. */
-function ownerNow(live: KubeObject, { gone }: RemovalRules, run: InstanceRun) {
-  const owner = ownerOf(live);
+function ownerNow(live: KubeObject, { gone, fromHelm }: RemovalRules, run: InstanceRun) {
+  const owner = ownerOf(live) ?? (fromHelm ? releaseOf(live) : undefined);
   return owner && gone?.some((it) => sameInstance(it, owner)) ? run.instance : owner;
 }
 

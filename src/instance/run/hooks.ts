@@ -13,7 +13,7 @@ import {
   type ApplySet,
   type Hook,
   type HookEvent,
-  objectsOf,
+  printedObjects,
   type Render,
 } from "../../render/types.js";
 import { ownerOf, sameInstance, withOwner } from "../markers.js";
@@ -23,7 +23,7 @@ import { requestError } from "../plan/refusal.js";
 import { type InstanceRun, phase, write } from "../run-context.js";
 import { currentRevision, liveRenders, type Stored } from "../store/history.js";
 import { idsOf, inventoryId } from "../store/inventory.js";
-import type { Change, HookRun } from "../types.js";
+import type { Change, HookRun, RunResult } from "../types.js";
 import type { DesiredState } from "./desired-state.js";
 import { awaitDeletion, awaitReady } from "./waiting.js";
 
@@ -47,10 +47,22 @@ type Listing = { hooks?: HookRun[] };
 export function dueHooks(target: DesiredState, stored: Stored): Render | undefined {
   const { render, noHooks } = target;
   if (!render.hooks || noHooks) return undefined;
-  const settled = !stored.record?.run && currentRevision(stored) && liveRenders(stored).at(-1);
-  const contents = (it: Render) =>
-    Object.fromEntries(objectsOf(it).map((object) => [inventoryId(refOf(object)), object]));
+  const settled =
+    !stored.record?.run && (currentRevision(stored) ? liveRenders(stored).at(-1) : render.replaces);
+  // Helm's manifest has no crds/, and a test hook may have a random name.
+  const contents = (it: Render) => {
+    const objects = printedObjects({ ...it, sets: it.sets.filter(({ shared }) => !shared) });
+    return Object.fromEntries(objects.map((object) => [inventoryId(refOf(object)), object]));
+  };
   return settled && equalJson(contents(settled), contents(render)) ? undefined : render;
+}
+
+/** To a chart, the take-over of its Helm release is an upgrade. */
+export function hookOperation(
+  { render }: DesiredState,
+  { operation }: RunResult,
+): RunResult["operation"] {
+  return render.replaces ? "upgrade" : operation;
 }
 
 function hooksFor(event: HookEvent, render: Render | undefined): Hook[] {

@@ -3,8 +3,9 @@ import { warning } from "../../base/context.js";
 import type { ObjectRef } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import { isRefusal } from "../../kube/api/errors.js";
+import type { Render } from "../../render/types.js";
 import { noteRecord } from "../plan/neighbours.js";
-import { phase, type InstanceRun } from "../run-context.js";
+import { type InstanceRun, phase } from "../run-context.js";
 import {
   addRevision,
   currentRevision,
@@ -117,11 +118,15 @@ export class Journal {
   readonly begin = once(() =>
     phase(this.#run, "writing the record", async (run) => {
       await this.#saveBaseline(run);
-      const revision = nextRevision(this.#stored);
+      const { replaces } = this.#intent.render;
+      const imported =
+        replaces && !lastGood(this.#stored.revisions) ? nextRevision(this.#stored) : undefined;
+      const revision = nextRevision(this.#stored) + (imported ? 1 : 0);
       const content = this.#declared(revision);
       this.#begun = true;
       await this.#write({ ...content, run: this.#status("running", revision) }, run);
       this.revision = revision;
+      if (replaces && imported) await this.#saveRelease(replaces, imported, run);
       await this.#addRevision({ revision, outcome: "running" }, run);
     }),
   );
@@ -260,6 +265,16 @@ export class Journal {
     this.#current = revision;
   }
 
+  /** Saves a Helm release's manifest as the revision to go back to. */
+  async #saveRelease(render: Render, revision: number, run: InstanceRun): Promise<void> {
+    const { record } = this.#stored;
+    if (!record) throw recordChangedError(run.instance);
+    const digests = { recordDigest: "", renderDigest: renderDigest(render) };
+    const about = { revision, time: timestamp(run), module: render.module, annotations: {} };
+    const head = { ...about, ...digests, operation: "import", outcome: "succeeded" } as const;
+    await this.#store({ record, head, body: { render, takenOver: [] } }, run);
+  }
+
   async #addRevision(
     given: Pick<Revision, "revision" | "outcome"> & Partial<Revision>,
     run: InstanceRun,
@@ -278,7 +293,8 @@ export class Journal {
       renderDigest: this.#digest(),
       ...given,
     };
-    await this.#store({ record, head, body: { render, takenOver } }, run);
+    const { replaces: _, ...own } = render;
+    await this.#store({ record, head, body: { render: own, takenOver } }, run);
   }
 
   /** A quota or a policy that leaves no room for history must not stop the apply itself. */

@@ -10,7 +10,7 @@ import type { Stored } from "../store/history.js";
 import { without } from "../store/inventory.js";
 import type { Change, RunResult } from "../types.js";
 import { type DesiredState, intentOf, readStateFor } from "./desired-state.js";
-import { dueHooks, previewHooks } from "./hooks.js";
+import { dueHooks, hookOperation, previewHooks } from "./hooks.js";
 import { Journal } from "./journal.js";
 import { previewReporter } from "./preview-report.js";
 import { findStale, planPrune, type Prune, type PruneMoment } from "./prune.js";
@@ -39,9 +39,9 @@ export async function preview(
 
   const withHooks = dueHooks(target, stored);
   const hooks = async (when: "pre" | "post") =>
-    (await previewHooks(`${when}-${result.operation}`, withHooks, result, run)).forEach((it) =>
-      report(it),
-    );
+    (
+      await previewHooks(`${when}-${hookOperation(target, result)}`, withHooks, result, run)
+    ).forEach((it) => report(it));
   noteHooks(withHooks?.hooks);
   await hooks("pre");
   const prune = async (stale: Prune, moment: PruneMoment) => {

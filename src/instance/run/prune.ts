@@ -5,6 +5,7 @@ import type { BundlePlan } from "../plan/bundle-plan.js";
 import type { CurrentState } from "../plan/current-state.js";
 import { refsOf } from "../plan/desired.js";
 import { holdsData } from "../plan/protection.js";
+import type { RemovalRules } from "../plan/removal-rules.js";
 import {
   orderRemoval,
   readAndPlanRemoval,
@@ -12,10 +13,9 @@ import {
   takesData,
   writes,
 } from "../plan/removal.js";
-import type { RemovalRules } from "../plan/removal-rules.js";
 import { type InstanceRun, phase } from "../run-context.js";
 import { borrowedSince, liveRenders, type Stored } from "../store/history.js";
-import { unite, without } from "../store/inventory.js";
+import { idsOf, inventoryId, unite, without } from "../store/inventory.js";
 import { recordRef } from "../store/record.js";
 import type { Change, RunResult } from "../types.js";
 import { type DesiredState, reportChange } from "./desired-state.js";
@@ -29,7 +29,7 @@ const exclusiveKinds =
 /** What a record lists and its run has not applied. */
 export interface Prune extends Pick<
   RemovalRules,
-  "cause" | "staying" | "stayingUids" | "borrowed"
+  "cause" | "staying" | "stayingUids" | "borrowed" | "fromHelm"
 > {
   stale: readonly ObjectRef[];
   /** Left by earlier runs. An undo is not the one to delete them. */
@@ -50,7 +50,13 @@ export function findStale(
   applied: readonly ObjectRef[] = refsOf(found.sets),
 ): Prune {
   const { undoes, restored } = target;
-  const all = without(found.listed, applied);
+  const { replaces } = target.render;
+  // A manifest may give a namespace to a kind that has none.
+  const ids = idsOf(applied);
+  const dropped = refsOf(replaces?.sets ?? []).filter(
+    (ref) => !ids.has(inventoryId({ ...ref, namespace: "" })),
+  );
+  const all = without(unite(found.listed, dropped), applied);
   const borrowed = all.length > 0 ? borrowedSince(stored, restored, undoes?.takenOver) : undefined;
   const taken = [...(borrowed?.values() ?? [])].map(({ ref }) => ref);
   const untouched = undoes ? without(all, [...undoes.created, ...taken]) : [];
@@ -58,6 +64,7 @@ export function findStale(
   const leftovers = without(untouched, without(untouched, undoes?.listed ?? []));
   return {
     ...{ stale: without(all, untouched), leftovers, borrowed, stored },
+    fromHelm: replaces !== undefined,
     cause: found.restoring ? "rollback" : "prune",
     staying: [...applied, ...leftovers],
     stayingUids: new Set(applied.map((ref) => found.objects.peek(ref)?.metadata.uid)),

@@ -9,7 +9,7 @@ import { inventoryId, without } from "../store/inventory.js";
 import type { RunResult } from "../types.js";
 import { type DesiredState, intentOf, readStateFor } from "./desired-state.js";
 import { recordEnding } from "./ending.js";
-import { dueHooks, runHooks, setsBeforeHooks } from "./hooks.js";
+import { dueHooks, hookOperation, runHooks, setsBeforeHooks } from "./hooks.js";
 import { Journal } from "./journal.js";
 import { blockedNote, findStale, type Prune, type PruneMoment, runPrune } from "./prune.js";
 import { applySets, type Rollout } from "./sets.js";
@@ -28,8 +28,8 @@ export async function rollOut(
   const hooks = async (when: "pre" | "post") => {
     if (!withHooks) return;
     await journal.begin();
-    journal.doing = `running ${when}-${result.operation} hooks`;
-    await runHooks(`${when}-${result.operation}`, withHooks, result, run);
+    journal.doing = `running ${when}-${hookOperation(target, result)} hooks`;
+    await runHooks(`${when}-${hookOperation(target, result)}`, withHooks, result, run);
   };
   const work = { target, found, stored, journal, result, preHooks: once(() => hooks("pre")) };
   const pruned = new Set<string>();
@@ -69,10 +69,12 @@ export async function rollOut(
   }
 }
 
-function conclude({ result, journal, found, stored }: Rollout): RunResult {
+function conclude({ target, result, journal, found, stored }: Rollout): RunResult {
   const { effects } = result;
   const earlier = stored.revisions.filter(({ revision }) => revision !== journal.revision);
-  effects.lastGood = journal.baselineLost ? undefined : lastGood(earlier)?.revision;
+  // A failed take-over of a Helm release is undone by giving its objects back to Helm.
+  const fromHelm = target.render.replaces && result.operation === "install";
+  effects.lastGood = journal.baselineLost || fromHelm ? undefined : lastGood(earlier)?.revision;
   if (journal.begun) effects.takenOver.push(...found.takenOver);
   result.changed = journal.revision !== undefined;
   result.revision = journal.revision ?? currentRevision(stored)?.revision;

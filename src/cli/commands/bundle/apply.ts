@@ -7,8 +7,12 @@ import {
 import { defineCommand } from "../../args/command.js";
 import { boolFlag } from "../../args/flags.js";
 import { diffFailureCode, runFlags, runOptions } from "../../args/run-flags.js";
-import { regenerateRandomFlag } from "../../args/source-flags.js";
-import { regenerateFlag, validateFlag } from "../../args/source-flags.js";
+import {
+  fromHelmFlag,
+  regenerateFlag,
+  regenerateRandomFlag,
+  validateFlag,
+} from "../../args/source-flags.js";
 
 export const bundleApplyCommand = defineCommand({
   usage: "bundle apply",
@@ -29,6 +33,7 @@ export const bundleApplyCommand = defineCommand({
   flags: {
     ...buildFlags,
     regenerateRandom: regenerateRandomFlag,
+    fromHelm: fromHelmFlag,
     ...runFlags,
     rollbackOnFailure: boolFlag(
       "rollback-on-failure",

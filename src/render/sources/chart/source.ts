@@ -50,6 +50,7 @@ export function chartSource(
     mergeLayers(layers, { ownsValuesKey }, context);
   return {
     type: "chart",
+    chartOptions: options,
     digest,
     version,
     schema: async (_, context) => (await import("./values.js")).chartSchema(chart, context),
