@@ -1,6 +1,7 @@
-import { mkdirSync, symlinkSync } from "node:fs";
+import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { shippedPath } from "../../../src/base/package.js";
 import { planFolder } from "../../../src/bundle/export/folder.js";
 import { treeOf } from "../../support/registry.js";
 import { sandbox } from "../../support/sandbox.js";
@@ -63,4 +64,11 @@ test("an index that Git has given CRLF and a byte order mark still holds", async
   const { plan, write, read } = await folder();
   write({ "out/.timoni-export": `\uFEFF${read("out/.timoni-export").replaceAll("\n", "\r\n")}` });
   expect([...plan({ "a/x.yaml": "1" }).removed.keys()]).toEqual(["a/y.yaml", "b/c/z.yaml"]);
+});
+
+test("the stored sample of an index opens", async () => {
+  const { plan, write } = await folder();
+  const sample = shippedPath("fixtures", "formats", "export-index-v1.txt");
+  write({ "out/.timoni-export": readFileSync(sample, "utf8") });
+  expect([...plan({ "a/y.yaml": "2" }).removed.keys()]).toEqual(["a/x.yaml", "b/c/z.yaml"]);
 });
