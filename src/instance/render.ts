@@ -34,7 +34,11 @@ export async function renderForCluster(
     if (known === null) return {};
     if (source.type !== "chart") return { record: known ?? (await readRecord(key, context)) };
     // The apply itself warns of a damaged revision.
-    const stored = await readStored(key, { ...context, emit() {} });
+    const quiet = { ...context, emit() {} };
+    const recent = await readStored(key, quiet);
+    // After a rollback, the release's number follows from an older revision.
+    const rolledBack = recent.revisions.at(-1)?.operation === "rollback";
+    const stored = rolledBack ? await readStored(key, quiet, { from: 1 }) : recent;
     return { stored, record: stored.record };
   });
   checkType(source, record);

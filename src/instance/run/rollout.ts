@@ -1,4 +1,5 @@
 import { once } from "../../base/concurrency.js";
+import { notice } from "../../base/context.js";
 import type { ObjectRef } from "../../base/data/object.js";
 import { hasCode, UserError } from "../../base/errors.js";
 import { RunError } from "../errors.js";
@@ -50,6 +51,9 @@ export async function rollOut(
     await phase(run, journal.doing, (run) => journal.finish(applied, remaining, run));
     const { cause, borrowed } = stale;
     if (later.length > 0) result.deferred = { stale: later, cause, borrowed };
+    if (target.render.notes && journal.revision && !target.restored) {
+      run.emit(notice(`notes:\n${target.render.notes.trimEnd()}`));
+    }
     return conclude(work);
   } catch (error) {
     result.outcome = await recordEnding(
