@@ -7,6 +7,7 @@ import type { BundlePlan } from "./plan/bundle-plan.js";
 import { readCurrentState } from "./plan/current-state.js";
 import { bundleConflict, bundleConflictError } from "./plan/ownership.js";
 import { Upcoming } from "./plan/upcoming.js";
+import { checkDraws } from "./render.js";
 import { type InstanceRun, phase } from "./run-context.js";
 import { type DesiredState, reportChange, startResult } from "./run/desired-state.js";
 import { withLock } from "./run/locking.js";
@@ -87,6 +88,7 @@ async function start(options: ApplyOptions, run: InstanceRun) {
   const stored = await phase(run, "reading the record", (run) => readStored(run.instance, run));
   const conflict = !options.overwriteOwnership && bundleConflict(stored.record, options.bundle);
   if (conflict) throw bundleConflictError([conflict]);
+  checkDraws(options.render, stored);
   const target: DesiredState = { ...options, bundle: options.bundle };
   const result = startResult(target, stored, run);
   const exists = stored.record !== undefined;

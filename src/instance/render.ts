@@ -8,6 +8,7 @@ import { tolerate } from "../kube/api/errors.js";
 import type { ChartInput, ClusterView } from "../render/chart-input.js";
 import { type InstanceRequest, type Rendered, renderInstance } from "../render/pipeline.js";
 import type { Source } from "../render/source.js";
+import type { Render } from "../render/types.js";
 import { phase } from "./run-context.js";
 import { currentRevision, nextRevision, readStored, type Stored } from "./store/history.js";
 import { type InstanceRecord, neverInstalled } from "./store/record.js";
@@ -51,7 +52,21 @@ export async function renderForCluster(
   const { renderChart } = await import("./helm/take-over.js");
   const latest = stored?.revisions.at(-1);
   const inherited = latest && openRevision(latest).render.release?.inherited;
-  return renderChart(source, { ...whole, record, inherited }, context);
+  const rendered = await renderChart(source, { ...whole, record, inherited }, context);
+  if (rendered.outside?.fresh.length) rendered.render.drawnAfter = latest?.revision ?? 0;
+  return rendered;
+}
+
+/** Call it under the lock: a run that came between may have given Pods other random values. */
+export function checkDraws({ drawnAfter }: Render, { record, revisions }: Stored): void {
+  const latest = revisions.at(-1);
+  if (drawnAfter === undefined || !record || !latest || latest.revision === drawnAfter) return;
+  if (!openRevision(latest).render.release?.draws) return;
+  throw new UserError({
+    code: "GENERATED_CHANGED",
+    message: "another run has drawn the chart's random values meanwhile",
+    fix: "let it end, then apply again",
+  });
 }
 
 /** A mistyped path could otherwise prune all of an instance. */

@@ -58,6 +58,8 @@ export interface Render {
   notes?: string;
   /** The Helm release that it takes over. It is stored as a revision of its own. */
   replaces?: Render;
+  /** If it holds new random values: the latest revision when they were drawn. It is not stored. */
+  drawnAfter?: number;
 }
 
 /** A key of a map, an index of a list, or the item of a list that has this `name`. */

@@ -82,6 +82,16 @@ test("random values hold still until they are drawn anew, and stay out of diffs"
   await log("apply db database --set replicas=2 --diff");
 });
 
+test("two first installs at once end with the password that the first one drew", async () => {
+  const { bed, log } = await chartBed();
+  const password = async () => (await bed.get("v1", "Secret", "db")).data.password;
+  const runs = [log("apply db database"), log("apply db database")];
+  const first = await Promise.race(runs).then(password);
+  const logs = await Promise.all(runs);
+  expect(await password()).toBe(first);
+  expect(logs.join("")).not.toMatch(/Secret\/\S+\/db configured/);
+});
+
 test("an instance changes its type only when told to", async () => {
   const { bed, shell, log } = await chartBed({ ...chartFiles("c"), "m.yaml": configMapText("m") });
   await log("apply app c");

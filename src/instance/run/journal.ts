@@ -293,7 +293,7 @@ export class Journal {
       renderDigest: this.#digest(),
       ...given,
     };
-    const { replaces: _, ...own } = render;
+    const own = { ...render, replaces: undefined, drawnAfter: undefined };
     await this.#store({ record, head, body: { render: own, takenOver } }, run);
   }
 
