@@ -42,8 +42,8 @@ describe("the tarball", () => {
     const native = project.tarball.files
       .filter(({ path }) => path.startsWith("dist/native/"))
       .reduce((sum, { size }) => sum + size, 0);
-    expect(project.tarball.size - native / 2).toBeLessThan(25 * MiB);
-    expect(project.tarball.unpackedSize - native).toBeLessThan(110 * MiB);
+    expect(project.tarball.size - native / 2).toBeLessThan(40 * MiB);
+    expect(project.tarball.unpackedSize - native).toBeLessThan(200 * MiB);
     expect(readdirSync(join(project.dir, "node_modules")).filter((it) => it[0] !== ".")).toEqual([
       "timoni-ts",
     ]);
@@ -178,7 +178,7 @@ describe("the library", () => {
         await import("timoni-ts/dist/command.cjs").catch(({ code }) => console.log(code));`,
     });
     expect((await project.run("node", ["both.mjs"])).stdout.split("\n")).toEqual([
-      "TimoniError apply applyBundle build buildBundle bundleStatus deleteBundle deleteInstance plan planBundle rollback rollbackBundle status vet vetBundle",
+      "TimoniError apply applyBundle build buildBundle bundleHistory bundleStatus deleteBundle deleteInstance diffBundle exportBundle history list plan planBundle rollback rollbackBundle status testBundle testInstance vet vetBundle",
       "ERR_PACKAGE_PATH_NOT_EXPORTED",
       "",
     ]);

@@ -207,7 +207,12 @@ test("custom resources are checked against the CRDs of every instance", async ()
 });
 
 test("only the changed instance is rendered again, though the lines of the others move", async () => {
-  const instances = { a: withData('v: "1"'), b: withData('v: "2"'), c: withData('v: "3"') };
+  const greeting = (text) => `module: url: "file://settings", namespace: "a", values: {${text}}`;
+  const instances = {
+    a: greeting('greeting: "1"'),
+    b: greeting('greeting: "2"'),
+    c: greeting('greeting: "3"'),
+  };
   const shell = await shop(instances);
   const calls: string[] = [];
   const counting = {
@@ -223,12 +228,14 @@ test("only the changed instance is rendered again, though the lines of the other
     };
     const built = await buildBundle({ files: ["b.cue"] }, testContext(overrides));
     return [
-      built.instances.map(({ objects }) => objects[0].data.v).join(""),
+      built.instances
+        .map(({ objects }) => /greeting\W+(\d)/.exec(JSON.stringify(objects))?.[1])
+        .join(""),
       calls.splice(0).join(" "),
     ];
   };
   expect(await build()).toEqual(["123", "evaluateDocument render render render"]);
   expect(await build()).toEqual(["123", ""]);
-  shell.write({ "b.cue": bundleText("shop", { ...instances, a: withData('\n\nv: "9"') }) });
+  shell.write({ "b.cue": bundleText("shop", { ...instances, a: greeting('\n\ngreeting: "9"') }) });
   expect(await build()).toEqual(["923", "evaluateDocument render"]);
 });
