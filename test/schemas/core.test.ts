@@ -93,7 +93,7 @@ const refused = [
   `${meta} & {other: 1}`,
   `t.#MetaClusterComponent & {#Meta: ${meta}, #Component: "db", namespace: "n"}`,
   't.#PromDuration & "30m1h"',
-  't.#InstanceModule & {url: "https://a"}',
+  't.#InstanceModule & {url: "ftp://a"}',
   't.#Runtime & {name: "a.b"}',
 ];
 

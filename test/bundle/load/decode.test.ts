@@ -4,6 +4,7 @@ import { expect, test } from "vitest";
 import { buildBundle } from "../../../src/actions/bundle/build.js";
 import { shippedPath } from "../../../src/base/package.js";
 import { engine, testContext } from "../../support/sandbox.js";
+import { configMap } from "../../support/bed/manifests.js";
 import { bundleBed, holding } from "../support.js";
 
 const password = "Hunter2 secret!";
@@ -45,7 +46,10 @@ test("no error shows a Secret's value or what was made from it", async () => {
     "correct PASS in Secret/ns/db",
   );
   const service = { apiVersion: "v1", kind: "Service", metadata: { name: "s", namespace: ns } };
-  const refused = holding(ns, [{ ...service, spec: { type: "«_loud»", ports: [{ port: 80 }] } }]);
+  const invalid = { ...service, spec: { type: "«_loud»", ports: [{ port: 80 }] } };
+  // An earlier set is written, so that the record holds the failure.
+  const earlier = `values: sets: a: [${JSON.stringify(configMap(ns, "first"))}]`;
+  const refused = `${earlier}, ${holding(ns, [invalid])}`;
   for (const line of ["apply --dry-run -o json", "apply -o json"]) {
     expect(await failure(refused, line)).toContain('Unsupported value: "***"');
   }
