@@ -5,7 +5,7 @@ import { UserError } from "../base/errors.js";
 import type { Release } from "../engine/charts/helm.js";
 import type { RenderContext } from "../engine/context.js";
 import { tolerate } from "../kube/api/errors.js";
-import type { ChartInput, ClusterView } from "../render/chart-input.js";
+import type { ChartInput, ClusterView, StoredRelease } from "../render/chart-input.js";
 import { type InstanceRequest, type Rendered, renderInstance } from "../render/pipeline.js";
 import type { Source } from "../render/source.js";
 import type { Render } from "../render/types.js";
@@ -51,8 +51,7 @@ export async function renderForCluster(
   if (source.type !== "chart") return renderInstance(source, whole, context);
   const { renderChart } = await import("./helm/take-over.js");
   const latest = stored?.revisions.at(-1);
-  const inherited = latest && openRevision(latest).render.release?.inherited;
-  const rendered = await renderChart(source, { ...whole, record, inherited }, context);
+  const rendered = await renderChart(source, { ...whole, record }, context);
   if (rendered.outside?.fresh.length) rendered.render.drawnAfter = latest?.revision ?? 0;
   return rendered;
 }
@@ -80,16 +79,18 @@ function checkType({ type, typeGiven }: Source, record: InstanceRecord | undefin
   });
 }
 
-function releaseAfter(stored: Stored): Pick<ChartInput, "release" | "installed" | "draws"> {
+function releaseAfter(
+  stored: Stored,
+): Pick<ChartInput, "release" | "installed"> & Pick<StoredRelease, "draws" | "inherited"> {
   const { record, revisions } = stored;
   // A run that failed may have written its random values, so the latest ones count.
   const latest = revisions.at(-1);
-  const draws = latest && openRevision(latest).render.release?.draws;
-  if (neverInstalled(record)) return { draws };
+  const { draws, inherited } = (latest && openRevision(latest).render.release) ?? {};
+  if (neverInstalled(record)) return { draws, inherited };
   const current = record?.run ? undefined : currentRevision(stored);
   const installed = current && openRevision(current).render.release;
   const release: Release = { isInstall: false, isUpgrade: true, revision: nextNumber(stored) };
-  return { release, installed, draws };
+  return { release, installed, draws, inherited };
 }
 
 /** The numbers may continue those of Helm. A rollback's render has an old one, but takes one too. */

@@ -45,7 +45,6 @@ export async function unsetPaths(
   layers: readonly ValuesLayer[],
   context: EngineContext,
 ): Promise<string[][]> {
-  if (paths.length === 0) return [];
   const roots = (await Promise.all(layers.map((layer) => rootsOf(layer, context)))).flatMap(
     (it) => it ?? [],
   );
