@@ -204,8 +204,7 @@ export async function removeInstance(job: Deletion, run: InstanceRun): Promise<v
   const terminating = await removeObjects([home], job, run);
   if (home.length === 0 || !stored.record) return;
   const { record } = stored;
-  await run.lock?.release();
-  const unlocked = { ...run, lock: undefined };
-  await phase(unlocked, "removing the record", (run) => removeRecord(record, run));
-  if (wait) await awaitDeletion(terminating, unlocked);
+  await run.lock?.giveUp();
+  await phase(run, "removing the record", (run) => removeRecord(record, run));
+  if (wait) await awaitDeletion(terminating, run);
 }

@@ -15,7 +15,18 @@ export interface HeldLock {
   /** Aborts once another run is known to have the lock. */
   readonly lost: AbortSignal;
   guard<T>(signal: AbortSignal, request: (signal: AbortSignal) => Promise<T>): Promise<T>;
-  release(): Promise<void>;
+  /** False once the run goes on without it. */
+  readonly stored: boolean;
+  /** Lets go, and lets the run write without it. */
+  giveUp(): Promise<void>;
+}
+
+/** Room in a quota of Secrets, at the cost of locks and history. */
+export interface SecretRoom {
+  /** Repeats a request that such a quota refuses, if room can be made. */
+  around<T>(request: () => Promise<T>): Promise<T>;
+  /** For a preview: whether a real run would get past this refusal. */
+  canBeMade(refusal: unknown): Promise<boolean>;
 }
 
 /** The context of one command on one instance. */
@@ -23,6 +34,8 @@ export interface InstanceRun extends InstanceContext {
   readonly instance: InstanceKey;
   /** A preview has none. */
   readonly lock?: HeldLock;
+  /** Only an apply or a rollback has it. */
+  readonly room?: SecretRoom;
   /** `RunOptions.failFast`, for every wait of the run. */
   readonly failFast?: boolean;
 }
@@ -33,7 +46,14 @@ export function write<T>(
   request: (options: RequestOptions) => Promise<T>,
 ): Promise<T> {
   const { lock, signal } = run;
-  return lock ? lock.guard(signal, (signal) => request({ signal })) : request({ signal });
+  return withRoom(run, () =>
+    lock ? lock.guard(signal, (signal) => request({ signal })) : request({ signal }),
+  );
+}
+
+/** A preview only asks, so it makes no room. */
+export function withRoom<T>({ lock, room }: InstanceRun, request: () => Promise<T>): Promise<T> {
+  return lock && room ? room.around(request) : request();
 }
 
 /** Gives `work` a few seconds more after Ctrl-C, for two writes that belong together. */

@@ -2,6 +2,7 @@ import type { Json } from "../../base/data/json.js";
 import { type KubeObject, refOf } from "../../base/data/object.js";
 import type { UserError } from "../../base/errors.js";
 import { ApiError, UnknownKindError } from "../../kube/api/errors.js";
+import { type InstanceRun, withRoom } from "../run-context.js";
 import type { ReadContext } from "../types.js";
 import { declaredMetadata } from "./compare.js";
 
@@ -10,8 +11,11 @@ export type DryRunAnswer =
 
 const notContent = new Set(["apiVersion", "kind", "metadata", "status"]);
 
-export function askApply(object: KubeObject, { cluster, signal }: ReadContext) {
-  return ask(cluster.apply(object, { signal, dryRun: true }).then((reply) => reply.object));
+export function askApply(object: KubeObject, run: InstanceRun) {
+  const reply = withRoom(run, () =>
+    run.cluster.apply(object, { signal: run.signal, dryRun: true }),
+  );
+  return ask(reply.then(({ object }) => object));
 }
 
 /**

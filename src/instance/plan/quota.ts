@@ -1,6 +1,10 @@
 import { dig, type Json, listOf, textOf } from "../../base/data/json.js";
 import type { KubeObject } from "../../base/data/object.js";
 import { parseQuantity } from "../../base/data/quantity.js";
+import { isRefusal } from "../../kube/api/errors.js";
+
+/** How long the quota controller may take to notice that an object has gone. */
+export const quotaLag = 30_000;
 
 /** NaN for text that is no quantity. */
 function amountOf(text: string): number {
@@ -9,6 +13,14 @@ function amountOf(text: string): number {
 
 export function exceedsQuota({ message }: Error): boolean {
   return message.includes("exceeded quota");
+}
+
+/** The counts in a refusal by a quota of Secrets. Undefined for any other error. */
+export function secretQuotaOf(error: unknown): { used: number; limit: number } | undefined {
+  if (!isRefusal(error, 403) || !exceedsQuota(error)) return undefined;
+  const [, used, limit] =
+    /used: \S*?secrets=(\w+).*limited: \S*?secrets=(\w+)/.exec(error.message) ?? [];
+  return used && limit ? { used: amountOf(used), limit: amountOf(limit) } : undefined;
 }
 
 /** Whether a creation that a quota refused would fit once `old` has given back what it holds. */

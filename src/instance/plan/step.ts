@@ -102,6 +102,9 @@ async function decide(
     const same = live && !takeOver && isContained(declaredPart(sent), declaredPart(live));
     return step(!live ? "created" : same ? "unchanged" : "configured", { unchecked });
   }
+  if (!live && !run.lock && (await run.room?.canBeMade(refusal))) {
+    return step("created", { unchecked: "revisions must first make room in the quota of Secrets" });
+  }
   if (!live || !refusesChange(refusal)) return refuse(refusal);
   const rule = live.metadata.deletionTimestamp
     ? undefined

@@ -300,7 +300,7 @@ export class Journal {
   /** A quota or a policy that leaves no room for history must not stop the apply itself. */
   async #store(revision: Parameters<typeof addRevision>[1], run: InstanceRun): Promise<boolean> {
     try {
-      await addRevision(this.#stored, revision, run);
+      await addRevision(this.#stored, revision, { ...run, room: undefined });
       return true;
     } catch (error) {
       if (!isRefusal(error, 400, 403, 413, 422)) throw error;

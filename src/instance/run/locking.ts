@@ -1,15 +1,17 @@
 import { setMaxListeners } from "node:events";
 import { notice, warning } from "../../base/context.js";
 import { sleep } from "../../base/time.js";
-import { type ApiError, isRefusal } from "../../kube/api/errors.js";
+import { type ApiError, isRefusal, lacksRight, tolerate } from "../../kube/api/errors.js";
 import { notFoundError } from "../errors.js";
 import { checkInstanceKey } from "../markers.js";
 import { exceedsQuota } from "../plan/quota.js";
-import { type HeldLock, type InstanceRun, phase } from "../run-context.js";
+import { type InstanceRun, phase } from "../run-context.js";
 import { lockRef, newHolder } from "../store/lock-secret.js";
 import { Lock } from "../store/lock.js";
+import { readRecord } from "../store/records.js";
 import { timestamp } from "../store/secret.js";
 import type { InstanceContext, InstanceKey } from "../types.js";
+import { namespaceExists } from "./namespace.js";
 import { explainOwnWebhook } from "./own-webhook.js";
 
 export interface Locking {
@@ -31,16 +33,12 @@ export async function withLock<T>(
   try {
     const signal = AbortSignal.any([context.signal, lock.lost]);
     setMaxListeners(0, signal);
-    const held = await acquire(lock, locking, { ...context, instance, signal });
-    return await work({ ...context, instance, signal, lock: held ? lock : absentLock(lock) });
+    const run = { ...context, instance, signal };
+    if (!(await acquire(lock, locking, run))) await lock.giveUp();
+    return await work({ ...run, lock });
   } finally {
-    if (lock.attempted) await lock.release();
+    await lock.release();
   }
-}
-
-/** Stands in for a lock that could not be stored. Without one, a run would count as a preview. */
-function absentLock({ holder, lost }: Lock): HeldLock {
-  return { holder, lost, guard: (signal, request) => request(signal), release: async () => {} };
 }
 
 function isPolicyRefusal(error: unknown): error is ApiError {
@@ -50,6 +48,7 @@ function isPolicyRefusal(error: unknown): error is ApiError {
 /** False if the run is to go on without the lock, as Go Timoni always does. */
 async function acquire(lock: Lock, { operation, createNamespace }: Locking, run: InstanceRun) {
   const { instance, cluster, signal, emit } = run;
+  const readLock = () => cluster.get(lockRef(instance), { signal }).catch(tolerate(403));
   const deadline = performance.now() + run.timeout;
   for (let created = false, waited = false; ;) {
     try {
@@ -62,7 +61,16 @@ async function acquire(lock: Lock, { operation, createNamespace }: Locking, run:
         created = true;
         continue;
       }
-      if (isPolicyRefusal(error) && !(await cluster.get(lockRef(instance), { signal }))) {
+      if (lacksRight(error)) {
+        // Someone who may not read the record either is told of that alone.
+        const record = await readRecord(instance, run);
+        if (!record && createNamespace && !created && !(await namespaceExists(run))) {
+          await phase(run, "creating the namespace", createNamespace);
+        }
+        emit(warning(`going on without a lock, for want of rights: ${error.message}`));
+        return false;
+      }
+      if (isPolicyRefusal(error) && !(await readLock())) {
         emit(warning(`going on without a lock, since its Secret is refused: ${error.message}`));
         return false;
       }
@@ -71,7 +79,7 @@ async function acquire(lock: Lock, { operation, createNamespace }: Locking, run:
       const terminating = error.causes.some(({ reason }) => reason === "NamespaceTerminating");
       const full = exceedsQuota(error);
       // The quota is checked before the name, so its refusal may hide another run's lock.
-      const taken = (terminating || full) && (await cluster.get(lockRef(instance), { signal }));
+      const taken = (terminating || full) && (await readLock());
       if (terminating ? operation === "delete" : full && !taken) {
         const why = terminating ? "is being deleted" : "has no quota left for Secrets";
         emit(warning(`going on without a lock, since namespace ${instance.namespace} ${why}`));

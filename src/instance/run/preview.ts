@@ -15,6 +15,7 @@ import { Journal } from "./journal.js";
 import { previewReporter } from "./preview-report.js";
 import { findStale, planPrune, type Prune, type PruneMoment } from "./prune.js";
 import { throwFailures } from "./remove.js";
+import { secretRoom } from "./secret-room.js";
 import { planStage } from "./stage.js";
 
 /**
@@ -29,9 +30,10 @@ export async function preview(
     upcoming,
     namespaceChange,
   }: { stored: Stored; result: RunResult; upcoming: Upcoming; namespaceChange?: Change },
-  run: InstanceRun,
+  context: InstanceRun,
 ): Promise<RunResult> {
-  const found = await readStateFor(target, stored, run);
+  const found = await readStateFor(target, stored, context);
+  const run = { ...context, room: secretRoom({ found, stored }, context) };
   // This throws if the record would not fit.
   new Journal(stored, intentOf(target, found, result), run);
   const { report, noteHooks } = previewReporter(target, { stored, result }, run);

@@ -13,6 +13,7 @@ import { recordEnding } from "./ending.js";
 import { dueHooks, hookOperation, runHooks, setsBeforeHooks } from "./hooks.js";
 import { Journal } from "./journal.js";
 import { blockedNote, findStale, type Prune, type PruneMoment, runPrune } from "./prune.js";
+import { secretRoom } from "./secret-room.js";
 import { applySets, type Rollout } from "./sets.js";
 
 /** Brings the instance to `target`, under its lock. Throws `RunError` once it may have written. */
@@ -21,8 +22,12 @@ export async function rollOut(
   { stored, result }: { stored: Stored; result: RunResult },
   context: InstanceRun,
 ): Promise<RunResult> {
-  const run = { ...context, failFast: target.failFast };
-  const found = await readStateFor(target, stored, run);
+  const found = await readStateFor(target, stored, context);
+  const run = {
+    ...context,
+    failFast: target.failFast,
+    room: secretRoom({ found, stored }, context),
+  };
   await keepGenerated(target, stored, run);
   const journal = new Journal(stored, intentOf(target, found, result), run);
   const withHooks = dueHooks(target, stored);

@@ -8,7 +8,7 @@ import { ApiError, isRefusal, tolerate } from "../../kube/api/errors.js";
 import { kindKey } from "../plan/desired.js";
 import { appliedForm } from "../plan/field-set.js";
 import type { Planner } from "../plan/planner.js";
-import { exceedsQuota } from "../plan/quota.js";
+import { exceedsQuota, quotaLag } from "../plan/quota.js";
 import { requestError } from "../plan/refusal.js";
 import { planStep, type Step } from "../plan/step.js";
 import {
@@ -21,9 +21,6 @@ import {
 } from "../run-context.js";
 import { throwFailures } from "./remove.js";
 import { awaitDeletion } from "./waiting.js";
-
-/** How long the quota controller may take to notice that the old object has gone. */
-const quotaLag = 30_000;
 
 export async function planStage(
   objects: readonly KubeObject[],

@@ -78,7 +78,7 @@ async function readRevision(
   { cluster, signal, emit }: ReadContext & Pick<Context, "emit">,
 ): Promise<StoredRevision | undefined> {
   const secrets = await mapConcurrently(parts, parallelRequests, async (part) =>
-    part.data ? part : cluster.get(refOf(part), { signal }),
+    part.data ? part : cluster.get(refOf(part), { signal }).catch(tolerate(403)),
   );
   try {
     return decodeRevision(
@@ -100,7 +100,8 @@ async function readByName(record: InstanceRecord | undefined, { cluster, signal 
   const numbers = new Set([...starts, ...starts.map((number) => number + 1)]);
   for (const number of numbers) {
     for (let part = 0; ; part++) {
-      const secret = await cluster.get(revisionRef(record, number, part), { signal });
+      const ref = revisionRef(record, number, part);
+      const secret = await cluster.get(ref, { signal }).catch(tolerate(403));
       if (!secret) break;
       secrets.push(secret);
       numbers.add(number + 1).add(Math.max(number - 1, 1));
@@ -215,8 +216,9 @@ export async function evictRevisions(stored: Stored, max: number, run: InstanceR
   }
 }
 
+/** What the user may not delete goes with the record, which owns it. */
 export function removeHistory({ secrets, leftovers }: Stored, run: InstanceRun): Promise<void> {
-  return removeSecrets([...secrets.values(), leftovers].flat(), run);
+  return removeSecrets([...secrets.values(), leftovers].flat(), run).catch(tolerate(403));
 }
 
 async function removeSecrets(secrets: readonly KubeObject[], run: InstanceRun): Promise<void> {

@@ -1,9 +1,10 @@
 import { setMaxListeners } from "node:events";
+import { warning } from "../../base/context.js";
 import type { KubeObject } from "../../base/data/object.js";
 import { errorMessage, hasCode, UserError } from "../../base/errors.js";
 import { formatDuration, sleep, withTimeout } from "../../base/time.js";
 import type { Cluster } from "../../kube/api/cluster.js";
-import { failedWebhook, isRefusal, tolerate } from "../../kube/api/errors.js";
+import { failedWebhook, isRefusal, lacksRight, tolerate } from "../../kube/api/errors.js";
 import { formatInstance } from "../markers.js";
 import type { InstanceContext, InstanceKey, LockTimings } from "../types.js";
 import {
@@ -18,6 +19,7 @@ import {
   lockRef,
   pulseOf,
   releasedAnnotations,
+  seemsAlive,
 } from "./lock-secret.js";
 
 export const defaultLockTimings: LockTimings = {
@@ -40,8 +42,10 @@ export class Lock {
   readonly #released = new AbortController();
   readonly #cluster: Cluster;
   readonly #timings: LockTimings;
+  readonly #emit: InstanceContext["emit"];
   #secret: KubeObject | undefined;
   #renewals = 0;
+  #givenUp = false;
   #renewing: Promise<void> | undefined;
   /** When the last renewal that succeeded was sent. */
   #renewed = { steady: -Infinity, wall: -Infinity };
@@ -54,10 +58,11 @@ export class Lock {
   constructor(
     readonly instance: InstanceKey,
     readonly holder: Holder,
-    { cluster, lockTimings = defaultLockTimings }: InstanceContext,
+    { cluster, emit, lockTimings = defaultLockTimings }: InstanceContext,
   ) {
     this.#cluster = cluster;
     this.#timings = lockTimings;
+    this.#emit = emit;
   }
 
   /** Aborts once another run is known to have the lock. */
@@ -83,6 +88,7 @@ export class Lock {
       if (this.#secret) return void this.#keepRenewing();
       if (!other || isReleased(other)) continue;
       const [pulse, holder] = [pulseOf(other), describeHolder(holderOf(other))];
+      if (!seen && !seemsAlive(other, expire)) await this.#checkRightToTakeOver(signal);
       if (holder !== seen?.holder) emit({ type: "lock-waiting", holder });
       if (pulse !== seen?.pulse) seen = { pulse, holder, at: performance.now() };
       if (performance.now() - started >= timeout) throw this.#busyError(holder);
@@ -97,6 +103,7 @@ export class Lock {
   async guard<T>(signal: AbortSignal, request: (signal: AbortSignal) => Promise<T>): Promise<T> {
     for (;;) {
       await this.#confirm(signal);
+      if (this.#givenUp) return request(signal);
       const term = this.#term.signal;
       try {
         return await request(AbortSignal.any([signal, term, this.lost]));
@@ -106,11 +113,23 @@ export class Lock {
     }
   }
 
+  get stored(): boolean {
+    return this.#secret !== undefined && !this.#givenUp;
+  }
+
+  /** The run goes on without a lock, as Go Timoni always does. */
+  async giveUp(): Promise<void> {
+    this.#givenUp = true;
+    await this.release();
+  }
+
   /** Never throws: a lock that stays behind frees itself. */
   async release(): Promise<void> {
     if (this.#released.signal.aborted) return;
     this.#released.abort();
     clearTimeout(this.#termTimer);
+    // No claim of ours can be stored.
+    if (this.#renewals === 0) return;
     const ms = 3000 + (this.#secret ? graceOf(this.#secret) / 2 : 0);
     const limit = { signal: new AbortController().signal, ms, doing: "unlocking" };
     const remove = (known?: KubeObject) => withTimeout(limit, (it) => this.#remove(known, it));
@@ -119,9 +138,12 @@ export class Lock {
       .catch(() => undefined);
   }
 
-  /** Whether a claim of ours may be stored, so that there is something to release. */
-  get attempted(): boolean {
-    return this.#renewals > 0;
+  /** Someone who may create the Secret but not change it would wait for its expiry in vain. */
+  async #checkRightToTakeOver(signal: AbortSignal): Promise<void> {
+    const nothing = { type: "merge", body: {} } as const;
+    await this.#cluster
+      .patch(lockRef(this.instance), nothing, { signal, dryRun: true })
+      .catch(tolerate(404));
   }
 
   async #confirm(signal: AbortSignal): Promise<void> {
@@ -129,6 +151,7 @@ export class Lock {
     for (const deadline = performance.now() + 3 * expire; ; await sleep(renew / 8, signal)) {
       signal.throwIfAborted();
       this.lost.throwIfAborted();
+      if (this.#givenUp) return;
       // The steady clock stands still while a machine sleeps.
       const { steady, wall } = this.#renewed;
       const age = Math.max(performance.now() - steady, Date.now() - wall);
@@ -136,7 +159,7 @@ export class Lock {
       if (age < hold + grace - renew && !this.#term.signal.aborted) return;
       await this.#renew().catch((error: unknown) => {
         const outage = hasCode(error, "TIMEOUT", "CONNECTION") || failedWebhook(error);
-        if (!outage || performance.now() >= deadline)
+        if (!this.#givenUp && (!outage || performance.now() >= deadline))
           this.#lose(`it could not be renewed: ${errorMessage(error)}`);
       });
     }
@@ -202,6 +225,12 @@ export class Lock {
       }
     })
       .catch((error: unknown) => {
+        if (lacksRight(error)) {
+          this.#emit(
+            warning(`going on without a lock, since it cannot be renewed: ${error.message}`),
+          );
+          return this.giveUp();
+        }
         // The write may only be slow, so the next one is given longer.
         if (hasCode(error, "TIMEOUT")) this.#writeTime = Math.min(ms, slowestWrite);
         throw error;

@@ -96,6 +96,11 @@ export function outcomeAnnotations({ outcome, reason }: Pick<Revision, "outcome"
   return { [outcomeAnnotation]: outcome, ...(reason && { [reasonAnnotation]: reason }) };
 }
 
+/** Only a revision's first Secret has one. */
+export function outcomeOf({ metadata }: KubeObject): Outcome | undefined {
+  return outcomes.find((known) => known === metadata.annotations?.[outcomeAnnotation]);
+}
+
 /** The revision's Secrets. The first has the head, and each has a slice of the compressed body. */
 export function encodeRevision(
   record: InstanceRecord,
@@ -153,7 +158,7 @@ export function decodeRevision(
     revision,
     time: textOf(head.time),
     operation: operations.find((known) => known === head.operation) ?? "upgrade",
-    outcome: outcomes.find((known) => known === annotations[outcomeAnnotation]) ?? "interrupted",
+    outcome: outcomeOf(first) ?? "interrupted",
     reason: annotations[reasonAnnotation],
     module: moduleOf(head.module),
     previous: countOf(head.previous),

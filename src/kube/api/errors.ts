@@ -57,6 +57,11 @@ export function isRefusal(error: unknown, ...statuses: readonly number[]): error
   return error instanceof ApiError && statuses.includes(error.status);
 }
 
+/** Whether RBAC refused, and not a quota, a policy or a namespace that is being deleted. */
+export function lacksRight(error: unknown): error is ApiError {
+  return isRefusal(error, 403) && / cannot \w+ resource /.test(error.message);
+}
+
 /**
  * The webhook that the server could not call, if that is why it refused. The cause that follows is
  * not looked at, since each tunnel and network plugin words it in its own way.

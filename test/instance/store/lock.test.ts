@@ -186,6 +186,31 @@ test("the rights that Go Timoni needs on Secrets are enough", async () => {
   expect(app.events.filter(({ type }) => type === "lock-waiting")).toEqual([]);
 });
 
+test.each([
+  { name: "the record alone", anywhere: [] },
+  { name: "the record, and creating any Secret", anywhere: ["create"] },
+  { name: "the record, and creating and reading any Secret", anywhere: ["create", "get", "list"] },
+])("rights on $name are enough", async ({ anywhere }) => {
+  const { bed, ns } = await setUp();
+  const rule = (resource, verbs) => ({ apiGroups: [""], resources: [resource], verbs });
+  const verbs = ["get", "create", "patch", "delete"];
+  const user = await bed.limitedUser([
+    { ...rule("secrets", verbs), resourceNames: ["timoni.app"] },
+    ...(anywhere.length > 0 ? [rule("secrets", anywhere)] : []),
+    rule("configmaps", verbs),
+  ]);
+  // The first run outlasts a renewal, and its lock then looks dead.
+  const lockTimings = { renew: 10, hold: 3000, expire: 600_000, poll: 20 };
+  await (await instanceAt(user, "app", { lockTimings })).apply([configMap(ns, "a")]);
+  const app = await instanceAt(user, "app", { lockTimings: { ...lockTimings, expire: 1 } });
+  await app.apply([configMap(ns, "b")]);
+  expect([await names(bed), (await app.status()).status]).toEqual([["b"], "deployed"]);
+  expect(app.warnings()).toContainEqual(expect.stringContaining("going on without a lock"));
+  await app.remove();
+  expect([await names(bed), await app.record()]).toEqual([[], undefined]);
+  expect(app.events.filter(({ type }) => type === "lock-waiting")).toEqual([]);
+});
+
 test("a run whose every write of a Secret outlasts a renewal finishes, and keeps its lock", async () => {
   const { bed, ns } = await setUp();
   // The default timings, and writes of 10 s, at a tenth of their length.
