@@ -143,6 +143,19 @@ test("local-module.cue replaces a dependency with a directory, and is never publ
   expect(await shell.run("build app web")).toMatch(/local-module.cue: replaceWith names \S+absent/);
 });
 
+test("local-module.cue replaces a dependency with another module", async () => {
+  const mock = await mockLibrary();
+  const fork = {
+    "cue.mod/module.cue": manifest.replace("a.test/lib@v1", "b.test/fork@v2"),
+    "lib.cue": 'package lib\n\nword: "forked"\n',
+  };
+  mock.publish("v2.0.0", [zipOf(fork)], { config });
+  const shell = await consumer({ CUE_REGISTRY: mock.host });
+  const local = 'deps: "a.test/lib@v1": replaceWith: "b.test/fork@v2.0.0"\n';
+  shell.write({ "web/cue.mod/local-module.cue": local });
+  expect(await shell.output("build app web")).toContain("message: forked");
+});
+
 // As cueLoginsTransport does in https://github.com/cue-lang/cue/blob/v0.17.1/mod/modconfig/modconfig.go
 test("the token of cue login goes with each request, to a registry that throttles strangers", async () => {
   const mock = await mockLibrary();

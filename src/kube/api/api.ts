@@ -252,7 +252,7 @@ export function createCluster(
       );
       if (!dryRun && isCrd(ref)) discovery.retire(ref.name.slice(ref.name.indexOf(".") + 1));
       if (!reply) return "absent";
-      // Some kinds answer with the object even when it is gone; only a withGracePeriod one is stamped.
+      // Some kinds answer with the object even when it is gone; only one that lingers is stamped.
       return textAt(reply.body, "metadata", "deletionTimestamp") ? "terminating" : "gone";
     },
 

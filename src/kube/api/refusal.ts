@@ -50,7 +50,8 @@ export function statusError(
     message: textAt(cause, "message"),
     field: textAt(cause, "field"),
   }));
-  const subject = textAt(body, "details", "name");
+  // An aggregated API or a gateway may name a missing object in the message alone.
+  const subject = textAt(body, "details", "name") || /"([^"]+)" not found$/.exec(said)?.[1];
   return new ApiError({
     status,
     reason,
@@ -74,6 +75,8 @@ function adviceFor(status: number, message: string, server: string, loginFix = "
     const fix = `ask an administrator of ${server} for that right, or use another context or namespace`;
     return { notes: layerNotes("rights"), fix };
   }
+  if (status === 403 && message.includes("exceeded quota"))
+    return { fix: "have that ResourceQuota raised, or remove some of what it counts" };
   if (message.includes("failed calling webhook"))
     return { fix: "check that the webhook's Pods are running, then run again" };
   if (status === 413)

@@ -1,4 +1,4 @@
-import { dig } from "../../base/data/json.js";
+import { dig, textOf } from "../../base/data/json.js";
 import type { HttpResponse } from "../../base/net/http.js";
 import { type Challenge, parseChallenge } from "../auth/challenge.js";
 import { encodePair, type Login, loginSecrets } from "../auth/login.js";
@@ -40,6 +40,8 @@ export class Session {
   private challenged = false;
   private lookup: Promise<Login | undefined> | undefined;
   private found: Login | undefined;
+  /** A token service may hand one out, and take the login that it was given for only once. */
+  private refreshToken: string | undefined;
   private withheld = false;
   private scopes: string[] = [];
   private readonly secrets = new Set<string>();
@@ -178,11 +180,12 @@ export class Session {
   ): Promise<string> {
     const { transport } = this;
     const url = transport.destination(transport.origin, realm, context.registryInsecure);
+    const refreshToken = login && (this.refreshToken ?? login.identityToken);
     let response: HttpResponse | undefined;
-    if (login?.identityToken) {
+    if (refreshToken) {
       const form = new URLSearchParams({
         grant_type: "refresh_token",
-        refresh_token: login.identityToken,
+        refresh_token: refreshToken,
         client_id: "timoni",
         service: service ?? "",
         scope: scopes.join(" "),
@@ -190,7 +193,8 @@ export class Session {
       const headers = { "content-type": "application/x-www-form-urlencoded" };
       response = await transport.send(url, { method: "POST", headers, body: `${form}` }, context);
     }
-    if (!response || response.status === 404 || response.status === 405) {
+    const spent = this.refreshToken && login?.password && response?.status !== 200;
+    if (!response || response.status === 404 || response.status === 405 || spent) {
       response?.discard();
       if (service) url.searchParams.set("service", service);
       for (const wanted of scopes) url.searchParams.append("scope", wanted);
@@ -198,9 +202,11 @@ export class Session {
       response = await transport.send(url, { headers }, context);
     }
     // OAuth reports an expired refresh token with a 400.
-    const status = response.status === 400 && login?.identityToken ? 401 : response.status;
+    const status = response.status === 400 && refreshToken ? 401 : response.status;
     if (status !== 200) throw await this.failure({ ...response, status }, action);
     const reply = parseLoosely(await response.text(1024 * 1024));
+    const next = login && textOf(dig(reply, "refresh_token"));
+    if (next) this.secrets.add((this.refreshToken = next));
     const token = dig(reply, "access_token") || dig(reply, "token");
     if (typeof token === "string" && token) return token;
     throw protocolError(url.host, "answered a request for a token without one");
@@ -211,7 +217,7 @@ export class Session {
     const { withheld, access } = this;
     if (response.status === 401) {
       // A long-lived caller may log in anew before it tries again.
-      this.lookup = undefined;
+      this.lookup = this.refreshToken = undefined;
       // A push starts by reading, but it is the push that the user needs a login for.
       if (access.push) action = `push to oci://${repositoryName(access.repository)}`;
     }

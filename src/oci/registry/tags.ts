@@ -9,10 +9,11 @@ import { parseLoosely } from "./server-text.js";
 /** The most that Amazon ECR accepts. */
 const pageSize = 1000;
 
-/** The target of `rel="next"` in a `Link` header (RFC 8288). */
+/** The target of `rel="next"` in a `Link` header (RFC 8288). Go's client also takes one with no `rel`. */
 export function nextLink(header: string): string | undefined {
   const links = [...header.matchAll(/<([^<>]*)>([^<]*)/g)];
-  return links.find(([, , params = ""]) => /;\s*rel\s*=\s*("[^";]*\b)?next\b/i.test(params))?.[1];
+  const next = links.find(([, , params = ""]) => /;\s*rel\s*=\s*("[^";]*\b)?next\b/i.test(params));
+  return (next ?? links.find(([, , params = ""]) => !/;\s*rel\s*=/i.test(params)))?.[1];
 }
 
 /** All of a repository's tags, in the registry's order. */

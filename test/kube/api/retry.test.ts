@@ -52,7 +52,7 @@ test.each([
     "proxy error from 127.0.0.1:6443 while dialing 10.42.0.9:8443, code 502: 502 Bad Gateway",
     // GKE: https://github.com/cert-manager/cert-manager/issues/6457
     "No agent available",
-    // Cilium, for a Service that has no endpoints yet.
+    // Cilium: https://github.com/spidernet-io/spiderpool/issues/4428
     "dial tcp 10.96.0.9:443: connect: operation not permitted",
     "net/http: TLS handshake timeout",
     "the server is currently unable to handle the request",
@@ -67,6 +67,12 @@ test.each([
   const { cluster, sent, proxy } = await meeting(times(2, fault), { http1 });
   expect((await cluster.apply(sent, go)).object.data).toEqual({ key: "1" });
   expect(proxy.requests).toHaveLength(3);
+});
+
+test("a 404 that names the object only in its message means that it is missing", async () => {
+  const body = { kind: "Status", reason: "NotFound", message: 'configmaps "a" not found' };
+  const { cluster, sent, proxy } = await meeting([{ status: 404, body: JSON.stringify(body) }]);
+  expect([await cluster.get(refOf(sent), go), proxy.requests.length]).toEqual([undefined, 1]);
 });
 
 test("Retry-After is kept to", async () => {

@@ -75,6 +75,24 @@ test("an identity token is exchanged by POST, and an expired one says so", async
   expect(transcript).toContain(`fix: run "timoni registry login ${mock.host}"`);
 });
 
+test("a refresh token that comes with a token replaces a login that works only once", async () => {
+  const { mock, pull } = await setUp({ tokens: true, login, refreshToken: "handed" });
+  let asked = 0;
+  mock.intercept = ({ method, path }) => {
+    // The first token opens the manifest, and has expired when the layer is asked for.
+    if (path.includes("/manifests/")) mock.tokens.set("expired", ["repository:web:pull"]);
+    else mock.tokens.delete("expired");
+    if (method !== "GET" || path !== "/token") return undefined;
+    const expired = { token: "expired", refresh_token: "handed" };
+    return asked++ === 0 ? { body: expired } : refusal(401, "UNAUTHORIZED");
+  };
+  expect(await pull(`--creds ${login}`)).toContain("[exit 0]");
+  expect(mock.drain().filter((line) => line.endsWith("/token"))).toEqual([
+    "GET /token",
+    "POST /token",
+  ]);
+});
+
 test("a token service without POST is asked by GET", async () => {
   const { mock, pull, saveLogin } = await setUp({ tokens: true, login });
   mock.intercept = ({ method }) => (method === "POST" ? { status: 404 } : undefined);

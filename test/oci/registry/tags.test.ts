@@ -56,3 +56,7 @@ test("finds the next link among others", () => {
     }),
   );
 });
+
+test("takes a link that names no relation, and never one that names another", () => {
+  expect([nextLink("<a>; rel=prev, <b>"), nextLink("<a>; rel=prev")]).toEqual(["b", undefined]);
+});
