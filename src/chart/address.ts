@@ -1,16 +1,9 @@
 import { limits } from "../base/limits.js";
 import type { RenderContext } from "../engine/context.js";
 import type { SourceLocation } from "../module/types.js";
-import { digestOf, isDigest } from "../oci/digest.js";
+import { checkPin, digestOf, isDigest } from "../oci/digest.js";
 import { openBlobCache } from "../oci/registry/blob-cache.js";
-import {
-  authorizationOf,
-  checkPin,
-  credsIn,
-  download,
-  parseAddress,
-  shownAddress,
-} from "./download.js";
+import { authorizationOf, credsIn, download, parseAddress, shownAddress } from "./download.js";
 
 /** Fetches a file by its `http(s)://` address. With a digest, its cached copy is used unasked. */
 export async function fetchAddress(location: SourceLocation, context: RenderContext) {

@@ -68,12 +68,3 @@ export function download(
     throw fail(`it redirects more than ${mostRedirects} times`);
   });
 }
-
-export function checkPin(name: string, digest: string, pin: string | undefined): void {
-  if (!pin || pin === digest) return;
-  throw new UserError({
-    code: "DIGEST_MISMATCH",
-    message: `digest mismatch, expected ${pin} got ${digest}`,
-    fix: `${name} is not what was pinned: find out why before you change the digest`,
-  });
-}

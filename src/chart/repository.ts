@@ -5,11 +5,10 @@ import { limits } from "../base/limits.js";
 import { nearest } from "../base/suggest.js";
 import type { RenderContext } from "../engine/context.js";
 import type { SourceLocation } from "../module/types.js";
-import { digestOf, isDigest } from "../oci/digest.js";
+import { checkPin, digestOf, isDigest } from "../oci/digest.js";
 import { openBlobCache } from "../oci/registry/blob-cache.js";
 import {
   authorizationOf,
-  checkPin,
   credsIn,
   download,
   parseAddress,

@@ -4,7 +4,7 @@ import { Secrets } from "../base/secrets.js";
 import { createEngine } from "../engine/engine.js";
 import { main } from "./main.js";
 import { describeFailure } from "./output/failure.js";
-import { outputStreams } from "./output/streams.js";
+import { outputStreams, stdinIsTerminal } from "./output/streams.js";
 
 const { stdout, stderr, flush } = outputStreams();
 const secrets = new Secrets();
@@ -57,7 +57,7 @@ void main(process.argv.slice(2), {
   cwd: workingDirectory(),
   env: process.env,
   stdin: () => process.stdin,
-  stdinIsTerminal: () => process.getBuiltinModule("node:tty").isatty(0),
+  stdinIsTerminal,
   stdout,
   stderr,
   secrets,

@@ -38,15 +38,13 @@ export class FileView {
   }
 
   /** The answers that a call is likely to ask for: the files in memory, and their directories. */
-  foresee(): { question: number; path: string; answer: Uint8Array }[] {
-    const about = (question: number) => (path: string) => {
-      const answer = this.ask(question, path);
-      return typeof answer === "number" ? [] : { question, path, answer };
-    };
-    return [
-      ...[...this.files.keys()].flatMap(about(askContent)),
-      ...[...this.implied.keys()].flatMap(about(askEntries)),
-    ];
+  foresee(): { question: number; path: string; answer: string }[] {
+    const files = [...this.files].map(([path, answer]) => ({ question: askContent, path, answer }));
+    const folders = [...this.implied.keys()].flatMap((path) => {
+      const answer = this.ask(askEntries, path);
+      return typeof answer === "number" ? [] : { question: askEntries, path, answer: `${answer}` };
+    });
+    return [...files, ...folders];
   }
 
   private imply(path: string, kind: Kind): void {

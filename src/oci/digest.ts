@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { UserError } from "../base/errors.js";
 
 export function digestOf(content: Uint8Array | string): string {
   return `sha256:${createHash("sha256").update(content).digest("hex")}`;
@@ -10,4 +11,13 @@ export function isDigest(text: unknown): text is string {
 
 export function digestHex(digest: string): string {
   return digest.slice("sha256:".length);
+}
+
+export function checkPin(name: string, digest: string, pin: string | undefined): void {
+  if (!pin || pin === digest) return;
+  throw new UserError({
+    code: "DIGEST_MISMATCH",
+    message: `digest mismatch, expected ${pin} got ${digest}`,
+    fix: `${name} is not what was pinned: find out why before you change the digest`,
+  });
 }

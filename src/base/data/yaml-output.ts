@@ -39,7 +39,9 @@ function keysOf(object: JsonObject): string[] {
 }
 
 function isBlock(value: Json): boolean {
-  return Array.isArray(value) ? value.length > 0 : isObject(value) && keysOf(value).length > 0;
+  if (Array.isArray(value)) return value.length > 0;
+  if (isObject(value)) for (const key in value) if (value[key] !== undefined) return true;
+  return false;
 }
 
 /** Writes from `column` on to the end of the value's last line; further lines start at `indent`. */
@@ -92,11 +94,17 @@ function inlineValue(out: Output, value: Json, indent: number, column: number): 
 
 const letter = /^\p{L}/u;
 
+function isAsciiLetter(text: string, at: number): boolean {
+  const lower = text.charCodeAt(at) | 0x20;
+  return lower >= 0x61 && lower <= 0x7a;
+}
+
 /** Character by character: others before letters, and runs of digits by their value. */
 function compareKeys(a: string, b: string): number {
   let at = 0;
   while (at < a.length && a[at] === b[at]) at++;
   if (at === a.length || at === b.length) return a.length - b.length;
+  if (isAsciiLetter(a, at) && isAsciiLetter(b, at)) return a.charCodeAt(at) - b.charCodeAt(at);
   const [restA, restB] = [a.slice(at), b.slice(at)];
   const letters = Number(letter.test(restA)) - Number(letter.test(restB));
   if (letters !== 0 || letter.test(restA)) return letters || compareText(restA, restB);

@@ -13,6 +13,8 @@ const timestamp = new RegExp(
   String.raw`^\d{4}-(0?[1-9]|1[0-2])-(0?[1-9]|[12]\d|3[01])( +${clock}|[Tt]${clock}(Z|[-+]\d\d:\d\d))?$`,
 );
 
+/** Nearly every key is one, and needs none of the other tests. */
+const plainWord = /^[A-Za-z][\w./-]*$/;
 const unprintable = /[^\n\x20-\x7e\xa0-\u2027\u202a-\ud7ff\ue000-\ufefe\uff00-\ufffd]/u;
 const clashesWithSyntax = /^(---|\.\.\.|[-?:]( |$)|[ #,[\]{}&*!|>'"%@`])|:( |$)| #| $/;
 // Go's encoder lets these through, though they act on a terminal or on a CI runner.
@@ -40,6 +42,7 @@ export function isSimpleKey(key: string): boolean {
 
 /** A string that starts at `column`, with any further lines at `indent`. */
 export function writeString(text: string, indent: number, column: number): string {
+  if (plainWord.test(text) && (text.length > 5 || !keyword.test(text))) return text;
   const multiline = text.includes("\n");
   if (
     unprintable.test(text) ||

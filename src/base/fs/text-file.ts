@@ -1,4 +1,4 @@
-import { createReadStream, statSync } from "node:fs";
+import { createReadStream, readFileSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import type { Context } from "../context.js";
 import { UserError } from "../errors.js";
@@ -29,7 +29,10 @@ function tooLarge(name: string, limit: number): UserError {
 export async function readUserFile(path: string, cwd: string): Promise<Buffer> {
   try {
     const file = resolve(cwd, path);
-    if (statSync(file).size > limits.fileBytes) throw tooLarge(path, limits.fileBytes);
+    const stats = statSync(file);
+    if (stats.size > limits.fileBytes) throw tooLarge(path, limits.fileBytes);
+    // A pipe, a device or a file in /proc tells no size, and may never end.
+    if (stats.isFile() && stats.size > 0) return readFileSync(file);
     return await readBounded(createReadStream(file), path);
   } catch (error) {
     throw fileError("read", path, error);

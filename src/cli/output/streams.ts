@@ -62,6 +62,11 @@ export function outputStreams() {
   };
 }
 
+/** `node:tty` loads slowly, so a pipe or a file is ruled out first. */
+export function stdinIsTerminal(): boolean {
+  return kindOf(0) === "other" && process.getBuiltinModule("node:tty").isatty(0);
+}
+
 function kindOf(descriptor: number): "file" | "pipe" | "other" {
   try {
     const stats = fstatSync(descriptor);

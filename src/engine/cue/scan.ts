@@ -78,6 +78,20 @@ export interface Declaration {
 const nestedLandmark = /\/\/.*|#*(?:"""|'''|"|')|[{}[\]()]/g;
 const topLandmark = new RegExp(`${nestedLandmark.source}|,|\\n+`, "g");
 
+const plainString = /"(?!"")[^"\\\n]*(?:\\[^(\n][^"\\\n]*)*"/g;
+
+/** A pattern for code with no comment and only plain strings, whose brackets close within `depth`. */
+function plainCode(depth: number): string {
+  const text = String.raw`[^{}[\]()"'/#]*`;
+  const marks = [plainString.source, "/(?!/)", `#(?!#*["'])`];
+  if (depth > 0) marks.push(String.raw`[{[(]${plainCode(depth - 1)}[}\])]`);
+  // The bound keeps the pattern's own stack small.
+  return `${text}(?:(?:${marks.join("|")})${text}){0,5000}`;
+}
+
+/** Most of a schema is such code, and one match is much faster than a step for each bracket. */
+const plainRun = new RegExp(plainCode(2), "y");
+
 /** Splits what follows the preamble. Undefined if its brackets or strings do not close. */
 export function scanDeclarations(source: string, from: number): Declaration[] | undefined {
   const body = source.slice(from);
@@ -111,6 +125,13 @@ export function scanDeclarations(source: string, from: number): Declaration[] | 
   };
 
   for (;;) {
+    plainRun.lastIndex = at;
+    const run = open.length > 0 ? plainRun.exec(text)?.[0] : undefined;
+    if (run) {
+      current.text += run;
+      current.code += run.replace(plainString, '""');
+      at += run.length;
+    }
     const landmark = open.length > 0 ? nestedLandmark : topLandmark;
     landmark.lastIndex = at;
     const match = landmark.exec(text);

@@ -12,12 +12,14 @@ export const frameKinds = {
   answer: "a",
 } as const;
 
-export function encodeFrame(kind: string, content: Uint8Array | number): Buffer {
-  const head = Buffer.alloc(headSize, kind);
-
-  const isRefusal = typeof content === "number";
-  head.writeInt32LE(isRefusal ? content : content.length, 1);
-  return isRefusal ? head : Buffer.concat([head, content]);
+export function encodeFrame(kind: string, content: Uint8Array | string | number): Buffer {
+  const size = typeof content === "number" ? content : Buffer.byteLength(content);
+  const frame = Buffer.allocUnsafe(headSize + Math.max(size, 0));
+  frame.write(kind);
+  frame.writeInt32LE(size, 1);
+  if (typeof content === "string") frame.write(content, headSize);
+  else if (typeof content !== "number") frame.set(content, headSize);
+  return frame;
 }
 
 /** Returns a function that takes a stream's chunks, and calls `onFrame` for each whole frame. */

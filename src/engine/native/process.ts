@@ -63,11 +63,12 @@ export class NativeProcess implements Runner {
     if (this.waiting) return;
     this.stderr = "";
     this.files = new FileView(request.workspace);
-    const frames = this.files.foresee().map(({ question, path, answer }) => {
-      const head = Buffer.from(`${String.fromCharCode(question)}${path}\0`);
-      return encodeFrame(frameKinds.known, Buffer.concat([head, answer]));
-    });
-    frames.push(encodeFrame(frameKinds.call, Buffer.from(request.message)));
+    const frames = this.files
+      .foresee()
+      .map(({ question, path, answer }) =>
+        encodeFrame(frameKinds.known, `${String.fromCharCode(question)}${path}\0${answer}`),
+      );
+    frames.push(encodeFrame(frameKinds.call, request.message));
     this.child?.stdin.write(Buffer.concat(frames));
   }
 

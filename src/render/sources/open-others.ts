@@ -2,10 +2,10 @@ import { resolve } from "node:path";
 import { UserError } from "../../base/errors.js";
 import { localPath } from "../../base/fs/paths.js";
 import { withoutLogin } from "../../base/net/url-login.js";
-import { checkPin } from "../../chart/download.js";
 import type { RenderContext } from "../../engine/context.js";
 import { kindOnDisk } from "../../engine/file-view.js";
 import type { SourceLocation } from "../../module/types.js";
+import { checkPin } from "../../oci/digest.js";
 import type { ChartOptions } from "../chart-input.js";
 import type { Source } from "../source.js";
 import type { SourceType } from "../types.js";
@@ -45,6 +45,8 @@ export async function openOther(
       fix: "pin its digest instead, and leave out --verify, or set verify: false in a bundle",
     });
   }
+  // With no cache to look in, the engine is sure to be needed.
+  if (context.cacheDir === undefined) await context.engine.warm("charts");
   const source = await open(type, request, context);
   checkPin(name, source.digest, request.digest);
   return source;

@@ -20,6 +20,11 @@ test.each([
   { name: "a continued line", text: "#A:\n\t1 |\n\t2\nb: 1", parts: ["#A:\n\t1 |\n\t2", "b: 1"] },
   { name: "brackets in strings", text: 'a: "{"\nb: #"\\"#', parts: ['a: ""', 'b: ""'] },
   { name: "an interpolation", text: 'a: "x\\(#B + "}")y"', parts: ['a: ""(#B + "")""'] },
+  {
+    name: "nested code",
+    text: 'a: {b: ["}", 4/2, #C, {d: "\\(#E)"}] // ]\n}\nf: 1',
+    parts: ['a: {b: ["", 4/2, #C, {d: ""(#E)""}] \n}', "f: 1"],
+  },
   { name: "a comment", text: 'a: 1 // #B {\nb: "//"', parts: ["a: 1", 'b: ""'] },
   { name: "a block of text", text: 'a: """\n// "\n#B: {\n"""\nb: 1', parts: ['a: ""', "b: 1"] },
 ])("splits $name", ({ text, parts }) => {
