@@ -6,13 +6,10 @@ const { readFileSync } = require("node:fs");
 const { join } = require("node:path");
 const { Script } = require("node:vm");
 
-// V8 checks only the source's length, so the code is stored behind the source's hash.
-const idLength = 66;
-
 function savedCode(id) {
   try {
     const saved = readFileSync(join(__dirname, "command.code"));
-    return saved.toString("latin1", 0, idLength) === id ? saved.subarray(idLength) : undefined;
+    return saved.toString("latin1", 0, id.length) === id ? saved.subarray(id.length) : undefined;
   } catch {
     return undefined;
   }
@@ -21,7 +18,9 @@ function savedCode(id) {
 exports.start = () => {
   const filename = join(__dirname, "command.cjs");
   const source = readFileSync(filename).toString("latin1");
-  const id = source.slice(0, idLength);
+  // V8 checks only the source's length, and can crash on another platform's code. So the code is
+  // stored behind the platform and the source's hash, which is its first line.
+  const id = `${process.platform}-${process.arch}${source.slice(0, 66)}`.padEnd(96);
   const script = new Script(source, { filename, cachedData: savedCode(id) });
   script.runInThisContext()(require, filename);
   return { save: () => Buffer.concat([Buffer.from(id), script.createCachedData()]) };

@@ -1,7 +1,8 @@
-import { existsSync, mkdirSync, mkdtempSync, renameSync } from "node:fs";
+import { existsSync, mkdirSync, mkdtempSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { mapConcurrently, once } from "../base/concurrency.js";
 import { UserError } from "../base/errors.js";
+import { rename } from "../base/fs/rename.js";
 import { makeTemporaryDirectory, removeDirectory } from "../base/fs/temporary.js";
 import { readTextFile } from "../base/fs/text-file.js";
 import { evaluateFile } from "../engine/cue/file.js";
@@ -136,7 +137,7 @@ function tryToCache(home: string, unpack: (dir: string) => string): boolean {
   try {
     mkdirSync(dirname(home), { recursive: true });
     stage = mkdtempSync(join(dirname(home), ".timoni-"));
-    renameSync(unpack(join(stage, "module")), home);
+    rename(unpack(join(stage, "module")), home);
     return true;
   } catch {
     // Another run may have been quicker. A fault of the archive is met again by the caller.

@@ -1,7 +1,8 @@
 import { randomUUID } from "node:crypto";
-import { access, chmod, constants, realpath, rename, rm, stat, writeFile } from "node:fs/promises";
+import { access, chmod, constants, realpath, rm, stat, writeFile } from "node:fs/promises";
 import { basename, dirname, join, resolve } from "node:path";
 import { fileError } from "./file-errors.js";
+import { rename } from "./rename.js";
 
 /**
  * Writes a user's file in one step, so that a full disk or a kill leaves the old content.
@@ -17,7 +18,7 @@ export async function replaceFile(path: string, cwd: string, content: string): P
     if (old) await access(target, constants.W_OK);
     await writeFile(staged, content, { flag: "wx", mode: old?.mode });
     if (old) await chmod(staged, old.mode);
-    await rename(staged, target);
+    rename(staged, target);
   } catch (error) {
     await rm(staged, { force: true }).catch(() => undefined);
     throw fileError("write", path, error);

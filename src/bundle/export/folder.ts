@@ -3,7 +3,6 @@ import {
   mkdirSync,
   mkdtempSync,
   readFileSync,
-  renameSync,
   rmdirSync,
   rmSync,
   statSync,
@@ -13,6 +12,7 @@ import { dirname, join, posix, resolve } from "node:path";
 import { compareText } from "../../base/data/json.js";
 import { errorCode, UserError } from "../../base/errors.js";
 import { fileError } from "../../base/fs/file-errors.js";
+import { rename } from "../../base/fs/rename.js";
 import { decodeText } from "../../base/fs/text-file.js";
 
 /** Lists what an export has written. It has no extension, so that no controller reads it. */
@@ -155,8 +155,8 @@ function inTransaction(root: string, shown: string, work: (change: Change) => vo
       current = path;
       const [target, former] = [join(root, path), join(aside, String(undo.length))];
       if (lstatSync(target, { throwIfNoEntry: false })) {
-        renameSync(target, former);
-        undo.push(() => renameSync(former, target));
+        rename(target, former);
+        undo.push(() => rename(former, target));
       }
       if (!content) return;
       makeFolder(dirname(target));

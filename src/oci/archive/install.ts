@@ -5,13 +5,13 @@ import {
   mkdirSync,
   mkdtempSync,
   readdirSync,
-  renameSync,
   statSync,
 } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
 import { type Context, notice, warning } from "../../base/context.js";
 import { errorCode, errorMessage, UserError } from "../../base/errors.js";
 import { fileError, isFileError } from "../../base/fs/file-errors.js";
+import { rename } from "../../base/fs/rename.js";
 import { removeDirectory } from "../../base/fs/temporary.js";
 
 export interface Installation {
@@ -110,8 +110,8 @@ function isCueFile(entry: { name: string; isDirectory(): boolean }): boolean {
 
 function applyMoves(moves: readonly Move[], stage: string): void {
   const done: [from: string, to: string][] = [];
-  const rename = (from: string, to: string) => {
-    renameSync(from, to);
+  const move = (from: string, to: string) => {
+    rename(from, to);
     done.push([from, to]);
   };
   try {
@@ -119,13 +119,13 @@ function applyMoves(moves: readonly Move[], stage: string): void {
       if (lstatSync(to, { throwIfNoEntry: false })) {
         const aside = join(stage, "old", relative(dirname(stage), to));
         mkdirSync(dirname(aside), { recursive: true });
-        rename(to, aside);
+        move(to, aside);
       }
-      if (from) rename(from, to);
+      if (from) move(from, to);
     }
   } catch (error) {
     try {
-      for (const [from, to] of done.reverse()) renameSync(to, from);
+      for (const [from, to] of done.reverse()) rename(to, from);
     } catch (cause) {
       const message = `a failed write could not be undone: ${errorMessage(cause)}`;
       const fix = `the files that were replaced are in ${join(stage, "old")}`;
