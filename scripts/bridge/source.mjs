@@ -56,7 +56,7 @@ const patches = {
 };
 
 // The bytes depend on the compiler. Go fetches this one if it is not the installed one.
-const pinned = { GOTOOLCHAIN: "go1.26.8", GOWASM: "", GOEXPERIMENT: "", GOFLAGS: "" };
+export const pinned = { GOTOOLCHAIN: "go1.26.8", GOWASM: "", GOEXPERIMENT: "", GOFLAGS: "" };
 
 /** Builds one bridge and returns the program. `target` holds GOOS and GOARCH. */
 export function buildBridge(name, target, linkerFlags = "") {

@@ -1,5 +1,7 @@
+import { existsSync } from "node:fs";
 import { UserError } from "../base/errors.js";
 import { limits } from "../base/limits.js";
+import { shippedPath } from "../base/package.js";
 import { type BridgeName, bridges } from "./bridges.js";
 import { findProgram, platform, sourceId } from "./native/locate.js";
 import type { Backend } from "./runner.js";
@@ -13,6 +15,14 @@ export function backendsFor(bridge: BridgeName, options: EngineOptions): Backend
   const { backend, nativeDir, memoryLimit = limits.engineBytes, tuneProcess = false } = options;
   const wasm = async () =>
     (await import("./wasm/backend.js")).wasmBackend(bridge, { memoryLimit, tuneProcess });
+  const hasWasm = shipsWasm();
+  if (backend === "wasm" && !hasWasm) {
+    throw new UserError({
+      code: "ENGINE_START",
+      message: "TIMONI_ENGINE is wasm, but this installation has only the native engines",
+      fix: "unset it, or install the npm package, which has both",
+    });
+  }
   if (backend === "wasm") return [wasm];
   if (backend && backend !== "native") {
     throw new UserError({
@@ -22,23 +32,33 @@ export function backendsFor(bridge: BridgeName, options: EngineOptions): Backend
     });
   }
   const program = findProgram(bridge, nativeDir);
-  if (!program && backend) throw startError(bridge, "native", `none is installed for ${platform}`);
+  const mustBeNative = backend === "native" || !hasWasm;
+  if (!program && mustBeNative)
+    throw startError(bridge, "native", `none is installed for ${platform}`);
   if (!program) return [wasm];
   const native = async (): Promise<Backend> => {
     const { NativeProcess } = await import("./native/process.js");
     const setup = { program, sourceId: sourceId(bridge), memoryLimit };
     return { name: "native", start: (listen) => new NativeProcess(setup, listen) };
   };
-  return backend ? [native] : [native, wasm];
+  return mustBeNative ? [native] : [native, wasm];
+}
+
+/** A release archive has none. */
+function shipsWasm(): boolean {
+  return existsSync(shippedPath("dist", "engine", "worker.cjs"));
 }
 
 export function startError(bridge: BridgeName, backend: Backend["name"], reason: string) {
   const kind = backend === "native" ? "native " : "";
+  const nativeFix = shipsWasm()
+    ? 'unset TIMONI_ENGINE to use WebAssembly, or build it with "npm run native" in a clone'
+    : "unpack the archive for this platform again, in a place where programs may run";
   return new UserError({
     code: "ENGINE_START",
     message: `cannot start the ${kind}${bridges[bridge].language} engine: ${reason}`,
     fix: kind
-      ? 'unset TIMONI_ENGINE to use WebAssembly, or build it with "npm run native" in a clone'
+      ? nativeFix
       : "lift any limit on virtual memory (ulimit -v), or install timoni-ts again",
   });
 }

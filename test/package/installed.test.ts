@@ -84,12 +84,16 @@ describe("the command", () => {
     expect(await project.timoni("--version")).toBe(`timoni version ${packageVersion}\n`);
   });
 
-  test("vets and tests a new module", async () => {
-    await project.timoni("mod init full");
-    expect(JSON.parse(await project.timoni("mod vet full -o json")).valid).toBe(true);
-    const { code, stdout, stderr } = await project.run("timoni", ["mod", "test", "full"]);
-    expect([code, stdout + stderr]).toEqual([0, expect.stringContaining("passed")]);
-  });
+  test("passes the check that CI runs on each platform, and deploys the example platform", async () => {
+    const { kubeconfig } = await testCluster({ create: false });
+    const command = join(project.dir, "node_modules", ".bin", "timoni");
+    const check = shippedPath("scripts", "release", "check.mjs");
+    const ran = await project.run("node", [check, command, kubeconfig]);
+    expect(ran, ran.stderr).toMatchObject({
+      code: 0,
+      stdout: expect.stringContaining("all passed"),
+    });
+  }, 300_000);
 
   test("builds with the current evaluator, and reads TOML", async () => {
     const manifest = 'module: "example.com/new"\nlanguage: version: "v0.18.0"\n';

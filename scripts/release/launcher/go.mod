@@ -1,0 +1,3 @@
+module timoni-ts/launcher
+
+go 1.26.0
