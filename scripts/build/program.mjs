@@ -150,26 +150,28 @@ function licences(files) {
 }
 
 /**
- * V8's code for what a cached build runs. The first build fills the cache, and the second, which
- * starts no engine and so sets no V8 flag, gives code that a fresh process accepts.
+ * V8's code for what a first build and a cached one run. The second run starts from the first's
+ * code and adds to it. The worker must set no V8 flag, or a fresh process would refuse that code.
  */
 function saveCompiledCode() {
   const home = fs.mkdtempSync(join(tmpdir(), "timoni-build-"));
-  const save = `const script = require("./timoni.cjs").start();
-    process.on("exit", () => require("fs").writeSync(3, script.save()));`;
+  const save = `const threads = require("node:worker_threads");
+    threads.Worker = class extends threads.Worker {
+      constructor(file, options) {
+        super(file, { ...options, workerData: { ...options.workerData, tuneProcess: false } });
+      }
+    };
+    const script = require("./timoni.cjs").start();
+    process.on("exit", () => require("node:fs").writeFileSync(process.env.CODE, script.save()));`;
   const args = ["-e", save, "timoni", "build", "app", join(root, "blueprints", "starter")];
-  const run = () =>
-    spawnSync(process.execPath, args, {
-      cwd: dist,
-      env: { HOME: home, USERPROFILE: home },
-      stdio: ["ignore", "ignore", "pipe", fs.openSync(join(home, "code"), "w")],
-    });
+  const env = { HOME: home, USERPROFILE: home, CODE: join(home, "code") };
   try {
-    for (const { status, stderr } of [run(), run()]) {
+    for (let run = 0; run < 2; run++) {
+      const { status, stderr } = spawnSync(process.execPath, args, { cwd: dist, env });
       if (status !== 0) throw new Error(`the built command fails: ${stderr}`);
+      replaceFile(join(dist, "command.code"), fs.readFileSync(env.CODE));
     }
-    replaceFile(join(dist, "command.code"), fs.readFileSync(join(home, "code")));
   } finally {
-    fs.rmSync(home, { recursive: true, force: true });
+    fs.rmSync(home, { recursive: true, force: true, maxRetries: 3 });
   }
 }

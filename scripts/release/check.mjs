@@ -71,8 +71,11 @@ function checkModules() {
 
 const platform = "-f platform/bundle -r platform/runtime.cue";
 
-function checkBundles() {
-  fs.cpSync(join(root, "examples", "platform"), join(dir, "platform"), { recursive: true });
+async function checkBundles() {
+  // On Windows, cpSync of Node 22 garbles a path that is not ASCII.
+  await fs.promises.cp(join(root, "examples", "platform"), join(dir, "platform"), {
+    recursive: true,
+  });
   timoni(`bundle vet ${platform} --modules --locked`);
 
   const instances = { cache: "platform/manifests/cache", web: "web" };
@@ -129,6 +132,6 @@ function currentContext() {
 
 console.log(timoni("version --engine").stdout);
 checkModules();
-checkBundles();
+await checkBundles();
 if (kubeconfig) checkCluster();
 console.log("all passed");

@@ -54,7 +54,7 @@ try {
     console.error(`compiling the engines for ${platform}`);
     const engines = join(scratch, platform, "engines");
     const compiled = join(dist, "native", platform);
-    if (fs.existsSync(compiled)) fs.cpSync(compiled, engines, { recursive: true });
+    if (fs.existsSync(compiled)) await fs.promises.cp(compiled, engines, { recursive: true });
     withGo(() => buildNative(engines, { platform }));
     console.log(await platformPackage(platform, engines, out));
     // One platform's Node may be out of reach, and the other files are still of use.
