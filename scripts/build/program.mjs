@@ -1,10 +1,9 @@
-import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { isBuiltin } from "node:module";
-import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { build } from "esbuild";
+import { saveCompiledCode } from "./compiled-code.mjs";
 import { bundling, dist, replaceFile, root } from "./files.mjs";
 import { declarations } from "./types.mjs";
 
@@ -66,19 +65,22 @@ export async function buildProgram() {
   replaceFile(join(dist, "library.cjs"), library);
   replaceFile(join(dist, "index.js"), await libraryModule());
 
-  // The launcher reads it as Latin-1, which is the fastest. esbuild escapes all but regular expressions.
-  const ascii = command.replace(
-    /[^\0-\x7f]/g,
-    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`,
-  );
-  const id = createHash("sha256").update(command).digest("hex");
-  replaceFile(join(dist, "command.cjs"), `//${id}\n(function (require, __filename) {${ascii}\n})`);
+  replaceFile(join(dist, "command.cjs"), forLauncher(command));
   replaceFile(
     join(dist, "timoni.cjs"),
     fs.readFileSync(join(root, "scripts", "build", "launcher.cjs")),
     0o755,
   );
   saveCompiledCode();
+}
+
+/**
+ * The launcher reads Latin-1, which is the fastest, and takes the first line for the file's hash.
+ * esbuild has escaped all but regular expressions and comments.
+ */
+function forLauncher(code) {
+  const escape = (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return `//${createHash("sha256").update(code).digest("hex")}\n${code.replace(/[^\0-\x7f]/g, escape)}`;
 }
 
 /** Writes files by their path under dist/, and removes any others from their folders. */
@@ -124,7 +126,7 @@ async function bundleDependencies(names) {
       lineLimit: 200,
     });
     const file = vendorFile(`${owner}/bundle`);
-    files.set(file, outputFiles[0].text);
+    files.set(file, forLauncher(outputFiles[0].text));
     for (const name of entries) {
       files.set(vendorFile(name), `module.exports = require(".${file}")["${name}"]();\n`);
     }
@@ -147,31 +149,4 @@ function licences(files) {
     return [`${name} ${version} (${license})`, ...texts.map(read)].join("\n\n");
   });
   return sections.join(`\n${"-".repeat(80)}\n`);
-}
-
-/**
- * V8's code for what a first build and a cached one run. The second run starts from the first's
- * code and adds to it. The worker must set no V8 flag, or a fresh process would refuse that code.
- */
-function saveCompiledCode() {
-  const home = fs.mkdtempSync(join(tmpdir(), "timoni-build-"));
-  const save = `const threads = require("node:worker_threads");
-    threads.Worker = class extends threads.Worker {
-      constructor(file, options) {
-        super(file, { ...options, workerData: { ...options.workerData, tuneProcess: false } });
-      }
-    };
-    const script = require("./timoni.cjs").start();
-    process.on("exit", () => require("node:fs").writeFileSync(process.env.CODE, script.save()));`;
-  const args = ["-e", save, "timoni", "build", "app", join(root, "blueprints", "starter")];
-  const env = { HOME: home, USERPROFILE: home, CODE: join(home, "code") };
-  try {
-    for (let run = 0; run < 2; run++) {
-      const { status, stderr } = spawnSync(process.execPath, args, { cwd: dist, env });
-      if (status !== 0) throw new Error(`the built command fails: ${stderr}`);
-      replaceFile(join(dist, "command.code"), fs.readFileSync(env.CODE));
-    }
-  } finally {
-    fs.rmSync(home, { recursive: true, force: true, maxRetries: 3 });
-  }
 }

@@ -35,7 +35,7 @@ describe("the tarball", () => {
       /^dist\/native\/\w+-\w+\/\w+(\.exe)?$/,
       /^dist\/types\/(package\.json|index\.d\.ts|library\/(error|events|options|results)\.d\.ts)$/,
       /^dist\/build\.id$/,
-      /^dist\/vendor\/([\w-]+\.cjs|LICENSES\.txt)$/,
+      /^dist\/vendor\/([\w-]+\.(cjs|code)|LICENSES\.txt)$/,
     ];
     expect(packed().filter((path) => !known.some((form) => form.test(path)))).toEqual([]);
     // Native programs are there only after `npm run native`, and pack to less than half.
@@ -65,7 +65,7 @@ describe("the tarball", () => {
     const entries = [...new Set(["command.cjs", "library.cjs"].flatMap(asked))];
     const wanted = new Set([...entries, ...entries.flatMap(asked), "vendor/LICENSES.txt"]);
     const present = readdirSync(installed("dist", "vendor")).map((name) => `vendor/${name}`);
-    expect(present.sort()).toEqual([...wanted].sort());
+    expect(present.filter((name) => !name.endsWith(".code")).sort()).toEqual([...wanted].sort());
 
     const load = "for (const file of process.argv.slice(1)) require(file)";
     const files = entries.map((file) => installed("dist", file));
