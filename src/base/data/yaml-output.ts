@@ -6,9 +6,7 @@ import { formatNumber, isSimpleKey, writeString } from "./yaml-scalar.js";
  * bytes people keep in Git: sorted keys, dashes at their key's column, long strings folded.
  */
 export function formatYaml(value: Json): string {
-  const out: Output = { parts: [], verbatim: false };
-  writeValue(out, value, 0, 0);
-  return out.parts.join("");
+  return writeDocument(value, false);
 }
 
 /**
@@ -21,22 +19,25 @@ export function jsonToDocuments(json: string): string[] {
     colon ? `".${key}":` : all,
   );
   const whole = parseJson(marked);
-  return (Array.isArray(whole) ? whole : [whole]).map((value) => {
-    const out: Output = { parts: [], verbatim: true };
-    writeValue(out, value, 0, 0);
-    return out.parts.join("");
-  });
+  return (Array.isArray(whole) ? whole : [whole]).map((value) => writeDocument(value, true));
 }
 
 interface Output {
-  parts: string[];
+  text: string;
   /** Keys are marked as in `jsonToDocuments`, and nothing is sorted or folded. */
   verbatim: boolean;
+  /** Each simple key with its colon. A large document has few keys, and repeats them often. */
+  labels: Map<string, { text: string; width: number }>;
 }
 
-function keysOf(object: JsonObject): string[] {
-  return Object.keys(object).filter((key) => object[key] !== undefined);
+function writeDocument(value: Json, verbatim: boolean): string {
+  const out: Output = { text: "", verbatim, labels: new Map() };
+  writeValue(out, value, 0, 0);
+  return out.text;
 }
+
+const margins: string[] = [];
+const marginOf = (indent: number) => (margins[indent] ??= " ".repeat(indent));
 
 function isBlock(value: Json): boolean {
   if (Array.isArray(value)) return value.length > 0;
@@ -46,50 +47,66 @@ function isBlock(value: Json): boolean {
 
 /** Writes from `column` on to the end of the value's last line; further lines start at `indent`. */
 function writeValue(out: Output, value: Json, indent: number, column: number): void {
-  if (!isBlock(value)) {
-    out.parts.push(inlineValue(out, value, Math.max(indent, 2), column));
-    return;
-  }
-  const margin = " ".repeat(indent);
+  if (isBlock(value)) writeBlock(out, value, indent);
+  else out.text += inlineValue(out, value, Math.max(indent, 2), column);
+}
+
+function writeBlock(out: Output, value: Json, indent: number): void {
+  let margin = "";
   if (Array.isArray(value)) {
-    value.forEach((item, index) => {
-      out.parts.push(index > 0 ? margin : "", "- ");
+    for (const item of value) {
+      out.text += `${margin}- `;
       writeValue(out, item, indent + 2, indent + 2);
-    });
+      margin = marginOf(indent);
+    }
   } else if (isObject(value)) {
-    (out.verbatim ? keysOf(value) : keysOf(value).sort(compareKeys)).forEach((key, index) => {
-      if (index > 0) out.parts.push(margin);
-      writeEntry(out, out.verbatim ? key.slice(1) : key, value[key] ?? null, indent);
-    });
+    for (const key of out.verbatim ? Object.keys(value) : sortedKeys(value)) {
+      const item = value[key];
+      if (item === undefined) continue;
+      out.text += margin;
+      writeEntry(out, out.verbatim ? key.slice(1) : key, item, indent);
+      margin = marginOf(indent);
+    }
   }
 }
 
 function writeEntry(out: Output, key: string, value: Json, indent: number): void {
-  if (!isSimpleKey(key)) {
-    out.parts.push("? ", inlineValue(out, key, indent + 2, indent + 2), " ".repeat(indent), ": ");
-    return writeValue(out, value, indent + 2, indent + 2);
+  const label = out.labels.get(key) ?? addLabel(out, key);
+  if (!label) {
+    out.text += `? ${inlineValue(out, key, indent + 2, indent + 2)}${marginOf(indent)}: `;
+    writeValue(out, value, indent + 2, indent + 2);
+  } else if (isBlock(value)) {
+    const inner = Array.isArray(value) ? indent : indent + 2;
+    out.text += `${label.text}\n${marginOf(inner)}`;
+    writeBlock(out, value, inner);
+  } else {
+    out.text += `${label.text} ${inlineValue(out, value, indent + 2, indent + label.width + 1)}`;
   }
-  const label = writeString(key, 0, -Infinity);
-  if (!isBlock(value)) {
-    out.parts.push(
-      label,
-      ": ",
-      inlineValue(out, value, indent + 2, indent + [...label].length + 2),
-    );
-    return;
-  }
-  const inner = Array.isArray(value) ? indent : indent + 2;
-  out.parts.push(label, ":\n", " ".repeat(inner));
-  writeValue(out, value, inner, inner);
+}
+
+function addLabel({ labels }: Output, key: string) {
+  if (!isSimpleKey(key)) return undefined;
+  const text = `${writeString(key, 0, -Infinity)}:`;
+  return labels.set(key, { text, width: [...text].length }).get(key);
 }
 
 function inlineValue(out: Output, value: Json, indent: number, column: number): string {
   if (typeof value === "string") {
     const text = writeString(value, indent, out.verbatim ? -Infinity : column);
-    return text.endsWith("\n") ? text : `${text}\n`;
+    // Only a literal block can end its own line. Looking at `text` would copy all its pieces.
+    return value.endsWith("\n") && text.endsWith("\n") ? text : `${text}\n`;
   }
   if (typeof value === "number") return `${formatNumber(value)}\n`;
   return `${Array.isArray(value) ? "[]" : isObject(value) ? "{}" : String(value)}\n`;
+}
+
+/** `sort` allocates for each call, and most keys are in order already. */
+function sortedKeys(object: JsonObject): string[] {
+  const keys = Object.keys(object);
+  for (let at = 1; at < keys.length; at++) {
+    if (compareKeys(keys[at - 1] ?? "", keys[at] ?? "") > 0) return keys.sort(compareKeys);
+  }
+  return keys;
 }
 
 const letter = /^\p{L}/u;
