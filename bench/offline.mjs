@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { appendFileSync, cpSync, mkdtempSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { alternate, geometricMean, median, ours, runner } from "./measure.mjs";
 import { bundleFile, starterModule } from "./workloads.mjs";
 
@@ -15,6 +15,15 @@ export async function* startUp({ scratch, timoni, runs }) {
     () => node(["-e", "0"]),
   );
   yield ["`timoni version`, against `node -e 0`", 1.5, ...pair];
+}
+
+export async function* archiveStartUp({ scratch, archive, runs }) {
+  // npm links to the script, whose first line looks for Node on PATH.
+  const linked = runner([ours[1]], scratch);
+  const options = { env: { PATH: dirname(process.execPath), TIMONI_ENGINE: "" } };
+  const contenders = [archive, linked].map((run) => () => run(["version"], options));
+  const pair = await alternate(runs * 50, ...contenders);
+  yield ["`timoni version` from the archive, against the npm package", 1, ...pair];
 }
 
 export async function* cachedBuilds({ timoni, go, corpus, runs }) {

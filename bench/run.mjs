@@ -26,6 +26,7 @@ const groups = {
   native: [nativeBuilds, "go", "corpus"],
   "native-charts": [nativeCharts, "charts"],
   start: [offline.startUp],
+  archive: [offline.archiveStartUp, "archive"],
   watch: [offline.watching],
   export: [exports],
   clusters: [clustersSideBySide],
@@ -44,6 +45,7 @@ const { values: flags } = parseArgs({
     table: string,
     charts: string,
     "charts-table": string,
+    archive: string,
     only: string,
     runs: string,
   },
@@ -52,7 +54,7 @@ const chosen = flags.only?.split(",") ?? Object.keys(groups);
 if (chosen.some((name) => !groups[name])) {
   const only = Object.keys(groups).join(",");
   console.error(
-    `usage: npm run bench -- --go TIMONI --corpus FOLDER [--table TSV] [--charts FOLDER [--charts-table TSV]] [--only ${only}] [--runs N]`,
+    `usage: npm run bench -- --go TIMONI --corpus FOLDER [--table TSV] [--charts FOLDER [--charts-table TSV]] [--archive TIMONI] [--only ${only}] [--runs N]`,
   );
   process.exit(2);
 }
@@ -64,6 +66,7 @@ const setting = {
   runs: Number(flags.runs ?? 3),
   timoni: runner(ours, scratch),
   go: flags.go && runner([resolve(flags.go)], scratch),
+  archive: flags.archive && runner([resolve(flags.archive)], scratch),
   corpus: flags.corpus && readCorpus(resolve(flags.corpus), flags.table),
   charts: flags.charts && readCharts(resolve(flags.charts), flags["charts-table"]),
   plane: async () => (plane ??= await startControlPlane({ podDelay: 500 })),
