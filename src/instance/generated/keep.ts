@@ -124,7 +124,8 @@ export async function reportKeptValues({ record }: Stored, run: InstanceRun): Pr
   for (const bundle of new Set([undefined, record?.bundle])) {
     const ref = copyRef({ instance, bundle }, instance.namespace);
     if (!(await cluster.get(ref, { signal }).catch(tolerate(403)))) continue;
-    const fix = `once nothing needs them, run "kubectl -n ${ref.namespace} delete secret ${ref.name}"`;
+    const unused = bundle ? `no instance of the bundle "${bundle}" needs` : "nothing needs";
+    const fix = `once ${unused} them, run "kubectl -n ${ref.namespace} delete secret ${ref.name}"`;
     const message = `the generated values stay in ${formatRef(ref)}, since a volume may have learnt them`;
     run.emit(notice(message, { fix }));
   }

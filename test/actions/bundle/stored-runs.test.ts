@@ -5,18 +5,11 @@ import { claim, ownerOf, uidOf } from "../../instance/plan/data.js";
 import { testCluster, until } from "../../support/bed/index.js";
 import { sandbox } from "../../support/sandbox.js";
 
-const ns = "stored-bundle";
-
-/**
- * The sample was written by release 7695b43. Bundle `former` took `solo` from 1 to 2, and installed
- * `db` in its run 3. Bundle `shop` adopted `db` and installed `web`. Its run 2 changed `web`, which
- * took the claim `uploads` over from kubectl, and installed `cache`.
- */
-async function restoreSample() {
+async function restoreSample(file: string, ns: string) {
   const bed = await testCluster({ namespace: ns, create: false });
   await until(async () => !(await bed.get("v1", "Namespace", ns)), { timeout: 60_000 });
   await bed.api.post("/api/v1/namespaces", { metadata: { name: ns } });
-  const path = shippedPath("fixtures", "formats", "bundle-runs-v1.json");
+  const path = shippedPath("fixtures", "formats", file);
   const { items } = JSON.parse(readFileSync(path, "utf8"));
   const uids = new Map();
   const isOwned = ({ metadata }) => Number(metadata.ownerReferences !== undefined);
@@ -31,8 +24,14 @@ async function restoreSample() {
   return bed;
 }
 
+/**
+ * The sample was written by release 7695b43. Bundle `former` took `solo` from 1 to 2, and installed
+ * `db` in its run 3. Bundle `shop` adopted `db` and installed `web`. Its run 2 changed `web`, which
+ * took the claim `uploads` over from kubectl, and installed `cache`.
+ */
 test("the records, revisions and runs of an earlier release open and roll back", async () => {
-  const bed = await restoreSample();
+  const ns = "stored-bundle";
+  const bed = await restoreSample("bundle-runs-v1.json", ns);
   const shell = await sandbox({ env: bed.env });
   const value = async (name) => (await bed.get("v1", "ConfigMap", name))?.data.v;
   const claims = [claim(ns, "data"), claim(ns, "uploads")];
@@ -55,4 +54,42 @@ test("the records, revisions and runs of an earlier release open and roll back",
   expect(await Promise.all(claims.map((it) => ownerOf(bed, it)))).toEqual(["db", undefined]);
   await shell.output("rollback solo");
   expect(await value("solo")).toBe("1");
+});
+
+/**
+ * Bundle `store` took the chart `db` over from Helm, with the value `zone`, a random password and a
+ * pre-rollback hook. It also installed the module `app`, with a generated key, and the manifest
+ * `old`. Its run 2 made `db` large, drew the password and the key anew, and pruned `old`.
+ */
+test("stored charts, hooks, secrets and pruned instances open and roll back", async () => {
+  const bed = await restoreSample("bundle-sources-v1.json", "stored-sources");
+  const shell = await sandbox({ env: bed.env });
+  const data = async (name, kind = "ConfigMap") => (await bed.get("v1", kind, name))?.data;
+  const [password, key] = ["bwXOb6OCubPtJGIj", "8S9FRulKp8bLI7lCQ6ZGIuwGqH10Fyh9"];
+
+  expect(await shell.output("inspect values app --mask-secrets")).toMatch(/key: "\*{3}"[^]*hello/);
+  const preview = await shell.run("rollback app --diff");
+  expect([preview.includes("1 to change"), preview.includes(key)]).toEqual([true, false]);
+
+  await shell.output("bundle rollback store");
+  expect([await data("db"), await data("db-hook"), await data("old")]).toEqual([
+    { v: "small", zone: "east" },
+    { v: "small" },
+    { v: "1" },
+  ]);
+  expect(atob((await data("db", "Secret")).password)).toBe(password);
+  expect(JSON.parse((await data("app")).config).db.key).toBe(key);
+  expect(atob((await data("timoni-generated.bundle.store", "Secret")).KEY)).toBe(key);
+
+  shell.write({
+    "db/Chart.yaml": "{apiVersion: v2, name: db, version: 2.0.0}",
+    "db/templates/all.yaml": `apiVersion: v1
+kind: Secret
+metadata: {name: db}
+stringData: {password: {{ randAlphaNum 16 }}, zone: {{ .Values.zone }}}`,
+  });
+  const upgrade = "apply db ./db --overwrite-ownership";
+  expect(await shell.run(upgrade)).toMatch(/came only from the Helm release\n.* zone\n/);
+  await shell.output(`${upgrade} --set zone=west`);
+  expect(await data("db", "Secret")).toEqual({ password: btoa(password), zone: btoa("west") });
 });

@@ -112,6 +112,9 @@ test("a bundle shares a name, its modules do not, and copies that disagree are a
   write('password: "a"', 'password: "b"');
   await shell.output("bundle apply -f b.cue");
   expect(await storedIn(web, "instance.web")).toMatch(new RegExp(`^(?!${first})\\w{32}$`));
+  expect(await shell.run(`delete web -n ${web.namespace}`)).toContain(
+    `once no instance of the bundle "${name}" needs them`,
+  );
 });
 
 test("installed fields that differ are not made one value without --regenerate", async () => {
