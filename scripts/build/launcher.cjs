@@ -27,8 +27,7 @@ function load(name) {
     // V8 checks only the source's length, and can crash on another platform's code. So the code is
     // stored behind the platform and the source's hash, which is its first line.
     const id = `${process.platform}-${process.arch}${source.slice(0, 66)}`.padEnd(96);
-    const wrapped = `(function (module, exports, require, __filename) {${source}\n})`;
-    const script = new Script(wrapped, { filename: file, cachedData: savedCode(file, id) });
+    const script = new Script(source, { filename: file, cachedData: savedCode(file, id) });
     const module = { exports: {} };
     loaded.set(file, { module, id, script });
     script.runInThisContext()(module, module.exports, load, file);

@@ -76,11 +76,15 @@ export async function buildProgram() {
 
 /**
  * The launcher reads Latin-1, which is the fastest, and takes the first line for the file's hash.
- * esbuild has escaped all but regular expressions and comments.
+ * esbuild has escaped all but regular expressions and comments. Run as a script, the file gives a
+ * function, so the launcher need not copy the source to wrap it. Under `require`, it calls that itself.
  */
 function forLauncher(code) {
   const escape = (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  return `//${createHash("sha256").update(code).digest("hex")}\n${code.replace(/[^\0-\x7f]/g, escape)}`;
+  const names = "module, exports, require, __filename";
+  return `//${createHash("sha256").update(code).digest("hex")}
+((run) => (this === globalThis ? run : run(${names})))((function (${names}) {${code.replace(/[^\0-\x7f]/g, escape)}
+}))`;
 }
 
 /** Writes files by their path under dist/, and removes any others from their folders. */
@@ -128,7 +132,8 @@ async function bundleDependencies(names) {
     const file = vendorFile(`${owner}/bundle`);
     files.set(file, forLauncher(outputFiles[0].text));
     for (const name of entries) {
-      files.set(vendorFile(name), `module.exports = require(".${file}")["${name}"]();\n`);
+      const entry = `module.exports = require(".${file}")["${name}"]();`;
+      files.set(vendorFile(name), forLauncher(entry));
     }
     bundled.push(...Object.keys(metafile.inputs));
   }
