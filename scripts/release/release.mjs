@@ -54,6 +54,7 @@ try {
     console.error(`compiling the engines for ${platform}`);
     const engines = join(scratch, platform, "engines");
     const compiled = join(dist, "native", platform);
+    // On Windows, cpSync of Node 22 garbles a path that is not ASCII.
     if (fs.existsSync(compiled)) await fs.promises.cp(compiled, engines, { recursive: true });
     withGo(() => buildNative(engines, { platform }));
     console.log(await platformPackage(platform, engines, out));

@@ -63,9 +63,10 @@ describe("the tarball", () => {
         ([, name]) => `vendor/${name}`,
       );
     const entries = [...new Set(["command.cjs", "library.cjs"].flatMap(asked))];
-    const wanted = new Set([...entries, ...entries.flatMap(asked), "vendor/LICENSES.txt"]);
+    const others = ["vendor/LICENSES.txt", "vendor/yaml-bundle.code"];
+    const wanted = new Set([...entries, ...entries.flatMap(asked), ...others]);
     const present = readdirSync(installed("dist", "vendor")).map((name) => `vendor/${name}`);
-    expect(present.filter((name) => !name.endsWith(".code")).sort()).toEqual([...wanted].sort());
+    expect(present.sort()).toEqual([...wanted].sort());
 
     const load = "for (const file of process.argv.slice(1)) require(file)";
     const files = entries.map((file) => installed("dist", file));
