@@ -61,7 +61,7 @@ export async function buildProgram() {
   const hash = createHash("sha256");
   for (const part of [command, library, ...vendored.values(), ...engine]) hash.update(part);
   replaceFile(join(dist, "build.id"), hash.digest("hex"));
-  replaceFiles(declarations());
+  replaceFiles(await declarations());
   replaceFile(join(dist, "library.cjs"), library);
   replaceFile(join(dist, "index.js"), await libraryModule());
 

@@ -2,9 +2,10 @@ import { readFileSync } from "node:fs";
 import { join, posix } from "node:path";
 import ts from "typescript";
 import { root } from "./files.mjs";
+import { declareOptions, optionsFile } from "./option-types.mjs";
 
 /** The library's declarations, by their path under dist/. They may reach nothing but src/library. */
-export function declarations() {
+export async function declarations() {
   // As CommonJS they serve `require`, and `import` through the re-export.
   const files = new Map([
     ["index.d.ts", 'export * from "./types/index.js";\n'],
@@ -12,7 +13,7 @@ export function declarations() {
   ]);
   const sources = new Set(["index.ts"]);
   for (const source of sources) {
-    const text = declare(source);
+    const text = source === optionsFile ? await declareOptions() : declare(source);
     files.set(`types/${source.replace(/ts$/, "d.ts")}`, text);
     for (const { fileName } of ts.preProcessFile(text).importedFiles) {
       const imported = posix.join(posix.dirname(source), fileName).replace(/js$/, "ts");

@@ -17,6 +17,7 @@ const layers = [
   ["authoring"],
   ["bundle"],
   ["runtime"],
+  ["deploy"],
   ["instance"],
   ["render"],
   ["chart"],

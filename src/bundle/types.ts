@@ -1,5 +1,6 @@
 import type { Notice } from "../base/context.js";
 import type { Place } from "../base/errors.js";
+import type { OptionValues } from "../base/options.js";
 import type { ValuesLayer } from "../engine/cue/layer.js";
 import type {
   InstanceEvent,
@@ -10,53 +11,35 @@ import type {
 import type { VerifyOptions } from "../oci/signing/cosign.js";
 import type { ChartOptions } from "../render/chart-input.js";
 import type { GeneratedField } from "../render/generated/types.js";
+import type { renderTable, validateTable } from "../render/options.js";
 import type { ModuleReference, SourceType } from "../render/types.js";
 import type { FleetContext } from "../runtime/context.js";
 import type { Query } from "../runtime/query.js";
 import type { BundleValues } from "../values/bundle-values.js";
 import type { LockEntry } from "./lock/file.js";
+import type { concurrencyTable, fleetTable, lockTable, selectionTable } from "./options.js";
 
 /** Which files to read, and on which clusters. */
-export interface FleetOptions {
-  /** The bundle's files and directories. `-` is stdin. */
-  files?: readonly string[];
+export interface FleetOptions extends OptionValues<
+  typeof fleetTable & typeof lockTable & typeof concurrencyTable
+> {
   /** A further part of the bundle that is in no file, as JSON. */
   bundleJson?: string;
-  /** By default `timoni.lock` beside the first file. */
-  lockFile?: string;
-  /** Fail if the lock file is missing or out of date. */
-  locked?: boolean;
-  /** How many clusters of one group to change at a time. Default 1. */
-  clusterConcurrency?: number;
-  /** The runtime's files. */
-  runtime?: readonly string[];
-  runtimeFromEnv?: boolean;
-  /** Files and stores of runtime values, weakest first. */
-  runtimeUrls?: readonly string[];
-  /** A cluster's name, and a group's. By default all. */
-  runtimeCluster?: string;
-  runtimeGroup?: string;
-  /** Imports resolve against the CUE module at or above it. By default the working directory. */
-  workdir?: string;
   readStdin?: () => Promise<Uint8Array>;
 }
 
 /** How to turn a bundle's instances into objects. */
-export interface BuildOptions extends FleetOptions, ChartOptions {
-  /** The modules' CUE package. Default `main`. */
-  package?: string;
+export interface BuildOptions
+  extends
+    FleetOptions,
+    ChartOptions,
+    OptionValues<typeof renderTable & typeof selectionTable & typeof validateTable> {
   creds?: string;
   verify?: VerifyOptions;
   /** Laid over the bundle's own values. */
   values?: BundleValues;
   /** Outputs by `INSTANCE.NAME`, which are then not read from the cluster. */
   outputs?: ReadonlyMap<string, string>;
-  /** Only these instances. */
-  instances?: readonly string[];
-  /** How many instances at a time. 0 chooses. */
-  concurrency?: number;
-  /** Check custom resources against their CRDs. Default true. */
-  validate?: boolean;
 }
 
 export interface InstanceModule {

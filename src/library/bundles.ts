@@ -13,13 +13,14 @@ import type { CallContext, Operation } from "./call.js";
 import { bundleRules as rules } from "./check-options.js";
 import { bundleEventJson } from "./event-json.js";
 import { moduleJson } from "./instance-json.js";
-import type * as Options from "./options.js";
+import * as Options from "./options.js";
 import type * as Public from "./results.js";
 import { dataToJson, valuesSources } from "./values.js";
 import { findingsJson } from "./vet-json.js";
 
 export const build: Operation<Options.BuildBundleOptions, Public.BuildBundleResult> = {
   rules,
+  takes: Options.buildBundle,
   async run(given, context) {
     const options = buildOptions(given);
     const { buildBundle } = await import("../actions/bundle/build.js");
@@ -33,19 +34,20 @@ export const build: Operation<Options.BuildBundleOptions, Public.BuildBundleResu
 
 export const exportFiles: Operation<Options.ExportBundleOptions, Public.ExportBundleResult> = {
   rules,
-  required: ["files", "for", "outputDir"],
+  takes: Options.exportBundle,
+  required: ["files"],
   refused: { instances: "export the whole bundle", dryRun: "export to another folder" },
   async run(given, context) {
     const { exportBundle } = await import("../actions/bundle/export.js");
-    const options = { ...buildOptions(given), for: given.for, outputDir: given.outputDir };
-    return exportBundle({ ...options, offline: given.offline }, bundleContext(context));
+    return exportBundle(buildOptions(given), bundleContext(context));
   },
 };
 
 export const vet: Operation<Options.VetBundleOptions, Public.VetBundleResult> = {
   rules,
+  takes: Options.vetBundle,
   async run(given, context) {
-    const options = { ...buildOptions(given), offline: given.offline };
+    const options = buildOptions(given);
     const { vetBundle } = await import("../actions/bundle/vet.js");
     const warnings: Problem[] = [];
     const tell: CallContext["tell"] = (event) => {
@@ -70,27 +72,30 @@ export const vet: Operation<Options.VetBundleOptions, Public.VetBundleResult> = 
 
 export const diff: Operation<Options.DiffBundleOptions, Public.DiffBundleResult> = {
   rules,
-  required: ["files", "against"],
+  takes: Options.diffBundle,
+  required: ["files"],
   async run(options, context) {
     const { diffBundle } = await import("../actions/bundle/diff.js");
-    const wanted = { ...buildOptions(options), against: options.against };
-    return bundleDiffJson(await diffBundle(wanted, bundleContext(context)));
+    return bundleDiffJson(await diffBundle(buildOptions(options), bundleContext(context)));
   },
 };
 
 export const plan: Operation<Options.ApplyBundleOptions, Public.BundleResult> = {
   rules,
+  takes: Options.applyBundle,
   run: (options, context) => applyFiles({ ...buildOptions(options), diff: true }, context),
 };
 
 export const apply: Operation<Options.ApplyBundleOptions, Public.BundleResult> = {
   rules,
+  takes: Options.applyBundle,
   refused: { dryRun: "call planBundle" },
   run: (options, context) => applyFiles(buildOptions(options), context),
 };
 
 export const rollback: Operation<Options.RollbackBundleOptions, Public.BundleResult> = {
   rules,
+  takes: Options.rollbackBundle,
   refused: { instances: "call rollback for each instance" },
   async run(options, context) {
     const { rollbackBundle } = await import("../actions/bundle/rollback.js");
@@ -101,6 +106,7 @@ export const rollback: Operation<Options.RollbackBundleOptions, Public.BundleRes
 
 export const remove: Operation<Options.DeleteBundleOptions, Public.BundleResult> = {
   rules,
+  takes: Options.deleteBundle,
   refused: { instances: "call deleteInstance for each instance" },
   async run(options, context) {
     const { deleteBundle } = await import("../actions/bundle/delete.js");
@@ -113,6 +119,7 @@ export const remove: Operation<Options.DeleteBundleOptions, Public.BundleResult>
 
 export const test: Operation<Options.BundleStatusOptions, Public.BundleTestResult> = {
   rules,
+  takes: Options.bundleStatus,
   async run(options, context) {
     const { testBundle } = await import("../actions/bundle/test.js");
     return bundleTestJson(await testBundle(installedOptions(options), bundleContext(context)));
@@ -121,6 +128,7 @@ export const test: Operation<Options.BundleStatusOptions, Public.BundleTestResul
 
 export const status: Operation<Options.BundleStatusOptions, Public.BundleStatusResult> = {
   rules,
+  takes: Options.bundleStatus,
   async run(options, context) {
     const { bundleStatus } = await import("../actions/bundle/status.js");
     return bundleStatusJson(await bundleStatus(installedOptions(options), bundleContext(context)));
@@ -129,6 +137,7 @@ export const status: Operation<Options.BundleStatusOptions, Public.BundleStatusR
 
 export const history: Operation<Options.BundleHistoryOptions, Public.BundleRun[]> = {
   rules,
+  takes: Options.installed,
   async run(options, context) {
     const { bundleHistory } = await import("../actions/bundle/history.js");
     const clusters = await bundleHistory(installedOptions(options), bundleContext(context));
@@ -155,15 +164,13 @@ function bundleContext(context: CallContext): BundleContext {
   return { ...context, emit };
 }
 
-/** Most options have the core's own names, and `checkOptions` has let no others through. */
-function buildOptions(options: Options.VetBundleOptions): BuildOptions {
+/** Most options have the core's own names. */
+function buildOptions<T extends Options.BuildBundleOptions>(options: T) {
   if (!options.files && !options.bundle) {
     const fix = "name the bundle's files, or give the bundle itself in the option bundle";
     throw new UserError({ code: "USAGE", message: "the option files is required", fix });
   }
-  // The caller's object may also have served `vetBundle`, and a real run must ask the cluster.
-  const { offline: _, ...passed } = options;
-  const { values = {}, outputs = {}, listMerge, valuesFromEnv: fromEnv } = options;
+  const { values = {}, outputs = {}, listMerge, valuesFromEnv: fromEnv, ...passed } = options;
   const sources = Object.entries(values).flatMap(([name, own]) =>
     valuesSources(own, formatPath(["values", name])).map((source) => ({ name, source })),
   );
@@ -176,9 +183,8 @@ function buildOptions(options: Options.VetBundleOptions): BuildOptions {
   };
 }
 
-/** The caller's object may also have served `applyBundle`. */
 function installedOptions<T extends Options.BundleStatusOptions>(options: T) {
-  return { ...options, ...bundleData(options), values: undefined, outputs: undefined };
+  return { ...options, ...bundleData(options) };
 }
 
 function bundleData({ bundle }: { bundle?: object }) {

@@ -3,6 +3,7 @@ import { resolve } from "node:path";
 import type { Environment } from "../base/context.js";
 import { errorMessage, UserError } from "../base/errors.js";
 import { cacheLocation } from "../base/fs/cache-location.js";
+import { type Option, pick } from "../base/options.js";
 import { RunScope } from "../base/scope.js";
 import { Secrets } from "../base/secrets.js";
 import type { FleetContext } from "../runtime/context.js";
@@ -27,9 +28,13 @@ export interface CallContext extends FleetContext {
   readonly tell: (event: TimoniEvent | null) => void;
 }
 
-/** One of the library's functions. */
+/** A function's options, without those of every call, which reach it as its context. */
+export type Own<Options> = Omit<Options, keyof CallOptions>;
+
+/** One of the library's functions. It is given only the options that it takes. */
 export interface Operation<Options, Result> extends OptionRules {
-  run(options: Options, context: CallContext): Promise<Result>;
+  takes: Record<keyof Own<Options>, Option>;
+  run(options: Own<Options>, context: CallContext): Promise<Result>;
 }
 
 /** Runs one call, and leaves nothing of it behind. It rejects only with a `TimoniError`. */
@@ -43,8 +48,8 @@ export async function call<Options extends CallOptions, Result>(
   const secrets = new Secrets();
   try {
     checkOptions(given, operation);
-    const options = { ...given };
-    running = openCall(options, ambient, secrets);
+    const options = pick(operation.takes, given) as Own<Options>;
+    running = openCall({ ...given }, ambient, secrets);
     try {
       running.context.signal.throwIfAborted();
       result = detach(secrets.maskMessages(await operation.run(options, running.context)));

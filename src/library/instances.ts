@@ -1,8 +1,11 @@
 import type { BuildRequest } from "../actions/build.js";
+import { instanceApplyTable } from "../actions/options.js";
 import type { Notice } from "../base/context.js";
 import { refuseLoginInUrl } from "../base/net/url-login.js";
-import type { InstanceEvent, RunOptions } from "../instance/index.js";
+import { pick } from "../base/options.js";
+import type { InstanceEvent } from "../instance/index.js";
 import { parseVersionChoice } from "../oci/version-choice.js";
+import { releaseTable, renderTable } from "../render/options.js";
 import type { ValuesInput } from "../values/input.js";
 import type { CallContext, Operation } from "./call.js";
 import { instanceRules as rules } from "./check-options.js";
@@ -16,14 +19,14 @@ import {
   summaryJson,
   testJson,
 } from "./instance-json.js";
-import type * as Options from "./options.js";
+import * as Options from "./options.js";
 import type * as Public from "./results.js";
 import { valuesSources } from "./values.js";
 import { vetJson } from "./vet-json.js";
 
 export const build: Operation<Options.BuildOptions, Public.BuildResult> = {
   rules,
-  required: ["name", "module"],
+  takes: Options.build,
   async run(options, context) {
     const request = { ...buildRequest(options), validate: options.validate };
     const built = await (
@@ -35,15 +38,10 @@ export const build: Operation<Options.BuildOptions, Public.BuildResult> = {
 
 export const vet: Operation<Options.VetOptions, Public.VetResult> = {
   rules,
-  required: ["module"],
+  takes: Options.vet,
   async run(options, context) {
-    const {
-      module: path,
-      name = "default",
-      namespace,
-      package: pkg = "main",
-      debug = false,
-    } = options;
+    const { module: path, name = Options.vet.name.default, namespace, debug = false } = options;
+    const { package: pkg = renderTable.package.default } = options;
     const request = { path, name, namespace, package: pkg, values: valuesInput(options), debug };
     return vetJson(await (await import("../actions/build.js")).vet(request, about(name, context)));
   },
@@ -51,42 +49,38 @@ export const vet: Operation<Options.VetOptions, Public.VetResult> = {
 
 export const plan: Operation<Options.ApplyOptions, Public.RunResult> = {
   rules,
-  required: ["name", "module"],
+  takes: Options.apply,
   run: (options, context) => applyModule(options, { diff: true }, context),
 };
 
 export const apply: Operation<Options.ApplyOptions, Public.RunResult> = {
   rules,
-  required: ["name", "module"],
+  takes: Options.apply,
   refused: { dryRun: "call plan" },
   run: (options, context) => applyModule(options, { diff: false }, context),
 };
 
 export const rollback: Operation<Options.RollbackOptions, Public.RunResult> = {
   rules,
-  required: ["name"],
-  async run(options, context) {
-    const { name, namespace, revision, dryRun: diff } = options;
-    const request = { name, namespace, revision, diff, ...runOptions(options) };
+  takes: Options.rollback,
+  async run({ dryRun: diff, ...options }, context) {
     const { rollback } = await import("../actions/installed.js");
-    return runJson(await rollback(request, about(name, context)));
+    return runJson(await rollback({ ...options, diff }, about(options.name, context)));
   },
 };
 
 export const remove: Operation<Options.DeleteOptions, Public.DeleteResult> = {
   rules,
-  required: ["name"],
-  async run({ name, namespace, dryRun, wait, noHooks, keepObjects }, context) {
+  takes: Options.remove,
+  async run(options, context) {
     const { remove } = await import("../actions/installed.js");
-    return deletionJson(
-      await remove({ name, namespace, dryRun, wait, noHooks, keepObjects }, about(name, context)),
-    );
+    return deletionJson(await remove(options, about(options.name, context)));
   },
 };
 
 export const test: Operation<Options.InstanceOptions, Public.TestResult> = {
   rules,
-  required: ["name"],
+  takes: Options.instance,
   async run({ name, namespace }, context) {
     const { test } = await import("../actions/installed.js");
     return testJson(await test({ name, namespace }, about(name, context)));
@@ -95,16 +89,16 @@ export const test: Operation<Options.InstanceOptions, Public.TestResult> = {
 
 export const status: Operation<Options.StatusOptions, Public.StatusResult> = {
   rules,
-  required: ["name"],
-  async run({ name, namespace, drift }, context) {
+  takes: Options.status,
+  async run(options, context) {
     const { status } = await import("../actions/installed.js");
-    return statusJson(await status({ name, namespace, drift }, about(name, context)));
+    return statusJson(await status(options, about(options.name, context)));
   },
 };
 
 export const history: Operation<Options.InstanceOptions, Public.Revision[]> = {
   rules,
-  required: ["name"],
+  takes: Options.instance,
   async run({ name, namespace }, context) {
     const { history } = await import("../actions/installed.js");
     return (await history({ name, namespace }, about(name, context))).map(revisionJson);
@@ -113,6 +107,7 @@ export const history: Operation<Options.InstanceOptions, Public.Revision[]> = {
 
 export const list: Operation<Options.ListOptions, Public.ListedInstance[]> = {
   rules,
+  takes: Options.list,
   async run(options, context) {
     const { list } = await import("../actions/installed.js");
     return (await list(options, about(undefined, context))).map(summaryJson);
@@ -124,24 +119,9 @@ async function applyModule(
   { diff }: { diff: boolean },
   context: CallContext,
 ) {
-  const { name, rollbackOnFailure, reuseValues, regenerate } = options;
-  const request = { ...buildRequest(options), ...runOptions(options), diff, rollbackOnFailure };
+  const request = { ...buildRequest(options), ...pick(instanceApplyTable, options), diff };
   const { apply } = await import("../actions/apply.js");
-  return runJson(await apply({ ...request, reuseValues, regenerate }, about(name, context)));
-}
-
-/** One object may serve several functions, so each passes on only what it takes. */
-function runOptions({
-  wait,
-  failFast,
-  pruneFirst,
-  force,
-  noHooks,
-  expectPlan,
-  overwriteOwnership,
-  historyMax,
-}: Options.RollbackOptions): RunOptions {
-  return { wait, failFast, pruneFirst, force, noHooks, expectPlan, overwriteOwnership, historyMax };
+  return runJson(await apply(request, about(options.name, context)));
 }
 
 /** A context whose events name the instance. */
@@ -154,21 +134,10 @@ function about(instance: string | undefined, context: CallContext) {
 }
 
 function buildRequest(options: Options.BuildOptions): BuildRequest {
-  const { name, namespace, module: url, version = "", digest, creds, verify } = options;
+  const { name, namespace, module: url, version = "", type, digest, creds, verify } = options;
   if (/^(oci|(helm\+)?https?):\/\//.test(url)) refuseLoginInUrl(url);
-  const source = {
-    url,
-    ...parseVersionChoice(version),
-    digest,
-    creds,
-    verify,
-    package: options.package,
-    type: options.type,
-    apiVersions: options.apiVersions,
-    skipCrds: options.skipCrds,
-    regenerateRandom: options.regenerateRandom,
-    fromHelm: options.fromHelm,
-  };
+  const rendering = pick({ ...renderTable, ...releaseTable }, options);
+  const source = { url, ...parseVersionChoice(version), type, digest, creds, verify, ...rendering };
   return {
     name,
     namespace,

@@ -1,26 +1,24 @@
+// The build publishes each type that is made from a table as an interface, with the table's help.
+import {
+  clusterTable,
+  instanceApplyTable,
+  listTable,
+  statusTable,
+  vetTable,
+} from "../actions/options.js";
+import { isObject } from "../base/data/json.js";
+import {
+  integer,
+  isText,
+  type Option,
+  type OptionValues,
+  required,
+  text,
+} from "../base/options.js";
+import * as bundles from "../bundle/options.js";
+import { deleteTable, rollbackTable } from "../deploy/policy.js";
+import * as render from "../render/options.js";
 import type { TimoniEvent } from "./events.js";
-
-/** What every call takes. */
-export interface CallOptions {
-  /** What relative paths start from. By default the process's. */
-  cwd?: string;
-  /** The whole environment, in place of the process's. */
-  env?: Readonly<Record<string, string | undefined>>;
-  /** Stops the call as Ctrl-C stops the command. It then rejects with `INTERRUPTED`. */
-  signal?: AbortSignal;
-  /** Milliseconds allowed for each part of the work. By default 5 minutes. */
-  timeout?: number;
-  /** Is told of progress and warnings. If it throws, the call is stopped. */
-  onEvent?: (event: TimoniEvent) => void;
-  /** A file. By default those of `KUBECONFIG`, else `~/.kube/config`, else the Pod's account. */
-  kubeconfig?: string;
-  /** The content of a kubeconfig, which then need not be on disk. */
-  kubeconfigText?: string;
-  /** By default the kubeconfig's current one. */
-  kubeContext?: string;
-  /** Where modules are cached; `false` for nowhere. By default the command's cache. */
-  cacheDir?: string | false;
-}
 
 /** A plain object, or the name of a file or a store. Of several, the later wins. */
 export type Values = object | string | readonly (object | string)[];
@@ -52,236 +50,172 @@ export interface Patch {
   optional?: boolean;
 }
 
-interface RenderOptions {
-  /** The module's CUE package. By default `main`. */
-  package?: string;
-  /** How a list in the values meets an earlier one. By default `index`, element by element. */
-  listMerge?: "index" | "replace";
-  /** Whether `TIMONI_<INSTANCE>_VALUES_<PATH>` variables are read, as they are by default. */
-  valuesFromEnv?: boolean;
-  /** Further entries for a chart's `.Capabilities.APIVersions`. */
-  apiVersions?: readonly string[];
-  /** Leaves out the objects of a chart's `crds/` folder. */
-  skipCrds?: boolean;
-  /** Draws a chart's random values anew, in place of those that the instance remembers. */
-  regenerateRandom?: boolean;
-  /** In an apply of a chart, takes over the Helm release of the same name, with its values. */
-  fromHelm?: boolean;
+/** An option that no flag can be made of. */
+function option<T>(help: string, expected: string, test: Option["test"]): Option<T> {
+  return { help, expected, test };
 }
 
-interface RegistryOptions {
-  /** `user:password` or a bearer token, in place of Docker's logins. */
-  creds?: string;
-  /** Allows plain HTTP and unverified certificates. */
-  registryInsecure?: boolean;
-  /** Has cosign check the module's signature before it is used. */
-  verify?: Signer;
-}
+const isRecordOf = (value: unknown, test: (item: unknown) => boolean) =>
+  isObject(value) && !(Symbol.iterator in value) && Object.values(value).every(test);
+const isSource = (value: unknown) => isText(value) || isObject(value);
+const isValues = (value: unknown) => value === undefined || [value].flat().every(isSource);
 
-interface RunOptions {
-  /** Whether to wait for the objects to become ready, as by default. */
-  wait?: boolean;
-  /** Ends the run as soon as a new Pod is in a crash loop or cannot start. */
-  failFast?: boolean;
-  /** Prune before applying. Objects that hold data still go last. */
-  pruneFirst?: boolean;
-  /** Recreates objects that cannot be changed in place. */
-  force?: boolean;
-  /** Takes an instance over from its bundle, and objects from other instances. */
-  overwriteOwnership?: boolean;
-  /** Runs no hooks. */
-  noHooks?: boolean;
-  /** The `planId` of a preview. The call is refused, before any write, if it would do something else. */
-  expectPlan?: string;
-  /** How many revisions to keep: 10 by default, and all for 0. */
-  historyMax?: number;
-}
+export const common = {
+  cwd: text("What relative paths start from.", { shownDefault: "the process's" }),
+  env: option<Readonly<Record<string, string | undefined>>>(
+    "The whole environment, in place of the process's.",
+    "an object of strings",
+    (it) => isRecordOf(it, (value) => value === undefined || typeof value === "string"),
+  ),
+  signal: option<AbortSignal>(
+    "Stops the call as Ctrl-C stops the command. It then rejects with `INTERRUPTED`.",
+    "an AbortSignal",
+    (it) => it instanceof AbortSignal,
+  ),
+  timeout: option<number>(
+    "Milliseconds allowed for each part of the work. By default 5 minutes.",
+    "a number of milliseconds above 0",
+    (it) => typeof it === "number" && it > 0,
+  ),
+  onEvent: option<(event: TimoniEvent) => void>(
+    "Is told of progress and warnings. If it throws, the call is stopped.",
+    "a function",
+    (it) => typeof it === "function",
+  ),
+  kubeconfig: option<string>(
+    "A file. By default those of `KUBECONFIG`, else `~/.kube/config`, else the Pod's account.",
+    "the path of a file (kubeconfigText takes the content)",
+    (it) => isText(it) && !/^\s*\{|\n/.test(it),
+  ),
+  kubeconfigText: text("The content of a kubeconfig, which then need not be on disk."),
+  kubeContext: clusterTable.kubeContext,
+  cacheDir: option<string | false>(
+    "Where modules are cached; `false` for nowhere. By default the command's cache.",
+    "a directory, or false",
+    (it) => it === false || isText(it),
+  ),
+};
 
-export interface InstanceOptions extends CallOptions {
-  name: string;
-  /** By default the context's. */
-  namespace?: string;
-}
+/** What every call takes. */
+export type CallOptions = OptionValues<typeof common>;
 
-export interface StatusOptions extends InstanceOptions {
-  /** Also compares the cluster with the stored revision. */
-  drift?: boolean;
-}
+const rendering = { ...render.renderTable, ...render.releaseTable, ...render.valuesTable };
 
-interface ModuleOptions extends InstanceOptions, RenderOptions, RegistryOptions {
-  /** A path, `oci://HOST/REPOSITORY`, `helm+https://REPOSITORY/CHART`, or the address of a manifest. */
-  module: string;
-  /** What kind of source it is. By default its address or its content tells. */
-  type?: "module" | "chart" | "kustomize" | "ytt" | "manifests";
-  /** A version, or a range such as `^1.2`. By default `latest`. */
-  version?: string;
-  /** The digest that the module must have. */
-  digest?: string;
-  values?: Values;
-  /** Patches, and files of patches, applied in order. */
-  patches?: readonly (Patch | string)[];
-}
+const registry = {
+  ...render.registryTable,
+  verify: option<Signer>(
+    "Has cosign check the module's signature before it is used.",
+    "an object with a key, or with a certificateIdentity and a certificateOidcIssuer",
+    (it) =>
+      isRecordOf(it, (value) => value === undefined || isText(value)) &&
+      Object.keys(it as object).every((key) =>
+        /^(key|certificate(Identity|OidcIssuer)(Regexp)?)$/.test(key),
+      ),
+  ),
+};
 
-export interface BuildOptions extends ModuleOptions {
-  /** Whether to check custom resources against their CRDs, as by default. */
-  validate?: boolean;
-}
+const { namespace } = clusterTable;
+const values = option<Values>(
+  "Objects, and names of files and stores. Of several, the later wins.",
+  "an object, the name of a file or a store, or a list of those",
+  isValues,
+);
 
-export interface VetOptions extends CallOptions, RenderOptions {
-  /** A directory. */
-  module: string;
-  /** By default `default`. */
-  name?: string;
-  namespace?: string;
-  values?: Values;
-  /** Uses the module's `debug_values.cue`. */
-  debug?: boolean;
-}
+export const instance = { name: required(text("The instance's name.")), namespace };
 
-export interface ApplyOptions extends ModuleOptions, RunOptions {
-  /** Returns to the last good revision if the run fails. The call still rejects. */
-  rollbackOnFailure?: boolean;
-  /** Lays `values` over those that the instance was last applied with. */
-  reuseValues?: boolean;
-  /** The names of generated values that get a new one. */
-  regenerate?: readonly string[];
-}
+const source = {
+  ...instance,
+  module: required(
+    text(
+      "A path, `oci://HOST/REPOSITORY`, `helm+https://REPOSITORY/CHART`, or the address of a manifest.",
+    ),
+  ),
+  ...render.sourceTable,
+  ...rendering,
+  ...registry,
+  values,
+  patches: option<readonly (Patch | string)[]>(
+    "Patches, and files of patches, applied in order.",
+    "a list of patches and of files",
+    (it) => Array.isArray(it) && it.every(isSource),
+  ),
+};
 
-export interface ListOptions extends CallOptions {
-  /** By default the context's. */
-  namespace?: string;
-  allNamespaces?: boolean;
-  /** Only the instances of the bundle with this name. */
-  bundle?: string;
-}
+const revision = integer("The revision to restore.", {
+  min: 1,
+  shownDefault: "the last good one after a failed run, and otherwise the good one before this",
+});
 
-export interface RollbackOptions extends InstanceOptions, RunOptions {
-  /** By default the last good one after a failed run, and otherwise the good one before this. */
-  revision?: number;
-  /** Writes nothing, and tells what would change as `plan` does. */
-  dryRun?: boolean;
-}
+export const build = { ...source, ...render.validateTable };
+export const vet = {
+  module: required(text("A directory.")),
+  ...vetTable,
+  namespace,
+  values,
+  ...rendering,
+};
+export const apply = { ...source, ...instanceApplyTable };
+export const rollback = { ...instance, ...rollbackTable, revision };
+export const remove = { ...instance, ...deleteTable };
+export const status = { ...instance, ...statusTable };
+export const list = { namespace, ...listTable };
 
-export interface DeleteOptions extends InstanceOptions {
-  /** Whether to wait until the objects are gone, as by default. */
-  wait?: boolean;
-  /** Runs no hooks. */
-  noHooks?: boolean;
-  /** Removes the record and the history, and leaves the objects to another tool. */
-  keepObjects?: boolean;
-  /** Deletes nothing, and tells what would go. */
-  dryRun?: boolean;
-}
+export type InstanceOptions = CallOptions & OptionValues<typeof instance>;
+export type BuildOptions = CallOptions & OptionValues<typeof build>;
+export type VetOptions = CallOptions & OptionValues<typeof vet>;
+export type ApplyOptions = CallOptions & OptionValues<typeof apply>;
+export type RollbackOptions = CallOptions & OptionValues<typeof rollback>;
+export type DeleteOptions = CallOptions & OptionValues<typeof remove>;
+export type StatusOptions = CallOptions & OptionValues<typeof status>;
+export type ListOptions = CallOptions & OptionValues<typeof list>;
 
-interface RuntimeOptions extends CallOptions {
-  /** The runtime's files. */
-  runtime?: readonly string[];
-  /** Files and stores of runtime values. The later wins. */
-  runtimeUrls?: readonly string[];
-  /** Takes runtime values from the environment. */
-  runtimeFromEnv?: boolean;
-  /** Only this cluster of the runtime. */
-  runtimeCluster?: string;
-  /** Only this group of clusters. */
-  runtimeGroup?: string;
-  /** Imports resolve in the CUE module at or above it. By default `cwd`. */
-  workdir?: string;
-  /** How many instances to work on at a time. */
-  concurrency?: number;
-  /** How many clusters of one group to change at a time. By default 1. */
-  clusterConcurrency?: number;
-}
+const fleet = {
+  ...bundles.fleetTable,
+  ...bundles.concurrencyTable,
+  bundle: option<object>(
+    "The bundle as data: `{ apiVersion, name, instances }`. It stands in for `files`, or is unified with them.",
+    "an object with apiVersion, name and instances",
+    isObject,
+  ),
+};
 
-export interface BuildBundleOptions extends RuntimeOptions, RenderOptions, RegistryOptions {
-  /** The bundle's files in CUE, YAML or JSON, or their directories. This or `bundle` is required. */
-  files?: readonly string[];
-  /** The bundle as data: `{ apiVersion, name, instances }`. It is unified with any `files`. */
-  bundle?: object;
-  /** By default `timoni.lock` beside the first file. */
-  lockFile?: string;
-  /** Fails if the lock file is missing or out of date. */
-  locked?: boolean;
-  /** By instance. They are laid over the bundle's own. */
-  values?: Readonly<Record<string, Values | undefined>>;
-  /** Only these instances. */
-  instances?: readonly string[];
-  /** By `INSTANCE.NAME`, in place of what the cluster would give. */
-  outputs?: Readonly<Record<string, string>>;
-  /** Whether to check custom resources against their CRDs, as by default. */
-  validate?: boolean;
-}
+const wholeBundle = {
+  ...fleet,
+  ...bundles.lockTable,
+  ...rendering,
+  ...registry,
+  ...render.validateTable,
+  values: option<Readonly<Record<string, Values | undefined>>>(
+    "By instance. They are laid over the bundle's own.",
+    "an object with the values of each instance",
+    (it) => isRecordOf(it, isValues),
+  ),
+  outputs: option<Readonly<Record<string, string>>>(
+    "By `INSTANCE.NAME`, in place of what the cluster would give.",
+    "an object of strings",
+    (it) => isRecordOf(it, (value) => typeof value === "string"),
+  ),
+};
 
-export interface ExportBundleOptions extends Omit<BuildBundleOptions, "instances"> {
-  /** What will apply the files. */
-  for: "argocd" | "flux" | "plain";
-  outputDir: string;
-  /** What to do with Secrets that hold data. By default `refuse`. */
-  secrets?: "refuse" | "omit" | "allow";
-  /** Objects to write whatever they hold, as `KIND/NAMESPACE/NAME`. */
-  allowSecrets?: readonly string[];
-  /** Whether to write the instances' Namespaces, as by default. */
-  namespaces?: boolean;
-  /** Contacts no cluster, and reads runtime values from the environment. */
-  offline?: boolean;
-  /** `NAME` or `KIND/NAME`. By default `GitRepository/flux-system`. */
-  fluxSource?: string;
-  /** Where `outputDir` is in that source. By default its path in the Git work tree. */
-  fluxPath?: string;
-  /** Of Flux's objects. By default `flux-system`. */
-  fluxNamespace?: string;
-  /** `oci://HOST/REPOSITORY[:TAG]`, to which the files also go as a Flux artifact. */
-  push?: string;
-}
+export const buildBundle = { ...wholeBundle, ...bundles.selectionTable };
+export const exportBundle = { ...wholeBundle, ...bundles.exportTable };
+export const diffBundle = { ...buildBundle, ...bundles.bundleDiffTable };
+export const vetBundle = { ...buildBundle, ...bundles.bundleVetTable };
+export const applyBundle = { ...buildBundle, ...bundles.bundleApplyTable };
+export const installed = {
+  ...fleet,
+  name: text("The bundle's name, in place of `files` or `bundle`."),
+};
+export const rollbackBundle = { ...installed, ...rollbackTable };
+export const deleteBundle = { ...installed, ...deleteTable };
+export const bundleStatus = { ...installed, ...bundles.selectionTable, ...statusTable };
 
-export interface DiffBundleOptions extends BuildBundleOptions {
-  /** The Git revision to compare with. */
-  against: string;
-}
-
-export interface VetBundleOptions extends BuildBundleOptions {
-  /** Also fetches the modules, and checks each instance's values. */
-  modules?: boolean;
-  /** Contacts no cluster, and reads runtime values from the environment. */
-  offline?: boolean;
-}
-
-export interface ApplyBundleOptions extends BuildBundleOptions, RunOptions {
-  /** If an instance fails, undoes all that the run changed on that cluster. The call still rejects. */
-  rollbackOnFailure?: boolean;
-  /** Deletes the instances that have left the bundle, once the rest has succeeded. */
-  pruneInstances?: boolean;
-  /** The names of generated values that get a new one. */
-  regenerate?: readonly string[];
-}
-
-/** Names a bundle that is installed, by `name`, `files` or `bundle`. */
-interface InstalledOptions extends RuntimeOptions {
-  name?: string;
-  files?: readonly string[];
-  bundle?: object;
-}
-
-export interface RollbackBundleOptions extends InstalledOptions, RunOptions {
-  /** Writes nothing, and tells what would change as `planBundle` does. */
-  dryRun?: boolean;
-}
-
-export interface DeleteBundleOptions extends InstalledOptions {
-  /** Whether to wait until the objects are gone, as by default. */
-  wait?: boolean;
-  /** Runs no hooks. */
-  noHooks?: boolean;
-  /** Removes the record and the history, and leaves the objects to another tool. */
-  keepObjects?: boolean;
-  /** Deletes nothing, and tells what would go. */
-  dryRun?: boolean;
-}
-
-export type BundleHistoryOptions = InstalledOptions;
-
-export interface BundleStatusOptions extends InstalledOptions {
-  /** For `bundleStatus`: also compares the cluster with the stored revisions. */
-  drift?: boolean;
-  /** Only these instances. */
-  instances?: readonly string[];
-}
+export type BuildBundleOptions = CallOptions & OptionValues<typeof buildBundle>;
+export type ExportBundleOptions = CallOptions & OptionValues<typeof exportBundle>;
+export type DiffBundleOptions = CallOptions & OptionValues<typeof diffBundle>;
+export type VetBundleOptions = CallOptions & OptionValues<typeof vetBundle>;
+export type ApplyBundleOptions = CallOptions & OptionValues<typeof applyBundle>;
+export type BundleHistoryOptions = CallOptions & OptionValues<typeof installed>;
+export type RollbackBundleOptions = CallOptions & OptionValues<typeof rollbackBundle>;
+export type DeleteBundleOptions = CallOptions & OptionValues<typeof deleteBundle>;
+export type BundleStatusOptions = CallOptions & OptionValues<typeof bundleStatus>;

@@ -72,7 +72,9 @@ test("a handler that throws too late to stop the call still fails it", async () 
   const onEvent = () => {
     throw new Error("from the handler");
   };
-  const error = await failureOf(call({ rules: instanceRules, run }, { onEvent }, process));
+  const error = await failureOf(
+    call({ rules: instanceRules, takes: {}, run }, { onEvent }, process),
+  );
   expect(error.message).toBe("interrupted, because onEvent threw: from the handler");
   expect(error.result).toEqual({ outcome: "succeeded" });
 });
@@ -90,7 +92,7 @@ test("what is opened after a call has failed is closed at once", async () => {
     late = scope;
     throw new TypeError("a bug");
   };
-  const error = await failureOf(call({ rules: instanceRules, run }, {}, process));
+  const error = await failureOf(call({ rules: instanceRules, takes: {}, run }, {}, process));
   expect(error).toMatchObject({ code: "INTERNAL", cause: { name: "TypeError" } });
   const closed = [];
   late.defer(() => closed.push("connection"));

@@ -1,4 +1,5 @@
 import { hasCode, UserError } from "../../base/errors.js";
+import type { OptionValues } from "../../base/options.js";
 import {
   compareBundles,
   type InstanceDiff,
@@ -7,13 +8,11 @@ import {
 import { checkOutRevision, type GitTree } from "../../bundle/diff/git-tree.js";
 import { type FleetCluster, openFleet } from "../../bundle/fleet.js";
 import { sample } from "../../bundle/load/evaluate.js";
+import type { bundleDiffTable } from "../../bundle/options.js";
 import { buildForClusters } from "../../bundle/run/build.js";
 import type { BuildOptions, BundleContext } from "../../bundle/types.js";
 
-export interface BundleDiffOptions extends BuildOptions {
-  /** A Git revision. */
-  against: string;
-}
+export type BundleDiffOptions = BuildOptions & OptionValues<typeof bundleDiffTable>;
 
 export interface BundleDiff {
   commit: string;

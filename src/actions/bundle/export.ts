@@ -4,27 +4,21 @@ import { formatRef, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import { argoFiles } from "../../bundle/export/argocd.js";
 import { fluxFiles, syncFile } from "../../bundle/export/flux.js";
-import { type FluxOptions, fluxSettings } from "../../bundle/export/flux-settings.js";
+import { fluxSettings } from "../../bundle/export/flux-settings.js";
 import { planFolder } from "../../bundle/export/folder.js";
 import { exportInputs, nothingToExport } from "../../bundle/export/inputs.js";
 import { folderName } from "../../bundle/export/names.js";
 import { plainFiles } from "../../bundle/export/plain.js";
 import { planExport } from "../../bundle/export/plan.js";
-import { screenSecrets, type SecretPolicy } from "../../bundle/export/secrets.js";
-import type { ExportFile, ExportFormat } from "../../bundle/export/types.js";
+import { screenSecrets } from "../../bundle/export/secrets.js";
+import type { ExportFile } from "../../bundle/export/types.js";
 import { type Fleet, openFleet } from "../../bundle/fleet.js";
+import type { ExportSettings } from "../../bundle/options.js";
 import type { BuildOptions, BundleContext } from "../../bundle/types.js";
 import { formatReference, type Reference } from "../../oci/reference.js";
 import { objectsToYaml } from "../../render/output.js";
 
-export interface ExportOptions extends Omit<BuildOptions, "instances">, SecretPolicy, FluxOptions {
-  for: ExportFormat;
-  outputDir: string;
-  /** Write the instances' Namespaces, as by default. */
-  namespaces?: boolean;
-  /** Contact no cluster, and read the runtime's values from the environment. */
-  offline?: boolean;
-}
+export type ExportOptions = Omit<BuildOptions, "instances"> & ExportSettings;
 
 export interface BundleExport {
   bundle: string;

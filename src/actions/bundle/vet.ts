@@ -2,8 +2,10 @@ import { vetChecks } from "../../authoring/vet/checks.js";
 import { mapConcurrently } from "../../base/concurrency.js";
 import { warning } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
+import type { OptionValues } from "../../base/options.js";
 import { openFleet, report, scoped } from "../../bundle/fleet.js";
 import { graphToMermaid } from "../../bundle/graph.js";
+import type { bundleVetTable } from "../../bundle/options.js";
 import {
   buildConcurrency,
   buildInstance,
@@ -21,12 +23,8 @@ import type { FinalValue } from "../../engine/cue/values.js";
 import type { InstanceKey } from "../../instance/index.js";
 import { completeValues } from "../../render/values.js";
 
-export interface BundleVetOptions extends BuildOptions {
-  /** Contact no cluster, and read the runtime's values from the environment. */
-  offline?: boolean;
-  /** Also fetch the modules, and build and check each instance's objects. */
-  modules?: boolean;
-  /** The same, and give each instance's final values with their origins. */
+export interface BundleVetOptions extends BuildOptions, OptionValues<typeof bundleVetTable> {
+  /** As `modules`, and also give each instance's final values with their origins. */
   explain?: boolean;
   /** Give the bundle as CUE text. */
   print?: boolean;

@@ -4,25 +4,15 @@ import { warning } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
 import { formatDuration } from "../../base/time.js";
 import { parseReference, type Reference, repositoryName } from "../../oci/reference.js";
+import type { ExportSettings } from "../options.js";
 import type { BundleContext } from "../types.js";
 import type { FluxSettings } from "./flux.js";
 import { dnsLabel } from "./names.js";
 
-export interface FluxOptions {
-  /** `NAME` or `KIND/NAME`. By default `GitRepository/flux-system`. */
-  fluxSource?: string;
-  /** Where the output folder is in that source. By default its place in the Git work tree. */
-  fluxPath?: string;
-  /** By default `flux-system`. */
-  fluxNamespace?: string;
-  /** `oci://HOST/REPOSITORY[:TAG]`. Each cluster of a runtime gets a repository below it. */
-  push?: string;
-}
-
 const sourceKinds = ["GitRepository", "OCIRepository", "Bucket", "ExternalArtifact"];
 
 /** Checks the options at once, and gives the function that settles them for each cluster. */
-export function fluxSettings(options: FluxOptions & { outputDir: string }, context: BundleContext) {
+export function fluxSettings(options: ExportSettings, context: BundleContext) {
   const { fluxSource, fluxPath, fluxNamespace: namespace = "flux-system", push } = options;
   const [, kind = push ? "OCIRepository" : "GitRepository", name] =
     /^(?:(.*)\/)?(.*)$/s.exec(fluxSource ?? "") ?? [];

@@ -4,15 +4,11 @@ import { type Problem, ProblemList } from "../../base/errors.js";
 import type { Secrets } from "../../base/secrets.js";
 import { objectKey } from "../../render/mask.js";
 import { type FieldStep, objectsOf, type SecretField } from "../../render/types.js";
+import type { ExportSettings } from "../options.js";
 import { phasesOf } from "./plan.js";
 import type { ExportInput, Report } from "./types.js";
 
-export interface SecretPolicy {
-  /** What becomes of a Secret that holds data. By default `refuse`. */
-  secrets?: "refuse" | "omit" | "allow";
-  /** Objects to write whatever they hold, as `KIND/NAMESPACE/NAME`. */
-  allowSecrets?: readonly string[];
-}
+export type SecretPolicy = Pick<ExportSettings, "secrets" | "allowSecrets">;
 
 /**
  * Finds the objects that would put a secret in a file, and throws unless the policy covers them all.

@@ -2,8 +2,6 @@ import type { KubeObject } from "../../base/data/object.js";
 import type { InstanceKey } from "../../instance/index.js";
 import type { Hook, Render } from "../../render/types.js";
 
-export type ExportFormat = "argocd" | "flux" | "plain";
-
 /** An instance to export. Lists of these are in the order of a run. */
 export interface ExportInput extends InstanceKey {
   /** The instances that it waits for directly. */

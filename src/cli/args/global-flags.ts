@@ -1,4 +1,6 @@
+import { clusterTable } from "../../actions/options.js";
 import type { ConnectOptions } from "../../kube/config/options.js";
+import { registryTable } from "../../render/options.js";
 import {
   boolFlag,
   durationFlag,
@@ -9,6 +11,7 @@ import {
   parseBool,
   stringFlag,
 } from "./flags.js";
+import { flagsFor } from "./option-flags.js";
 
 const logColor: Flag<boolean | undefined> = {
   name: "log-color",
@@ -21,10 +24,7 @@ const logColor: Flag<boolean | undefined> = {
 const file = { placeholder: "file" };
 
 export const globalFlags = {
-  namespace: stringFlag("namespace", "The instance's namespace.", {
-    short: "n",
-    shownDefault: "the kubeconfig context's",
-  }),
+  ...flagsFor(clusterTable),
   timeout: durationFlag("timeout", "How long to allow for each part of the work.", "5m"),
   logPretty: boolFlag("log-pretty", "Put the time and level on log lines.", { initial: true }),
   logColor,
@@ -32,12 +32,8 @@ export const globalFlags = {
     placeholder: "dir",
     shownDefault: "~/.timoni/cache",
   }),
-  registryInsecure: boolFlag(
-    "registry-insecure",
-    "Allow plain HTTP and unverified certificates for registries.",
-  ),
+  registryInsecure: flagsFor(registryTable).registryInsecure,
   kubeconfig: stringFlag("kubeconfig", "The kubeconfig file.", file),
-  kubeContext: stringFlag("kube-context", "The kubeconfig context."),
   kubeAs: stringFlag("kube-as", "A user to impersonate."),
   kubeAsUid: stringFlag("kube-as-uid", "A UID to impersonate."),
   kubeAsGroup: multiFlag("kube-as-group", "A group to impersonate; repeatable."),

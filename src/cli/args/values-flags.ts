@@ -1,15 +1,16 @@
+import { valuesTable } from "../../render/options.js";
 import type { BundleValues } from "../../values/bundle-values.js";
 import type { Assignment, ValuesInput } from "../../values/input.js";
 import type { Host } from "../host.js";
 import {
   boolFlag,
-  choiceFlag,
   type Flag,
   FlagValueError,
   type FlagValues,
   listFlag,
   multiFlag,
 } from "./flags.js";
+import { flagsFor } from "./option-flags.js";
 
 /** `--set` and its variants apply in the order of the command line, so each occurrence is numbered. */
 let occurrences = 0;
@@ -43,13 +44,7 @@ function sharedFlags(path: string) {
       "Set a value to a file's content; repeatable.",
     ),
     unset: assignmentFlag("unset", path, "Return a field to its schema default; repeatable."),
-    valuesFromEnv: boolFlag("values-from-env", "Read TIMONI_<INSTANCE>_VALUES_<PATH> variables.", {
-      initial: true,
-    }),
-    listMerge: choiceFlag("list-merge", "How a list in a values file meets an earlier one.", {
-      choices: ["index", "replace"],
-      initial: "index",
-    }),
+    ...flagsFor(valuesTable),
     showSecrets: boolFlag("show-secrets", "Do not mask values from Vault, SOPS and Secrets."),
   };
 }

@@ -1,17 +1,13 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
+import { instanceApplyTable } from "../../actions/options.js";
 import { withoutLogin } from "../../base/net/url-login.js";
+import { pick } from "../../base/options.js";
+import { releaseTable } from "../../render/options.js";
 import { defineCommand } from "../args/command.js";
-import { boolFlag } from "../args/flags.js";
-import { applyFlags, diffFailureCode, runOptions } from "../args/run-flags.js";
-import {
-  buildRequest,
-  fromHelmFlag,
-  moduleFlags,
-  patchFlag,
-  regenerateFlag,
-  regenerateRandomFlag,
-} from "../args/source-flags.js";
+import { flagsFor } from "../args/option-flags.js";
+import { diffFailureCode, runFlags, runOptions } from "../args/run-flags.js";
+import { buildRequest, moduleFlags, patchFlag } from "../args/source-flags.js";
 
 export const applyCommand = defineCommand({
   usage: "apply NAME MODULE",
@@ -36,16 +32,10 @@ export const applyCommand = defineCommand({
   ],
   missing: "name and module are required",
   flags: {
-    ...applyFlags,
+    ...runFlags,
+    ...flagsFor({ ...instanceApplyTable, ...releaseTable }),
     ...moduleFlags,
-    regenerateRandom: regenerateRandomFlag,
-    fromHelm: fromHelmFlag,
     patch: patchFlag,
-    regenerate: regenerateFlag,
-    reuseValues: boolFlag(
-      "reuse-values",
-      "Lay the given values over those that the instance was last applied with.",
-    ),
   },
   failureCode: diffFailureCode,
   async run({ args: [name = "", url = ""], flags }, host) {
@@ -64,11 +54,7 @@ export const applyCommand = defineCommand({
         ? `pulling ${url}${wanted}`
         : `building ${withoutLogin(url).replace(/^(http.*?)\?.*/, "$1")}`,
     );
-    const { rollbackOnFailure, reuseValues, regenerate, patch: patches } = flags;
-    const run = apply(
-      { ...runOptions(flags), ...request, rollbackOnFailure, reuseValues, regenerate, patches },
-      context,
-    );
-    return conclude(run);
+    const options = { ...pick(instanceApplyTable, flags), ...runOptions(flags) };
+    return conclude(apply({ ...options, ...request, patches: flags.patch }, context));
   },
 });

@@ -1,12 +1,8 @@
+import { validateTable } from "../../render/options.js";
 import { defineCommand, usageError } from "../args/command.js";
 import { choiceFlag, stringFlag } from "../args/flags.js";
-import {
-  buildRequest,
-  maskSecretsFlag,
-  moduleFlags,
-  patchFlag,
-  validateFlag,
-} from "../args/source-flags.js";
+import { flagsFor } from "../args/option-flags.js";
+import { buildRequest, maskSecretsFlag, moduleFlags, patchFlag } from "../args/source-flags.js";
 import { runOrWatch, valuesPaths, watchFlag } from "../args/watch-flag.js";
 import type { Host } from "../host.js";
 
@@ -35,7 +31,7 @@ export const buildCommand = defineCommand({
       initial: "yaml",
     }),
     maskSecrets: maskSecretsFlag,
-    validate: validateFlag,
+    ...flagsFor(validateTable),
     expression: stringFlag(
       "expression",
       "Print this CUE expression over the module's package, in place of the objects.",

@@ -1,3 +1,5 @@
+import { pick } from "../../base/options.js";
+import { deleteTable } from "../../deploy/policy.js";
 import { defineCommand, usageError } from "../args/command.js";
 import { deleteFlags } from "../args/run-flags.js";
 import type { Host } from "../host.js";
@@ -19,8 +21,7 @@ export const deleteCommand = defineCommand({
     const { remove } = await import("../../actions/installed.js");
     const { forInstance } = await import("../output/instance-outcome.js");
     const { instance, context, conclude } = forInstance(name, host, flags);
-    const { dryRun, wait, noHooks, keepObjects } = flags;
-    return conclude(remove({ ...instance, dryRun, wait, noHooks, keepObjects }, context));
+    return conclude(remove({ ...instance, ...pick(deleteTable, flags) }, context));
   },
 });
 

@@ -1,5 +1,6 @@
+import { listTable } from "../../actions/options.js";
 import { defineCommand } from "../args/command.js";
-import { boolFlag, stringFlag } from "../args/flags.js";
+import { flagsFor } from "../args/option-flags.js";
 import { outputFlag } from "../args/run-flags.js";
 
 export const listCommand = defineCommand({
@@ -12,17 +13,11 @@ export const listCommand = defineCommand({
     { about: "List the instances in a namespace", run: "timoni list -n apps" },
     { about: "List a bundle's instances", run: "timoni list -A --bundle shop" },
   ],
-  flags: {
-    allNamespaces: boolFlag("all-namespaces", "List the instances of all namespaces.", {
-      short: "A",
-    }),
-    bundle: stringFlag("bundle", "List only this bundle's instances."),
-    output: outputFlag,
-  },
-  async run({ flags: { allNamespaces, bundle, output } }, host) {
+  flags: { ...flagsFor(listTable), output: outputFlag },
+  async run({ flags: { output, ...options } }, host) {
     const { list } = await import("../../actions/installed.js");
     const { instanceReporter } = await import("../output/instance-events.js");
-    const request = { namespace: host.globals.namespace, allNamespaces, bundle };
+    const request = { namespace: host.globals.namespace, ...options };
     const instances = await list(request, { ...host, emit: instanceReporter(host.log) });
     if (output) {
       const { summaryJson } = await import("../../library/instance-json.js");
@@ -30,6 +25,6 @@ export const listCommand = defineCommand({
       return printData(instances.map(summaryJson), output, host);
     }
     const { instanceTable } = await import("../output/instance-tables.js");
-    host.print(instanceTable(instances, allNamespaces));
+    host.print(instanceTable(instances, options.allNamespaces));
   },
 });

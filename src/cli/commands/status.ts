@@ -1,5 +1,8 @@
+import { statusTable } from "../../actions/options.js";
+import { pick } from "../../base/options.js";
 import { defineCommand } from "../args/command.js";
-import { checkFlag, driftFlag, outputFlag } from "../args/run-flags.js";
+import { flagsFor } from "../args/option-flags.js";
+import { checkFlag, outputFlag } from "../args/run-flags.js";
 
 export const statusCommand = defineCommand({
   usage: "status NAME",
@@ -15,16 +18,17 @@ export const statusCommand = defineCommand({
     },
   ],
   missing: "instance name is required",
-  flags: { check: checkFlag, drift: driftFlag, output: outputFlag },
+  flags: { check: checkFlag, ...flagsFor(statusTable), output: outputFlag },
   failureCode: ({ drift }) => (drift ? 2 : 1),
-  async run({ args: [name = ""], flags: { check, drift, output } }, host) {
+  async run({ args: [name = ""], flags }, host) {
+    const { check, drift, output } = flags;
     const actions = await import("../../actions/installed.js");
     const { statusJson } = await import("../../library/instance-json.js");
     const { printData } = await import("../output/data.js");
     const { forInstance } = await import("../output/instance-outcome.js");
     const { logStatus, statusFails } = await import("../output/instance-status.js");
     const { instance, context, log } = forInstance(name, host);
-    const status = await actions.status({ ...instance, drift }, context);
+    const status = await actions.status({ ...instance, ...pick(statusTable, flags) }, context);
     if (output) printData(statusJson(status), output, host);
     else logStatus(status, log);
     if (check && !status.ready) log.error("not all resources are ready");

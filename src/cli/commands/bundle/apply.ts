@@ -1,3 +1,5 @@
+import { bundleApplyTable } from "../../../bundle/options.js";
+import { releaseTable, validateTable } from "../../../render/options.js";
 import {
   buildFlags,
   buildOptions,
@@ -5,14 +7,8 @@ import {
   concurrencyFlag,
 } from "../../args/bundle-flags.js";
 import { defineCommand } from "../../args/command.js";
-import { boolFlag } from "../../args/flags.js";
+import { flagsFor } from "../../args/option-flags.js";
 import { diffFailureCode, runFlags, runOptions } from "../../args/run-flags.js";
-import {
-  fromHelmFlag,
-  regenerateFlag,
-  regenerateRandomFlag,
-  validateFlag,
-} from "../../args/source-flags.js";
 
 export const bundleApplyCommand = defineCommand({
   usage: "bundle apply",
@@ -32,21 +28,10 @@ export const bundleApplyCommand = defineCommand({
   ],
   flags: {
     ...buildFlags,
-    regenerateRandom: regenerateRandomFlag,
-    fromHelm: fromHelmFlag,
     ...runFlags,
-    rollbackOnFailure: boolFlag(
-      "rollback-on-failure",
-      "If an instance fails, undo all that the run changed on that cluster. It still exits 1.",
-    ),
-    pruneInstances: boolFlag(
-      "prune-instances",
-      "Delete the instances that have left the bundle, once the rest has succeeded.",
-    ),
+    ...flagsFor({ ...bundleApplyTable, ...releaseTable, ...validateTable }),
     concurrency: concurrencyFlag("apply", "32"),
     clusterConcurrency: clusterConcurrencyFlag,
-    regenerate: regenerateFlag,
-    validate: validateFlag,
   },
   failureCode: diffFailureCode,
   async run({ flags }, host) {

@@ -1,7 +1,9 @@
+import { validateTable } from "../../../render/options.js";
 import { buildFlags, buildOptions, concurrencyFlag } from "../../args/bundle-flags.js";
 import { defineCommand } from "../../args/command.js";
 import { stringFlag } from "../../args/flags.js";
-import { maskSecretsFlag, validateFlag } from "../../args/source-flags.js";
+import { flagsFor } from "../../args/option-flags.js";
+import { maskSecretsFlag } from "../../args/source-flags.js";
 
 export const bundleBuildCommand = defineCommand({
   usage: "bundle build",
@@ -27,7 +29,7 @@ export const bundleBuildCommand = defineCommand({
     }),
     concurrency: concurrencyFlag("build", "the number of cores, up to 8"),
     maskSecrets: maskSecretsFlag,
-    validate: validateFlag,
+    ...flagsFor(validateTable),
   },
   async run({ flags }, host) {
     const { buildBundle } = await import("../../../actions/bundle/build.js");

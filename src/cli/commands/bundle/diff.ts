@@ -1,8 +1,9 @@
+import { bundleDiffTable } from "../../../bundle/options.js";
+import { validateTable } from "../../../render/options.js";
 import { buildFlags, buildOptions } from "../../args/bundle-flags.js";
 import { defineCommand, usageError } from "../../args/command.js";
-import { stringFlag } from "../../args/flags.js";
+import { flagsFor } from "../../args/option-flags.js";
 import { diffFormatFlag, outputFlag } from "../../args/run-flags.js";
-import { validateFlag } from "../../args/source-flags.js";
 
 export const bundleDiffCommand = defineCommand({
   usage: "bundle diff",
@@ -18,9 +19,8 @@ export const bundleDiffCommand = defineCommand({
   ],
   flags: {
     ...buildFlags,
-    against: stringFlag("against", "The Git revision to compare with.", { placeholder: "ref" }),
+    ...flagsFor({ ...bundleDiffTable, ...validateTable }),
     diffFormat: { ...diffFormatFlag, help: "How to print the changes." },
-    validate: validateFlag,
     output: outputFlag,
   },
   failureCode: () => 2,

@@ -1,10 +1,11 @@
+import { exportTable } from "../../../bundle/options.js";
+import { validateTable } from "../../../render/options.js";
 import { buildFlags, buildOptions, concurrencyFlag } from "../../args/bundle-flags.js";
 import { defineCommand, usageError } from "../../args/command.js";
-import { boolFlag, choiceFlag, multiFlag, optionalFlag, stringFlag } from "../../args/flags.js";
-import { validateFlag } from "../../args/source-flags.js";
+import { flagsFor } from "../../args/option-flags.js";
 
 // The order of each instance depends on all the others, so an export takes no --instance.
-const { instance: _, ...wholeBundleFlags } = buildFlags;
+const { instances: _, ...wholeBundleFlags } = buildFlags;
 
 export const bundleExportCommand = defineCommand({
   usage: "bundle export",
@@ -27,48 +28,18 @@ export const bundleExportCommand = defineCommand({
   ],
   flags: {
     ...wholeBundleFlags,
-    for: choiceFlag("for", "What will apply the files.", {
-      choices: ["argocd", "flux", "plain"],
-      initial: undefined,
-    }),
-    outputDir: stringFlag("output-dir", "The folder to write to.", { placeholder: "dir" }),
-    secrets: choiceFlag("secrets", "What to do with Secrets that hold data.", {
-      choices: ["refuse", "omit", "allow"],
-      initial: "refuse",
-    }),
-    allowSecrets: multiFlag("allow-secret", "Write this object whatever it holds; repeatable.", {
-      placeholder: "kind/namespace/name",
-    }),
-    namespaces: boolFlag("namespaces", "Write the instances' Namespaces.", { initial: true }),
-    offline: boolFlag(
-      "offline",
-      "Contact no cluster, and read runtime values from the environment.",
-    ),
-    fluxSource: optionalFlag("flux-source", "The source that Flux reads the files from.", {
-      placeholder: "[kind/]name",
-      shownDefault: "GitRepository/flux-system",
-    }),
-    fluxPath: optionalFlag("flux-path", "Where the output folder is in that source.", {
-      placeholder: "path",
-      shownDefault: "its path in the Git work tree",
-    }),
-    fluxNamespace: optionalFlag("flux-namespace", "The namespace of Flux's objects.", {
-      shownDefault: "flux-system",
-    }),
-    push: optionalFlag("push", "Also push the files as a Flux artifact, with Docker's logins.", {
-      placeholder: "oci://repository[:tag]",
-    }),
+    ...flagsFor({ ...exportTable, ...validateTable }),
     concurrency: concurrencyFlag("build", "the number of cores, up to 8"),
-    validate: validateFlag,
   },
   async run({ flags }, host) {
-    if (!flags.for) throw usageError("--for is required", "pass --for argocd, flux or plain");
-    if (!flags.outputDir) throw usageError("--output-dir is required", "name a folder");
+    const { for: format, outputDir } = flags;
+    if (!format) throw usageError("--for is required", "pass --for argocd, flux or plain");
+    if (!outputDir) throw usageError("--output-dir is required", "name a folder");
     if (flags.push === "") throw usageError("--push is empty", "give oci://HOST/REPOSITORY");
     const { exportBundle } = await import("../../../actions/bundle/export.js");
     const { bundleContext } = await import("../../output/bundle-outcome.js");
-    const build = buildOptions({ ...flags, instance: [] }, host);
-    const options = { ...flags, ...build, verify: build.verify, for: flags.for };
+    const build = buildOptions({ ...flags, instances: [] }, host);
+    const options = { ...flags, ...build, verify: build.verify, for: format, outputDir };
     const result = await exportBundle(options, bundleContext(host));
     for (const { dir, files, written, removed, artifact } of result.clusters) {
       if (artifact) host.log.info(`pushed ${artifact.url}@${artifact.digest}`);

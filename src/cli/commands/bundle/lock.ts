@@ -1,5 +1,7 @@
-import { fleetFlags, fleetOptions, lockFileFlag, offlineFlag } from "../../args/bundle-flags.js";
+import { bundleVetTable } from "../../../bundle/options.js";
+import { fleetFlags, fleetOptions, lockFlags } from "../../args/bundle-flags.js";
 import { defineCommand } from "../../args/command.js";
+import { flagsFor } from "../../args/option-flags.js";
 import { credsFlag, packageFlag, verifyFlags, verifyOptions } from "../../args/source-flags.js";
 
 export const bundleLockCommand = defineCommand({
@@ -13,8 +15,8 @@ export const bundleLockCommand = defineCommand({
   ],
   flags: {
     ...fleetFlags,
-    lockFile: lockFileFlag,
-    offline: offlineFlag,
+    lockFile: lockFlags.lockFile,
+    offline: flagsFor(bundleVetTable).offline,
     package: packageFlag,
     creds: credsFlag,
     ...verifyFlags,

@@ -1,6 +1,9 @@
-import { installedFlags, installedOptions, instanceFlag } from "../../args/bundle-flags.js";
+import { statusTable } from "../../../actions/options.js";
+import { pick } from "../../../base/options.js";
+import { installedFlags, installedOptions, selectionFlags } from "../../args/bundle-flags.js";
 import { defineCommand } from "../../args/command.js";
-import { checkFlag, driftFlag, outputFlag } from "../../args/run-flags.js";
+import { flagsFor } from "../../args/option-flags.js";
+import { checkFlag, outputFlag } from "../../args/run-flags.js";
 
 export const bundleStatusCommand = defineCommand({
   usage: "bundle status [NAME]",
@@ -16,9 +19,9 @@ export const bundleStatusCommand = defineCommand({
   ],
   flags: {
     ...installedFlags,
-    instance: instanceFlag,
+    ...selectionFlags,
     check: checkFlag,
-    drift: driftFlag,
+    ...flagsFor(statusTable),
     output: outputFlag,
   },
   failureCode: ({ drift }) => (drift ? 2 : 1),
@@ -28,10 +31,10 @@ export const bundleStatusCommand = defineCommand({
     const { printData } = await import("../../output/data.js");
     const { statusFails } = await import("../../output/instance-status.js");
     const { bundleContext } = await import("../../output/bundle-outcome.js");
-    const { instance: instances, check, drift, output } = input.flags;
+    const { instances, check, drift, output } = input.flags;
     const context = bundleContext(host, { terse: output !== undefined });
     const clusters = await bundleStatus(
-      { ...installedOptions(input, host), instances, drift },
+      { ...installedOptions(input, host), instances, ...pick(statusTable, input.flags) },
       context,
     );
     if (output) printData(bundleStatusJson(clusters), output, host);

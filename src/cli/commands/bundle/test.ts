@@ -1,5 +1,5 @@
 import { formatError } from "../../../base/errors.js";
-import { installedFlags, installedOptions, instanceFlag } from "../../args/bundle-flags.js";
+import { installedFlags, installedOptions, selectionFlags } from "../../args/bundle-flags.js";
 import { defineCommand } from "../../args/command.js";
 import { outputFlag } from "../../args/run-flags.js";
 
@@ -8,13 +8,13 @@ export const bundleTestCommand = defineCommand({
   summary: "Run the test hooks of a bundle's instances",
   description: "Tests every instance, and exits 1 if a hook of any of them fails.",
   examples: [{ about: "Test a bundle", run: "timoni bundle test shop" }],
-  flags: { ...installedFlags, instance: instanceFlag, output: outputFlag },
+  flags: { ...installedFlags, ...selectionFlags, output: outputFlag },
   async run(input, host) {
     const { testBundle } = await import("../../../actions/bundle/test.js");
     const { bundleTestJson } = await import("../../../library/bundle-json.js");
     const { bundleContext } = await import("../../output/bundle-outcome.js");
     const { printData } = await import("../../output/data.js");
-    const { instance: instances, output } = input.flags;
+    const { instances, output } = input.flags;
     const results = await testBundle(
       { ...installedOptions(input, host), instances },
       bundleContext(host),

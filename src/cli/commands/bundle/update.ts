@@ -1,4 +1,4 @@
-import { fleetFlags, fleetOptions, lockFileFlag } from "../../args/bundle-flags.js";
+import { fleetFlags, fleetOptions, lockFlags } from "../../args/bundle-flags.js";
 import { defineCommand } from "../../args/command.js";
 import { boolFlag, choiceFlag } from "../../args/flags.js";
 import { credsFlag } from "../../args/source-flags.js";
@@ -22,7 +22,7 @@ export const bundleUpdateCommand = defineCommand({
       initial: "none",
     }),
     dryRun: boolFlag("dry-run", "Print the changes, and write nothing."),
-    lockFile: lockFileFlag,
+    lockFile: lockFlags.lockFile,
     creds: credsFlag,
   },
   async run({ flags }, host) {

@@ -1,6 +1,9 @@
-import { buildFlags, buildOptions, offlineFlag } from "../../args/bundle-flags.js";
+import { pick } from "../../../base/options.js";
+import { bundleVetTable } from "../../../bundle/options.js";
+import { buildFlags, buildOptions } from "../../args/bundle-flags.js";
 import { defineCommand, usageError } from "../../args/command.js";
 import { boolFlag } from "../../args/flags.js";
+import { flagsFor } from "../../args/option-flags.js";
 
 export const bundleVetCommand = defineCommand({
   usage: "bundle vet",
@@ -21,17 +24,13 @@ export const bundleVetCommand = defineCommand({
   ],
   flags: {
     ...buildFlags,
-    offline: offlineFlag,
-    modules: boolFlag(
-      "modules",
-      "Also fetch the modules, and check each instance's values and objects.",
-    ),
+    ...flagsFor(bundleVetTable),
     printValue: boolFlag("print-value", "Print the evaluated bundle, secrets included."),
     graph: boolFlag("graph", "Print the order of the instances as Mermaid."),
     explain: boolFlag("explain", "Print each instance's final values, with their origins."),
   },
   async run({ flags }, host) {
-    const { offline, modules, explain, graph, printValue: print } = flags;
+    const { explain, graph, printValue: print } = flags;
     const printing = [print, graph, explain].filter(Boolean).length;
     if (printing > 1) {
       throw usageError("--print-value, --graph and --explain exclude each other", "choose one");
@@ -39,7 +38,12 @@ export const bundleVetCommand = defineCommand({
     const { vetBundle } = await import("../../../actions/bundle/vet.js");
     const { valuesToYaml } = await import("../../../values/print.js");
     const { bundleContext } = await import("../../output/bundle-outcome.js");
-    const options = { ...buildOptions(flags, host), offline, modules, explain, print };
+    const options = {
+      ...buildOptions(flags, host),
+      ...pick(bundleVetTable, flags),
+      explain,
+      print,
+    };
     const results = await vetBundle(options, bundleContext(host, { terse: printing > 0 }));
     for (const { cluster, printed, mermaid, instances } of results) {
       const label = cluster === undefined ? undefined : JSON.stringify(cluster);

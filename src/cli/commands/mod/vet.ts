@@ -1,5 +1,7 @@
+import { vetTable } from "../../../actions/options.js";
 import { defineCommand } from "../../args/command.js";
-import { boolFlag, choiceFlag, stringFlag } from "../../args/flags.js";
+import { choiceFlag } from "../../args/flags.js";
+import { flagsFor } from "../../args/option-flags.js";
 import { packageFlag } from "../../args/source-flags.js";
 import { valuesFlags, valuesInput } from "../../args/values-flags.js";
 import { runOrWatch, valuesPaths, watchFlag } from "../../args/watch-flag.js";
@@ -20,10 +22,9 @@ export const vetCommand = defineCommand({
     { about: "Vet several, for a program to read", run: "timoni mod vet web api -o json" },
   ],
   flags: {
-    name: stringFlag("name", "The instance's name.", { initial: "default" }),
+    ...flagsFor(vetTable),
     package: packageFlag,
     ...valuesFlags,
-    debug: boolFlag("debug", "Use the module's debug_values.cue."),
     output: choiceFlag("output", "Print a report, in place of the log of valid objects.", {
       short: "o",
       choices: ["json"],

@@ -1,6 +1,6 @@
 import type { RuntimeEvent } from "../../../actions/runtime.js";
 import type { Notice } from "../../../base/context.js";
-import { workdirFlag } from "../../args/bundle-flags.js";
+import { fleetFlags } from "../../args/bundle-flags.js";
 import { defineCommand, usageError } from "../../args/command.js";
 import { listFlag, stringFlag } from "../../args/flags.js";
 
@@ -19,7 +19,7 @@ export const runtimeBuildCommand = defineCommand({
     file: listFlag("file", "The runtime's files in CUE, YAML or JSON; - is stdin.", { short: "f" }),
     cluster: stringFlag("cluster", "Only this cluster.", { initial: "*" }),
     clusterGroup: stringFlag("cluster-group", "Only this group of clusters.", { initial: "*" }),
-    workdir: workdirFlag,
+    workdir: fleetFlags.workdir,
   },
   async run({ flags: { file: files, cluster, clusterGroup: group, workdir } }, host) {
     if (files.length === 0) throw usageError("no runtime provided with -f", "name its files");
