@@ -1,21 +1,8 @@
 // Rows beside Helm 4.
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { findPrograms } from "../scripts/bed/programs.mjs";
 import { freshName } from "./cluster.mjs";
 import { alternate, geometricMean, runner } from "./measure.mjs";
 import { dataFile } from "./workloads.mjs";
-
-/** The charts of a table with the columns repository, commit and chart, at FOLDER/OWNER/NAME. */
-export function readCharts(folder, table = join(folder, "charts.tsv")) {
-  const [, ...rows] = readFileSync(table, "utf8").trim().split("\n");
-  return rows
-    .map((row) => row.split("\t"))
-    .map(([repository, , chart, random]) => ({
-      dir: join(folder, repository, chart),
-      random: random === "yes",
-    }));
-}
 
 const helmRunner = async (scratch) => runner([(await findPrograms(["helm"])).helm], scratch);
 

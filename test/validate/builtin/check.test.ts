@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { parseAllDocuments } from "yaml";
-import { breakAll, misunderstandings, slips } from "../../../bench/breakages.mjs";
+import { breakAll, misunderstandings, slips } from "../../../compare/support/breakages.mjs";
 import { shippedPath } from "../../../src/base/package.js";
 import { checkBuiltIn, rules } from "../../../src/validate/builtin/check.js";
 import { builtInKinds } from "../../../src/validate/builtin/kinds.js";

@@ -1,6 +1,6 @@
 import { symlinkSync } from "node:fs";
 import { expect, test } from "vitest";
-import { differences, objectsIn } from "../../../../bench/same-objects.mjs";
+import { differences, objectsIn } from "../../../../compare/support/same-objects.mjs";
 import { build } from "../../../../src/index.js";
 import { chartFiles, configMapText, sourceShell } from "../support.js";
 

@@ -1,13 +1,13 @@
 // Builds each module or chart of a table on both engines, and compares stdout, stderr and exit code.
-// Usage: node bench/engines.mjs FOLDER [TABLE], after "npm run native"
+// Usage: npm run compare -- engines FOLDER [TABLE], after "npm run native"
 import { spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { ours } from "./measure.mjs";
+import { ours } from "../bench/measure.mjs";
 
 const [folder, table = join(folder ?? "", "corpus.tsv")] = process.argv.slice(2);
 if (!folder) {
-  console.error("usage: node bench/engines.mjs FOLDER [TABLE]");
+  console.error("usage: npm run compare -- engines FOLDER [TABLE]");
   process.exit(2);
 }
 

@@ -1,16 +1,16 @@
 // Builds other people's charts, kustomizations or ytt templates, and compares the objects with
 // those of the real program.
-// Usage: npm run sources -- chart FOLDER TABLE   the charts of a table, at FOLDER/OWNER/NAME
-//        npm run sources -- chart FOLDER         every chart below FOLDER
-//        npm run sources -- kustomize FOLDER     every kustomization below FOLDER
-//        npm run sources -- ytt FOLDER           the examples in FOLDER, with ytt on PATH
+// Usage: npm run compare -- sources chart FOLDER TABLE   the charts of a table, at FOLDER/OWNER/NAME
+//        npm run compare -- sources chart FOLDER         every chart below FOLDER
+//        npm run compare -- sources kustomize FOLDER     every kustomization below FOLDER
+//        npm run compare -- sources ytt FOLDER           the examples in FOLDER, with ytt on PATH
 import { spawnSync } from "node:child_process";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
 import { build } from "../dist/index.js";
 import { findPrograms } from "../scripts/bed/programs.mjs";
-import { readCharts } from "./charts.mjs";
-import { differences, objectsIn } from "./same-objects.mjs";
+import { readCharts } from "./support/tables.mjs";
+import { differences, objectsIn } from "./support/same-objects.mjs";
 
 const [type, folder, table] = process.argv.slice(2);
 const [namespace, kubeVersion] = ["ns", "1.34.3"];
@@ -59,7 +59,7 @@ const types = {
   },
 };
 if (!types[type] || !folder || !existsSync(folder)) {
-  console.error("usage: npm run sources -- chart|kustomize|ytt FOLDER [TABLE]");
+  console.error("usage: npm run compare -- sources chart|kustomize|ytt FOLDER [TABLE]");
   process.exit(2);
 }
 

@@ -1,19 +1,19 @@
 // Takes a real chart through its life on a throwaway control plane: install, no drift, upgrade,
 // roll back, delete. Its Secrets must not change on the way.
-// Usage: node bench/chart-life.mjs CHART UPGRADE [FLAG...], where UPGRADE is a PATH=VALUE for --set
+// Usage: npm run compare -- chart-life CHART UPGRADE [FLAG...], where UPGRADE is a PATH=VALUE for --set
 import assert from "node:assert/strict";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { startControlPlane } from "../scripts/bed/control-plane.mjs";
-import { ours, runner } from "./measure.mjs";
+import { ours, runner } from "../bench/measure.mjs";
 
 const [chart, upgrade, ...flags] = process.argv.slice(2);
 if (!upgrade) {
-  console.error("usage: node bench/chart-life.mjs CHART PATH=VALUE [FLAG...]");
+  console.error("usage: npm run compare -- chart-life CHART PATH=VALUE [FLAG...]");
   process.exit(2);
 }
-const scratch = mkdtempSync(join(tmpdir(), "timoni-bench-"));
+const scratch = mkdtempSync(join(tmpdir(), "timoni-compare-"));
 const plane = await startControlPlane();
 try {
   const timoni = runner(ours, scratch);

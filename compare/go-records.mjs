@@ -1,16 +1,16 @@
 // Has Go Timoni read, upgrade and delete the records that this program writes.
-// usage: node scripts/check-go-records.mjs PATH-TO-GO-TIMONI
+// usage: npm run compare -- go-records PATH-TO-GO-TIMONI
 import assert from "node:assert/strict";
 import { execFile } from "node:child_process";
 import { cpSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { promisify } from "node:util";
-import { startControlPlane } from "./bed/control-plane.mjs";
-import { root } from "./build/files.mjs";
+import { startControlPlane } from "../scripts/bed/control-plane.mjs";
+import { root } from "../scripts/build/files.mjs";
 
 if (!process.argv[2]) {
-  console.error("usage: node scripts/check-go-records.mjs PATH-TO-GO-TIMONI");
+  console.error("usage: npm run compare -- go-records PATH-TO-GO-TIMONI");
   process.exit(2);
 }
 const dir = mkdtempSync(join(tmpdir(), "timoni-go-records-"));

@@ -1,12 +1,12 @@
 // Builds each module of a corpus and compares its digest.
-// Usage: npm run corpus -- FOLDER [TABLE]
+// Usage: npm run compare -- corpus FOLDER [TABLE]
 import { spawnSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
-import { digestOf, readCorpus } from "./corpus-rows.mjs";
+import { digestOf, readCorpus } from "./support/tables.mjs";
 
 const [folder, table] = process.argv.slice(2);
 if (!folder) {
-  console.error("usage: npm run corpus -- FOLDER [TABLE]");
+  console.error("usage: npm run compare -- corpus FOLDER [TABLE]");
   process.exit(2);
 }
 const timoni = fileURLToPath(new URL("../dist/timoni.cjs", import.meta.url));

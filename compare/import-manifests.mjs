@@ -1,13 +1,13 @@
 // Imports each YAML file of a folder, and checks that the module gives its objects back.
-// Usage: node bench/import-manifests.mjs FOLDER
+// Usage: npm run compare -- import-manifests FOLDER
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import { documentsIn, timoni, withTemporaryDirectory } from "./import-support.mjs";
+import { documentsIn, timoni, withTemporaryDirectory } from "./support/imports.mjs";
 
 const [folder] = process.argv.slice(2);
 if (!folder) {
-  console.error("usage: node bench/import-manifests.mjs FOLDER");
+  console.error("usage: npm run compare -- import-manifests FOLDER");
   process.exit(2);
 }
 

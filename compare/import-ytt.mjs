@@ -1,15 +1,15 @@
 // Imports each example of ytt's repository, and compares what it renders with what ytt does.
-// Usage: node bench/import-ytt.mjs YTT_PROGRAM YTT_REPOSITORY [--file-tests] [FILTER]
+// Usage: npm run compare -- import-ytt YTT_PROGRAM YTT_REPOSITORY [--file-tests] [FILTER]
 // --file-tests takes the templates of ytt's own tests in place of the examples.
 import * as fs from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import { documentsIn, run, timoni, withTemporaryDirectory } from "./import-support.mjs";
+import { documentsIn, run, timoni, withTemporaryDirectory } from "./support/imports.mjs";
 
 const fileTests = process.argv.includes("--file-tests");
 const [ytt, repository, filter = ""] = process.argv.slice(2).filter((it) => it !== "--file-tests");
 if (!repository) {
-  console.error("usage: node bench/import-ytt.mjs YTT_PROGRAM YTT_REPOSITORY [--file-tests]");
+  console.error("usage: npm run compare -- import-ytt YTT_PROGRAM YTT_REPOSITORY [--file-tests]");
   process.exit(2);
 }
 

@@ -1,6 +1,6 @@
 // Vendors the CRDs of five projects, then has this program and a real API server judge their
 // example resources, and copies of those with one thing changed.
-// Usage: node bench/crds.mjs FOLDER [PROJECT...]
+// Usage: npm run compare -- crds FOLDER [PROJECT...]
 import { execFile } from "node:child_process";
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -9,12 +9,12 @@ import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { startControlPlane } from "../scripts/bed/control-plane.mjs";
 import { until } from "../scripts/bed/processes.mjs";
-import { mutate, projects, readProject } from "./crd-examples.mjs";
+import { mutate, projects, readProject } from "./support/crd-examples.mjs";
 
 const [folder, ...chosen] = process.argv.slice(2);
 if (!folder) {
   const names = projects.map(({ name }) => name).join(", ");
-  console.error(`usage: node bench/crds.mjs FOLDER [PROJECT...]\nFOLDER holds ${names}`);
+  console.error(`usage: npm run compare -- crds FOLDER [PROJECT...]\nFOLDER holds ${names}`);
   process.exit(2);
 }
 const program = fileURLToPath(new URL("../dist/timoni.cjs", import.meta.url));

@@ -10,9 +10,9 @@ import { build } from "esbuild";
 import { parseAllDocuments } from "yaml";
 import { startControlPlane } from "../scripts/bed/control-plane.mjs";
 import { root } from "../scripts/build/files.mjs";
-import { breakAll, misunderstandings, slips } from "./breakages.mjs";
-import { readCorpus } from "./corpus-rows.mjs";
-import { ours } from "./measure.mjs";
+import { breakAll, misunderstandings, slips } from "./support/breakages.mjs";
+import { readCorpus } from "./support/tables.mjs";
+import { ours } from "../bench/measure.mjs";
 
 const { values: flags, positionals: paths } = parseArgs({
   allowPositionals: true,
@@ -25,7 +25,7 @@ const { values: flags, positionals: paths } = parseArgs({
   },
 });
 if (!flags.corpus && flags.chart.length + paths.length === 0) {
-  console.error(`usage: node bench/verdicts.mjs [--corpus FOLDER] [--chart DIR]... [YAML...]
+  console.error(`usage: npm run compare -- verdicts [--corpus FOLDER] [--chart DIR]... [YAML...]
   --each N   the most cases of one breakage    --seed N   chooses them
   --misses   lists the refusals that vet missed`);
   process.exit(2);

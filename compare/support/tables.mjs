@@ -24,6 +24,17 @@ export function readCorpus(folder, table = join(folder, "corpus.tsv")) {
   });
 }
 
+/** The charts of a table with the columns repository, commit and chart, at FOLDER/OWNER/NAME. */
+export function readCharts(folder, table = join(folder, "charts.tsv")) {
+  const [, ...rows] = readFileSync(table, "utf8").trim().split("\n");
+  return rows
+    .map((row) => row.split("\t"))
+    .map(([repository, , chart, random]) => ({
+      dir: join(folder, repository, chart),
+      random: random === "yes",
+    }));
+}
+
 /** Object order counts; key order does not. */
 export function digestOf(objects) {
   const sortKeys = (_, value) =>

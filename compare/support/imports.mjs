@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parseAllDocuments } from "yaml";
 
-const command = fileURLToPath(new URL("../dist/timoni.cjs", import.meta.url));
+const command = fileURLToPath(new URL("../../dist/timoni.cjs", import.meta.url));
 
 export function run(program, ...args) {
   const env = { ...process.env, TIMONI_CACHING: "false" };
@@ -24,7 +24,7 @@ export function documentsIn(text) {
 }
 
 export function withTemporaryDirectory(work) {
-  const dir = mkdtempSync(join(tmpdir(), "timoni-bench-"));
+  const dir = mkdtempSync(join(tmpdir(), "timoni-compare-"));
   try {
     work(dir);
   } finally {
