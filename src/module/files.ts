@@ -3,7 +3,7 @@ import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { UserError } from "../base/errors.js";
 import { fileError } from "../base/fs/file-errors.js";
-import { detectEncoding } from "../base/fs/text-file.js";
+import { encodingOf } from "../base/fs/text-file.js";
 import { formatBytes, limitError, limits } from "../base/limits.js";
 import { type Manifest, readModuleFile } from "../engine/cue/module.js";
 import { type Preamble, scanPreamble } from "../engine/cue/scan.js";
@@ -107,11 +107,15 @@ function readSource(path: string): Buffer {
 
 /** CUE finds no package clause in these forms, and would leave the file out or blame another. */
 function checkForm(bytes: Buffer, file: string): Buffer {
-  if (isBinary(bytes)) {
-    const fix = "restore it, or give it a name that does not end in .cue";
-    throw new UserError({ code: "ENCODING", at: { file }, message: "the file is not text", fix });
+  const isWide = encodingOf(bytes) !== "utf-8";
+  if (!isWide && isBinary(bytes)) {
+    throw new UserError({
+      code: "ENCODING",
+      at: { file },
+      message: "the file is not text, or is UTF-16 without a byte-order mark",
+      fix: "restore it, save it as UTF-8, or give it a name that does not end in .cue",
+    });
   }
-  const isWide = detectEncoding(bytes) !== "utf-8";
   if (!isWide && (bytes.includes("\n") || !bytes.includes("\r"))) return bytes;
   throw new UserError({
     code: "ENCODING",
@@ -124,7 +128,7 @@ function checkForm(bytes: Buffer, file: string): Buffer {
 /** Text in the wrong encoding has few control characters, and CUE names the line that it fails on. */
 function isBinary(bytes: Buffer): boolean {
   if (isUtf8(bytes) && !bytes.includes(0)) return false;
-  const head = new TextDecoder(detectEncoding(bytes)).decode(bytes.subarray(0, 4096));
+  const head = bytes.toString("utf8", 0, 4096);
   const unprintable = [...head].filter((char) => char === "\ufffd" || char < "\t");
   return (
     unprintable.length > 8 && unprintable.length > head.length / 10 && !/^package /m.test(head)

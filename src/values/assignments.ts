@@ -1,6 +1,6 @@
 import { warning } from "../base/context.js";
 import { type Place, UserError } from "../base/errors.js";
-import { decodeText } from "../base/fs/text-file.js";
+import { decodeText, encodingOf } from "../base/fs/text-file.js";
 import { nearest } from "../base/suggest.js";
 import type { ValueNode } from "../engine/cue/layer.js";
 import type { ValuesSchema } from "../engine/cue/values.js";
@@ -61,11 +61,10 @@ export async function assignmentLayer(
   };
 }
 
-/** A file's content byte for byte. Only UTF-16 is converted. */
+/** A file's content byte for byte. Only UTF-16 with a byte-order mark is converted. */
 export function fileText({ bytes, origin }: { bytes: Buffer; origin: string }): string {
-  const mark = bytes.length >= 2 ? bytes.readUInt16BE() : 0;
   const text = bytes.toString();
-  const isExact = mark !== 0xfffe && mark !== 0xfeff && Buffer.from(text).equals(bytes);
+  const isExact = encodingOf(bytes) === "utf-8" && Buffer.from(text).equals(bytes);
   return isExact ? text : decodeText(bytes, origin);
 }
 

@@ -107,6 +107,11 @@ test.each([
     Uint8Array.from({ length: 100_000 }, (_, at) => (at * 167 + 13) % 256),
     "m/x.cue: the file is not text",
   ],
+  [
+    "UTF-16 without a byte-order mark",
+    Buffer.from("package main\n", "utf16le"),
+    "m/x.cue: the file is not text, or is UTF-16 without a byte-order mark",
+  ],
   ["zeros", new Uint8Array(100_000), "m/x.cue: the file is not text"],
   ["signs that CUE lacks", `package main\n${"%".repeat(500)}\n`, "m/x.cue:2:1: "],
 ])("a .cue file of %s is named first", async (_, content, start) => {

@@ -39,9 +39,18 @@ export async function readUserFile(path: string, cwd: string): Promise<Buffer> {
   }
 }
 
-/** Text as editors and shells save it: UTF-8 or UTF-16, any byte-order mark dropped, CR(LF) as LF. */
+/** Reads UTF-8, or UTF-16 with a byte-order mark. It drops the mark, and turns CR(LF) into LF. */
 export function decodeText(bytes: Uint8Array, name: string): string {
-  const encoding = detectEncoding(bytes);
+  const encoding = encodingOf(bytes);
+  // ASCII in UTF-16 is also valid UTF-8, with a NUL beside each character.
+  if (encoding === "utf-8" && bytes.includes(0)) {
+    throw new UserError({
+      code: "ENCODING",
+      at: { file: name },
+      message: "the text has NUL bytes, so it is binary, or UTF-16 without a byte-order mark",
+      fix: "save it as UTF-8",
+    });
+  }
   let text: string;
   try {
     text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
@@ -73,10 +82,10 @@ export async function readTextFile(path: string, cwd: string): Promise<string> {
   return decodeText(await readUserFile(path, cwd), path);
 }
 
-export function detectEncoding([first, second]: Uint8Array): string {
-  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return "utf-16le";
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return "utf-16be";
-  return "utf-8";
+/** The encoding that a byte-order mark names, and otherwise UTF-8. */
+export function encodingOf([first, second]: Uint8Array): string {
+  if (first === 0xff && second === 0xfe) return "utf-16le";
+  return first === 0xfe && second === 0xff ? "utf-16be" : "utf-8";
 }
 
 const pipesRead = () => new Map<string, Promise<Buffer>>();
