@@ -64,7 +64,8 @@ export class Secrets {
   maskMessages<T>(data: T, isText = false): T {
     if (this.#forms.size === 0) return data;
     if (typeof data === "string") return (isText ? this.mask(data) : data) as T;
-    if (Array.isArray(data)) return data.map((item) => this.maskMessages(item, isText)) as T;
+    if (Array.isArray(data))
+      return data.map((item: unknown) => this.maskMessages(item, isText)) as T;
     if (typeof data !== "object" || data === null || "metadata" in data) return data;
     const entries = Object.entries(data);
     return Object.fromEntries(

@@ -3,7 +3,7 @@ import { errorMessage, formatError, type Problem, UserError } from "../base/erro
 import { fileError, isFileError } from "../base/fs/file-errors.js";
 import type { Secrets } from "../base/secrets.js";
 import { BundleError } from "../bundle/run/results.js";
-import { RunError, type RunResult } from "../instance/index.js";
+import { type DeleteResult, RunError, type RunResult } from "../instance/index.js";
 import { bundleResultJson } from "./bundle-json.js";
 import { detach } from "./detach.js";
 import { TimoniError } from "./error.js";
@@ -66,5 +66,6 @@ function isRun(result: unknown): result is TimoniError["result"] {
 
 function partialResult(error: UserError): TimoniError["result"] {
   if (error instanceof BundleError) return bundleResultJson(error.result, error);
-  return error instanceof RunError ? resultJson(error.result, error) : undefined;
+  if (!(error instanceof RunError)) return undefined;
+  return resultJson(error.result as RunResult | DeleteResult, error);
 }

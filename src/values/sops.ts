@@ -65,7 +65,10 @@ function quoteValues(text: string): string {
   const lines = text.split("\n");
   return lines
     .map((line) =>
-      line.replace(/^([^#=][^=]*=)(.*)$/s, (_, name, value) => `${name}"${quote(value)}"`),
+      line.replace(
+        /^([^#=][^=]*=)(.*)$/s,
+        (_, name: string, value: string) => `${name}"${quote(value)}"`,
+      ),
     )
     .join("\n");
 }

@@ -41,7 +41,7 @@ export async function renewLock(fleet: Fleet, options: RenewOptions): Promise<Re
     const message = "a bundle that is not read from a file has no place for its lock file";
     throw new UserError({ code: "USAGE", message, fix: "pass --lock-file" });
   }
-  const lock: Lock = structuredClone(before ?? new Map());
+  const lock: Lock = structuredClone(before) ?? new Map<string, Map<string, ClusterLock>>();
   const sources = new BundleSources(options, context);
   const changes: LockChange[] = [];
   for (const target of fleet.targets) {
@@ -49,7 +49,7 @@ export async function renewLock(fleet: Fleet, options: RenewOptions): Promise<Re
     const bundle = await loadModules({ source: await fleet.source(), variables }, context);
     if (options.covers?.(bundle.name) === false) continue;
     const clusters = lock.get(bundle.name) ?? new Map<string, ClusterLock>();
-    const old: ClusterLock = clusters.get(target.name ?? defaultCluster) ?? new Map();
+    const old = clusters.get(target.name ?? defaultCluster) ?? new Map<string, LockEntry>();
     const remote = bundle.instances
       .filter(({ module }) => isRemote(module))
       .map((instance) => options.edited?.(instance) ?? instance);

@@ -41,7 +41,7 @@ export const applyCommand = defineCommand({
   async run({ args: [name = "", url = ""], flags }, host) {
     // A chart or a manifest has no use for the CUE engine.
     if (url.startsWith("oci://") || existsSync(resolve(host.cwd, url, "cue.mod")))
-      host.engine.warm();
+      void host.engine.warm();
     // This refuses a URL with a password in it, before the URL is logged.
     const request = buildRequest({ name, url, flags }, host);
     const { apply } = await import("../../actions/apply.js");

@@ -107,7 +107,8 @@ function compare(before: Json, after: Json, path: readonly string[]): Line[] {
 }
 
 function entriesOf(object: object): Map<string, Json> {
-  return new Map(Object.entries(object).filter(([, value]) => value !== undefined));
+  const entries = Object.entries(object) as [string, Json | undefined][];
+  return new Map(entries.flatMap(([key, value]) => (value === undefined ? [] : [[key, value]])));
 }
 
 function compareCommon(old: Map<string, Json>, now: Map<string, Json>, path: readonly string[]) {

@@ -40,8 +40,8 @@ export class ManifestValues {
         const comment = `The replicas of the ${kind} ${name}.`;
         this.replicas.set(object, { key: replicaNames.take(camelCase(name)), value, comment });
       }
-      const keys = kind === "Secret" && !group ? takeSecretData(object) : new Map();
-      if (keys.size > 0) this.secrets.set(object, { name: secretNames.take(name, "-"), keys });
+      const keys = kind === "Secret" && !group ? takeSecretData(object) : undefined;
+      if (keys?.size) this.secrets.set(object, { name: secretNames.take(name, "-"), keys });
     }
   }
 

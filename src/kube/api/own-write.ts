@@ -13,7 +13,7 @@ export function showsWrite(live: KubeObject, sent: JsonObject): boolean {
   };
   const stored = { ...sent, metadata, status: undefined };
   if (live.kind !== "Secret" || !isObject(sent.stringData)) return holds(live, stored);
-  const encoded = Object.entries(sent.stringData).map(([key, text]) => [
+  const encoded = Object.entries(sent.stringData).map(([key, text]): [string, string] => [
     key,
     Buffer.from(String(text)).toString("base64"),
   ]);

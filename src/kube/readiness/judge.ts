@@ -83,8 +83,6 @@ export async function judgeMissing(
       if (end) return end.reason === "Completed" ? removed : failed(`Job Failed. ${explain(end)}`);
       if (tries > 1) await sleep(200, signal);
     }
-    // Events are kept for an hour: one that ran a moment ago and left none was deleted by hand.
-    return object ? assess(undefined) : removed;
   } catch (error) {
     signal.throwIfAborted();
     if (!(error instanceof UserError)) throw error;
@@ -92,4 +90,6 @@ export async function judgeMissing(
       ? failed("Job was removed by its TTL after Pods had failed")
       : removed;
   }
+  // Events are kept for an hour, so a Job that ran a moment ago and left none was deleted by hand.
+  return object ? assess(undefined) : removed;
 }

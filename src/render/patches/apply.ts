@@ -89,7 +89,9 @@ function unmatchedError(patches: readonly Patch[], objects: readonly KubeObject[
       name: dig(patch, "metadata", "name"),
       namespace: dig(patch, "metadata", "namespace"),
     };
-    const terms = Object.entries(target ?? own).filter(([, value]) => value);
+    const terms = Object.entries<Json | undefined>({ ...(target ?? own) }).filter(
+      ([, value]) => value,
+    );
     const wanted = terms.map(([key, value]) => `${key} ${textOf(value)}`).join(", ");
     const alike = objects.filter(({ kind }) => kind === (target ?? own).kind);
     const names = [

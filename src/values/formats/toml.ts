@@ -30,7 +30,7 @@ export function parseToml(text: string, file: string): ValueNode {
     if (typeof value === "object") {
       const fields = Object.entries(value).map(([name, field]) => ({
         name,
-        value: convert(field as TomlValue, [...path, name], at),
+        value: convert(field, [...path, name], at),
       }));
       return { kind: "struct", fields, at };
     }
