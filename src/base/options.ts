@@ -55,7 +55,7 @@ export type OptionValues<T extends OptionTable> = {
 
 type Settings<T> = Partial<Omit<Option<T>, "help" | "required">>;
 
-/** An unset variable must never come to mean the default cluster, or every instance. */
+/** An empty string, as from an unset variable, must not select the default cluster or every instance. */
 export const isText = (it: unknown): it is string => typeof it === "string" && it !== "";
 const isTexts = (it: unknown): it is string[] => Array.isArray(it) && it.every(isText);
 

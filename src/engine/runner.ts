@@ -29,7 +29,7 @@ export interface Backend {
   start(listen: (event: RunnerEvent) => void): Runner;
 }
 
-/** Whether Go's last words say that it ran out of heap or stack. */
+/** Whether Go's crash output says that it ran out of heap or stack. */
 export function ranOutOfMemory(stderr: string): boolean {
   return /out of memory|cannot allocate memory|stack overflow|stack exceeds/.test(stderr);
 }

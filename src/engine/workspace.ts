@@ -13,7 +13,7 @@ export interface Workspace {
   mounts: readonly Mount[];
   /** By POSIX path. These hide mounted files of the same path. */
   files?: Readonly<Record<string, string>>;
-  /** Where it is known, this spares a call that the classic edition would only hand on. */
+  /** If it is known, the call goes straight to this edition, and not first to the classic one. */
   edition?: Edition;
 }
 

@@ -9,7 +9,7 @@ export interface SourceLocation {
   range?: string;
   /** Alone, it chooses the module. Beside a version or a range, the module must have it. */
   digest?: string;
-  /** A digest that the caller compares by itself. Its cached module stands in for a lost registry. */
+  /** A digest that the caller checks itself. If the registry is down, its cached module is used. */
   expected?: string;
   /** `expected` comes from a lock file, so its cached copy is used without asking the registry. */
   locked?: boolean;

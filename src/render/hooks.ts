@@ -47,7 +47,7 @@ export function separateHooks(
   return hooks.length > 0 ? { sets, hooks } : { sets };
 }
 
-/** Helm passes over what it does not know, so charts may rely on that. Our own markers are strict. */
+/** Helm ignores unknown values, and charts may rely on that. In our own annotations they are errors. */
 function readHook(object: KubeObject, { helmHooks, origins, emit }: Options): Hook | undefined {
   const annotations = object.metadata.annotations ?? {};
   const isOurs = annotations["action.timoni.sh/hook"] !== undefined;

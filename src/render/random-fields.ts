@@ -4,8 +4,8 @@ import { findSecretFields } from "./secret-fields.js";
 import type { SecretField } from "./types.js";
 
 /**
- * The fields that hold a random value which was drawn for this render, or something computed from
- * one. If that cannot be told, they are all fields.
+ * The fields that hold a random value that is new in this render, or something computed from one.
+ * If they cannot be traced, every field counts.
  */
 export async function freshRandomFields(
   { render, outside, again }: Rendered,

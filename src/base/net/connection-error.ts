@@ -3,7 +3,7 @@ import { type Layer, layerNotes } from "./layer.js";
 import { isLoopback, proxyVariable } from "./proxy.js";
 import type { Route } from "./route.js";
 
-/** `broken` may pass on another try; `untrusted` is a certificate of an unknown authority. */
+/** `broken` may work on a retry; `untrusted` means that an unknown CA signed the certificate. */
 export type ConnectionFault = "unreachable" | "broken" | "untrusted" | "certificate" | "not-tls";
 
 /** A proxy's answer when it does not pass a request on. */
@@ -28,15 +28,15 @@ const checkNetwork: Advice = ({ url, proxy, env }) => {
 
 const trustOnMachine: Advice = ({ env }) =>
   env.SSL_CERT_FILE
-    ? `add the authority's certificate to ${env.SSL_CERT_FILE}, the file in SSL_CERT_FILE`
-    : "trust the authority on this machine, or name its certificate in SSL_CERT_FILE";
+    ? `add the CA certificate to ${env.SSL_CERT_FILE}, the file in SSL_CERT_FILE`
+    : "install the CA certificate on this machine, or name it in SSL_CERT_FILE";
 
 const trustServer: Advice = (route) => {
   const { ca, settings } = route.tls ?? {};
   if (!settings?.ca) return trustOnMachine(route);
   return ca
-    ? `the authority in ${settings.ca} did not sign it; replace that with the one that did`
-    : `name its authority's certificate in ${settings.ca}`;
+    ? `the CA in ${settings.ca} did not sign it; replace that with the one that did`
+    : `name its CA certificate in ${settings.ca}`;
 };
 
 const matchName: Advice = ({ tls: { servername, settings } = {} }) => {

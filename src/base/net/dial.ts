@@ -15,7 +15,7 @@ export const dialTimeout = 20_000;
 const defaultPorts: Record<string, number> = { "http:": 80, "https:": 443 };
 const socksPort = 1080;
 
-/** Set once a server has been met that Node's own authorities do not vouch for. */
+/** Set once Node's built-in CA certificates have failed to verify a server. */
 let needsMachineRoots = false;
 
 export interface DialOptions {

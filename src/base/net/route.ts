@@ -1,7 +1,7 @@
 import type { Environment } from "../context.js";
 
 export interface TlsOptions {
-  /** PEM. Replaces the machine's authorities. */
+  /** PEM. Replaces the machine's CA certificates. */
   ca?: string | Buffer | (string | Buffer)[];
   cert?: string | Buffer;
   key?: string | Buffer;

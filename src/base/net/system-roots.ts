@@ -3,7 +3,7 @@ import { delimiter, join } from "node:path";
 import tls from "node:tls";
 import type { Environment } from "../context.js";
 
-/** Where the Linux distributions and the BSDs keep their authorities. */
+/** Where the Linux distributions and the BSDs keep their CA certificates. */
 const systemPlaces = {
   bundles: [
     "/etc/ssl/certs/ca-certificates.crt",
@@ -17,8 +17,8 @@ const systemPlaces = {
 };
 
 /**
- * The authorities that the machine trusts, as PEM, each once: Node's own, the system's, and those
- * in `SSL_CERT_FILE`, `SSL_CERT_DIR` and `NODE_EXTRA_CA_CERTS`.
+ * The CA certificates that the machine trusts, as PEM, each once: Node's own, the system's, and
+ * those in `SSL_CERT_FILE`, `SSL_CERT_DIR` and `NODE_EXTRA_CA_CERTS`.
  */
 export function systemRoots(env: Environment, places = systemPlaces): string[] {
   const folders = env.SSL_CERT_DIR ? env.SSL_CERT_DIR.split(delimiter) : places.folders;

@@ -11,13 +11,13 @@ export function trustKey({ ca, cert, key, servername, insecure }: TlsOptions, en
   return createHash("sha256").update(JSON.stringify(parts)).digest("hex");
 }
 
-/** Loading the machine's authorities takes long, so each set is loaded once. */
+/** Loading the machine's CA certificates takes long, so each set is loaded once. */
 const contexts = new Map<string, SecureContext>();
 const mostContexts = 32;
 
 /**
- * Trusts `ca`, or else the machine's authorities. A proxy may be signed by either. `quick` stands
- * in Node's own authorities for the machine's, which take twice as long to load.
+ * Trusts `ca`, or else the machine's CA certificates. A proxy may be signed by either. `quick` uses
+ * Node's built-in ones instead of the machine's, which take twice as long to load.
  */
 export function secureContextFor(
   options: TlsOptions,

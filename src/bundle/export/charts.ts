@@ -33,7 +33,7 @@ export async function screenChart(
   if (problems.length === 0) return;
   throw new ProblemList({
     code: "EXPORT_RANDOM",
-    message: `the chart of ${name} draws random values, which would change with each export`,
+    message: `the chart of ${name} generates random values, which would change with each export`,
     problems,
     fix: "give them as values, or have the chart use an existing Secret",
   });

@@ -44,7 +44,7 @@ export const globalFlags = {
   kubeClientKey: stringFlag("kube-client-key", "The client certificate's key.", file),
   kubeCertificateAuthority: stringFlag(
     "kube-certificate-authority",
-    "The authority that signed the server's certificate.",
+    "The CA certificate to verify the server with.",
     file,
   ),
   kubeInsecureSkipTlsVerify: boolFlag(

@@ -4,8 +4,8 @@ import { safeText } from "./safe-text.js";
 import {
   countLine,
   dangerLines,
-  isDanger,
-  isNews,
+  destroysOrFails,
+  isWorthListing,
   type Previewed,
   summaryLines,
 } from "./summary.js";
@@ -32,7 +32,10 @@ export function formatMarkdown(
   { planId, failure }: Extras,
 ): string {
   const dangers = dangerLines(previews);
-  const others = summaryLines(previews, (change) => isNews(change) && !isDanger(change));
+  const others = summaryLines(
+    previews,
+    (change) => isWorthListing(change) && !destroysOrFails(change),
+  );
   const head = [
     `### Timoni preview${failure ? " failed" : ""}`,
     `**${countLine(previews)}**${planId ? `\n\nPlan: \`${planId}\`` : ""}`,
@@ -65,7 +68,7 @@ export function formatMarkdown(
 function rankOf(change: ShownChange): number {
   if (isCrd(change.ref)) return 3;
   if (!change.diff?.before || !change.diff.after) return 2;
-  return isDanger(change) ? 0 : 1;
+  return destroysOrFails(change) ? 0 : 1;
 }
 
 /** Whole objects and CRDs are folded. */

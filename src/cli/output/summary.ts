@@ -22,13 +22,13 @@ const verbs = {
   unchanged: "unchanged",
 } satisfies Record<Change["action"], string>;
 
-/** Leaves out what is as it should be. */
-export function isNews({ action, absent, reason }: Change): boolean {
+/** False for an object that is unchanged, already gone, or skipped without a reason. */
+export function isWorthListing({ action, absent, reason }: Change): boolean {
   return action !== "unchanged" && !absent && (action !== "skipped" || reason !== undefined);
 }
 
-/** What destroys an object, or fails the run. */
-export function isDanger({ action, absent }: Change): boolean {
+/** Whether the change destroys an object, or fails the run. */
+export function destroysOrFails({ action, absent }: Change): boolean {
   return !absent && ["deleted", "recreated", "immutable", "refused"].includes(action);
 }
 
@@ -56,7 +56,7 @@ export function describeChange(label: string, { ref, action, reason, takenFrom }
 }
 
 /** A line for each hook, each instance that was not previewed, and each change that passes `test`. */
-export function summaryLines(previews: readonly Previewed[], test = isNews): string[] {
+export function summaryLines(previews: readonly Previewed[], test = isWorthListing): string[] {
   return previews
     .flatMap(({ label, changes, hooks = [], unseen }) => [
       ...changes.filter(test).map((change) => describeChange(label, change)),
@@ -69,6 +69,6 @@ export function summaryLines(previews: readonly Previewed[], test = isNews): str
 export function dangerLines(previews: readonly Previewed[]): string[] {
   return summaryLines(
     previews.map(({ label, changes }) => ({ label, changes })),
-    isDanger,
+    destroysOrFails,
   );
 }

@@ -35,7 +35,7 @@ export interface ChartRequest {
   draws?: readonly Draw[];
   /** Unused RSA keys as PEM, by their size. */
   keys?: Readonly<Record<number, readonly string[]>>;
-  /** The draws and lookups have been changed, to find the fields that depend on them. */
+  /** The random values and lookups have been changed, to find the fields that depend on them. */
   altered?: boolean;
 }
 
@@ -55,7 +55,7 @@ export interface ChartResult {
   warnings?: string;
   lookups?: LookupQuery[];
   draws?: Draw[];
-  /** The size of a key that was lacking. */
+  /** The size of an RSA key that the chart needs and was not given. */
   needsKey?: number;
 }
 

@@ -30,8 +30,10 @@ export function readManifests(
   const objects = manifests.map(({ object }) => object);
   const namespace = chosenNamespace ?? mainNamespace(objects) ?? "default";
   const crds = objects.filter((object) => isCrd(refOf(object)));
-  const homeless = objects.filter((o) => !o.metadata.namespace && isNamespaced(refOf(o), crds));
-  for (const { metadata } of homeless) metadata.namespace = namespace;
+  const withoutNamespace = objects.filter(
+    (o) => !o.metadata.namespace && isNamespaced(refOf(o), crds),
+  );
+  for (const { metadata } of withoutNamespace) metadata.namespace = namespace;
   for (const object of objects) if (isBuiltIn(refOf(object).group)) resolveNulls(object);
   const distinct = withoutRepeats(manifests, refusals);
   refusals.throwIfAny();
@@ -43,8 +45,10 @@ export function readManifests(
   if (own.length < wanted.length) {
     emit(notice(`left out ${wanted.length - own.length} object(s) that the cluster makes itself`));
   }
-  if (homeless.length > 0) {
-    emit(notice(`${homeless.length} object(s) without a namespace now take the instance's`));
+  if (withoutNamespace.length > 0) {
+    emit(
+      notice(`${withoutNamespace.length} object(s) without a namespace now take the instance's`),
+    );
   }
   for (const { object, at } of distinct) keepAsHook(object, at, emit);
   return { manifests: distinct, namespace };

@@ -151,7 +151,7 @@ export function choose(test: Code, then: Value, otherwise: Value): Value {
   return { code, type: either(then.type, otherwise.type) };
 }
 
-/** Stands where ytt would stop with an error. It has no type, so it goes with any other. */
+/** Marks where ytt would stop with an error. It has no type, so it fits any other. */
 export function failure(message: Code): Value {
   return typed("any", call("error", message));
 }

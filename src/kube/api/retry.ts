@@ -74,7 +74,7 @@ export class RetryPolicy {
   delay(error: unknown, attempts: Attempts): number | undefined {
     const count = (cause: string) => {
       const earlier = attempts.counts.get(cause) ?? 0;
-      // A try that our own requests crowded out is free: the next one goes with fewer of them.
+      // A try that failed because of our own load does not count: the next runs beside fewer requests.
       if (!attempts.crowded || !isOverload(error)) attempts.counts.set(cause, earlier + 1);
       return earlier;
     };

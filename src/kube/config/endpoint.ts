@@ -29,7 +29,7 @@ export interface Endpoint {
   server: string;
   namespace: string;
   proxy?: URL;
-  /** PEM. Without it the machine's authorities are trusted. */
+  /** PEM. Without it the machine's CA certificates are trusted. */
   ca?: string;
   insecure: boolean;
   serverName: string;
@@ -178,7 +178,7 @@ export function checkCertificate(cert = "", key = "", at?: Place): ClientCertifi
   if (!cert) throw refuse("the client key comes without a certificate");
   if (!key) throw refuse("the client certificate comes without a key");
   try {
-    // Naming an authority spares the time that loading the machine's would take.
+    // With a CA certificate given, the machine's are not loaded, which saves time.
     secureContextFor({ cert, key, ca: cert }, {});
   } catch {
     throw refuse("the client certificate and key cannot be read, or do not belong together");

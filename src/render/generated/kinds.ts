@@ -5,23 +5,23 @@ import { nearest } from "../../base/suggest.js";
 const characters = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789";
 
 /** Many services insist on each class of characters, so a password has all three. */
-function drawPassword(): string {
+function randomPassword(): string {
   const text = Array.from({ length: 32 }, () => characters[randomInt(characters.length)]).join("");
-  return [/[A-Z]/, /[a-z]/, /\d/].every((it) => it.test(text)) ? text : drawPassword();
+  return [/[A-Z]/, /[a-z]/, /\d/].every((it) => it.test(text)) ? text : randomPassword();
 }
 
 /** A placeholder has the shape of a real value, so that it passes the same checks. */
 const kinds = {
   password: {
-    draw: drawPassword,
+    generate: randomPassword,
     placeholder: (tag: string) => `Placeholder${tag.padStart(21, "0")}`,
   },
   hex: {
-    draw: () => randomBytes(32).toString("hex"),
+    generate: () => randomBytes(32).toString("hex"),
     placeholder: (tag: string) => tag.padStart(64, "0"),
   },
   uuid: {
-    draw: () => randomUUID(),
+    generate: () => randomUUID(),
     placeholder: (tag: string) => `00000000-0000-4000-8000-${tag}`,
   },
 };
@@ -40,7 +40,7 @@ export function isGeneratedKind(text: string): text is GeneratedKind {
 }
 
 export function drawValue(kind: GeneratedKind): string {
-  return kinds[kind].draw();
+  return kinds[kind].generate();
 }
 
 /** The same for a name in every run, and different for each name. */

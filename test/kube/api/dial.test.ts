@@ -78,7 +78,7 @@ test("the server's certificate is checked unless a flag says not to", async () =
   const { server } = await sharedCluster();
   const unknown = { "certificate-authority-data": undefined };
   expect(formatError(await failure(through(unknown)))).toBe(
-    `cannot reach ${server}: its certificate is signed by an unknown authority\n  failed layer: trust\n  fix: name its authority's certificate in --kube-certificate-authority`,
+    `cannot reach ${server}: its certificate is signed by an unknown authority\n  failed layer: trust\n  fix: name its CA certificate in --kube-certificate-authority`,
   );
   expect(await through(unknown, { insecureSkipTlsVerify: true })).toMatch(/^1\./);
   expect((await failure(through({ "tls-server-name": "other.test" }))).fix).toContain(
@@ -145,12 +145,12 @@ test("an authority that is set and wrong is named, and not asked for again", asy
   const { ask } = await gateway();
   const { ca } = await sharedCluster();
   expect((await failure(ask("https://registry.test", { ca }))).fix).toMatch(
-    /^the authority in the kubeconfig's certificate-authority did not sign it/,
+    /^the CA in the kubeconfig's certificate-authority did not sign it/,
   );
   const { dir } = await sandbox({ files: { ca } });
   const options = { certificateAuthority: join(dir, "ca") };
   expect((await failure(ask("https://registry.test", { options }))).fix).toMatch(
-    /^the authority in --kube-certificate-authority did not sign it/,
+    /^the CA in --kube-certificate-authority did not sign it/,
   );
 });
 
