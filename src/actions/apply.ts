@@ -1,23 +1,23 @@
 import { withTimeout } from "../base/time.js";
+import { applyInstance } from "../deploy/apply.js";
+import { checkRun } from "../deploy/checks/check.js";
+import { GeneratedValues } from "../deploy/generated.js";
+import { recordedValues } from "../deploy/inspect/history.js";
+import { retryIfGeneratedChanged } from "../deploy/operations/save-state.js";
+import { renderForCluster } from "../deploy/render.js";
 import {
-  applyInstance,
-  checkRun,
-  GeneratedValues,
   type InstanceContext,
   type InstanceKey,
-  phase,
-  readRecord,
-  recordedValues,
-  renderForCluster,
   requireAccepted,
-  retryIfGeneratedChanged,
   type RunOptions,
   type RunResult,
-} from "../instance/index.js";
+} from "../deploy/types.js";
 import { servedCrd } from "../kube/api/served-crd.js";
 import type { GeneratedMode } from "../render/generated/types.js";
 import type { CrdFinder } from "../render/patches/crds.js";
 import { openSource } from "../render/sources/open.js";
+import { phase } from "../store/context.js";
+import { readRecord } from "../store/records.js";
 import type { BuildRequest } from "./build.js";
 import { type ActionContext, openInstance } from "./open-instance.js";
 import { withPlan } from "./plan.js";

@@ -3,6 +3,7 @@ import { warning } from "../base/context.js";
 import { compareText } from "../base/data/json.js";
 import type { KubeObject } from "../base/data/object.js";
 import { localPath } from "../base/fs/paths.js";
+import type { BundleSession } from "../bundle/build/session.js";
 import { argoFiles } from "../bundle/export/argocd.js";
 import { type ClusterInputs, exportInputs, nothingToExport } from "../bundle/export/inputs.js";
 import { planExport } from "../bundle/export/plan.js";
@@ -15,7 +16,6 @@ import {
 } from "../bundle/export/plugin.js";
 import type { Report } from "../bundle/export/types.js";
 import { openFleet } from "../bundle/fleet.js";
-import type { BundleSession } from "../bundle/run/session.js";
 import type { BundleContext } from "../bundle/types.js";
 import { renderInstance } from "../render/pipeline.js";
 import { openSource } from "../render/sources/open.js";

@@ -1,17 +1,10 @@
-import {
-  deleteInstance,
-  type DeleteOptions,
-  inspectInstance,
-  instanceHistory,
-  instanceStatus,
-  listInstances,
-  maskedValues,
-  requireAccepted,
-  rollbackInstance,
-  type RunOptions,
-  storedRender,
-  testInstance,
-} from "../instance/index.js";
+import { deleteInstance, type DeleteOptions } from "../deploy/delete.js";
+import { instanceHistory, storedRender } from "../deploy/inspect/history.js";
+import { listInstances } from "../deploy/inspect/list.js";
+import { inspectInstance, instanceStatus, maskedValues } from "../deploy/inspect/status.js";
+import { rollbackInstance } from "../deploy/rollback.js";
+import { testInstance } from "../deploy/test.js";
+import { requireAccepted, type RunOptions } from "../deploy/types.js";
 import { connect } from "../kube/context.js";
 import { maskAllValues, maskedObjects } from "../render/mask.js";
 import { printedObjects } from "../render/types.js";

@@ -1,15 +1,11 @@
 import { UserError } from "../base/errors.js";
-import {
-  checkInstanceKey,
-  type InstanceContext,
-  type InstanceEvent,
-  type InstanceKey,
-  phase,
-  readRecord,
-} from "../instance/index.js";
+import type { InstanceContext, InstanceEvent, InstanceKey } from "../deploy/types.js";
 import { tolerate } from "../kube/api/errors.js";
 import { chooseNamespace, connect } from "../kube/context.js";
 import type { FleetContext } from "../runtime/context.js";
+import { phase } from "../store/context.js";
+import { checkInstanceKey } from "../store/instance.js";
+import { readRecord } from "../store/records.js";
 
 /** What the command and the library give to an action on an instance. */
 export type ActionContext = FleetContext<InstanceEvent>;

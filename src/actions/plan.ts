@@ -3,7 +3,7 @@ import type { Context, Notice } from "../base/context.js";
 import { refKey } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
 import type { BundleResult } from "../bundle/run/results.js";
-import type { DeleteResult, RunOptions, RunResult } from "../instance/index.js";
+import type { DeleteResult, RunOptions, RunResult } from "../deploy/types.js";
 
 type Planned = RunResult | BundleResult;
 type PlanOptions = Pick<RunOptions, "dryRun" | "diff" | "expectPlan">;

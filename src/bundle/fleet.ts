@@ -1,7 +1,7 @@
 import { once } from "../base/concurrency.js";
 import type { Context } from "../base/context.js";
+import type { InstanceContext, InstanceEvent } from "../deploy/types.js";
 import type { RenderContext } from "../engine/context.js";
-import type { InstanceContext, InstanceEvent } from "../instance/index.js";
 import type { Cluster } from "../kube/api/cluster.js";
 import { connect } from "../kube/context.js";
 import { readClusterInputs, readStoredVariables } from "../runtime/cluster-inputs.js";

@@ -1,13 +1,9 @@
 import type { Notice } from "../base/context.js";
 import type { Place } from "../base/errors.js";
-import type { OptionValues } from "../base/options.js";
+import type { InstanceStatus } from "../deploy/inspect/status.js";
+import type { NamespaceMetadata } from "../deploy/operations/namespace.js";
+import type { InstanceEvent, InstanceKey } from "../deploy/types.js";
 import type { ValuesLayer } from "../engine/cue/layer.js";
-import type {
-  InstanceEvent,
-  InstanceKey,
-  InstanceStatus,
-  NamespaceMetadata,
-} from "../instance/index.js";
 import type { VerifyOptions } from "../oci/signing/cosign.js";
 import type { ChartOptions } from "../render/chart-input.js";
 import type { GeneratedField } from "../render/generated/types.js";

@@ -2,7 +2,7 @@ import type { BundleDiff } from "../actions/bundle/diff.js";
 import type { ClusterHistory } from "../actions/bundle/history.js";
 import type { ClusterStatus } from "../actions/bundle/status.js";
 import { type BundleResult, hasDrift, type InstanceOutcome } from "../bundle/run/results.js";
-import type { TestResult } from "../instance/index.js";
+import type { TestResult } from "../deploy/test.js";
 import { changeJson, errorJson, resultJson, statusJson, testJson } from "./instance-json.js";
 import type * as Public from "./results.js";
 

@@ -1,6 +1,6 @@
 import type { Notice } from "../base/context.js";
 import type { BundleEvent } from "../bundle/types.js";
-import type { InstanceEvent } from "../instance/index.js";
+import type { InstanceEvent } from "../deploy/types.js";
 import type { TimoniEvent } from "./events.js";
 import { changeJson, hookJson, refJson } from "./instance-json.js";
 

@@ -3,7 +3,7 @@ import { errorMessage, formatError, type Problem, UserError } from "../base/erro
 import { fileError, isFileError } from "../base/fs/file-errors.js";
 import type { Secrets } from "../base/secrets.js";
 import { BundleError } from "../bundle/run/results.js";
-import { type DeleteResult, RunError, type RunResult } from "../instance/index.js";
+import { RunError, type RunResult } from "../deploy/types.js";
 import { bundleResultJson } from "./bundle-json.js";
 import { detach } from "./detach.js";
 import { TimoniError } from "./error.js";

@@ -1,15 +1,10 @@
 import { apiVersionOf, type ObjectRef } from "../base/data/object.js";
 import { formatProblem, UserError } from "../base/errors.js";
-import type {
-  Change,
-  DeleteResult,
-  HistoryEntry,
-  HookRun,
-  InstanceStatus,
-  InstanceSummary,
-  RunResult,
-  TestResult,
-} from "../instance/index.js";
+import type { HistoryEntry } from "../deploy/inspect/history.js";
+import type { InstanceSummary } from "../deploy/inspect/list.js";
+import type { InstanceStatus } from "../deploy/inspect/status.js";
+import type { TestResult } from "../deploy/test.js";
+import type { Change, DeleteResult, HookRun, RunResult } from "../deploy/types.js";
 import type { ModuleReference } from "../render/types.js";
 import type * as Public from "./results.js";
 

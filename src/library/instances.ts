@@ -2,8 +2,7 @@ import type { BuildRequest } from "../actions/build.js";
 import { instanceApplyTable } from "../actions/options.js";
 import type { Notice } from "../base/context.js";
 import { refuseLoginInUrl } from "../base/net/url-login.js";
-import { pick } from "../base/options.js";
-import type { InstanceEvent } from "../instance/index.js";
+import type { InstanceEvent, RunOptions } from "../deploy/types.js";
 import { parseVersionChoice } from "../oci/version-choice.js";
 import { releaseTable, renderTable } from "../render/options.js";
 import type { ValuesInput } from "../values/input.js";
@@ -19,10 +18,10 @@ import {
   summaryJson,
   testJson,
 } from "./instance-json.js";
-import * as Options from "./options.js";
-import type * as Public from "./results.js";
 import { valuesSources } from "./values.js";
 import { vetJson } from "./vet-json.js";
+import type * as Options from "./options.js";
+import type * as Public from "./results.js";
 
 export const build: Operation<Options.BuildOptions, Public.BuildResult> = {
   rules,

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { UserError } from "../../src/base/errors.js";
-import { decodeRecord, listedObjects } from "../../src/instance/store/record.js";
+import { decodeRecord, listedObjects } from "../../src/store/record.js";
 import { bundleBed } from "../bundle/support.js";
 import { kubectlAnnotate } from "../instance/plan/data.js";
 import { isWrite } from "../instance/support.js";

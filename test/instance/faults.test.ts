@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { mapConcurrently } from "../../src/base/concurrency.js";
 import { UserError } from "../../src/base/errors.js";
-import { defaultLockTimings } from "../../src/instance/store/lock.js";
+import { defaultLockTimings } from "../../src/store/lock.js";
 import { testCluster } from "../support/bed/index.js";
 import { configMap, deployment } from "../support/bed/manifests.js";
 import { installAsGo, instanceAt, isWrite, secret } from "./support.js";

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { describe, expect, test } from "vitest";
-import { undoRun } from "../../src/instance/undo.js";
+import { undoRun } from "../../src/deploy/undo.js";
 import { until } from "../support/bed/index.js";
 import { configMap, deployment, job } from "../support/bed/manifests.js";
 import {

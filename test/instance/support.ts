@@ -1,13 +1,13 @@
 import { onTestFinished } from "vitest";
 import { formatRef } from "../../src/base/data/object.js";
-import { applyInstance } from "../../src/instance/apply.js";
-import { deleteInstance } from "../../src/instance/delete.js";
-import { instanceHistory } from "../../src/instance/history.js";
-import { listInstances } from "../../src/instance/list.js";
-import { rollbackInstance } from "../../src/instance/rollback.js";
-import { instanceStatus } from "../../src/instance/status.js";
-import { readRecord } from "../../src/instance/store/records.js";
+import { applyInstance } from "../../src/deploy/apply.js";
+import { deleteInstance } from "../../src/deploy/delete.js";
+import { instanceHistory } from "../../src/deploy/inspect/history.js";
+import { listInstances } from "../../src/deploy/inspect/list.js";
+import { instanceStatus } from "../../src/deploy/inspect/status.js";
+import { rollbackInstance } from "../../src/deploy/rollback.js";
 import { connectCluster } from "../../src/kube/api/connect.js";
+import { readRecord } from "../../src/store/records.js";
 import { testCluster } from "../support/bed/index.js";
 import { testContext } from "../support/sandbox.js";
 

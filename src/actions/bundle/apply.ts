@@ -1,4 +1,6 @@
 import { UserError } from "../../base/errors.js";
+import { openSession, warnOfReordering } from "../../bundle/build/session.js";
+import { BundleSources } from "../../bundle/build/sources.js";
 import { openFleet, report } from "../../bundle/fleet.js";
 import type { RunMark } from "../../bundle/history/marks.js";
 import { memberId } from "../../bundle/history/members.js";
@@ -7,8 +9,6 @@ import type { BundleApplyOptions } from "../../bundle/run/apply.js";
 import { prepareApply } from "../../bundle/run/prepare.js";
 import { acrossClusters, type BundleResult } from "../../bundle/run/results.js";
 import { rollOutBundle } from "../../bundle/run/rollout.js";
-import { openSession, warnOfReordering } from "../../bundle/run/session.js";
-import { BundleSources } from "../../bundle/run/sources.js";
 import type { BundleContext } from "../../bundle/types.js";
 import { withPlan } from "../plan.js";
 

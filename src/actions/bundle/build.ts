@@ -1,9 +1,9 @@
 import { compareRefs, type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
+import { buildForClusters } from "../../bundle/build/build.js";
 import { openFleet } from "../../bundle/fleet.js";
-import { buildForClusters } from "../../bundle/run/build.js";
 import type { BuildOptions, BundleContext } from "../../bundle/types.js";
-import type { InstanceKey } from "../../instance/index.js";
+import type { InstanceKey } from "../../deploy/types.js";
 import { maskedObjects } from "../../render/mask.js";
 import { type ApplySet, type ModuleReference, printedObjects } from "../../render/types.js";
 

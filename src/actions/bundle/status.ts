@@ -7,7 +7,7 @@ import {
   requireName,
 } from "../../bundle/history/installed.js";
 import type { BundleContext } from "../../bundle/types.js";
-import { instanceStatus, type InstanceStatus } from "../../instance/index.js";
+import { type InstanceStatus, instanceStatus } from "../../deploy/inspect/status.js";
 
 export interface ClusterStatus {
   bundle: string;

@@ -7,7 +7,7 @@ import {
   requireName,
 } from "../../bundle/history/installed.js";
 import type { BundleContext } from "../../bundle/types.js";
-import { testInstance, type TestResult } from "../../instance/index.js";
+import { testInstance, type TestResult } from "../../deploy/test.js";
 
 /** Runs the test hooks of a bundle's instances, oldest first, on each selected cluster. */
 export async function testBundle(

@@ -2,10 +2,6 @@ import { vetChecks } from "../../authoring/vet/checks.js";
 import { mapConcurrently } from "../../base/concurrency.js";
 import { warning } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
-import type { OptionValues } from "../../base/options.js";
-import { openFleet, report, scoped } from "../../bundle/fleet.js";
-import { graphToMermaid } from "../../bundle/graph.js";
-import type { bundleVetTable } from "../../bundle/options.js";
 import {
   buildConcurrency,
   buildInstance,
@@ -15,12 +11,14 @@ import {
   type RenderedInstance,
   validateInstance,
   withInstance,
-} from "../../bundle/run/render.js";
-import { type BundleSession, openSession, warnOfReordering } from "../../bundle/run/session.js";
-import { BundleSources } from "../../bundle/run/sources.js";
+} from "../../bundle/build/render.js";
+import { type BundleSession, openSession, warnOfReordering } from "../../bundle/build/session.js";
+import { BundleSources } from "../../bundle/build/sources.js";
+import { openFleet, report, scoped } from "../../bundle/fleet.js";
+import { graphToMermaid } from "../../bundle/graph.js";
 import type { BuildOptions, BundleContext, BundleInstance } from "../../bundle/types.js";
+import type { InstanceKey } from "../../deploy/types.js";
 import type { FinalValue } from "../../engine/cue/values.js";
-import type { InstanceKey } from "../../instance/index.js";
 import { completeValues } from "../../render/values.js";
 
 export interface BundleVetOptions extends BuildOptions, OptionValues<typeof bundleVetTable> {

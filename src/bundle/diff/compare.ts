@@ -1,7 +1,7 @@
 import { equalJson } from "../../base/data/json.js";
 import { type KubeObject, refKey, refOf } from "../../base/data/object.js";
 import type { Secrets } from "../../base/secrets.js";
-import type { Change, InstanceKey } from "../../instance/index.js";
+import type { Change, InstanceKey } from "../../deploy/types.js";
 import { objectMasker } from "../../render/mask.js";
 import { objectsOf, type Render } from "../../render/types.js";
 import { memberId } from "../history/members.js";

@@ -1,7 +1,7 @@
 import { groupBy } from "../../base/data/collections.js";
 import { dig, stringifyJson } from "../../base/data/json.js";
 import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
-import { isMarked } from "../../instance/index.js";
+import { isMarked } from "../../store/instance.js";
 import { namespacesFolder, objectFiles } from "./names.js";
 import { isCustomResource, isJob, runsToEnd } from "./plan.js";
 import type { ExportFile, ExportItem, ExportPlan, ExportStep, Report } from "./types.js";

@@ -1,11 +1,11 @@
 import { warning } from "../../base/context.js";
 import { ProblemList, UserError } from "../../base/errors.js";
-import type { NamespaceMetadata } from "../../instance/index.js";
+import type { NamespaceMetadata } from "../../deploy/operations/namespace.js";
 import { objectsOf } from "../../render/types.js";
+import { buildForClusters, type FleetBuildOptions } from "../build/build.js";
+import { buildInstance } from "../build/render.js";
+import type { BundleSession } from "../build/session.js";
 import { type Fleet, scoped } from "../fleet.js";
-import { buildForClusters, type FleetBuildOptions } from "../run/build.js";
-import { buildInstance } from "../run/render.js";
-import type { BundleSession } from "../run/session.js";
 import type { BundleContext } from "../types.js";
 import { screenChart } from "./charts.js";
 import { isCustomResource } from "./plan.js";

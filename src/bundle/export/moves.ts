@@ -4,7 +4,7 @@ import { type Context, warning } from "../../base/context.js";
 import { dig, type Json } from "../../base/data/json.js";
 import { formatRef, type KubeObject, refKey, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { holdsData } from "../../instance/index.js";
+import { holdsData } from "../../deploy/removal/protection.js";
 import { pruneKey } from "./flux.js";
 import type { ExportFile } from "./types.js";
 

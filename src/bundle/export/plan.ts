@@ -8,15 +8,11 @@ import {
   refOf,
 } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import {
-  checkInstanceKey,
-  exportMarker,
-  holdsData,
-  type NamespaceMetadata,
-  protectionOf,
-  setsBeforeHooks,
-} from "../../instance/index.js";
+import { setsBeforeHooks } from "../../deploy/operations/hooks.js";
+import type { NamespaceMetadata } from "../../deploy/operations/namespace.js";
+import { holdsData, protectionOf } from "../../deploy/removal/protection.js";
 import type { Hook } from "../../render/types.js";
+import { checkInstanceKey, exportMarker } from "../../store/instance.js";
 import type { ExportInput, ExportItem, ExportPlan, ExportStep, Report } from "./types.js";
 
 const builtInNamespaces = new Set(["default", "kube-system", "kube-public", "kube-node-lease"]);

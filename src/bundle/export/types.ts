@@ -1,5 +1,5 @@
 import type { KubeObject } from "../../base/data/object.js";
-import type { InstanceKey } from "../../instance/index.js";
+import type { InstanceKey } from "../../deploy/types.js";
 import type { Hook, Render } from "../../render/types.js";
 
 /** An instance to export. Lists of these are in the order of a run. */

@@ -1,7 +1,8 @@
 import { once } from "../../base/concurrency.js";
 import { notice, warning } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
-import type { InstanceKey, InstanceRecord } from "../../instance/index.js";
+import type { InstanceKey } from "../../deploy/types.js";
+import type { InstanceRecord } from "../../store/record.js";
 import { type BundleRef, type Fleet, type FleetCluster, report, scoped } from "../fleet.js";
 import { loadBundle } from "../load/load.js";
 import { bundleNameOf } from "../load/variables.js";

@@ -2,15 +2,12 @@ import { mapConcurrently, once } from "../../base/concurrency.js";
 import { warning } from "../../base/context.js";
 import { compareText, listOf, parseObject, textOf } from "../../base/data/json.js";
 import { hasCode, UserError } from "../../base/errors.js";
-import {
-  bundleSelector,
-  type InstanceKey,
-  type InstanceRecord,
-  phase,
-  readRecord,
-  searchRecords,
-} from "../../instance/index.js";
+import { bundleSelector } from "../../deploy/inspect/list.js";
+import type { InstanceKey } from "../../deploy/types.js";
 import { tolerate } from "../../kube/api/errors.js";
+import { phase } from "../../store/context.js";
+import type { InstanceRecord } from "../../store/record.js";
+import { readRecord, searchRecords } from "../../store/records.js";
 import { type BundleRef, onCluster } from "../fleet.js";
 import { buildGraph, type Graph, type GraphNode } from "../graph.js";
 

@@ -1,23 +1,20 @@
 import { warning } from "../../base/context.js";
 import { formatRef } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
+import { applyInstance } from "../../deploy/apply.js";
+import type { CopyRequest } from "../../deploy/operations/save-copy.js";
+import type { Upcoming } from "../../deploy/operations/upcoming.js";
+import type { BundlePlan } from "../../deploy/peers.js";
+import { holdsData } from "../../deploy/removal/protection.js";
+import type { InstanceKey, RunOptions, RunResult } from "../../deploy/types.js";
+import { phase } from "../../store/context.js";
 import {
-  applyInstance,
-  type BundlePlan,
-  type CopyRequest,
   dropPrunedCopy,
-  holdsData,
-  type InstanceKey,
-  type InstanceRecord,
-  listedObjects,
   listPrunedCopies,
   openPrunedCopy,
-  phase,
   type PrunedCopy,
-  type RunOptions,
-  type RunResult,
-  type Upcoming,
-} from "../../instance/index.js";
+} from "../../store/pruned.js";
+import { type InstanceRecord, listedObjects } from "../../store/record.js";
 import { type BundleRef, onCluster } from "../fleet.js";
 import { markOf, runAnnotations, type RunMark } from "./marks.js";
 

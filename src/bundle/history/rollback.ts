@@ -1,17 +1,12 @@
 import { notice, warning } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
-import {
-  annotateRecord,
-  BundlePlan,
-  type InstanceKey,
-  type InstanceRecord,
-  listedObjects,
-  requireAccepted,
-  rollbackInstance,
-  type RunOptions,
-  storedRender,
-  Upcoming,
-} from "../../instance/index.js";
+import { annotateRecord } from "../../deploy/annotate.js";
+import { storedRender } from "../../deploy/inspect/history.js";
+import { Upcoming } from "../../deploy/operations/upcoming.js";
+import { BundlePlan } from "../../deploy/peers.js";
+import { rollbackInstance } from "../../deploy/rollback.js";
+import { type InstanceKey, requireAccepted, type RunOptions } from "../../deploy/types.js";
+import { type InstanceRecord, listedObjects } from "../../store/record.js";
 import { type BundleRef, onCluster, report, scoped } from "../fleet.js";
 import { reverseGraph } from "../graph.js";
 import { executeGraph, removeMember, removeMembers } from "../run/execute.js";

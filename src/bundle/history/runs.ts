@@ -1,12 +1,9 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { compareText } from "../../base/data/json.js";
-import {
-  type HistoryEntry,
-  instanceHistory,
-  type InstanceKey,
-  type InstanceRecord,
-  type PrunedCopy,
-} from "../../instance/index.js";
+import { type HistoryEntry, instanceHistory } from "../../deploy/inspect/history.js";
+import type { InstanceKey } from "../../deploy/types.js";
+import type { PrunedCopy } from "../../store/pruned.js";
+import type { InstanceRecord } from "../../store/record.js";
 import { type BundleRef, onCluster } from "../fleet.js";
 import { markOf, ownMarks, type RunMark } from "./marks.js";
 import { memberId } from "./members.js";

@@ -1,4 +1,6 @@
-import type { InstanceKey, InstanceRecord, PrunedCopy } from "../../instance/index.js";
+import type { InstanceKey } from "../../deploy/types.js";
+import type { PrunedCopy } from "../../store/pruned.js";
+import type { InstanceRecord } from "../../store/record.js";
 import { memberId } from "./members.js";
 import { type BundleRun, changedSomething, type RunChange } from "./runs.js";
 

@@ -1,6 +1,6 @@
 import { dig } from "../../base/data/json.js";
 import { UserError } from "../../base/errors.js";
-import type { NamespaceMetadata } from "../../instance/index.js";
+import type { NamespaceMetadata } from "../../deploy/operations/namespace.js";
 import type { BundleInstance } from "../types.js";
 
 /**

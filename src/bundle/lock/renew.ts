@@ -1,8 +1,8 @@
 import { UserError } from "../../base/errors.js";
 import { replaceFile } from "../../base/fs/replace-file.js";
+import { BundleSources } from "../build/sources.js";
 import type { Fleet } from "../fleet.js";
 import { loadModules } from "../load/load.js";
-import { BundleSources } from "../run/sources.js";
 import type { BuildOptions } from "../types.js";
 import { type ClusterLock, formatLock, type Lock, type LockEntry } from "./file.js";
 import { defaultCluster, type InstanceSource, isRemote, whyOutdated } from "./follow.js";

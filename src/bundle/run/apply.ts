@@ -1,26 +1,22 @@
 import { notice } from "../../base/context.js";
 import { hasCode, UserError } from "../../base/errors.js";
-import {
-  applyInstance,
-  BundlePlan,
-  requireAccepted,
-  retryIfGeneratedChanged,
-  type RunOptions,
-  type RunResult,
-  undoRun,
-  Upcoming,
-} from "../../instance/index.js";
+import { applyInstance } from "../../deploy/apply.js";
+import { retryIfGeneratedChanged } from "../../deploy/operations/save-state.js";
+import { Upcoming } from "../../deploy/operations/upcoming.js";
+import { BundlePlan } from "../../deploy/peers.js";
+import { requireAccepted, type RunOptions, type RunResult } from "../../deploy/types.js";
+import { undoRun } from "../../deploy/undo.js";
+import { awaitOutputs } from "../build/await-outputs.js";
+import { type BundleSession, graphNodeOf } from "../build/session.js";
 import { onCluster, report, scoped } from "../fleet.js";
 import { runAnnotations, type RunMark } from "../history/marks.js";
 import { graphAnnotations } from "../history/members.js";
 import { producerOf } from "../load/load.js";
 import type { BuildOptions, BundleInstance } from "../types.js";
-import { awaitOutputs } from "./await-outputs.js";
 import { executeGraph } from "./execute.js";
 import { inventoryOf } from "./plan.js";
 import type { PreparedApply } from "./prepare.js";
 import { hasDrift, type InstanceOutcome } from "./results.js";
-import { type BundleSession, graphNodeOf } from "./session.js";
 
 export interface BundleApplyOptions extends BuildOptions, Omit<RunOptions, "annotations"> {
   /** Delete the instances that have left the bundle, once the rest has succeeded. */

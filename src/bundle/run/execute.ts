@@ -1,18 +1,17 @@
 import { hasCode, UserError } from "../../base/errors.js";
+import { runGraph } from "../../base/graph.js";
+import { deleteInstance, type DeleteOptions } from "../../deploy/delete.js";
 import {
-  deleteInstance,
-  type DeleteOptions,
   type DeleteResult,
   type InstanceKey,
-  type InstanceRecord,
   RunError,
   type RunResult,
-} from "../../instance/index.js";
+} from "../../deploy/types.js";
+import type { InstanceRecord } from "../../store/record.js";
 import { type BundleRef, onCluster, report } from "../fleet.js";
 import { type Graph, reverseGraph } from "../graph.js";
 import { memberGraph, memberId } from "../history/members.js";
 import type { InstanceOutcome } from "./results.js";
-import { runGraph } from "./schedule.js";
 
 /** Most of an instance's time is spent waiting, so this is far above the number of cores. */
 const defaultConcurrency = 32;

@@ -1,5 +1,6 @@
 import { UserError } from "../../base/errors.js";
-import { type BundlePlan, finishPrune } from "../../instance/index.js";
+import { finishPrune } from "../../deploy/finish-prune.js";
+import type { BundlePlan } from "../../deploy/peers.js";
 import { type BundleRef, onCluster, report } from "../fleet.js";
 import type { InstanceOutcome } from "./results.js";
 

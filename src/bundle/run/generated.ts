@@ -1,9 +1,9 @@
 import { warning } from "../../base/context.js";
-import { GeneratedValues } from "../../instance/index.js";
+import { GeneratedValues } from "../../deploy/generated.js";
 import type { GeneratedMode } from "../../render/generated/types.js";
+import type { BundleSession } from "../build/session.js";
 import { onCluster, scoped } from "../fleet.js";
 import type { BundleInstance } from "../types.js";
-import type { BundleSession } from "./session.js";
 
 /** The generated values of one apply, or its preview, on one cluster. */
 export function storedValues(

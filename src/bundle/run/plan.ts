@@ -1,10 +1,16 @@
 import { type ObjectRef, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { BundlePlan, type InstanceRecord, listedObjects } from "../../instance/index.js";
+import { BundlePlan } from "../../deploy/peers.js";
 import type { Render } from "../../render/types.js";
+import { type InstanceRecord, listedObjects } from "../../store/record.js";
+import { peekOutputs } from "../build/await-outputs.js";
+import {
+  buildInstance,
+  type BuildSetup,
+  canBuild,
+  type RenderedInstance,
+} from "../build/render.js";
 import type { BundleInstance } from "../types.js";
-import { peekOutputs } from "./await-outputs.js";
-import { buildInstance, type BuildSetup, canBuild, type RenderedInstance } from "./render.js";
 
 /** The objects that an instance with this render lists. */
 export function inventoryOf({ sets }: Render): ObjectRef[] {

@@ -2,24 +2,14 @@ import { mapConcurrently } from "../../base/concurrency.js";
 import { warning } from "../../base/context.js";
 import type { KubeObject } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import {
-  bundleConflict,
-  bundleConflictError,
-  type BundlePlan,
-  checkInstanceKey,
-  checkRun,
-  type InstanceRecord,
-  phase,
-  readRecord,
-} from "../../instance/index.js";
-import { onCluster, scoped } from "../fleet.js";
-import { listMembers, memberId } from "../history/members.js";
-import { producerOf } from "../load/load.js";
-import type { BuildOptions, BundleInstance } from "../types.js";
-import { peekOutputs } from "./await-outputs.js";
-import { storedValues } from "./generated.js";
-import { planBundle } from "./plan.js";
-import { looksUpEarlier } from "./chart-order.js";
+import { checkRun } from "../../deploy/checks/check.js";
+import { bundleConflict, bundleConflictError } from "../../deploy/operations/ownership.js";
+import type { BundlePlan } from "../../deploy/peers.js";
+import { phase } from "../../store/context.js";
+import { checkInstanceKey } from "../../store/instance.js";
+import type { InstanceRecord } from "../../store/record.js";
+import { readRecord } from "../../store/records.js";
+import { peekOutputs } from "../build/await-outputs.js";
 import {
   buildConcurrency,
   buildInstance,
@@ -27,11 +17,18 @@ import {
   type BuildSetup,
   canBuild,
   crdsOf,
+  looksUpEarlier,
   type RenderedInstance,
   validateInstance,
-} from "./render.js";
-import type { BundleSession } from "./session.js";
-import type { BundleSources } from "./sources.js";
+} from "../build/render.js";
+import type { BundleSession } from "../build/session.js";
+import type { BundleSources } from "../build/sources.js";
+import { onCluster, scoped } from "../fleet.js";
+import { listMembers, memberId } from "../history/members.js";
+import { producerOf } from "../load/load.js";
+import type { BuildOptions, BundleInstance } from "../types.js";
+import { storedValues } from "./generated.js";
+import { planBundle } from "./plan.js";
 
 export interface PrepareOptions extends BuildOptions {
   dryRun: boolean;

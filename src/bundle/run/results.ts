@@ -1,6 +1,6 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { type Problem, UserError } from "../../base/errors.js";
-import type { DeleteResult, InstanceKey, RunResult } from "../../instance/index.js";
+import type { DeleteResult, InstanceKey, RunResult } from "../../deploy/types.js";
 import type { Fleet, FleetCluster } from "../fleet.js";
 
 /** What became of one instance. */

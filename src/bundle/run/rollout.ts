@@ -1,5 +1,5 @@
+import { retireRelease } from "../../adopt/helm-release.js";
 import { UserError } from "../../base/errors.js";
-import { retireRelease } from "../../instance/index.js";
 import { onCluster } from "../fleet.js";
 import { markOf, runAnnotations } from "../history/marks.js";
 import { memberId } from "../history/members.js";

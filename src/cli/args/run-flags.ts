@@ -1,5 +1,4 @@
-import { pick } from "../../base/options.js";
-import { deleteTable, type Policy, rollbackTable } from "../../deploy/policy.js";
+import type { RunOptions } from "../../deploy/types.js";
 import { usageError } from "./command.js";
 import { boolFlag, choiceFlag, type FlagValues } from "./flags.js";
 import { flagsFor } from "./option-flags.js";

@@ -3,7 +3,7 @@ import { groupBy } from "../../base/data/collections.js";
 import { dig, equalJson, isObject, type Json, stringifyJson } from "../../base/data/json.js";
 import { formatRef, refKey } from "../../base/data/object.js";
 import { formatYaml } from "../../base/data/yaml-output.js";
-import type { Change } from "../../instance/index.js";
+import type { Change } from "../../deploy/types.js";
 import { colors } from "./colors.js";
 import { safeText } from "./safe-text.js";
 

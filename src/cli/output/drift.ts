@@ -1,4 +1,4 @@
-import type { InstanceStatus } from "../../instance/index.js";
+import type { InstanceStatus } from "../../deploy/inspect/status.js";
 import type { Host } from "../host.js";
 import { formatDiff } from "./diff.js";
 import { safeText } from "./safe-text.js";

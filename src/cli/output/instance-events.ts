@@ -1,6 +1,6 @@
 import type { Notice } from "../../base/context.js";
 import { formatRef } from "../../base/data/object.js";
-import type { Change, InstanceEvent } from "../../instance/index.js";
+import type { Change, InstanceEvent } from "../../deploy/types.js";
 import type { ObjectState } from "../../kube/readiness/wait.js";
 import type { Logger } from "./logger.js";
 import type { Review } from "./review.js";

@@ -1,4 +1,4 @@
-import { type DeleteResult, RunError, type RunResult } from "../../instance/index.js";
+import { type DeleteResult, RunError, type RunResult } from "../../deploy/types.js";
 import { resultJson } from "../../library/instance-json.js";
 import type { DiffFlags } from "../args/run-flags.js";
 import type { Host } from "../host.js";

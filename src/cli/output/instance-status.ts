@@ -1,4 +1,5 @@
-import type { InstanceStatus, InstanceSummary } from "../../instance/index.js";
+import type { InstanceSummary } from "../../deploy/inspect/list.js";
+import type { InstanceStatus } from "../../deploy/inspect/status.js";
 import { stateLine } from "./instance-events.js";
 import type { Logger } from "./logger.js";
 

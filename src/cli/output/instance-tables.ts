@@ -1,5 +1,6 @@
 import { apiVersionOf, type ObjectRef } from "../../base/data/object.js";
-import type { HistoryEntry, InstanceSummary } from "../../instance/index.js";
+import type { HistoryEntry } from "../../deploy/inspect/history.js";
+import type { InstanceSummary } from "../../deploy/inspect/list.js";
 import { formatTable } from "./table.js";
 
 type Column<T> = readonly [header: string, cell: (row: T) => string];

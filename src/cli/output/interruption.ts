@@ -1,6 +1,6 @@
 import { hasCode, type Problem, UserError } from "../../base/errors.js";
 import type { BundleResult } from "../../bundle/run/results.js";
-import type { DeleteResult, RunResult } from "../../instance/index.js";
+import type { DeleteResult, RunResult } from "../../deploy/types.js";
 
 type Result = RunResult | DeleteResult | BundleResult;
 

@@ -1,5 +1,5 @@
 import { formatError, UserError } from "../../base/errors.js";
-import type { Change } from "../../instance/index.js";
+import type { Change } from "../../deploy/types.js";
 import { type DiffFlags, wantsDiff } from "../args/run-flags.js";
 import type { Host } from "../host.js";
 import { formatDiff, pairRenamed, type ShownChange, stemOf } from "./diff.js";

@@ -1,5 +1,5 @@
 import { formatRef } from "../../base/data/object.js";
-import type { Change, HookRun } from "../../instance/index.js";
+import type { Change, HookRun } from "../../deploy/types.js";
 
 /** One instance's part of a preview. */
 export interface Previewed {

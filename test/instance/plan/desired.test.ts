@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { prepareSets, stagesOf } from "../../../src/instance/plan/desired.js";
+import { prepareSets, stagesOf } from "../../../src/deploy/operations/objects.js";
 import { widgetDefinition } from "../../support/bed/manifests.js";
 import { setUp } from "../support.js";
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { findPaths, valueAt } from "../../../src/instance/plan/field-path.js";
-import { ignoredPatterns } from "../../../src/instance/plan/ignore-marker.js";
+import { ignoredPatterns } from "../../../src/deploy/fields/left-alone.js";
+import { findPaths, valueAt } from "../../../src/kube/fields/path.js";
 
 const object = {
   apiVersion: "v1",

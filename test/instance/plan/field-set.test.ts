@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { isObject } from "../../../src/base/data/json.js";
-import { dropFields, extractFields, uniteFields } from "../../../src/instance/plan/field-set.js";
+import { dropFields, extractFields, uniteFields } from "../../../src/kube/fields/managed.js";
 
 const live = {
   ports: [

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { fitsWithout } from "../../../src/instance/plan/quota.js";
+import { fitsWithout } from "../../../src/deploy/operations/quota.js";
 
 const pod = (phase) => ({
   kind: "Pod",

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { Upcoming } from "../../../src/instance/plan/upcoming.js";
+import { Upcoming } from "../../../src/deploy/operations/upcoming.js";
 import { testCluster } from "../../support/bed/index.js";
 import { configMap, widgetDefinition } from "../../support/bed/manifests.js";
 import {

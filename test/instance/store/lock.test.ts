@@ -2,7 +2,7 @@ import { hostname } from "node:os";
 import { expect, test } from "vitest";
 import { UserError } from "../../../src/base/errors.js";
 import { sleep } from "../../../src/base/time.js";
-import { defaultLockTimings } from "../../../src/instance/store/lock.js";
+import { defaultLockTimings } from "../../../src/store/lock.js";
 import { until } from "../../support/bed/index.js";
 import { configMap } from "../../support/bed/manifests.js";
 import { failure, installAsGo, instanceAt, isWrite, names, secret, setUp } from "../support.js";

@@ -1,13 +1,13 @@
 import { expect, test } from "vitest";
 import { refOf } from "../../../src/base/data/object.js";
-import { withPending } from "../../../src/instance/store/pending.js";
 import {
   checkRecordSize,
   decodeRecord,
   encodeRecord,
   encodeState,
   listedObjects,
-} from "../../../src/instance/store/record.js";
+  withPending,
+} from "../../../src/store/record.js";
 import { configMap } from "../../support/bed/manifests.js";
 import { failure, renderOf, setUp } from "../support.js";
 

@@ -1,10 +1,10 @@
 import { readFileSync } from "node:fs";
-import fc from "fast-check";
 import { expect, test } from "vitest";
 import { formatRef } from "../../../src/base/data/object.js";
 import { UserError } from "../../../src/base/errors.js";
 import { shippedPath } from "../../../src/base/package.js";
-import { decodeRecord, encodeRecord, encodeState } from "../../../src/instance/store/record.js";
+import { decodeRecord, encodeRecord, encodeState } from "../../../src/store/record.js";
+import fc from "fast-check";
 
 const fixture = (name) =>
   JSON.parse(readFileSync(shippedPath("fixtures", "formats", name), "utf8"));

@@ -1,15 +1,11 @@
 import { readFileSync } from "node:fs";
-import fc from "fast-check";
 import { expect, test } from "vitest";
 import { UserError } from "../../../src/base/errors.js";
 import { shippedPath } from "../../../src/base/package.js";
-import { currentRevision } from "../../../src/instance/store/history.js";
-import { decodeRecord } from "../../../src/instance/store/record.js";
-import {
-  decodeRevision,
-  openRevision,
-  renderDigest,
-} from "../../../src/instance/store/revision.js";
+import { currentRevision } from "../../../src/store/history.js";
+import { decodeRecord } from "../../../src/store/record.js";
+import { decodeRevision, openRevision, renderDigest } from "../../../src/store/revision.js";
+import fc from "fast-check";
 
 const fixture = (name) =>
   JSON.parse(readFileSync(shippedPath("fixtures", "formats", name), "utf8"));

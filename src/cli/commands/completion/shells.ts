@@ -66,7 +66,7 @@ function clusterNames(host: Host): ListNames {
         const kind = { group: "", version: "v1", kind: "Namespace" };
         return (await cluster.list(kind, { signal })).items.map(({ metadata }) => metadata.name);
       }
-      const { listRecords } = await import("../../../instance/index.js");
+      const { listRecords } = await import("../../../store/records.js");
       const namespace = globals.namespace || cluster.defaultNamespace;
       const { records } = await listRecords({ namespace }, { cluster, signal });
       // A shell inserts a candidate as it is, and a record is only a Secret that anyone may write.

@@ -5,7 +5,7 @@ import {
   type Place,
   type Problem,
   ProblemList,
-  UserError,
+  type UserError,
 } from "../../../base/errors.js";
 import { type ChartMetadata, shownFile } from "../../../chart/metadata.js";
 import { addedColumns, type ChartResult } from "../../../engine/charts/helm.js";

@@ -1,0 +1,38 @@
+import { warning } from "../base/context.js";
+import { apiVersionOf, formatRef, type KubeObject, type ObjectRef } from "../base/data/object.js";
+import { inServedScope } from "../deploy/operations/objects.js";
+import { appliedForm } from "../kube/fields/managed.js";
+import type { Render } from "../render/types.js";
+import type { InstanceRun } from "../store/context.js";
+import { inventoryId } from "../store/inventory.js";
+import { LiveObjects } from "../store/live.js";
+import type { InstanceRecord } from "../store/record.js";
+
+/** The render that another tool must have applied, rebuilt from the live fields that `timoni` owns. */
+export async function recoverRender(record: InstanceRecord, run: InstanceRun): Promise<Render> {
+  const refs = await inServedScope(record.inventory, run);
+  const live = new LiveObjects();
+  await live.load(refs, run);
+  const failures = await live.load(
+    refs.filter((ref) => !live.has(ref)),
+    run,
+  );
+  const objects = refs.flatMap((ref) => {
+    const failure = failures.get(inventoryId(ref));
+    // Only a warning: this run may be the one that makes the object readable again.
+    if (failure)
+      run.emit(warning(`a rollback will not restore ${formatRef(ref)}: ${failure.message}`));
+    const object = live.peek(ref);
+    if (!object && !failure) return [];
+    return [(object && appliedForm(object)) ?? placeholder(ref)];
+  });
+  const { module, values, images } = record;
+  return { module, values, images, sets: [{ name: "app", objects }], healthChecks: [] };
+}
+
+/** Keeps an object whose fields are unknown in the inventory, and a rollback's hands off it. */
+function placeholder(ref: ObjectRef): KubeObject {
+  const annotations = { "action.timoni.sh/one-off": "enabled" };
+  const metadata = { name: ref.name, namespace: ref.namespace || undefined, annotations };
+  return { apiVersion: apiVersionOf(ref), kind: ref.kind, metadata };
+}

@@ -1,0 +1,70 @@
+import { equalJson, type Json, parseJson, stringifyJson } from "../base/data/json.js";
+import { formatRef, type KubeObject, refKey, refOf } from "../base/data/object.js";
+import { UserError } from "../base/errors.js";
+import { firstFew } from "../deploy/operations/ownership.js";
+import type { Draw } from "../engine/charts/helm.js";
+import type { RenderContext } from "../engine/context.js";
+import { objectKey, stepInto } from "../render/mask.js";
+import type { Rendered } from "../render/pipeline.js";
+import { freshRandomFields } from "../render/random-fields.js";
+import { type FieldStep, objectsOf } from "../render/types.js";
+import { base64 } from "../store/secret.js";
+import { formatPath } from "../values/path.js";
+
+/**
+ * Makes a render agree with the release in its random values. A value that stands in a field as it
+ * is, or in base64, is read back from the release. Any other is refused, since it would change.
+ */
+export async function keepRandomValues(
+  first: Rendered,
+  {
+    released,
+    renderWith,
+  }: { released: readonly KubeObject[]; renderWith: (draws: Draw[]) => Promise<Rendered> },
+  context: RenderContext,
+): Promise<Rendered> {
+  const theirs = new Map(released.map((object) => [objectKey(object), object]));
+  const changing = async (rendered: Rendered) => {
+    const ours = new Map(
+      objectsOf({ sets: rendered.render.sets }).map((it) => [objectKey(it), it]),
+    );
+    return (await freshRandomFields(rendered, context)).flatMap(({ object, path }) => {
+      const [now, before] = [ours, theirs].map((side) =>
+        path.reduce<Json | undefined>(stepInto, side.get(object)),
+      );
+      const own = ours.get(object);
+      return own && before !== undefined && !equalJson(now, before)
+        ? { ref: refOf(own), path, now, before }
+        : [];
+    });
+  };
+
+  const fields = await changing(first);
+  if (fields.length === 0) return first;
+  const recovered = (first.outside?.fresh ?? []).flatMap((draw) => {
+    const value = parseJson(draw.value);
+    if (typeof value !== "string") return [];
+    const field = fields.find(({ now }) => now === value || now === base64(value));
+    if (typeof field?.before !== "string") return [];
+    const old = field.now === value ? field.before : Buffer.from(field.before, "base64").toString();
+    return { draw, value: stringifyJson(old) };
+  });
+  const draws = (first.outside?.draws ?? []).map((draw) => ({
+    ...draw,
+    value: recovered.find((it) => it.draw === draw)?.value ?? draw.value,
+  }));
+  const second = recovered.length > 0 ? await renderWith(draws) : first;
+  const now = new Map(objectsOf(second.render).map((it) => [refKey(refOf(it)), it]));
+  const lost = fields.filter(
+    ({ ref, path, before }) =>
+      !equalJson(path.reduce<Json | undefined>(stepInto, now.get(refKey(ref))), before),
+  );
+  if (lost.length === 0) return second;
+  const name = (step: FieldStep) => (typeof step === "object" ? step.name : step);
+  throw new UserError({
+    code: "HELM_RELEASE",
+    message: "the chart would replace random values of the release, which cannot be drawn again",
+    notes: firstFew(lost.map(({ ref, path }) => `${formatRef(ref)} ${formatPath(path.map(name))}`)),
+    fix: "give them as values, or accept new ones with --regenerate-random",
+  });
+}

@@ -1,0 +1,163 @@
+import { notice } from "../base/context.js";
+import { stringifyJson } from "../base/data/json.js";
+import type { KubeObject } from "../base/data/object.js";
+import { UserError } from "../base/errors.js";
+import { firstFew } from "../deploy/operations/ownership.js";
+import type { InstanceContext, InstanceKey } from "../deploy/types.js";
+import { SourceFiles } from "../engine/charts/files.js";
+import type { Draw } from "../engine/charts/helm.js";
+import { parseYamlFiles } from "../engine/charts/yaml.js";
+import type { RenderContext } from "../engine/context.js";
+import { separateHooks } from "../render/hooks.js";
+import { maskAllValues } from "../render/mask.js";
+import { extractObjects } from "../render/objects.js";
+import { type InstanceRequest, type Rendered, renderInstance } from "../render/pipeline.js";
+import type { Source } from "../render/source.js";
+import { itemsOf, plainOutput } from "../render/sources/plain-objects.js";
+import { objectsOf, type Render } from "../render/types.js";
+import { readValues } from "../render/values.js";
+import { phase } from "../store/context.js";
+import { type InstanceRecord, neverInstalled } from "../store/record.js";
+import { formatPath } from "../values/path.js";
+import { keepRandomValues } from "./helm-random.js";
+import { findRelease, type HelmRelease } from "./helm-release.js";
+import { leafPaths, releaseLayer, unsetPaths } from "./helm-values.js";
+
+type ChartContext = InstanceContext & RenderContext;
+
+/**
+ * Renders a chart for an instance that a Helm release may stand in the place of. `inherited` are
+ * the paths of the values that its last apply took from such a release.
+ */
+export async function renderChart(
+  source: Source,
+  {
+    inherited = [],
+    record,
+    ...request
+  }: InstanceRequest & { inherited?: string[][]; record?: InstanceRecord },
+  context: ChartContext,
+): Promise<Rendered> {
+  const { fromHelm = false, regenerateRandom } = source.chartOptions ?? {};
+  const installed = !neverInstalled(record);
+  const release = await phase(context, "looking for a Helm release", (it) =>
+    findRelease(request, { orRetired: fromHelm && installed }, it),
+  );
+  const unset = async (paths: readonly string[][]) =>
+    paths.length > 0
+      ? unsetPaths(paths, await readValues(source, request, { ...context, emit() {} }), context)
+      : [];
+  if (!release) {
+    const lost = await unset(inherited);
+    if (lost.length > 0) throw lostValuesError(request, lost);
+    return renderInstance(source, request, context);
+  }
+
+  const released = await readManifest(release, request, context);
+  if (!release.retired)
+    checkRelease(release, { ...request, fromHelm, objects: objectsOf(released) });
+  const base = [releaseLayer(release.values, objectsOf(released)), ...(request.values.base ?? [])];
+  const upgrade = installed
+    ? {}
+    : { release: { isInstall: false, isUpgrade: true, revision: release.revision + 1 } };
+  const whole = { ...request, ...upgrade, values: { ...request.values, base } };
+  const renderWith = (draws: Draw[]) =>
+    renderInstance(source, { ...whole, draws }, { ...context, emit() {} });
+  let rendered = await renderInstance(source, whole, context);
+  if (!installed && !regenerateRandom)
+    rendered = await keepRandomValues(
+      rendered,
+      { released: objectsOf(released), renderWith },
+      context,
+    );
+
+  const { render } = rendered;
+  const paths = await unset(leafPaths(release.values));
+  if (render.release && paths.length > 0) render.release.inherited = paths;
+  if (release.retired) return rendered;
+  context.emit(
+    notice(`taking over revision ${release.revision} of the Helm release ${request.name}`),
+  );
+  // After a rollback to it, an apply must still find the random values.
+  const kept = render.release && { ...render.release, revision: release.revision, digest: "" };
+  const secretFields = render.secretFields?.map(({ shown: _, ...field }) => field);
+  render.replaces = {
+    ...released,
+    release: kept,
+    secretFields,
+    maskedValues: maskAllValues(released.values),
+  };
+  return rendered;
+}
+
+function checkRelease(
+  { status }: HelmRelease,
+  {
+    name,
+    namespace,
+    fromHelm,
+    objects,
+  }: InstanceKey & { fromHelm: boolean; objects: KubeObject[] },
+): void {
+  const refusal = (what: string, fix: string) =>
+    new UserError({
+      code: "HELM_RELEASE",
+      message: `the Helm release "${name}" in namespace ${namespace} ${what}`,
+      fix,
+    });
+  if (!fromHelm)
+    throw refusal(
+      "has this instance's name",
+      "take it over with --from-helm, or choose another name",
+    );
+  if (/^(pending-|uninstalling)/.test(status)) {
+    throw refusal(`is ${status}`, 'let Helm finish, or end that state with "helm rollback"');
+  }
+  if (objects.some(({ metadata }) => metadata.labels?.["helm.toolkit.fluxcd.io/name"])) {
+    throw refusal(
+      "is managed by Flux, which would install it again",
+      "suspend and delete its HelmRelease, then upgrade it once with helm",
+    );
+  }
+}
+
+function lostValuesError({ name, namespace }: InstanceKey, paths: readonly string[][]): UserError {
+  return new UserError({
+    code: "HELM_VALUES",
+    message: "this apply would lose values that came only from the Helm release",
+    notes: firstFew(paths.map(formatPath)),
+    fix: `save them with "timoni -n ${namespace} inspect values ${name} > values.cue" and give that file; or drop each with --unset`,
+  });
+}
+
+/** The release's objects and hooks, as a render. */
+async function readManifest(
+  release: HelmRelease,
+  request: InstanceRequest,
+  context: ChartContext,
+): Promise<Render> {
+  const texts = release.manifests.map(
+    (text, index) => [`${index}.yaml`, Buffer.from(text)] as const,
+  );
+  const label = "the Helm release";
+  const items = itemsOf(
+    await parseYamlFiles(
+      new SourceFiles(label, new Map(texts)),
+      {},
+      { ...context, cacheDir: undefined },
+    ),
+    () => label,
+  );
+  const module = {
+    ...release.chart,
+    repository: "helm",
+    digest: "unknown",
+    type: "chart",
+  } as const;
+  const values = stringifyJson(release.values, 2);
+  const empty = { module, values, sets: [], images: [], healthChecks: [] };
+  const output =
+    items.length > 0 ? plainOutput(module, { items, values }, { ...request, layers: [] }) : empty;
+  const quiet = { emit() {}, helmHooks: true };
+  return { ...output, ...separateHooks(extractObjects(output.sets, quiet).sets, quiet) };
+}

@@ -1,0 +1,197 @@
+import {
+  formatRef,
+  isSecret,
+  type KubeObject,
+  type ObjectRef,
+  refOf,
+} from "../../base/data/object.js";
+import { UserError } from "../../base/errors.js";
+import { mask, Secrets } from "../../base/secrets.js";
+import { ApiError } from "../../kube/api/errors.js";
+import { appliedForm } from "../../kube/fields/managed.js";
+import { secretPayload } from "../../render/mask.js";
+import type { InstanceRun } from "../../store/context.js";
+import type { Stored } from "../../store/history.js";
+import {
+  formatInstance,
+  isMarked,
+  ownerOf,
+  sameInstance,
+  withOwner,
+} from "../../store/instance.js";
+import { declaredPart, differs, diffOf, isContained } from "../fields/compare.js";
+import type { DryRunAnswer } from "../fields/stale.js";
+import type { TakeOver } from "../fields/take-over.js";
+import { Autoscalers, planUpdate } from "../fields/update.js";
+import { judgeRecreation } from "../removal/contents.js";
+import type { Action, Change, RunOptions } from "../types.js";
+import { FinishedJobs, hasFailed } from "./jobs.js";
+import { inScope, isNamespaced } from "./objects.js";
+import { type CurrentState, objectsOwnedError } from "./ownership.js";
+import { checkReplacement, refusesChange } from "./replacement.js";
+import type { Upcoming } from "./upcoming.js";
+
+/** What is to be done about one object. A preview shows it; a real run carries it out. */
+export interface Step extends Pick<Change, "reason" | "takenFrom" | "unchecked"> {
+  ref: ObjectRef;
+  action: Exclude<Action, "deleted">;
+  desired: KubeObject;
+  /** What a change in place applies: `desired`, with some fields left to their other managers. */
+  sent?: KubeObject;
+  live?: KubeObject;
+  /** A Job that has done its work and has been removed. There is nothing to wait for. */
+  finished?: true;
+  /** The object as the server would store it, where the server could say. */
+  result?: KubeObject;
+  takeOver?: TakeOver;
+  /** What a real run fails with. */
+  error?: UserError;
+}
+
+type StepInput = Pick<Step, "ref" | "desired" | "sent" | "live" | "takenFrom" | "takeOver">;
+
+/** Asks the server what an apply would do, and writes nothing. */
+export async function planStep(
+  rendered: KubeObject,
+  planner: Planner,
+  run: InstanceRun,
+): Promise<Step> {
+  const { objects, ownership, upcoming } = planner;
+  const hidden = upcoming.whyUncheckable(refOf(rendered));
+  let desired = hidden ? rendered : inScope(rendered, await isNamespaced(refOf(rendered), run));
+  const ref = refOf(desired);
+  if (hidden) return { ref, desired, action: "created", unchecked: hidden };
+
+  const oneOff = isMarked(desired, "one-off");
+  const seen = await (oneOff ? objects.refresh(ref, run) : objects.get(ref, run));
+  if (await planner.finishedJobs.has(desired, seen, run)) {
+    const reason = "it has finished, and its TTL has removed it";
+    return { ref, desired, action: "unchanged", reason, finished: true };
+  }
+  const retried = hasFailed(seen) && isMarked(desired, "force");
+  if (oneOff && seen && !seen.metadata.deletionTimestamp && !retried) {
+    return { ref, desired, live: seen, action: "skipped" };
+  }
+  const claim = await ownership.claim(ref, seen, run);
+  if (claim.kind === "refused") throw objectsOwnedError([{ ref, owner: claim.owner }]);
+  if (claim.kind === "shared") desired = withOwner(desired, claim.owner);
+
+  const { live, sent, takeOver, answer } = await planUpdate(desired, seen, planner, run);
+  if (!sameInstance(ownerOf(live), ownerOf(seen))) return planStep(rendered, planner, run);
+
+  const from = [...(claim.kind === "taken" ? [formatInstance(claim.owner)] : [])];
+  from.push(...(takeOver?.from ?? []));
+  const takenFrom = from.length > 0 ? from : undefined;
+  return decide({ ref, desired, sent, live, takeOver, takenFrom }, answer, planner, run);
+}
+
+async function decide(
+  subject: StepInput,
+  answer: DryRunAnswer,
+  planner: Planner,
+  run: InstanceRun,
+) {
+  const { ref, desired, sent = desired, live, takeOver } = subject;
+  const { result, refusal } = answer;
+  const step = (action: Step["action"], more?: Partial<Step>): Step => {
+    return { ...subject, action, result, ...more };
+  };
+  const refuse = (cause: UserError, fix?: string) => {
+    const error = requestError(desired, { request: "dry-run", cause, fix });
+    return step("refused", { error, reason: fix ? `${error.message}; ${fix}` : error.message });
+  };
+  const anew = (reason: string) =>
+    step("recreated", { reason, takeOver: undefined, result: undefined });
+  const forced = planner.force || isMarked(desired, "force") || isMarked(live, "force");
+  if (result) {
+    if (!live) return step("created");
+    if (live.metadata.deletionTimestamp) return anew("it was being deleted");
+    if (forced && hasFailed(live)) {
+      const obstacle = await checkReplacement(desired, live, run);
+      return obstacle ? refuse(obstacle) : anew("its last attempt failed");
+    }
+    return step(takeOver || differs(live, result) ? "configured" : "unchanged");
+  }
+  const unchecked = planner.upcoming.whyRefusalIsEarly(ref, refusal);
+  if (unchecked) {
+    const same = live && !takeOver && isContained(declaredPart(sent), declaredPart(live));
+    return step(!live ? "created" : same ? "unchanged" : "configured", { unchecked });
+  }
+  if (!live && !run.lock && (await run.room?.canBeMade(refusal))) {
+    return step("created", { unchecked: "revisions must first make room in the quota of Secrets" });
+  }
+  if (!live || !refusesChange(refusal)) return refuse(refusal);
+  const rule = live.metadata.deletionTimestamp
+    ? undefined
+    : await judgeRecreation(live, planner, run);
+  if (rule?.verdict === "left") {
+    return step("skipped", { reason: rule.reason, takeOver: undefined, takenFrom: undefined });
+  }
+  const obstacle = await checkReplacement(desired, live, run);
+  if (obstacle) return refuse(obstacle);
+  if (!rule) return anew("it was being deleted");
+  if (rule.verdict === "refused") return refuse(refusal, rule.fix);
+  const loss = rule.loses ? `; recreating it destroys ${rule.loses}` : "";
+  if (forced) {
+    return step("recreated", { reason: `it cannot be changed in place${loss}` });
+  }
+  const fix = rule.loses
+    ? `leave that field as it was; --force would delete it and create it anew, which destroys ${rule.loses}`
+    : "pass --force to delete it and create it anew, or leave that field as it was";
+  const error = requestError(desired, { request: "dry-run", cause: refusal, fix });
+  return step("immutable", { error, reason: `${refusalText(desired, refusal)}${loss}` });
+}
+
+export function changeOf(step: Step, diff = false): Change {
+  const { ref, action, reason, takenFrom, unchecked, desired, live, result } = step;
+  const change: Change = { ref, action, reason, takenFrom, unchecked };
+  if (!diff || action === "unchanged" || action === "skipped" || action === "refused")
+    return change;
+  // Without the server's answer, like is compared with like: what was applied, and what will be.
+  if (live && result) return { ...change, diff: diffOf(live, result) };
+  return {
+    ...change,
+    diff: diffOf(live && (appliedForm(live, { keys: false }) ?? live), desired),
+  };
+}
+
+/** What the planning of one run's objects draws on. */
+export interface Planner extends CurrentState {
+  upcoming: Upcoming;
+  force: boolean;
+  autoscalers: Autoscalers;
+  finishedJobs: FinishedJobs;
+}
+
+export function createPlanner(
+  found: CurrentState,
+  { stored, upcoming }: { stored: Stored; upcoming: Upcoming },
+  { force = false }: RunOptions,
+): Planner {
+  const [autoscalers, finishedJobs] = [new Autoscalers(found.sets), new FinishedJobs(stored)];
+  return { ...found, upcoming, force, autoscalers, finishedJobs };
+}
+
+/** A refusal of a pod template quotes the whole of it, with whatever its variables hold. */
+const quotedObject = /(Invalid value): (?:[\w.]*\{.*\}|\[.*\])(?=: field is immutable)/gs;
+
+/** What the server said of an object, fit to be shown and stored. */
+export function refusalText(object: KubeObject, cause: UserError): string {
+  // The server prints a value of the wrong type in Go's syntax, whatever its length.
+  const goValue = /&(value\.valueUnstructured)?\{.*\}/gs;
+  const text = isSecret(object) ? cause.message.replace(goValue, mask) : cause.message;
+  return new Secrets(secretPayload(object)).mask(text).replace(quotedObject, "$1");
+}
+
+export function requestError(
+  object: KubeObject,
+  { request, cause, fix }: { request: "dry-run" | "apply"; cause: UserError; fix?: string },
+): UserError {
+  const reason = cause instanceof ApiError && cause.reason ? ` (${cause.reason})` : "";
+  // The cause is left out, since its text may quote a Secret.
+  return new UserError({
+    code: cause.code,
+    message: `${formatRef(refOf(object))} ${request} failed${reason}: ${refusalText(object, cause)}`,
+    fix: fix ?? cause.fix ?? "correct the object in its source or values, and run again",
+  });
+}

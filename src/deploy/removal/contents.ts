@@ -1,0 +1,168 @@
+import { mapConcurrently } from "../../base/concurrency.js";
+import { dig, listOf, textOf } from "../../base/data/json.js";
+import { formatRef, isCrd, type KubeObject, refOf } from "../../base/data/object.js";
+import { UserError } from "../../base/errors.js";
+import type { KindRef } from "../../kube/api/cluster.js";
+import { isRefusal } from "../../kube/api/errors.js";
+import type { InstanceRun } from "../../store/context.js";
+import { ownerOf, sameInstance } from "../../store/instance.js";
+import { isNamespace, kindKey } from "../operations/objects.js";
+import { holdsData, isCustom, isStorage, protectionOf } from "./protection.js";
+
+const claimKind = { group: "", version: "v1", kind: "PersistentVolumeClaim" };
+
+/** Kinds that only mirror or describe other objects. */
+const derivedKinds = new Set([
+  "/Event",
+  "events.k8s.io/Event",
+  "/Endpoints",
+  "discovery.k8s.io/EndpointSlice",
+  "coordination.k8s.io/Lease",
+  "metrics.k8s.io/PodMetrics",
+  "packages.operators.coreos.com/PackageManifest",
+]);
+
+/** What Kubernetes, or Timoni for its own use, puts in a namespace. */
+const builtInNames =
+  /^(ServiceAccount\/default|ConfigMap\/(kube-root-ca\.crt|openshift-service-ca\.crt|istio-ca-root-cert)|Secret\/(timoni(-history|-lock|-pruned)?\..*|default-token-.*))$/;
+
+export interface Contents {
+  /** Only their `metadata` is sure to be there. */
+  objects: KubeObject[];
+  /** Why the list may be incomplete in a way that matters. */
+  unknown?: string;
+}
+
+/** Finds what the cluster deletes along with an object. Each list is asked for once. */
+export class ContentsReader {
+  readonly #run: InstanceRun;
+  readonly #lists = new Map<string, Promise<KubeObject[]>>();
+
+  constructor(run: InstanceRun) {
+    this.#run = run;
+  }
+
+  async of(live: KubeObject): Promise<Contents> {
+    try {
+      const found = await this.#find(live);
+      return { objects: found.filter(({ metadata }) => !metadata.deletionTimestamp) };
+    } catch (error) {
+      if (this.#run.signal.aborted || !(error instanceof UserError)) throw error;
+      return { objects: [], unknown: `its contents cannot be listed (${error.message})` };
+    }
+  }
+
+  async #find(live: KubeObject): Promise<KubeObject[]> {
+    const ref = refOf(live);
+    if (isNamespace(ref)) return this.#inNamespace(ref.name);
+    if (isCrd(ref)) return this.#resourcesOf(live);
+    if (kindKey(ref) === "/PersistentVolume") {
+      const bound = (key: string) => textOf(dig(live, "spec", "claimRef", key));
+      if (!bound("uid")) return [];
+      const claims = await this.#list(claimKind, bound("namespace"));
+      return claims.filter(({ metadata }) => metadata.uid === bound("uid"));
+    }
+    // The garbage collector deletes the claims that name one of these as their owner.
+    const whenDeleted = dig(live, "spec", "persistentVolumeClaimRetentionPolicy", "whenDeleted");
+    if (!ref.namespace || (whenDeleted !== "Delete" && !isCustom(ref))) return [];
+    const claims = await this.#list(claimKind, ref.namespace).catch(() => []);
+    return claims.filter((claim) => ownerUids(claim).includes(live.metadata.uid ?? ""));
+  }
+
+  async #inNamespace(namespace: string): Promise<KubeObject[]> {
+    const { cluster, signal } = this.#run;
+    const served = await cluster.allResources({ signal });
+    const kinds = served.filter((it) => it.namespaced && !derivedKinds.has(kindKey(it)));
+    const lists = await mapConcurrently(kinds, 16, (kind) =>
+      this.#list(kind, namespace).catch((error: unknown) => {
+        const holdsClaims = kindKey(kind) === kindKey(claimKind);
+        // Some kinds cannot be listed at all, and the user's rights may not reach the others.
+        if (isRefusal(error, 403, 404, 405) && !holdsClaims) return [];
+        throw error;
+      }),
+    );
+    return lists
+      .flat()
+      .filter(({ kind, metadata }) => !builtInNames.test(`${kind}/${metadata.name}`));
+  }
+
+  async #resourcesOf(definition: KubeObject): Promise<KubeObject[]> {
+    const { cluster, signal } = this.#run;
+    const group = textOf(dig(definition, "spec", "group"));
+    const kind = textOf(dig(definition, "spec", "names", "kind"));
+    const served = await cluster.preferredResource({ group, kind }, { signal });
+    const resources = served ? await this.#list(served, "") : [];
+    const claims = await mapConcurrently(resources, 16, (resource) => this.#find(resource));
+    return [...resources, ...claims.flat()];
+  }
+
+  #list(kind: KindRef, namespace: string): Promise<KubeObject[]> {
+    const { cluster, signal } = this.#run;
+    const key = `${kindKey(kind)} ${namespace}`;
+    const apiVersion = kind.group ? `${kind.group}/${kind.version}` : kind.version;
+    const list =
+      this.#lists.get(key) ??
+      cluster
+        .list(kind, { namespace, signal, metadataOnly: true })
+        .then(({ items }) => items.map((item) => ({ ...item, apiVersion, kind: kind.kind })));
+    this.#lists.set(key, list);
+    return list;
+  }
+}
+
+export function ownerUids({ metadata }: KubeObject): string[] {
+  return listOf(metadata.ownerReferences).map((owner) => textOf(dig(owner, "uid")));
+}
+
+/** `PersistentVolumeClaim/db/data, Secret/db/key and 12 more`, with storage first. */
+export function nameObjects(objects: readonly KubeObject[], most = 5): string {
+  const refs = objects.map(refOf).sort((a, b) => Number(isStorage(b)) - Number(isStorage(a)));
+  const more = refs.length > most ? ` and ${refs.length - most} more` : "";
+  return `${refs.slice(0, most).map(formatRef).join(", ")}${more}`;
+}
+
+/** Whether an object that cannot be changed in place may be deleted and created anew. */
+export type Recreation =
+  /** With `--force` or the force marker. `loses` is the data that would go with it. */
+  | { verdict: "allowed"; loses?: string }
+  /** A rollback leaves it as it is, and goes on. */
+  | { verdict: "left"; reason: string }
+  | { verdict: "refused"; fix: string };
+
+/** `restoring`: the run is a rollback or an undo. */
+export async function judgeRecreation(
+  live: KubeObject,
+  { restoring }: { restoring?: boolean },
+  run: InstanceRun,
+): Promise<Recreation> {
+  const ref = refOf(live);
+  const contents = isNamespace(ref) ? { objects: [] } : await new ContentsReader(run).of(live);
+  const { objects, unknown } = contents;
+  const hasData = holdsData(ref) || objects.length > 0;
+  // Any other built-in object is all in its manifest, so a new one is as good as the old.
+  const protection = hasData || isCustom(ref) ? protectionOf(live) : undefined;
+  if (restoring && (hasData || protection)) {
+    const why = hasData ? "it holds data" : protection;
+    return { verdict: "left", reason: `it cannot be changed back in place, and ${why}` };
+  }
+
+  const precious = objects.filter(
+    (it) =>
+      protectionOf(it) ||
+      (isCrd(ref) && !isStorage(refOf(it)) && !sameInstance(ownerOf(it), run.instance)),
+  );
+  const obstacle =
+    (isNamespace(ref) && "that would delete all that is in it") ||
+    protection ||
+    unknown ||
+    (precious.length > 0 && `that would delete ${nameObjects(precious, 1)}`);
+  if (obstacle) {
+    const instead = "leave that field as it was, or delete it yourself";
+    return {
+      verdict: "refused",
+      fix: `even --force does not recreate it, since ${obstacle}: ${instead}`,
+    };
+  }
+  if (isStorage(ref)) return { verdict: "allowed", loses: "its data" };
+  return { verdict: "allowed", loses: objects.length > 0 ? nameObjects(objects) : undefined };
+}

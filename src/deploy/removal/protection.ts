@@ -1,0 +1,58 @@
+import type { KubeObject, ObjectRef } from "../../base/data/object.js";
+import { isMarked } from "../../store/instance.js";
+import { isContainer, kindKey } from "../operations/objects.js";
+
+/** Put on a claim or volume that existed before any instance had it. It is never deleted. */
+export const adoptedAnnotation = "instance.timoni.sh/adopted";
+
+/** How other tools are told to keep an object. Each works as an annotation and as a label. */
+const foreignMarkers: Readonly<Record<string, RegExp>> = {
+  "helm.sh/resource-policy": /^keep$/i,
+  "kustomize.toolkit.fluxcd.io/prune": /^disabled$/i,
+  "argocd.argoproj.io/sync-options": /^(Prune|Delete)=(false|confirm)$/i,
+  "kapp.k14s.io/delete-strategy": /^orphan$/i,
+};
+
+/** The annotations and labels that protect an object. A take-over leaves them with whoever set them. */
+export const protectionKeys: readonly string[] = [
+  "action.timoni.sh/prune",
+  adoptedAnnotation,
+  ...Object.keys(foreignMarkers),
+];
+
+const storageKinds = new Set([
+  "/PersistentVolumeClaim",
+  "/PersistentVolume",
+  "snapshot.storage.k8s.io/VolumeSnapshot",
+  "snapshot.storage.k8s.io/VolumeSnapshotContent",
+]);
+
+/** Why a marker forbids deleting the object. Undefined if none does. */
+export function protectionOf(live: KubeObject): string | undefined {
+  if (isMarked(live, "prune")) return "pruning is disabled";
+  const { annotations = {}, labels = {} } = live.metadata;
+  for (const [key, keeps] of Object.entries(foreignMarkers)) {
+    const options = [annotations[key], labels[key]].flatMap((text) => text?.split(",") ?? []);
+    const found = options.map((option) => option.trim()).find((option) => keeps.test(option));
+    if (found) return `it has ${key}: ${found}`;
+  }
+  return undefined;
+}
+
+export function isAdopted(live: KubeObject): boolean {
+  return live.metadata.annotations?.[adoptedAnnotation] !== undefined;
+}
+
+/** Claims, volumes and their snapshots. */
+export function isStorage(ref: ObjectRef): boolean {
+  return storageKinds.has(kindKey(ref));
+}
+
+/** Whether deleting the object destroys something that applying it again does not bring back. */
+export function holdsData(ref: ObjectRef): boolean {
+  return isStorage(ref) || isContainer(ref);
+}
+
+export function isCustom({ group }: ObjectRef): boolean {
+  return group.includes(".") && !group.endsWith(".k8s.io");
+}
