@@ -48,6 +48,19 @@ export default tseslint.config(
     },
   },
   {
+    files: ["src/{deploy,adopt,bundle,actions}/**/*.ts"],
+    rules: {
+      "no-restricted-syntax": [
+        "error",
+        {
+          selector:
+            "CallExpression[callee.property.name='delete']:matches([callee.object.name='cluster'], [callee.object.property.name='cluster'])",
+          message: "Call deleteObject, after asking the rules in deploy/removal/.",
+        },
+      ],
+    },
+  },
+  {
     files: ["src/**/*.ts"],
     ignores: ["src/cli/**", "src/index.ts"],
     rules: {

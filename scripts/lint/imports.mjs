@@ -18,7 +18,8 @@ const layers = [
   ["bundle"],
   ["runtime"],
   ["deploy"],
-  ["instance"],
+  ["adopt"],
+  ["store"],
   ["render"],
   ["chart"],
   ["module"],
@@ -58,10 +59,8 @@ function chain(from, to) {
 
 function faultOf(name, target) {
   if (layerOf(name) !== layerOf(target)) {
-    if (rowOf(target) <= rowOf(name))
-      return `${layerOf(name)}/ may import only from the layers below it`;
-    const inside = layerOf(target) === "instance" && target !== "instance/index.ts";
-    return inside ? "import it from instance/index.js" : undefined;
+    const pointsDown = rowOf(target) > rowOf(name);
+    return pointsDown ? undefined : `${layerOf(name)}/ may import only from the layers below it`;
   }
   const circle = chain(target, name);
   if (!circle || circle.every((file) => file.startsWith(recursive))) return undefined;

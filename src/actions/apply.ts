@@ -1,96 +1,78 @@
+import type { OptionValues } from "../base/options.js";
 import { withTimeout } from "../base/time.js";
-import { applyInstance } from "../deploy/apply.js";
-import { checkRun } from "../deploy/checks/check.js";
+import { deployInstance } from "../deploy/execute.js";
 import { GeneratedValues } from "../deploy/generated.js";
-import { recordedValues } from "../deploy/inspect/history.js";
-import { retryIfGeneratedChanged } from "../deploy/operations/save-state.js";
+import type { Member } from "../deploy/goal.js";
+import type { Policy } from "../deploy/policy.js";
 import { renderForCluster } from "../deploy/render.js";
-import {
-  type InstanceContext,
-  type InstanceKey,
-  requireAccepted,
-  type RunOptions,
-  type RunResult,
-} from "../deploy/types.js";
+import type { InstanceContext, RunResult } from "../deploy/types.js";
 import { servedCrd } from "../kube/api/served-crd.js";
 import type { GeneratedMode } from "../render/generated/types.js";
 import type { CrdFinder } from "../render/patches/crds.js";
 import { openSource } from "../render/sources/open.js";
 import { phase } from "../store/context.js";
 import { readRecord } from "../store/records.js";
+import { type Installed, readInstalled } from "../store/state.js";
 import type { BuildRequest } from "./build.js";
 import { type ActionContext, openInstance } from "./open-instance.js";
-import { withPlan } from "./plan.js";
+import type { instanceApplyTable } from "./options.js";
 
-export interface ApplyRequest extends BuildRequest, RunOptions {
-  rollbackOnFailure?: boolean;
-  /** Lay the given values over those that the instance was last applied with. */
-  reuseValues?: boolean;
-  /** The names of generated values that get a new one. */
-  regenerate?: readonly string[];
-}
+export type ApplyRequest = BuildRequest & Policy & OptionValues<typeof instanceApplyTable>;
 
 /** Installs or upgrades an instance, or previews that. The source is fetched while connecting. */
-export function apply(request: ApplyRequest, context: ActionContext): Promise<RunResult> {
-  return withPlan(renderAndApply, request, context);
-}
-
-async function renderAndApply(
+export async function apply(
   { source: wanted, values, ...request }: ApplyRequest,
   outer: ActionContext,
 ): Promise<RunResult> {
   const opening = openInstance(request, outer);
   const asking = opening.then(({ context }) => serverVersion(context));
   // A fault in the source is reported first, whichever is found sooner.
-  asking.catch(() => undefined);
+  const reading = opening.then(({ key, context }) =>
+    phase(context, "reading the record", async (it) =>
+      readInstalled(await readRecord(key, it), it),
+    ),
+  );
+  for (const early of [asking, reading]) early.catch(() => undefined);
   const source = await openSource(wanted, outer);
   const kubeVersion = await asking;
   const { key, context } = await opening;
-  const { patches, regenerate, dryRun, diff } = request;
-  const generatedValues = new GeneratedValues({ regenerate, dryRun: dryRun || diff });
-  const generated: GeneratedMode = {
-    stored: (wanted) => generatedValues.choose(wanted, { instance: key }, context),
-  };
+  const generatedValues = new GeneratedValues(request);
   const findCrd: CrdFinder = (object) => servedCrd(object, context);
-  return retryIfGeneratedChanged(async () => {
-    const base = request.reuseValues ? await reusedLayers(key, context) : [];
-    const { render } = await renderForCluster(
+  const render = async (installed: Installed, placeholders: boolean) => {
+    const base = request.reuseValues ? await reusedLayers(installed, context) : [];
+    const generated: GeneratedMode = {
+      stored: (wanted) => generatedValues.choose(wanted, { instance: key, placeholders }, context),
+    };
+    const input = { ...key, kubeVersion, values: { ...values, base }, patches: request.patches };
+    return renderForCluster(
       source,
-      {
-        ...key,
-        kubeVersion,
-        values: { ...values, base },
-        patches,
-        findCrd,
-        generated,
-        traceSecrets: true,
-      },
+      { ...input, findCrd, generated, traceSecrets: true },
+      installed,
       { ...outer, ...context },
     );
-    generatedValues.checkRegenerate();
-    context.emit({ type: "rendered", module: render.module });
-    const record = await phase(context, "reading the record", (it) => readRecord(key, it));
-    await checkRun([{ ...key, render, record }], request, context);
-    return requireAccepted(
-      await applyInstance({ ...request, ...key, render }, context),
-      request.diff,
-    );
-  });
+  };
+  const installed = await reading;
+  let rendered = await render(
+    installed,
+    Boolean(request.dryRun || request.diff || request.expectPlan),
+  );
+  generatedValues.checkRegenerate();
+  context.emit({ type: "rendered", module: rendered.render.module });
+  const member: Member = {
+    ...{ ...key, context, installed, target: rendered.target },
+    isOutdated: async ({ dryRun }) => !dryRun && rendered.lookupsChanged(),
+    choose: async (stored, { placeholders }) =>
+      (rendered = await render(stored, placeholders)).target,
+  };
+  return deployInstance("apply", member, request);
 }
 
-async function reusedLayers(key: InstanceKey, context: InstanceContext) {
-  const recorded = await recordedValues(key, context);
-  if (!recorded) return [];
+async function reusedLayers({ record, state }: Installed, context: InstanceContext) {
+  if (!record) return [];
   const { reusedLayer, withoutFields } = await import("../values/reuse.js");
-  const { values, render } = recorded;
+  const layer = await reusedLayer({ values: record.values, masked: state.maskedValues }, context);
   // Generated values must not come to count as given.
-  const generated = render?.generated
-    ?.filter(({ bundle }) => !bundle)
-    .flatMap(({ paths }) => paths);
-  return [
-    await reusedLayer({ values, masked: render?.maskedValues }, context),
-    ...withoutFields(generated ?? []),
-  ];
+  return [layer, ...withoutFields(state.generatedPaths ?? [])];
 }
 
 function serverVersion({ cluster, signal, timeout }: InstanceContext): Promise<string> {

@@ -1,35 +1,38 @@
-import { deleteInstance, type DeleteOptions } from "../deploy/delete.js";
+import type { OptionValues } from "../base/options.js";
+import { deployInstance } from "../deploy/execute.js";
+import { storedMember } from "../deploy/goal.js";
 import { instanceHistory, storedRender } from "../deploy/inspect/history.js";
 import { listInstances } from "../deploy/inspect/list.js";
 import { inspectInstance, instanceStatus, maskedValues } from "../deploy/inspect/status.js";
-import { rollbackInstance } from "../deploy/rollback.js";
+import type { deleteTable, Policy } from "../deploy/policy.js";
+import { rollbackMember } from "../deploy/rollback.js";
 import { testInstance } from "../deploy/test.js";
-import { requireAccepted, type RunOptions } from "../deploy/types.js";
+import type { DeleteResult } from "../deploy/types.js";
 import { connect } from "../kube/context.js";
 import { maskAllValues, maskedObjects } from "../render/mask.js";
 import { printedObjects } from "../render/types.js";
 import { type ActionContext, type InstanceName, openInstance } from "./open-instance.js";
-import { withPlan } from "./plan.js";
 
 // The use cases on an installed instance, which need no source.
 
-type RollbackRequest = InstanceName & RunOptions & { revision?: number };
+type RollbackRequest = InstanceName & Policy & { revision?: number };
 
-export function rollback(request: RollbackRequest, context: ActionContext) {
-  return withPlan(restore, request, context);
-}
-
-async function restore(request: RollbackRequest, outer: ActionContext) {
+export async function rollback(request: RollbackRequest, outer: ActionContext) {
   const { key, context } = await openInstance(request, outer);
-  return requireAccepted(await rollbackInstance({ ...request, ...key }, context), request.diff);
+  return deployInstance(
+    "rollback",
+    await rollbackMember({ ...key, revision: request.revision }, context),
+    request,
+  );
 }
 
 export async function remove(
-  request: InstanceName & Pick<DeleteOptions, "dryRun" | "wait" | "noHooks" | "keepObjects">,
+  request: InstanceName & OptionValues<typeof deleteTable>,
   outer: ActionContext,
 ) {
   const { key, context } = await openInstance(request, outer);
-  return deleteInstance({ ...request, ...key }, context);
+  const member = await storedMember(key, () => ({}), context);
+  return deployInstance<DeleteResult>("delete", member, request);
 }
 
 export async function test(request: InstanceName, outer: ActionContext) {

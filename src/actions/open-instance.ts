@@ -1,10 +1,10 @@
 import { UserError } from "../base/errors.js";
-import type { InstanceContext, InstanceEvent, InstanceKey } from "../deploy/types.js";
+import type { InstanceContext, InstanceEvent } from "../deploy/types.js";
 import { tolerate } from "../kube/api/errors.js";
 import { chooseNamespace, connect } from "../kube/context.js";
 import type { FleetContext } from "../runtime/context.js";
 import { phase } from "../store/context.js";
-import { checkInstanceKey } from "../store/instance.js";
+import { checkInstanceKey, type InstanceKey } from "../store/instance.js";
 import { readRecord } from "../store/records.js";
 
 /** What the command and the library give to an action on an instance. */

@@ -1,15 +1,15 @@
 import { warning } from "../base/context.js";
 import { apiVersionOf, formatRef, type KubeObject, type ObjectRef } from "../base/data/object.js";
-import { inServedScope } from "../deploy/operations/objects.js";
 import { appliedForm } from "../kube/fields/managed.js";
 import type { Render } from "../render/types.js";
-import type { InstanceRun } from "../store/context.js";
+import type { StoreContext } from "../store/context.js";
+import { asOneOff } from "../store/instance.js";
 import { inventoryId } from "../store/inventory.js";
-import { LiveObjects } from "../store/live.js";
+import { inServedScope, LiveObjects } from "../store/live.js";
 import type { InstanceRecord } from "../store/record.js";
 
 /** The render that another tool must have applied, rebuilt from the live fields that `timoni` owns. */
-export async function recoverRender(record: InstanceRecord, run: InstanceRun): Promise<Render> {
+export async function recoverRender(record: InstanceRecord, run: StoreContext): Promise<Render> {
   const refs = await inServedScope(record.inventory, run);
   const live = new LiveObjects();
   await live.load(refs, run);
@@ -30,9 +30,8 @@ export async function recoverRender(record: InstanceRecord, run: InstanceRun): P
   return { module, values, images, sets: [{ name: "app", objects }], healthChecks: [] };
 }
 
-/** Keeps an object whose fields are unknown in the inventory, and a rollback's hands off it. */
+/** Keeps an object whose fields are unknown in the inventory, and keeps a rollback from changing it. */
 function placeholder(ref: ObjectRef): KubeObject {
-  const annotations = { "action.timoni.sh/one-off": "enabled" };
-  const metadata = { name: ref.name, namespace: ref.namespace || undefined, annotations };
-  return { apiVersion: apiVersionOf(ref), kind: ref.kind, metadata };
+  const metadata = { name: ref.name, namespace: ref.namespace || undefined };
+  return asOneOff({ apiVersion: apiVersionOf(ref), kind: ref.kind, metadata });
 }

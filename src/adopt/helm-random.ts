@@ -1,7 +1,6 @@
 import { equalJson, type Json, parseJson, stringifyJson } from "../base/data/json.js";
 import { formatRef, type KubeObject, refKey, refOf } from "../base/data/object.js";
-import { UserError } from "../base/errors.js";
-import { firstFew } from "../deploy/operations/ownership.js";
+import { firstFew, UserError } from "../base/errors.js";
 import type { Draw } from "../engine/charts/helm.js";
 import type { RenderContext } from "../engine/context.js";
 import { objectKey, stepInto } from "../render/mask.js";
@@ -16,44 +15,36 @@ import { formatPath } from "../values/path.js";
  * is, or in base64, is read back from the release. Any other is refused, since it would change.
  */
 export async function keepRandomValues(
-  first: Rendered,
-  {
-    released,
-    renderWith,
-  }: { released: readonly KubeObject[]; renderWith: (draws: Draw[]) => Promise<Rendered> },
+  given: Rendered,
+  released: readonly KubeObject[],
+  renderWith: (draws: Draw[]) => Promise<Rendered>,
   context: RenderContext,
 ): Promise<Rendered> {
+  const { outside } = given;
+  if (!outside) return given;
+  // Remembered values count as new too: Helm may have installed the release since they were drawn.
+  const first = { ...given, outside: { ...outside, fresh: outside.draws } };
   const theirs = new Map(released.map((object) => [objectKey(object), object]));
-  const changing = async (rendered: Rendered) => {
-    const ours = new Map(
-      objectsOf({ sets: rendered.render.sets }).map((it) => [objectKey(it), it]),
+  const ours = new Map(objectsOf({ sets: first.render.sets }).map((it) => [objectKey(it), it]));
+  const fields = (await freshRandomFields(first, context)).flatMap(({ object, path }) => {
+    const [now, before] = [ours, theirs].map((side) =>
+      path.reduce<Json | undefined>(stepInto, side.get(object)),
     );
-    return (await freshRandomFields(rendered, context)).flatMap(({ object, path }) => {
-      const [now, before] = [ours, theirs].map((side) =>
-        path.reduce<Json | undefined>(stepInto, side.get(object)),
-      );
-      const own = ours.get(object);
-      return own && before !== undefined && !equalJson(now, before)
-        ? { ref: refOf(own), path, now, before }
-        : [];
-    });
-  };
-
-  const fields = await changing(first);
-  if (fields.length === 0) return first;
-  const recovered = (first.outside?.fresh ?? []).flatMap((draw) => {
-    const value = parseJson(draw.value);
-    if (typeof value !== "string") return [];
-    const field = fields.find(({ now }) => now === value || now === base64(value));
-    if (typeof field?.before !== "string") return [];
-    const old = field.now === value ? field.before : Buffer.from(field.before, "base64").toString();
-    return { draw, value: stringifyJson(old) };
+    const own = ours.get(object);
+    return own && before !== undefined && !equalJson(now, before)
+      ? { ref: refOf(own), path, now, before }
+      : [];
   });
-  const draws = (first.outside?.draws ?? []).map((draw) => ({
-    ...draw,
-    value: recovered.find((it) => it.draw === draw)?.value ?? draw.value,
-  }));
-  const second = recovered.length > 0 ? await renderWith(draws) : first;
+  if (fields.length === 0) return given;
+  const draws = outside.draws.map((draw) => {
+    const value = parseJson(draw.value);
+    const field =
+      typeof value === "string" && fields.find(({ now }) => now === value || now === base64(value));
+    if (!field || typeof field.before !== "string") return draw;
+    const old = field.now === value ? field.before : Buffer.from(field.before, "base64").toString();
+    return { ...draw, value: stringifyJson(old) };
+  });
+  const second = equalJson(draws, outside.draws) ? given : await renderWith(draws);
   const now = new Map(objectsOf(second.render).map((it) => [refKey(refOf(it)), it]));
   const lost = fields.filter(
     ({ ref, path, before }) =>

@@ -1,4 +1,3 @@
-import { gunzipSync } from "node:zlib";
 import { notice } from "../base/context.js";
 import {
   countOf,
@@ -11,11 +10,10 @@ import {
 } from "../base/data/json.js";
 import { formatRef, type KubeObject } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
-import { limits } from "../base/limits.js";
-import type { InstanceContext, InstanceKey, ReadContext } from "../deploy/types.js";
 import { tolerate } from "../kube/api/errors.js";
-import { phase } from "../store/context.js";
-import { secretData, secretKind, secretRef } from "../store/secret.js";
+import { type ClusterContext, phase, type ReadContext } from "../store/context.js";
+import type { InstanceKey } from "../store/instance.js";
+import { secretData, secretKind, secretRef, unpack } from "../store/secret.js";
 
 /** The `owner` label of a release that was taken over. Helm lists only the Secrets whose owner is `helm`. */
 const retiredOwner = "helm-taken-over";
@@ -28,7 +26,6 @@ export interface HelmRelease {
   revision: number;
   status: string;
   /** The rest is of the revision that is deployed, if one is. */
-  time: string;
   chart: { name: string; version: string };
   values: JsonObject;
   /** The YAML of its objects, then that of each hook. */
@@ -80,7 +77,6 @@ export async function findRelease(
     retired: visible.length === 0,
     revision: latest.revision,
     status,
-    time: secret.metadata.creationTimestamp ?? "",
     chart: { name: chart("name"), version: chart("version") },
     values: isObject(stored.config) ? stored.config : {},
     manifests: [stored, ...listOf(stored.hooks)].map((it) => textOf(dig(it, "manifest"))),
@@ -90,18 +86,11 @@ export async function findRelease(
 /** Helm stores JSON, compressed, in base64 of its own. */
 function decode(secret: KubeObject): JsonObject | undefined {
   const bytes = Buffer.from(secretData(secret, "release")?.toString() ?? "", "base64");
-  try {
-    const compressed = bytes[0] === 0x1f;
-    return parseObject(
-      String(compressed ? gunzipSync(bytes, { maxOutputLength: limits.replyBytes }) : bytes),
-    );
-  } catch {
-    return undefined;
-  }
+  return parseObject(bytes[0] === 0x1f ? unpack(bytes) : String(bytes));
 }
 
 /** Hides the release from Helm, whose `uninstall` would delete the instance's objects. The latest revision goes last. */
-export function retireRelease(key: InstanceKey, outer: InstanceContext): Promise<void> {
+export function retireRelease(key: InstanceKey, outer: ClusterContext): Promise<void> {
   return phase(outer, "hiding the release from Helm", async (context) => {
     const body = { metadata: { labels: { owner: retiredOwner } } };
     for (const { name } of await listSecrets(key, "helm", context)) {

@@ -1,13 +1,12 @@
 import { notice } from "../base/context.js";
 import { stringifyJson } from "../base/data/json.js";
 import type { KubeObject } from "../base/data/object.js";
-import { UserError } from "../base/errors.js";
-import { firstFew } from "../deploy/operations/ownership.js";
-import type { InstanceContext, InstanceKey } from "../deploy/types.js";
+import { firstFew, UserError } from "../base/errors.js";
 import { SourceFiles } from "../engine/charts/files.js";
 import type { Draw } from "../engine/charts/helm.js";
 import { parseYamlFiles } from "../engine/charts/yaml.js";
 import type { RenderContext } from "../engine/context.js";
+import type { ChartState, Remembered } from "../render/chart-input.js";
 import { separateHooks } from "../render/hooks.js";
 import { maskAllValues } from "../render/mask.js";
 import { extractObjects } from "../render/objects.js";
@@ -16,30 +15,28 @@ import type { Source } from "../render/source.js";
 import { itemsOf, plainOutput } from "../render/sources/plain-objects.js";
 import { objectsOf, type Render } from "../render/types.js";
 import { readValues } from "../render/values.js";
-import { phase } from "../store/context.js";
-import { type InstanceRecord, neverInstalled } from "../store/record.js";
+import { type ClusterContext, phase } from "../store/context.js";
+import type { InstanceKey } from "../store/instance.js";
 import { formatPath } from "../values/path.js";
 import { keepRandomValues } from "./helm-random.js";
 import { findRelease, type HelmRelease } from "./helm-release.js";
 import { leafPaths, releaseLayer, unsetPaths } from "./helm-values.js";
 
-type ChartContext = InstanceContext & RenderContext;
+type ChartContext = ClusterContext & RenderContext;
 
 /**
- * Renders a chart for an instance that a Helm release may stand in the place of. `inherited` are
- * the paths of the values that its last apply took from such a release.
+ * Renders an instance that a Helm release may stand in the place of. If it takes one over,
+ * `replaces` is that release as a render, to be imported as the first revision.
  */
-export async function renderChart(
+export async function renderOverRelease(
   source: Source,
-  {
-    inherited = [],
-    record,
-    ...request
-  }: InstanceRequest & { inherited?: string[][]; record?: InstanceRecord },
+  request: InstanceRequest & { remembered: Remembered },
   context: ChartContext,
-): Promise<Rendered> {
-  const { fromHelm = false, regenerateRandom } = source.chartOptions ?? {};
-  const installed = !neverInstalled(record);
+): Promise<Rendered & { replaces?: Render }> {
+  const { takeOver: fromHelm = false, replaceRandomValues } = source.helm ?? {};
+  const { remembered } = request;
+  const { installed } = remembered;
+  const { inherited = [] } = (remembered.state ?? {}) as Partial<ChartState>;
   const release = await phase(context, "looking for a Helm release", (it) =>
     findRelease(request, { orRetired: fromHelm && installed }, it),
   );
@@ -54,50 +51,38 @@ export async function renderChart(
   }
 
   const released = await readManifest(release, request, context);
-  if (!release.retired)
-    checkRelease(release, { ...request, fromHelm, objects: objectsOf(released) });
+  if (!release.retired) checkRelease(release, { ...request, fromHelm }, objectsOf(released));
   const base = [releaseLayer(release.values, objectsOf(released)), ...(request.values.base ?? [])];
-  const upgrade = installed
-    ? {}
-    : { release: { isInstall: false, isUpgrade: true, revision: release.revision + 1 } };
+  const upgrade = !installed && {
+    release: { isInstall: false, isUpgrade: true, revision: release.revision + 1 },
+    // The first attempt imports the release as a revision ahead of its own.
+    remembered: { ...remembered, revision: Math.max(remembered.revision, 2) },
+  };
   const whole = { ...request, ...upgrade, values: { ...request.values, base } };
   const renderWith = (draws: Draw[]) =>
     renderInstance(source, { ...whole, draws }, { ...context, emit() {} });
   let rendered = await renderInstance(source, whole, context);
-  if (!installed && !regenerateRandom)
-    rendered = await keepRandomValues(
-      rendered,
-      { released: objectsOf(released), renderWith },
-      context,
-    );
+  if (!installed && !replaceRandomValues)
+    rendered = await keepRandomValues(rendered, objectsOf(released), renderWith, context);
 
   const { render } = rendered;
   const paths = await unset(leafPaths(release.values));
-  if (render.release && paths.length > 0) render.release.inherited = paths;
+  if (render.state && paths.length > 0) render.state.inherited = paths;
   if (release.retired) return rendered;
   context.emit(
     notice(`taking over revision ${release.revision} of the Helm release ${request.name}`),
   );
   // After a rollback to it, an apply must still find the random values.
-  const kept = render.release && { ...render.release, revision: release.revision, digest: "" };
+  const state = { ...render.state, revision: release.revision, digest: "" };
   const secretFields = render.secretFields?.map(({ shown: _, ...field }) => field);
-  render.replaces = {
-    ...released,
-    release: kept,
-    secretFields,
-    maskedValues: maskAllValues(released.values),
-  };
-  return rendered;
+  const maskedValues = maskAllValues(released.values);
+  return { ...rendered, replaces: { ...released, state, secretFields, maskedValues } };
 }
 
 function checkRelease(
   { status }: HelmRelease,
-  {
-    name,
-    namespace,
-    fromHelm,
-    objects,
-  }: InstanceKey & { fromHelm: boolean; objects: KubeObject[] },
+  { name, namespace, fromHelm }: InstanceKey & { fromHelm: boolean },
+  objects: readonly KubeObject[],
 ): void {
   const refusal = (what: string, fix: string) =>
     new UserError({
@@ -140,12 +125,9 @@ async function readManifest(
     (text, index) => [`${index}.yaml`, Buffer.from(text)] as const,
   );
   const label = "the Helm release";
+  const files = new SourceFiles(label, new Map(texts));
   const items = itemsOf(
-    await parseYamlFiles(
-      new SourceFiles(label, new Map(texts)),
-      {},
-      { ...context, cacheDir: undefined },
-    ),
+    await parseYamlFiles(files, {}, { ...context, cacheDir: undefined }),
     () => label,
   );
   const module = {

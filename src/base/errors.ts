@@ -81,3 +81,24 @@ export function errorMessage(error: unknown): string {
 export function hasCode(error: unknown, ...codes: readonly string[]): boolean {
   return error instanceof UserError && codes.includes(error.code);
 }
+
+/** For `catch`: gives a failure that a user can act on to `handle`, and throws a bug on. */
+export function ifUserError<T>(handle: (error: UserError) => T) {
+  return (error: unknown): T => {
+    if (!(error instanceof UserError)) throw error;
+    return handle(error);
+  };
+}
+
+export function firstFew(lines: readonly string[], most = 10): string[] {
+  const more = lines.length - most;
+  return more > 0 ? [...lines.slice(0, most), `and ${more} more`] : [...lines];
+}
+
+/** One error for all that a pass over many objects could not do. */
+export function throwFailures([first, ...others]: readonly UserError[]): void {
+  if (!first) return;
+  if (others.length === 0) throw first;
+  const notes = [...(first.notes ?? []), ...firstFew(others.map(({ message }) => message))];
+  throw new UserError({ code: first.code, message: first.message, notes, fix: first.fix });
+}

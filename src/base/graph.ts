@@ -1,5 +1,16 @@
-import { type Graph, reverseGraph } from "../bundle/graph.js";
 import { UserError } from "./errors.js";
+
+/** What each node waits for. The keys are in an order in which the nodes could run. */
+export type Order = ReadonlyMap<string, readonly { to: string }[]>;
+
+/** The same edges the other way round, as deleting needs them. */
+export function reverseGraph(graph: Order): Order {
+  const reversed = new Map([...graph.keys()].reverse().map((it) => [it, [] as { to: string }[]]));
+  for (const [name, edges] of graph) {
+    for (const { to } of edges) reversed.get(to)?.push({ to: name });
+  }
+  return reversed;
+}
 
 export type NodeOutcome =
   | { state: "done" }
@@ -19,7 +30,7 @@ export interface ScheduleOptions {
  * lets the others go on. Whatever happens, nothing is still running when it resolves.
  */
 export async function runGraph(
-  graph: Graph,
+  graph: Order,
   { concurrency, signal, failFast }: ScheduleOptions,
   work: (name: string) => Promise<void>,
 ): Promise<Map<string, NodeOutcome>> {
@@ -63,11 +74,8 @@ export async function runGraph(
 
   const blame = (name: string) => {
     const ending = endings.get(name);
-    return ending?.state === "skipped"
-      ? ending.after
-      : ending?.state === "failed"
-        ? name
-        : undefined;
+    if (ending?.state === "failed") return name;
+    return ending?.state === "skipped" ? ending.after : undefined;
   };
   for (const [name, edges] of graph) {
     if (endings.has(name)) continue;

@@ -106,15 +106,6 @@ export function unknownInstanceError(
   return new UserError({ code: "UNKNOWN_INSTANCE", at, message, fix });
 }
 
-/** The same edges the other way round, as deleting needs them. */
-export function reverseGraph(graph: Graph): Graph {
-  const reversed = new Map([...graph.keys()].reverse().map((name): [string, Edge[]] => [name, []]));
-  for (const [name, edges] of graph) {
-    for (const { to, cause } of edges) reversed.get(to)?.push({ to: name, cause });
-  }
-  return reversed;
-}
-
 /** Arrows point from an instance to those that wait for it. */
 export function graphToMermaid(graph: Graph): string {
   // A name may be a keyword of Mermaid's, such as `end`, so it serves only as a label.

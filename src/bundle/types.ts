@@ -1,16 +1,19 @@
 import type { Notice } from "../base/context.js";
 import type { Place } from "../base/errors.js";
+import type { OptionValues } from "../base/options.js";
+import type { MemberEvent } from "../deploy/goal.js";
 import type { InstanceStatus } from "../deploy/inspect/status.js";
 import type { NamespaceMetadata } from "../deploy/operations/namespace.js";
-import type { InstanceEvent, InstanceKey } from "../deploy/types.js";
+import type { InstanceEvent } from "../deploy/types.js";
 import type { ValuesLayer } from "../engine/cue/layer.js";
 import type { VerifyOptions } from "../oci/signing/cosign.js";
 import type { ChartOptions } from "../render/chart-input.js";
 import type { GeneratedField } from "../render/generated/types.js";
-import type { renderTable, validateTable } from "../render/options.js";
-import type { ModuleReference, SourceType } from "../render/types.js";
+import type { validateTable } from "../render/options.js";
+import type { SourceType } from "../render/types.js";
 import type { FleetContext } from "../runtime/context.js";
 import type { Query } from "../runtime/query.js";
+import type { InstanceKey } from "../store/instance.js";
 import type { BundleValues } from "../values/bundle-values.js";
 import type { LockEntry } from "./lock/file.js";
 import type { concurrencyTable, fleetTable, lockTable, selectionTable } from "./options.js";
@@ -26,10 +29,7 @@ export interface FleetOptions extends OptionValues<
 
 /** How to turn a bundle's instances into objects. */
 export interface BuildOptions
-  extends
-    FleetOptions,
-    ChartOptions,
-    OptionValues<typeof renderTable & typeof selectionTable & typeof validateTable> {
+  extends FleetOptions, ChartOptions, OptionValues<typeof selectionTable & typeof validateTable> {
   creds?: string;
   verify?: VerifyOptions;
   /** Laid over the bundle's own values. */
@@ -93,12 +93,9 @@ export type BundleProgress =
   | { type: "instance-valid" }
   | { type: "bundle-valid" }
   | { type: "apply-started"; count: number; group?: string; dryRun: boolean }
-  | { type: "instance-started"; module: ModuleReference }
+  | MemberEvent
   /** `reasons` is empty once the wait is over. */
   | { type: "awaiting-outputs"; reasons: readonly string[] }
-  | { type: "instance-failed"; message: string }
-  | { type: "instance-skipped"; reason: string }
-  | { type: "removal-started"; member: InstanceKey }
   /** `unseen`: the instances that a preview had to skip. */
   | { type: "apply-finished"; dryRun: boolean; unseen: readonly string[] }
   | { type: "rollback-started"; run: number; count: number; dryRun: boolean }

@@ -1,42 +1,77 @@
 import { setMaxListeners } from "node:events";
 import { notice, warning } from "../base/context.js";
 import { sleep } from "../base/time.js";
+import type { Cluster, WriteOptions } from "../kube/api/cluster.js";
 import { type ApiError, isRefusal, lacksRight, tolerate } from "../kube/api/errors.js";
-import { type InstanceRun, phase } from "../store/context.js";
-import { checkInstanceKey } from "../store/instance.js";
+import { phase } from "../store/context.js";
+import { notFoundError } from "../store/instance.js";
 import { lockRef, newHolder } from "../store/lock-secret.js";
 import { Lock } from "../store/lock.js";
 import { readRecord } from "../store/records.js";
 import { timestamp } from "../store/secret.js";
 import { namespaceExists } from "./operations/namespace.js";
 import { exceedsQuota } from "./operations/quota.js";
-import { explainOwnWebhook } from "./operations/webhooks.js";
-import { type InstanceContext, type InstanceKey, notFoundError } from "./types.js";
+import type { InstanceRun } from "./types.js";
 
-export interface Locking {
-  operation: "apply" | "rollback" | "delete" | "test";
+type Send<O, T> = (options: O) => Promise<T>;
+
+/** The cluster, with each write and each dry run passed through `around`. */
+export function aroundWrites(
+  cluster: Cluster,
+  around: <O extends WriteOptions, T>(options: O, send: Send<O, T>) => Promise<T>,
+): Cluster {
+  return {
+    ...cluster,
+    apply: (object, options) => around(options, (it) => cluster.apply(object, it)),
+    create: (object, options) => around(options, (it) => cluster.create(object, it)),
+    replace: (object, options) => around(options, (it) => cluster.replace(object, it)),
+    patch: (ref, patch, options) => around(options, (it) => cluster.patch(ref, patch, it)),
+    // eslint-disable-next-line no-restricted-syntax
+    delete: (ref, options) => around(options, (it) => cluster.delete(ref, it)),
+  };
+}
+
+/** What a preview and a check get, so that no mistake in them can write. */
+export function readOnly(cluster: Cluster): Cluster {
+  return aroundWrites(cluster, (options, send) =>
+    options.dryRun ? send(options) : Promise.reject(new Error("a preview tried to write")),
+  );
+}
+
+interface Locking {
+  operation: string;
   /** Without it, a missing namespace means that there is no such instance. */
   createNamespace?: (run: InstanceRun) => Promise<void>;
 }
 
-/** Runs `work` while no other run of this tool can work on the instance. */
-export async function withLock<T>(
-  { name, namespace, ...locking }: InstanceKey & Locking,
-  context: InstanceContext,
-  work: (run: InstanceRun) => Promise<T>,
-): Promise<T> {
-  const instance = { name, namespace };
-  checkInstanceKey(instance);
-  const holder = newHolder(locking.operation, context.env, timestamp(context));
-  const lock = new Lock(instance, holder, context);
-  try {
-    const signal = AbortSignal.any([context.signal, lock.lost]);
-    setMaxListeners(0, signal);
-    const run = { ...context, instance, signal };
-    if (!(await acquire(lock, locking, run))) await lock.giveUp();
-    return await work({ ...run, lock });
-  } finally {
-    await lock.release();
+/** Takes instances' locks. With `keep` there is one instance, and its lock is held until `release`. */
+export class Locks {
+  #kept: Lock | undefined;
+
+  constructor(private readonly keep = false) {}
+
+  /** `work` gets a cluster that writes only while no other run of this tool can. */
+  async hold<T>(locking: Locking, outer: InstanceRun, work: (run: InstanceRun) => Promise<T>) {
+    const holder = newHolder(locking.operation, outer.env, timestamp(outer));
+    const lock = this.#kept ?? new Lock(outer.instance, holder, outer);
+    try {
+      const signal = AbortSignal.any([outer.signal, lock.lost]);
+      setMaxListeners(0, signal);
+      if (!this.#kept && !(await acquire(lock, locking, { ...outer, signal }))) await lock.giveUp();
+      if (this.keep) this.#kept = lock;
+      const cluster = aroundWrites(outer.cluster, (options, send) =>
+        options.dryRun
+          ? send(options)
+          : lock.guard(options.signal, (signal) => send({ ...options, signal })),
+      );
+      return await work({ ...outer, signal, lock, cluster });
+    } finally {
+      if (!this.#kept) await lock.release();
+    }
+  }
+
+  async release(): Promise<void> {
+    await this.#kept?.release();
   }
 }
 
@@ -73,7 +108,7 @@ async function acquire(lock: Lock, { operation, createNamespace }: Locking, run:
         emit(warning(`going on without a lock, since its Secret is refused: ${error.message}`));
         return false;
       }
-      if (!isRefusal(error, 403, 404)) throw await explainOwnWebhook(error, run);
+      if (!isRefusal(error, 403, 404)) throw error;
       if (performance.now() > deadline) throw error;
       const terminating = error.causes.some(({ reason }) => reason === "NamespaceTerminating");
       const full = exceedsQuota(error);

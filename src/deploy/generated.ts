@@ -7,10 +7,12 @@ import { tolerate } from "../kube/api/errors.js";
 import { drawValue, placeholderFor } from "../render/generated/kinds.js";
 import type { GeneratedValue, WantedValue } from "../render/generated/types.js";
 import { phase } from "../store/context.js";
-import { agreedValues, readCopies } from "../store/generated.js";
+import { agreedValues, readValueStores } from "../store/generated.js";
+import type { InstanceKey } from "../store/instance.js";
 import { readRecord } from "../store/records.js";
 import { formatPath, type ValuePath } from "../values/path.js";
-import type { InstanceContext, InstanceKey } from "./types.js";
+import type { Policy } from "./policy.js";
+import type { InstanceContext } from "./types.js";
 
 /** An instance, and the fields of its values that hold a generated value. */
 export interface ValueUser extends InstanceKey {
@@ -26,20 +28,21 @@ export interface SharedValue {
   namespaces: readonly string[];
 }
 
-/** Chooses the generated values of one run on one cluster. It writes nothing: see `keepGenerated`. */
+/** Chooses the generated values of one run on one cluster. It writes nothing: see `saveValues`. */
 export class GeneratedValues {
-  readonly #options: { dryRun?: boolean; regenerate?: readonly string[] };
   /** New values, each with the number of values that were stored when it was drawn. */
   readonly #drawn = new Map<string, { value: string; after: number }>();
   readonly #asked = new Set<string>();
 
-  constructor(options: { dryRun?: boolean; regenerate?: readonly string[] }) {
-    this.#options = options;
-  }
+  constructor(private readonly options: Policy & { regenerate?: readonly string[] }) {}
 
   choose(
     wanted: WantedValue,
-    { instance, shared }: { instance: InstanceKey; shared?: SharedValue },
+    {
+      instance,
+      shared,
+      placeholders,
+    }: { instance: InstanceKey; shared?: SharedValue; placeholders: boolean },
     context: InstanceContext,
   ): Promise<GeneratedValue> {
     const { name, paths } = wanted;
@@ -57,11 +60,11 @@ export class GeneratedValues {
       // The record is read first: what another run has put in it is then sure to be stored.
       const recorded = await recordedValues(self, context);
       const stored = agreedValues(
-        await readCopies({ instance, bundle }, namespaces, context),
+        await readValueStores({ instance, bundle }, namespaces, context),
         name,
       );
       const [current, after] = [stored.at(-1), stored.length];
-      if (!this.#options.regenerate?.includes(name)) {
+      if (!this.options.regenerate?.includes(name)) {
         const elsewhere = await mapConcurrently(after > 0 ? [] : others, 16, (user) =>
           recordedValues(user, context).catch(tolerate(403)),
         );
@@ -76,24 +79,25 @@ export class GeneratedValues {
         if (current !== undefined) return { ...known, value: current };
       }
       const id = JSON.stringify([name, bundle ?? [instance.namespace, instance.name]]);
-      const drawn = this.#drawn.get(id) ?? this.#draw(wanted, after, context);
-      this.#drawn.set(id, drawn);
+      const drawn = this.#drawn.get(id) ?? { value: drawValue(wanted.kind), after };
       // This run, or another one, has stored a new value since.
       if (current !== undefined && after > drawn.after) return { ...known, value: current };
+      if ((this.options.dryRun || this.options.diff) && !this.#drawn.has(id)) {
+        context.emit(
+          notice(`a new value would be generated for ${name}; a placeholder stands for it`),
+        );
+      }
+      this.#drawn.set(id, drawn);
+      if (placeholders)
+        return { ...known, value: placeholderFor(wanted), after, placeholder: true };
       return { ...known, value: drawn.value, after };
     });
-  }
-
-  #draw(wanted: WantedValue, after: number, { emit }: InstanceContext) {
-    if (!this.#options.dryRun) return { value: drawValue(wanted.kind), after };
-    emit(notice(`a new value would be generated for ${wanted.name}; a placeholder stands for it`));
-    return { value: placeholderFor(wanted), after };
   }
 
   /** A mistyped `--regenerate` must not pass for a rotation. `later` are names that may yet be asked for. */
   checkRegenerate(later: readonly string[] = []): void {
     const known = [...new Set([...this.#asked, ...later])];
-    const unknown = this.#options.regenerate?.find((name) => !known.includes(name));
+    const unknown = this.options.regenerate?.find((name) => !known.includes(name));
     if (unknown === undefined) return;
     const guess = nearest(unknown, known);
     throw new UserError({

@@ -1,64 +1,74 @@
 import { notice } from "../base/context.js";
 import { UserError } from "../base/errors.js";
-import { type InstanceRun, phase } from "../store/context.js";
-import { currentRevision, lastGood, readStored, type Stored } from "../store/history.js";
-import { checkInstanceKey } from "../store/instance.js";
+import { placeAnnotations, placeOf } from "../store/bundle-marks.js";
+import { currentRevision, lastGood } from "../store/history.js";
+import { type InstanceKey, notFoundError } from "../store/instance.js";
+import { neverInstalled } from "../store/record.js";
 import { openRevision, type StoredRevision } from "../store/revision.js";
-import { withLock } from "./door.js";
-import { Upcoming } from "./operations/upcoming.js";
-import type { BundlePlan } from "./peers.js";
-import { preview } from "./simulate.js";
-import { startResult } from "./turn.js";
-import {
-  type InstanceContext,
-  type InstanceKey,
-  notFoundError,
-  type RunOptions,
-  type RunResult,
-} from "./types.js";
-import { rollOut } from "./write.js";
+import type { Stored } from "../store/state.js";
+import { type Member, storedMember, type Target } from "./goal.js";
+import type { InstanceContext, RunResult } from "./types.js";
 
-export interface RollbackOptions extends InstanceKey, RunOptions {
-  /** See `defaultTarget`. */
-  revision?: number;
-  upcoming?: Upcoming;
-  plan?: BundlePlan;
+/** Applies a stored revision as a new one: by default `defaultRevision`. The instance stays in its bundle. */
+export async function rollbackMember(
+  { revision, ...key }: InstanceKey & { revision?: number },
+  context: InstanceContext,
+): Promise<Member> {
+  const choose = (stored: Stored) => {
+    if (!stored.record) throw notFoundError(key);
+    const { bundle, annotations } = stored.record;
+    return { ...restoreTarget(chooseRevision(stored, { ...key, revision })), bundle, annotations };
+  };
+  const member = await storedMember({ ...key, from: 1 }, choose, context);
+  if (revision === undefined && isRolledBack(member.installed)) {
+    const fix = `to go elsewhere, name a revision from "timoni history ${key.name}"`;
+    context.emit(
+      notice("the last run was a rollback already, so this one has its target", { fix }),
+    );
+  }
+  return member;
 }
 
-/** Applies a stored revision as a new one. The instance stays in its bundle. */
-export async function rollbackInstance(
-  options: RollbackOptions,
-  context: InstanceContext,
-): Promise<RunResult> {
-  const instance = { name: options.name, namespace: options.namespace };
-  checkInstanceKey(instance);
-  const dryRun = Boolean(options.dryRun || options.diff);
+export function restoreTarget(revision: StoredRevision): Target {
+  return { render: openRevision(revision).render, restored: revision.revision, restoring: true };
+}
 
-  const restore = async (run: InstanceRun) => {
-    const stored = await phase(run, "reading the history", (run) =>
-      readStored(instance, run, { from: 1 }),
-    );
-    const { record } = stored;
-    if (!record) throw notFoundError(instance);
-    const chosen = chooseRevision(stored, options);
-    if (options.revision === undefined && isRolledBack(stored)) {
-      const fix = `to go elsewhere, name a revision from "timoni history ${instance.name}"`;
-      run.emit(notice("the last run was a rollback already, so this one has its target", { fix }));
+/** Takes an instance back to where it was before a run, failed or not. Undefined if it is there. */
+export async function undoMember(
+  { effects, changed, revision }: RunResult,
+  { name, namespace, context, target }: Member,
+): Promise<Member | undefined> {
+  const { record: before, lastGood } = effects;
+  const choose = ({ record, revisions }: Stored): Target => {
+    const latest = record?.run?.revision ?? record?.revision ?? 0;
+    if (changed && revision && latest > revision) {
+      throw new UserError({
+        code: "RECORD_CHANGED",
+        message: `"${name}" has been changed since: it is at revision ${latest}`,
+        fix: `see "timoni history ${name}", and roll back to the revision that you want`,
+      });
     }
-    const target = {
-      ...options,
-      render: openRevision(chosen).render,
-      restored: chosen.revision,
-      bundle: record.bundle,
-      annotations: { ...record.annotations, ...options.annotations },
+    const good = revisions.find((known) => known.revision === lastGood);
+    if (!good && !neverInstalled(before)) {
+      const message = `"${name}" has no good revision from before the run`;
+      throw new UserError({
+        code: "NO_REVISION",
+        message,
+        fix: "apply the module and values that you want",
+      });
+    }
+    const annotations = { ...target?.annotations, ...placeAnnotations(before && placeOf(before)) };
+    return {
+      restoring: true,
+      ...(good && restoreTarget(good)),
+      annotations,
+      bundle: before?.bundle,
+      undoes: effects,
     };
-    run.emit({ type: "rollback-started", instance, revision: chosen.revision, dryRun });
-    const progress = { stored, result: startResult(target, stored, run) };
-    if (!dryRun) return rollOut(target, progress, run);
-    return preview(target, { ...progress, upcoming: options.upcoming ?? new Upcoming() }, run);
   };
-  if (dryRun) return restore({ ...context, instance });
-  return withLock({ ...instance, operation: "rollback" }, context, restore);
+  // A run that was refused still goes back from the failed run before it.
+  if (!changed && (neverInstalled(before) || !before?.run?.revision)) return undefined;
+  return storedMember({ name, namespace, from: lastGood }, choose, context);
 }
 
 function isRolledBack(stored: Stored): boolean {
@@ -69,7 +79,7 @@ function isRolledBack(stored: Stored): boolean {
  * After a run that failed or was killed, the last good revision; otherwise the good one before the
  * current. A rollback never moves this target, so running one again cannot bring the bad one back.
  */
-function defaultTarget(stored: Stored): StoredRevision | undefined {
+function defaultRevision(stored: Stored): StoredRevision | undefined {
   const { revisions } = stored;
   const unfinished = stored.record?.run;
   const current = currentRevision(stored);
@@ -79,9 +89,7 @@ function defaultTarget(stored: Stored): StoredRevision | undefined {
     lastGood(revisions.filter((it) => it.revision < number));
 
   if (unfinished?.operation === "rollback") {
-    // Records of earlier releases name the target only in the revision.
-    const attempt = revisions.findLast(({ operation }) => operation === "rollback");
-    const target = good(unfinished.restored ?? attempt?.restored);
+    const target = good(unfinished.restored);
     if (target) return target;
   }
   if (unfinished?.revision || unfinished?.operation === "delete" || !current) {
@@ -90,14 +98,14 @@ function defaultTarget(stored: Stored): StoredRevision | undefined {
   return isRolledBack(stored) ? (good(current.restored) ?? current) : goodBefore(current.revision);
 }
 
-function chooseRevision(
+export function chooseRevision(
   stored: Stored,
   { name, revision }: { name: string; revision?: number },
 ): StoredRevision {
   const { revisions } = stored;
   const chosen =
     revision === undefined
-      ? defaultTarget(stored)
+      ? defaultRevision(stored)
       : revisions.find((known) => known.revision === revision);
   if (chosen) return chosen;
   const numbers = revisions.map((known) => known.revision).join(", ");

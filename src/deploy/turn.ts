@@ -1,93 +1,304 @@
-import { warning } from "../base/context.js";
-import { formatRef } from "../base/data/object.js";
+import { hasCode, throwFailures, UserError } from "../base/errors.js";
 import { addSecretsOf } from "../render/mask.js";
-import type { Render } from "../render/types.js";
-import { type InstanceRun, phase } from "../store/context.js";
-import { currentRevision, type Stored } from "../store/history.js";
-import { listedObjects, neverInstalled } from "../store/record.js";
-import type { Intent } from "./operations/journal.js";
-import { refsOf } from "./operations/objects.js";
-import { type CurrentState, readCurrentState } from "./operations/ownership.js";
-import type { BundlePlan } from "./peers.js";
-import { isStorage } from "./removal/protection.js";
-import type { Change, RunEffects, RunOptions, RunResult } from "./types.js";
+import { phase } from "../store/context.js";
+import { currentRevision, lastGood } from "../store/history.js";
+import { notFoundError } from "../store/instance.js";
+import { refsOf } from "../store/inventory.js";
+import { lockProbe } from "../store/lock-secret.js";
+import { neverInstalled } from "../store/record.js";
+import { recordChangedError } from "../store/records.js";
+import { readStored, type Stored } from "../store/state.js";
+import { checkPlan } from "./checks/check.js";
+import { readOnly } from "./door.js";
+import type { Effects } from "./effects.js";
+import type { MemberEvent, Target } from "./goal.js";
+import { createNamespace, namespaceExists, updateNamespace } from "./operations/namespace.js";
+import { bundleConflict, bundleConflictError, readCurrentState } from "./operations/ownership.js";
+import { planStage } from "./operations/stage.js";
+import { Upcoming } from "./operations/upcoming.js";
+import { findOwnWebhooks, repairIfBlocked, withoutWaitingFor } from "./operations/webhooks.js";
+import { requireAsReviewed, type Review, type ReviewedTurn, turnId } from "./plan-id.js";
+import { type Operation, planTurn, setsOf, type Turn } from "./plan.js";
+import { blockedNote, planRemoval } from "./removal/prune.js";
+import { writes } from "./removal/rules.js";
+import { Simulator } from "./simulate.js";
+import { type InstanceRun, RunError } from "./types.js";
+import type { Progress, Session, Work } from "./work.js";
+import { Writer } from "./write.js";
 
-/** The state to bring an instance to. */
-export interface DesiredState extends RunOptions {
-  render: Render;
-  bundle: string | undefined;
-  /** For a rollback, the revision that `render` comes from. */
-  restored?: number;
-  /** An install that brings a pruned instance back. Like a rollback, it recreates no data. */
-  restoring?: boolean;
-  /** What the other instances of its bundle's run want. */
-  plan?: BundlePlan;
-  /** The run that this one undoes. Only what that run created is deleted. */
-  undoes?: RunEffects;
-  /** The run has just created the instance's namespace. */
-  newNamespace?: boolean;
-}
+/** Locks an instance, confirms what was read before the lock, and runs the turn's operations. */
+export async function takeTurn(planned: Turn, progress: Progress, session: Session): Promise<void> {
+  const { member, target, waiting = [] } = progress;
+  const { policy, operation } = session.goal;
+  if (planned.part === "end" && waiting.length === 0 && (!target?.replaces || policy.dryRun))
+    return;
+  const instance = { name: member.name, namespace: member.namespace };
+  const emit: InstanceRun["emit"] = (event) => session.emit(() => member.context.emit(event));
+  const base = { ...member.context, emit, instance, policy };
+  const webhooks = await findOwnWebhooks(member.installed.record, target?.render, base);
+  const outer = { ...base, cluster: withoutWaitingFor(webhooks, base.cluster) };
+  const input: Opening = { planned, progress, session, webhooks };
+  // A restored copy may need a namespace, but a revision is in its own.
+  const installs = planned.part === "main" && (!target || (target.render && !target.restored));
+  const create = async (run: InstanceRun) => {
+    // A run that is refused should not leave a namespace behind.
+    const { target } = await open({ ...input, emptyNamespace: true }, run);
+    input.newNamespace = await createNamespace(target.namespaceMetadata, run);
+  };
 
-/** Adds a change to the result, and emits it. */
-export function reportChange(change: Change, result: RunResult, { emit }: InstanceRun): void {
-  const { action, absent } = change;
-  result.changes.push(change);
-  result.drift ||= !["unchanged", "skipped", "refused"].includes(action) && !absent;
-  if (action === "refused" || action === "immutable") result.outcome = "failed";
-  emit({ type: "change", change, dryRun: result.dryRun ? "server" : undefined });
-  if (action === "recreated" && isStorage(change.ref)) {
-    const lost = result.dryRun ? "would be lost" : "is lost";
-    emit(warning(`${formatRef(change.ref)} is deleted and created anew, so its data ${lost}`));
-  } else if (action === "created" && result.restored && isStorage(change.ref)) {
-    emit(warning(`${formatRef(change.ref)} had been deleted, so it comes back without its data`));
+  if (policy.dryRun) {
+    const run = { ...outer, cluster: readOnly(outer.cluster) };
+    const { upcoming, review } = session;
+    review.set(turnId(planned), undefined);
+    if (installs && !member.installed.record && !upcoming.hasNamespace(member.namespace)) {
+      if (!(await phase(run, "checking the namespace", namespaceExists))) await create(run);
+    }
+    const emptyNamespace =
+      input.newNamespace !== undefined || upcoming.hasNamespace(member.namespace);
+    const work = await open({ ...input, emptyNamespace }, run);
+    announce(work, run);
+    await simulate(work, run);
+    return requireAccepted(work);
   }
+
+  // While a webhook blocks Secrets, no other run can take or renew the lock either.
+  if (target) await repairIfBlocked([lockProbe(instance)], { ...input, target }, outer);
+  const locking = {
+    operation: operation === "undo" ? "rollback" : operation,
+    createNamespace: installs ? create : undefined,
+  };
+  await session.locks.hold(locking, outer, async (run) => {
+    for (let attempt = 1; ; attempt++) {
+      let work = await open({ ...input, again: attempt > 1 }, run);
+      if (session.reviewed) await confirmReviewed(work, session.reviewed, run);
+      if (work.target.placeholders)
+        work = await open({ ...input, again: true, forReal: true }, run);
+      if (attempt === 1) announce(work, run);
+      try {
+        return await perform(work, new Writer(work, run));
+      } catch (error) {
+        // Another instance's run has stored a value that they share. Nothing has been written yet.
+        if (!hasCode(error, "GENERATED_CHANGED") || attempt === 3) throw error;
+      }
+    }
+  });
 }
 
-export function startResult(target: DesiredState, stored: Stored, run: InstanceRun): RunResult {
-  const { render, restored } = target;
-  const applying = neverInstalled(stored.record) ? "install" : "upgrade";
+interface Opening extends Pick<Work, "progress" | "session" | "webhooks" | "newNamespace"> {
+  planned: Turn;
+  /** The namespace does not exist yet. */
+  emptyNamespace?: boolean;
+  /** Choose the target again in any case. `forReal` generates values, after a reviewed placeholder. */
+  again?: boolean;
+  forReal?: boolean;
+}
+
+/** Reads the instance, chooses its target again if that is outdated, and plans and checks the turn. */
+async function open(input: Opening, run: InstanceRun): Promise<Work> {
+  const { planned, progress, session, emptyNamespace } = input;
+  const { member } = progress;
+  const { goal, outcomes } = session;
+  const { dryRun = false, overwriteOwnership } = run.policy;
+  const stored = emptyNamespace
+    ? { record: undefined, state: {}, revisions: [], secrets: new Map(), leftovers: [] }
+    : await readStored(member, run, progress.target?.restoring ? 1 : undefined);
+  const { record } = stored;
+  const starts = planned.part === "main" || planned.part === "first";
+  const changed =
+    record?.secret.resourceVersion !== member.installed.record?.secret.resourceVersion;
+  const moment = {
+    dryRun,
+    outcomes,
+    placeholders: dryRun || (session.reviewed !== undefined && !input.forReal),
+  };
+  if (
+    starts &&
+    member.choose &&
+    (changed || input.again || !progress.target || (await member.isOutdated?.(moment)))
+  ) {
+    progress.target = await member.choose(stored, moment);
+    session.peers.set(member, progress.target);
+  }
+  const { target = {} } = progress;
+  const conflict = starts && !target.undoes && bundleConflict(record, target.bundle);
+  // A bundle does not delete an instance that another has taken over meanwhile.
+  if (!target.render && (!record || (conflict && target.bundle))) throw notFoundError(member);
+  if (target.render && conflict && !overwriteOwnership) throw bundleConflictError([conflict]);
+  const earlier = starts ? undefined : progress.result;
+  if (
+    earlier &&
+    earlier.operation !== "delete" &&
+    !dryRun &&
+    (record?.run || record?.revision !== earlier.revision)
+  ) {
+    throw recordChangedError(member);
+  }
+
+  if (target.render) addSecretsOf(target.render, run.scope.secrets);
+  const isEmpty = emptyNamespace || (input.newNamespace && !record);
+  const sets = starts ? setsOf(target) : [];
+  const found = await phase(run, "reading the instance's objects", (run) =>
+    readCurrentState(
+      {
+        sets,
+        record,
+        peers: session.peers,
+        emptyNamespace: isEmpty ? member.namespace : undefined,
+      },
+      run,
+    ),
+  );
+  const turn = planTurn({ ...member, part: planned.part, installed: stored, target }, goal, found);
+  const index = session.turns.findIndex((it) => turnId(it) === turnId(turn));
+  const checked = session.turns[index];
+  session.turns[index] = turn;
+  const isUnchecked =
+    checked?.target !== target ||
+    (checked === planned && (changed || (member.forecast && !dryRun)));
+  if (starts && isUnchecked) await checkPlan([turn], session, run);
+  return {
+    ...input,
+    turn,
+    target,
+    stored,
+    found,
+    result: earlier ?? startResult(target, stored, run),
+  };
+}
+
+function startResult(
+  { render, restored }: Target,
+  stored: Stored,
+  run: InstanceRun,
+): Work["result"] {
+  const common = {
+    ...run.instance,
+    dryRun: run.policy.dryRun === true,
+    outcome: "succeeded" as const,
+    changes: [],
+  };
+  if (!render) return { ...common, operation: "delete" };
+  const { record, state, revisions } = stored;
   const previousRevision = currentRevision(stored)?.revision;
   return {
-    ...run.instance,
-    operation: restored ? "rollback" : applying,
-    module: render.module,
-    dryRun: !run.lock,
-    outcome: "succeeded",
-    changes: [],
-    drift: false,
-    changed: false,
-    previousRevision,
-    revision: previousRevision,
-    restored,
+    ...{ ...common, module: render.module, drift: false, changed: false },
+    operation: restored ? "rollback" : neverInstalled(record) ? "install" : "upgrade",
+    ...{ previousRevision, revision: previousRevision, restored },
     effects: {
-      hadRecord: stored.record !== undefined,
-      listed: listedObjects(stored.record),
-      inventory: stored.record?.inventory ?? [],
-      bundle: stored.record?.bundle,
+      record,
+      lastGood: neverInstalled(record) ? undefined : lastGood(revisions)?.revision,
       created: [],
-      takenOver: [],
+      takenOver: [...(state.takenOver ?? [])],
     },
   };
 }
 
-export function intentOf(target: DesiredState, found: CurrentState, result: RunResult): Intent {
-  return {
-    ...target,
-    operation: result.operation,
-    inventory: refsOf(found.sets),
-    takenOver: found.takenOver,
-    annotations: target.annotations ?? {},
-  };
+function announce({ session, turn, target, stored, found }: Work, run: InstanceRun): void {
+  const { instance, emit } = run;
+  const { dryRun = false, keepObjects } = run.policy;
+  const { render, restored, restoring, undoes } = target;
+  const report = (event: MemberEvent) =>
+    session.emit(() => session.goal.bundle?.report(event, instance));
+  if (turn.part === "end") return;
+  if (render && !restoring) report({ type: "instance-started", module: render.module });
+  if (restored) return emit({ type: "rollback-started", instance, revision: restored, dryRun });
+  if (render)
+    return emit({ type: "run-started", instance, exists: stored.record !== undefined, dryRun });
+  if (undoes) return emit({ type: "undo-started", instance });
+  report({ type: "removal-started", member: instance });
+  if (!keepObjects) emit({ type: "delete-started", instance, count: found.listed.length, dryRun });
 }
 
-export function readStateFor(
-  target: DesiredState,
-  { record }: Stored,
-  run: InstanceRun,
-): Promise<CurrentState> {
-  addSecretsOf(target.render, run.scope.secrets);
-  const emptyNamespace = target.newNamespace ? run.instance.namespace : undefined;
-  return phase(run, "reading the instance's objects", (run) =>
-    readCurrentState({ sets: target.render.sets, record, emptyNamespace }, target, run),
+/** The one executor: it decides what each operation comes to, and `effects` carry that out. */
+async function perform(work: Work, effects: Effects): Promise<void> {
+  const { turn, target, progress, result, found } = work;
+  const { run, planner } = effects;
+  progress.result = result;
+  if (turn.part === "main") Object.assign(progress, { applied: [], waiting: undefined });
+  let [doing, set] = ["starting", ""];
+  try {
+    for (const operation of turn.operations) {
+      doing = describe(operation, result);
+      if ("set" in operation && found.sets.length > 1 && set !== operation.set) {
+        run.emit({ type: "set-started", name: (set = operation.set) });
+      }
+      if (operation.type === "namespace") {
+        const update = (run: InstanceRun) => updateNamespace(target.namespaceMetadata, run);
+        const planned = planner.upcoming.hasNamespace(turn.namespace);
+        const change = work.newNamespace ?? (planned ? undefined : await phase(run, doing, update));
+        if (change) effects.report(change);
+      } else if (operation.type === "apply") {
+        const steps = await phase(run, doing, (run) => planStage(operation.objects, planner, run));
+        progress.applied?.push(...(await effects.applySteps(steps, operation)));
+      } else if (operation.type === "remove") {
+        const { batches, failures } = await planRemoval(operation, work, run);
+        if (result.operation !== "delete") result.drift ||= batches.flat().some(writes);
+        await effects.removeObjects(batches);
+        throwFailures(failures);
+      } else {
+        await effects.carryOut(operation);
+        if (operation.type === "forget") work.session.gone.push(run.instance);
+      }
+    }
+  } catch (error) {
+    result.outcome = run.signal.aborted && !run.lock?.lost.aborted ? "interrupted" : "failed";
+    await effects.fail(error, doing);
+    if (!(error instanceof UserError)) throw error;
+    const blocked = !run.policy.pruneFirst && !run.signal.aborted && doing !== "pruning";
+    throw new RunError(error, result, blocked ? blockedNote(error, work) : []);
+  }
+}
+
+/** As in `stopped while applying app`. */
+function describe(operation: Operation, result: Work["result"]): string {
+  if (result.operation === "delete") return "deleting";
+  if (operation.type === "hooks") return `running ${operation.event} hooks`;
+  if (operation.type === "apply")
+    return `${result.dryRun ? "checking" : "applying"} ${operation.set}`;
+  if (operation.type === "wait") return `waiting for ${operation.set}`;
+  if (operation.type === "namespace") return "updating the namespace";
+  return operation.type === "remove" ? "pruning" : "writing the record";
+}
+
+async function simulate(work: Work, run: InstanceRun): Promise<ReviewedTurn> {
+  const simulator = new Simulator(work, run);
+  await perform(work, simulator);
+  const reviewed = { ...simulator.findings, target: work.target, versions: versionsOf(work) };
+  work.session.review.set(turnId(work.turn), reviewed);
+  return reviewed;
+}
+
+/** Fails a preview in which the server refused an object. Under `diff` an immutable field is only drift. */
+function requireAccepted({ result, session }: Work): void {
+  const refused = result.changes.filter(
+    ({ action }) => action === "refused" || (action === "immutable" && !session.goal.policy.diff),
   );
+  if (refused.length === 0) return;
+  const message = `the server refused ${refused.length} object(s) in the dry run`;
+  throw new RunError(new UserError({ code: "DRY_RUN_REFUSED", message }), result);
+}
+
+function versionsOf({ stored, found }: Work): string {
+  const objects = refsOf(found.sets).map(
+    (ref) => found.objects.peek(ref)?.metadata.resourceVersion,
+  );
+  return [stored.record?.secret.resourceVersion, ...objects].join();
+}
+
+/** Previews the turn again under the lock, unless all that the reviewed preview saw is still so. */
+async function confirmReviewed(work: Work, reviewed: Review, run: InstanceRun): Promise<void> {
+  const seen = reviewed.get(turnId(work.turn));
+  const removes = work.turn.operations.some((it) => it.type === "remove" && it.refs.length > 0);
+  if (!removes && seen?.target === work.target && seen.versions === versionsOf(work)) return;
+  const policy = { ...run.policy, dryRun: true };
+  const session = {
+    ...work.session,
+    gone: [...work.session.gone],
+    upcoming: new Upcoming(),
+    review: new Map(),
+  };
+  const result = { ...work.result, dryRun: true, changes: [], hooks: [] };
+  const quiet = { ...run, policy, cluster: readOnly(run.cluster), emit() {} };
+  const now = await simulate({ ...work, session, result, progress: { ...work.progress } }, quiet);
+  requireAsReviewed(work.turn, now, reviewed);
 }

@@ -1,216 +1,247 @@
-import { once } from "../base/concurrency.js";
-import { notice } from "../base/context.js";
-import { type KubeObject, type ObjectRef, refOf } from "../base/data/object.js";
-import { hasCode, UserError } from "../base/errors.js";
+import { retireRelease } from "../adopt/helm-release.js";
+import { isNamespace, kindKey, type KubeObject } from "../base/data/object.js";
+import { errorMessage, hasCode, ifUserError } from "../base/errors.js";
 import { sleep } from "../base/time.js";
+import type { CustomCheck } from "../kube/readiness/readiness.js";
 import { healthChecker } from "../module/health.js";
-import { type InstanceRun, phase } from "../store/context.js";
-import { currentRevision, lastGood, type Stored } from "../store/history.js";
+import { addSecretsOf } from "../render/mask.js";
+import { cleanUp, phase } from "../store/context.js";
 import { isMarked, ownerOf, sameInstance } from "../store/instance.js";
-import { inventoryId, unite, without } from "../store/inventory.js";
-import { dueHooks, hookOperation, runHooks, setsBeforeHooks } from "./operations/hooks.js";
-import { Journal, recordEnding } from "./operations/journal.js";
-import { definedKind, isNamespace, kindKey, stagesOf } from "./operations/objects.js";
-import type { CurrentState } from "./operations/ownership.js";
-import { secretRoom } from "./operations/quota.js";
-import { keepGenerated } from "./operations/save-state.js";
+import { inventoryId } from "../store/inventory.js";
+import { removeRecord, requireUnchanged } from "../store/records.js";
+import { removeSecrets } from "../store/secret.js";
+import { stateParts } from "../store/state.js";
+import { type Effects, reportChange } from "./effects.js";
+import { removeHookJobs, runHooks } from "./operations/hooks.js";
+import { DeletionJournal, Journal, settleRecord } from "./operations/journal.js";
+import type { Stage } from "./operations/objects.js";
+import { saveCopy } from "./operations/save-copy.js";
+import { SecretQuota } from "./operations/secret-quota.js";
 import { executeStage, planStage } from "./operations/stage.js";
-import { changeOf, createPlanner, type Step } from "./operations/step.js";
+import { changeOf, createPlanner, isWrite, type Planner, type Step } from "./operations/step.js";
 import { Upcoming } from "./operations/upcoming.js";
 import { awaitReady, replaceStuckPods } from "./operations/wait.js";
-import { blockedNote, findStale, type Prune, type PruneMoment, runPrune } from "./removal/prune.js";
-import { type DesiredState, intentOf, readStateFor, reportChange } from "./turn.js";
-import { RunError, type RunResult } from "./types.js";
-
-/** Brings the instance to `target`, under its lock. Throws `RunError` once it may have written. */
-export async function rollOut(
-  target: DesiredState,
-  { stored, result }: { stored: Stored; result: RunResult },
-  context: InstanceRun,
-): Promise<RunResult> {
-  const found = await readStateFor(target, stored, context);
-  const run = {
-    ...context,
-    failFast: target.failFast,
-    room: secretRoom({ found, stored }, context),
-  };
-  await keepGenerated(target, stored, run);
-  const journal = new Journal(stored, intentOf(target, found, result), run);
-  const withHooks = dueHooks(target, stored);
-  const hooks = async (when: "pre" | "post") => {
-    if (!withHooks) return;
-    await journal.begin();
-    journal.doing = `running ${when}-${hookOperation(target, result)} hooks`;
-    await runHooks(`${when}-${hookOperation(target, result)}`, withHooks, result, run);
-  };
-  const work = { target, found, stored, journal, result, preHooks: once(() => hooks("pre")) };
-  const pruned = new Set<string>();
-  try {
-    await journal.open();
-    if (target.pruneFirst) {
-      if (setsBeforeHooks(found.sets) === 0) await work.preHooks();
-      await prune(findStale(target, work), { ...work, moment: "first", pruned }, run);
-    }
-    const applied = await applySets(work, run);
-    await journal.beginIfNew();
-    const stale = findStale(target, work, applied);
-    const moment = stale.plan ? "own" : "last";
-    const later = await prune(stale, { ...work, moment, pruned }, run);
-    await hooks("post");
-    journal.doing = "writing the record";
-    const remaining = [...stale.leftovers, ...later];
-    await phase(run, journal.doing, (run) => journal.finish(applied, remaining, run));
-    const { cause, borrowed } = stale;
-    if (later.length > 0) result.deferred = { stale: later, cause, borrowed };
-    if (target.render.notes && journal.revision && !target.restored) {
-      run.emit(notice(`notes:\n${target.render.notes.trimEnd()}`));
-    }
-    return conclude(work);
-  } catch (error) {
-    result.outcome = await recordEnding(
-      { error, doing: journal.doing },
-      run,
-      async (ending, run) => {
-        // A run that was refused before its first write has left the instance as it was.
-        if (hasCode(error, "WAIT_TIMEOUT", "WAIT_FAILED")) await journal.beginIfNew();
-        else if (!journal.begun) return;
-        await journal.fail(ending, run);
-      },
-    );
-    if (!(error instanceof UserError)) throw error;
-    const blocked = !target.pruneFirst && !run.signal.aborted && journal.doing !== "pruning";
-    const notes = blocked ? await blockedNote(error, findStale(target, work)) : [];
-    throw new RunError(error, conclude(work), notes);
-  }
-}
-
-function conclude({ target, result, journal, found, stored }: Rollout): RunResult {
-  const { effects } = result;
-  const earlier = stored.revisions.filter(({ revision }) => revision !== journal.revision);
-  // A failed take-over of a Helm release is undone by giving its objects back to Helm.
-  const fromHelm = target.render.replaces && result.operation === "install";
-  effects.lastGood = journal.baselineLost || fromHelm ? undefined : lastGood(earlier)?.revision;
-  if (journal.begun) effects.takenOver.push(...found.takenOver);
-  result.changed = journal.revision !== undefined;
-  result.revision = journal.revision ?? currentRevision(stored)?.revision;
-  // A state that another tool left has a number only now.
-  if (result.operation !== "install") result.previousRevision ??= earlier.at(-1)?.revision;
-  return result;
-}
-
-/** Resolves to the stale objects that have to wait. `pruned` collects the ids of the others. */
-async function prune(
-  all: Prune,
-  {
-    target,
-    journal,
-    result,
-    moment,
-    pruned,
-  }: Rollout & { moment: PruneMoment; pruned: Set<string> },
-  run: InstanceRun,
-): Promise<ObjectRef[]> {
-  const stale = all.stale.filter((ref) => !pruned.has(inventoryId(ref)));
-  if (stale.length === 0) return [];
-  journal.doing = "pruning";
-  const beforeWrite = async () => {
-    await journal.begin();
-    await phase(run, "reading the record", (run) => journal.checkUnchanged(run));
-  };
-  const options = { moment, result, beforeWrite, wait: target.wait !== false };
-  const later = await runPrune({ ...all, stale }, options, run);
-  for (const ref of without(stale, later)) pruned.add(inventoryId(ref));
-  return later;
-}
+import {
+  removeStaleWebhooks,
+  repairIfBlocked,
+  serversOf,
+  untilWebhookAnswers,
+} from "./operations/webhooks.js";
+import { appliedBy, type Operation } from "./plan.js";
+import { letGo } from "./removal/give-back.js";
+import { definedKind } from "./removal/protection.js";
+import { awaitRemoval, removeObjects } from "./removal/remove.js";
+import { type Removal, writes } from "./removal/rules.js";
+import type { Change, InstanceRun } from "./types.js";
+import type { Work } from "./work.js";
 
 /** How long the server may go on checking resources against a CRD's former schema. */
 const schemaLag = 2000;
 
-export interface Rollout {
-  target: DesiredState;
-  found: CurrentState;
-  stored: Stored;
-  journal: Journal;
-  result: RunResult;
-  /** Runs the hooks that come before the objects, the first time it is called. */
-  preHooks: () => Promise<void>;
-}
+/** It is one short line, for an annotation and a table cell. */
+const longestReason = 300;
 
-/** Applies each set in stages, and waits for it. Resolves to the new inventory. */
-export async function applySets(work: Rollout, run: InstanceRun): Promise<ObjectRef[]> {
-  const { target, found, journal } = work;
-  const custom = healthChecker(target.render.healthChecks, run);
-  const watched = ({ ref, live }: Step) => {
-    const object = found.objects.peek(ref);
-    return { ref, object, changed: object?.metadata.generation !== live?.metadata.generation };
-  };
-  const applyStage = stageApplier(work, run);
-  const applied: Step[][] = [];
-  for (const [index, { name, objects }] of found.sets.entries()) {
-    if (index === setsBeforeHooks(found.sets)) await work.preHooks();
-    if (found.sets.length > 1) run.emit({ type: "set-started", name });
-    journal.doing = `applying ${name}`;
-    const stages: Step[][] = [];
-    for (const stage of stagesOf(objects)) {
-      const steps = await applyStage(stage.objects);
-      stages.push(steps);
-      if (!stage.awaited) continue;
-      await awaitReady(steps.map(watched), { custom, until: "settled" }, run);
+/** The effects of a real run. Nothing is written before the journal has recorded that it may be. */
+export class Writer implements Effects {
+  readonly run: InstanceRun;
+  readonly planner: Planner;
+  readonly #work: Work;
+  readonly #journal: Journal | DeletionJournal;
+  readonly #health: CustomCheck | undefined;
+  /** The steps of the set that is being applied. */
+  #set: Step[] = [];
+  /** Objects that the instance's own webhook keeps from being written, until that is repaired. */
+  #postponed: KubeObject[] = [];
+  readonly #written = new Set<string>();
+  /** The kinds whose CRDs this turn has changed. */
+  readonly #redefined = new Set<string | undefined>();
+  /** The deletion of the instance's own namespace, which takes the record and the lock with it. */
+  #ownNamespace: Removal[] = [];
+
+  constructor(work: Work, locked: InstanceRun) {
+    const { result, target, stored, webhooks } = work;
+    const quota = new SecretQuota(work, locked);
+    this.#work = work;
+    this.run = { ...locked, cluster: quota.makingRoom(locked.cluster) };
+    this.planner = createPlanner(work, new Upcoming([...webhooks]));
+    this.#health = healthChecker(target.render?.healthChecks ?? [], this.run);
+    this.#journal =
+      result.operation === "delete" || !target.render
+        ? new DeletionJournal(work, locked)
+        : new Journal({ ...work, result, render: target.render }, this.run, locked.cluster);
+    // A delete hook's failure may quote what the hook was given.
+    const { hooks, secretFields } = stored.state;
+    if (hooks && !target.render)
+      addSecretsOf({ sets: [], hooks, secretFields }, locked.scope.secrets);
+  }
+
+  readonly report = ({ diff: _, ...change }: Change): void =>
+    reportChange(change, this.#work, this.run);
+
+  async applySteps(planned: Step[], { objects, awaited }: Stage): Promise<Step[]> {
+    const { run, planner } = this;
+    const isEarly = ({ ref, error }: Step) => error && this.#redefined.has(kindKey(ref));
+    for (
+      const deadline = performance.now() + schemaLag;
+      planned.some(isEarly) && performance.now() < deadline;
+    ) {
+      await sleep(200, run.signal);
+      planned = await phase(run, "checking the objects", (run) => planStage(objects, planner, run));
+    }
+    const blocked = planned.filter((step) => step.blocked && isWrite(step));
+    const steps = await this.#write(planned.filter((step) => !blocked.includes(step)));
+    this.#postponed.push(...blocked.map(({ desired }) => desired));
+    if (awaited) {
+      await awaitReady(steps.map(this.#watched), { custom: this.#health, until: "settled" }, run);
       run.cluster.invalidateDiscovery();
     }
-    applied.push(...stages);
-    const steps = stages.flat();
-    if (found.restoring)
-      await replaceStuckPods(
-        steps.map(({ ref }) => ref),
-        run,
-      );
-    if (target.wait === false) continue;
-    journal.doing = `waiting for ${name}`;
-    const awaited = steps.filter(
-      ({ desired, finished }) => !finished && !isMarked(desired, "wait"),
-    );
-    await awaitReady(awaited.map(watched), { custom, until: "ready" }, run);
-    run.emit({ type: "set-ready", name });
-    // What has just become ready may have brought APIs of its own.
-    run.cluster.invalidateDiscovery();
+    return [...steps, ...blocked];
   }
-  await work.preHooks();
-  return unite(applied.flat().map(({ desired }) => refOf(desired)));
-}
 
-function stageApplier({ target, found, stored, journal, result }: Rollout, run: InstanceRun) {
-  const { created, takenOver } = result.effects;
-  const shared = createPlanner(found, { stored, upcoming: new Upcoming() }, target);
-  const written = new Set<string>();
-  const redefined = new Set<string | undefined>();
-
-  const beforeWrite = async ({ ref, live, desired }: Step) => {
-    await journal.begin();
-    if (written.has(inventoryId(ref))) return;
-    written.add(inventoryId(ref));
-    const owner = ownerOf(live);
-    const madeForRecord = target.newNamespace && isNamespace(ref) && ref.name === result.namespace;
-    if (!live || madeForRecord) return void created.push(ref);
-    redefined.add(definedKind(desired));
-    if (!sameInstance(owner, ownerOf(desired))) takenOver.push({ ref, owner });
-  };
-
-  return async (objects: readonly KubeObject[]): Promise<Step[]> => {
-    const planner = { ...shared, upcoming: new Upcoming() };
-    const planned = await phase(run, journal.doing, async (run) => {
-      for (const deadline = performance.now() + schemaLag; ; await sleep(200, run.signal)) {
-        const steps = await planStage(objects, planner, run);
-        const early = steps.some(({ ref, error }) => error && redefined.has(kindKey(ref)));
-        if (!early || performance.now() > deadline) return steps;
-      }
-    });
+  async #write(planned: Step[]): Promise<Step[]> {
     const steps: Step[] = [];
     const done = (step: Step) => {
       steps.push(step);
-      reportChange(changeOf(step), result, run);
+      this.report(changeOf(step));
     };
-    await executeStage(planned, { planner, beforeWrite, done }, run);
+    await executeStage(
+      planned,
+      { planner: this.planner, beforeWrite: this.#beforeWrite, done },
+      this.run,
+    );
+    this.#set.push(...steps);
     return steps;
+  }
+
+  readonly #beforeWrite = async ({ ref, live, desired }: Step): Promise<void> => {
+    const { result, newNamespace } = this.#work;
+    await this.#journal.begin();
+    if (result.operation === "delete" || this.#written.has(inventoryId(ref))) return;
+    this.#written.add(inventoryId(ref));
+    const { created, takenOver } = result.effects;
+    if (!live || (newNamespace && isNamespace(ref) && ref.name === result.namespace))
+      return void created.push(ref);
+    this.#redefined.add(definedKind(desired));
+    const owner = ownerOf(live);
+    if (!sameInstance(owner, ownerOf(desired))) takenOver.unshift({ ref, owner });
   };
+
+  readonly #watched = ({ ref, live }: Step) => {
+    const object = this.planner.objects.peek(ref);
+    return { ref, object, changed: object?.metadata.generation !== live?.metadata.generation };
+  };
+
+  async #endSet(operation: Operation & { type: "wait" }): Promise<void> {
+    const [work, { run }] = [this.#work, this];
+    if (work.target.restoring)
+      await replaceStuckPods(
+        this.#set.map(({ ref }) => ref),
+        run,
+      );
+    const later = work.turn.operations.slice(work.turn.operations.indexOf(operation));
+    if (
+      this.#postponed.length > 0 &&
+      serversOf(work, appliedBy({ operations: later })).length === 0
+    ) {
+      await removeStaleWebhooks(work, () => this.#journal.begin(), run);
+      const check = (run: InstanceRun) => planStage(this.#postponed, this.planner, run);
+      const steps = await untilWebhookAnswers(
+        check,
+        (steps) => steps.find((it) => it.blocked && isWrite(it))?.blocked,
+        { ...work, patience: run.timeout },
+        run,
+      );
+      this.#postponed = [];
+      await this.#write(steps);
+    }
+    const awaited = this.#set
+      .splice(0)
+      .filter(({ desired, finished }) => !finished && !isMarked(desired, "wait"));
+    if (!operation.ready) return;
+    await awaitReady(awaited.map(this.#watched), { custom: this.#health, until: "ready" }, run);
+    run.emit({ type: "set-ready", name: operation.set });
+    // What has just become ready may have brought APIs of its own.
+    run.cluster.invalidateDiscovery();
+  }
+
+  async removeObjects(batches: Removal[][]): Promise<void> {
+    const [{ stored, turn, target }, { run }] = [this.#work, this];
+    if (target.render && turn.part === "main" && batches.flat().some(writes)) {
+      await this.#journal.begin();
+      await requireUnchanged(stored.record, run);
+    }
+    const isOwn = ({ op, ref }: Removal) =>
+      op === "delete" && isNamespace(ref) && ref.name === turn.namespace;
+    this.#ownNamespace = batches.flat().filter(isOwn);
+    const rest = batches.map((batch) => batch.filter((step) => !isOwn(step)));
+    await awaitRemoval(await removeObjects(rest, this.report, run), run);
+  }
+
+  async carryOut(operation: Parameters<Effects["carryOut"]>[0]): Promise<void> {
+    const [work, journal, { run }] = [this.#work, this.#journal, this];
+    const { stored, progress } = work;
+    switch (operation.type) {
+      case "import":
+        return void (journal instanceof Journal && (journal.imports = operation.render));
+      case "begin":
+        return journal.open();
+      case "hooks":
+        await journal.begin();
+        await repairIfBlocked(
+          operation.hooks.map(({ object }) => object),
+          work,
+          run,
+        );
+        return runHooks(operation, work, run);
+      case "wait":
+        return this.#endSet(operation);
+      case "release":
+        return letGo(operation.refs, this.report, run);
+      case "commit":
+        return phase(run, "writing the record", (run) => journal.finish(run));
+      case "read-outputs":
+        return progress.member.readOutputs?.();
+      case "retire-release":
+        return retireRelease(run.instance, run);
+      case "settle":
+        return phase(run, "writing the record", (run) => settleRecord(work, run));
+      case "save-copy":
+        await journal.begin();
+        return void (progress.copy = await saveCopy(work, run));
+      case "remove-hook-jobs":
+        return removeHookJobs(stored.state.hookJobs ?? [], run);
+      case "forget":
+        return this.#forget();
+    }
+  }
+
+  /** The history and the record go last, so that a failed delete can be repeated. */
+  async #forget(): Promise<void> {
+    const [{ stored, target }, { run }] = [this.#work, this];
+    await phase(run, "removing the record", (run) => this.#journal.finish(run));
+    const terminating = await removeObjects([this.#ownNamespace], this.report, run);
+    if (this.#ownNamespace.length > 0) await run.lock?.giveUp();
+    await phase(run, "removing the record", async (run) => {
+      if (stored.record) await removeRecord(stored.record, run);
+      await removeSecrets(stateParts(stored.record), run);
+    });
+    await awaitRemoval(terminating, run);
+    const { wait, keepObjects } = run.policy;
+    if (wait !== false && !keepObjects && !target.undoes) run.emit({ type: "all-deleted" });
+  }
+
+  async fail(error: unknown, doing: string): Promise<void> {
+    const interrupted = this.#work.result.outcome === "interrupted";
+    const [line = ""] = this.run.scope.secrets.mask(errorMessage(error)).split("\n", 1);
+    const short =
+      line.length > longestReason ? `${[...line].slice(0, longestReason).join("")}…` : line;
+    const ending = interrupted
+      ? ({ outcome: "interrupted", reason: `stopped while ${doing}` } as const)
+      : ({ outcome: "failed", reason: short } as const);
+    const waited = hasCode(error, "WAIT_TIMEOUT", "WAIT_FAILED");
+    // If even this fails, the run will show as interrupted.
+    await cleanUp(this.run, (run) => this.#journal.fail({ ...ending, waited }, run)).catch(
+      ifUserError(() => undefined),
+    );
+  }
 }

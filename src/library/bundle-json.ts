@@ -1,8 +1,9 @@
 import type { BundleDiff } from "../actions/bundle/diff.js";
 import type { ClusterHistory } from "../actions/bundle/history.js";
 import type { ClusterStatus } from "../actions/bundle/status.js";
-import { type BundleResult, hasDrift, type InstanceOutcome } from "../bundle/run/results.js";
+import type { BundleResult } from "../bundle/run/clusters.js";
 import type { TestResult } from "../deploy/test.js";
+import { hasDrift, type InstanceOutcome } from "../deploy/types.js";
 import { changeJson, errorJson, resultJson, statusJson, testJson } from "./instance-json.js";
 import type * as Public from "./results.js";
 
@@ -46,14 +47,25 @@ export function bundleStatusJson(clusters: readonly ClusterStatus[]): Public.Bun
 
 export function bundleHistoryJson(clusters: readonly ClusterHistory[]): Public.BundleRun[] {
   return clusters.flatMap(({ bundle, cluster, runs }) =>
-    runs.map(({ run, time, operation, changes, removed }) => ({
-      ...{ bundle, cluster, run, time, operation },
-      instances: changes.map(({ name, namespace, revision, undone }) => ({
-        ...{ name, namespace, operation: revision.operation, outcome: revision.outcome },
-        ...{ previousRevision: revision.previous, revision: revision.revision },
-        ...{ version: revision.module.version, rolledBack: undone },
-      })),
-      deleted: removed.map(({ name, namespace }) => ({ name, namespace })),
+    runs.map(({ run, time, operation, retries, changes }) => ({
+      ...{ bundle, cluster, run, time, operation, retries },
+      instances: changes.flatMap(({ name, namespace, operation, outcome, ...change }) => {
+        const { previous: previousRevision, revision = 0, version = "", undone = false } = change;
+        if (operation === "delete" || !revision) return [];
+        return {
+          name,
+          namespace,
+          operation,
+          outcome,
+          previousRevision,
+          revision,
+          version,
+          rolledBack: undone,
+        };
+      }),
+      deleted: changes.flatMap(({ name, namespace, operation }) =>
+        operation === "delete" ? { name, namespace } : [],
+      ),
     })),
   );
 }

@@ -2,7 +2,8 @@ import type { BuildRequest } from "../actions/build.js";
 import { instanceApplyTable } from "../actions/options.js";
 import type { Notice } from "../base/context.js";
 import { refuseLoginInUrl } from "../base/net/url-login.js";
-import type { InstanceEvent, RunOptions } from "../deploy/types.js";
+import { pick } from "../base/options.js";
+import type { InstanceEvent } from "../deploy/types.js";
 import { parseVersionChoice } from "../oci/version-choice.js";
 import { releaseTable, renderTable } from "../render/options.js";
 import type { ValuesInput } from "../values/input.js";
@@ -20,7 +21,7 @@ import {
 } from "./instance-json.js";
 import { valuesSources } from "./values.js";
 import { vetJson } from "./vet-json.js";
-import type * as Options from "./options.js";
+import * as Options from "./options.js";
 import type * as Public from "./results.js";
 
 export const build: Operation<Options.BuildOptions, Public.BuildResult> = {

@@ -194,6 +194,8 @@ export type BundleRun = {
   run: number;
   time: string;
   operation: "apply" | "rollback";
+  /** The failed run that it went on with. A rollback takes both back. */
+  retries?: number;
   instances: (Pick<Revision, "operation" | "outcome" | "revision"> & {
     name: string;
     namespace: string;

@@ -1,5 +1,8 @@
 import type { JsonObject } from "../base/data/json.js";
+import type { OptionValues } from "../base/options.js";
 import type { Draw, LookupQuery, Release } from "../engine/charts/helm.js";
+import type { releaseTable, renderTable } from "./options.js";
+import type { ModuleReference, SourceState } from "./types.js";
 
 // What a chart is rendered with besides its values. Other sources ignore it.
 
@@ -11,15 +14,31 @@ export interface ClusterView {
   lookup(query: LookupQuery): Promise<JsonObject>;
 }
 
-/** What a revision keeps so that its chart can be rendered in the same way again. */
-export interface StoredRelease extends Release {
+/** What the cluster remembers of the instance that a render is for. */
+export interface Remembered {
+  /** The module in its record, if it has one. */
+  module?: ModuleReference;
+  /** `installed`: a run has succeeded. `settled`: the last one did. */
+  installed: boolean;
+  settled: boolean;
+  /** The number of the revision that the run would add. */
+  revision: number;
+  state?: SourceState;
+  /** The instance has random values, and their Secret is gone. */
+  drawsLost?: boolean;
+}
+
+/** A chart's `SourceState`, with which it can be rendered in the same way again. */
+export type ChartState = Release & {
+  /** The release's number less the instance's revision. The numbers may continue those of Helm. */
+  offset: number;
   /** A hash of what the templates gave. */
   digest: string;
   /** Random values, which are secrets. Absent if there are none. */
   draws?: Draw[];
   /** The paths of the values that came only from a Helm release. */
   inherited?: string[][];
-}
+};
 
 /** What a render took from beyond its source and its values. */
 export interface Outside {
@@ -36,11 +55,10 @@ export interface Outside {
 }
 
 export interface ChartInput {
-  /** By default a first install. */
+  /** In place of the release that follows from `remembered`. */
   release?: Release;
-  /** The release that is installed. It is kept if the chart renders with it as it did before. */
-  installed?: StoredRelease;
-  /** Random values of earlier renders, which are used in place of new ones. */
+  remembered?: Remembered;
+  /** Random values to use in place of those that are remembered. */
   draws?: readonly Draw[];
   /** Absent offline, where `lookup` finds nothing. */
   cluster?: ClusterView;
@@ -51,15 +69,7 @@ export interface ChartInput {
 }
 
 /** The choices of a command or a call of the library. */
-export interface ChartOptions {
-  /** Further entries for `.Capabilities.APIVersions`. */
-  apiVersions?: readonly string[];
-  /** Leaves out the objects of `crds/`. */
-  skipCrds?: boolean;
-  /** Draws all random values anew. */
-  regenerateRandom?: boolean;
-  /** Takes over the Helm release of the instance's name, if there is one. */
-  fromHelm?: boolean;
+export interface ChartOptions extends OptionValues<typeof renderTable & typeof releaseTable> {
   /** Remembers random values by instance, for renders that are compared without a cluster. */
   drawn?: Map<string, Draw[]>;
 }

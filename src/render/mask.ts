@@ -17,6 +17,9 @@ const copies = [lastApplied, "kapp.k14s.io/original", "objectset.rio.cattle.io/a
 /** All else in a Secret is hidden: a misspelt `stringData` is as secret as the real one. */
 const plainKeys = new Set(["apiVersion", "kind", "metadata", "type", "immutable"]);
 
+/** A render, or only its secret fields where its objects are no longer known. */
+type Traced = Pick<Render, "sets" | "hooks" | "secretFields">;
+
 /** The other side of a comparison. A masked value that differs from it is marked with `side`. */
 interface Opposite {
   other: JsonObject | undefined;
@@ -67,7 +70,7 @@ export function secretPayload(object: KubeObject): string[] {
 }
 
 /** Tells the run what a render holds that no message may show. Names of objects stay readable. */
-export function addSecretsOf(render: Render, secrets: Secrets): void {
+export function addSecretsOf(render: Traced, secrets: Secrets): void {
   const objects = objectsOf(render);
   const names = once(() =>
     objects.map(({ metadata }) => `${metadata.namespace}/${metadata.name}`).join(" "),
@@ -85,7 +88,7 @@ export function addSecretsOf(render: Render, secrets: Secrets): void {
  * Masks the data of Secrets, and the fields that any of `renders` has made from a secret. Text that
  * they did not render, such as another tool's annotation, is searched for the run's secrets.
  */
-export function objectMasker(renders: readonly Render[], secrets: Secrets) {
+export function objectMasker(renders: readonly Traced[], secrets: Secrets) {
   const fields = fieldsByObject(secrets.revealed ? [] : renders);
   const traced = renders.filter(({ secretFields }) => secretFields).flatMap(objectsOf);
   const rendered = once(() => new Set(traced.flatMap((it) => textsIn(it, true))));
@@ -162,13 +165,13 @@ export function objectMasker(renders: readonly Render[], secrets: Secrets) {
 /** With its value in the render, for which alone `shown` holds. */
 type KnownField = SecretField & { value: Json | undefined };
 
-function fieldsByObject(renders: readonly Render[]): Map<string, KnownField[]> {
+function fieldsByObject(renders: readonly Traced[]): Map<string, KnownField[]> {
   const known = new Map<string, KnownField[]>();
   for (const render of renders.filter(({ secretFields }) => secretFields?.length)) {
     const objects = groupBy(objectsOf(render), objectKey);
     const byKey = new Map(objects.flatMap((same) => (same[0] ? [[objectKey(same[0]), same]] : [])));
     for (const field of render.secretFields ?? []) {
-      const namesakes = byKey.get(field.object) ?? [];
+      const namesakes = byKey.get(field.object) ?? [undefined];
       // The server stores a Secret's `stringData` as `data`.
       const paths =
         field.path[0] === "stringData" ? [field.path, field.path.with(0, "data")] : [field.path];

@@ -1,11 +1,12 @@
 import type { KubeObject } from "../base/data/object.js";
+import { UserError } from "../base/errors.js";
 import type { RenderContext } from "../engine/context.js";
 import type { ValuesLayer } from "../engine/cue/layer.js";
 import type { ValidateOptions } from "../validate/validate.js";
 import { validationError, validationWarnings } from "../validate/verdict.js";
 import type { ValuesInput } from "../values/input.js";
-import type { GeneratedOptions } from "./generated/types.js";
 import type { ChartInput, Outside } from "./chart-input.js";
+import type { GeneratedOptions } from "./generated/types.js";
 import { separateHooks } from "./hooks.js";
 import { extractObjects } from "./objects.js";
 import type { CrdFinder } from "./patches/crds.js";
@@ -43,6 +44,7 @@ export async function renderInstance(
   context: RenderContext,
 ): Promise<Rendered> {
   const { values, generated: _, sharedFields: __, ...input } = request;
+  checkType(source, request);
   const { layers: valuesLayers, generated } = await completeValues(source, request, context);
   const patching = patches.length > 0 ? await import("./patches/apply.js") : undefined;
   const patchLayers = (await patching?.readPatchLayers(patches, values, context)) ?? [];
@@ -92,6 +94,17 @@ export async function renderInstance(
 
   if (validate) await requireValid(rendered, {}, context);
   return rendered;
+}
+
+/** A mistyped path could otherwise prune all of an instance. */
+function checkType({ type, typeGiven }: Source, { name, remembered }: InstanceRequest): void {
+  const installed = remembered?.module?.type ?? "module";
+  if (!remembered?.module || installed === type || typeGiven) return;
+  throw new UserError({
+    code: "SOURCE_TYPE",
+    message: `instance "${name}" was applied from a source of the type ${installed}, but this one's type is ${type}`,
+    fix: `check the path; to change the type, pass --type ${type}, or set module.type in a bundle`,
+  });
 }
 
 export type CheckOptions = Omit<ValidateOptions, "vendored" | "origins">;

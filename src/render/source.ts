@@ -5,7 +5,7 @@ import type { ValuesLayer } from "../engine/cue/layer.js";
 import type { FinalValue, ValuesSchema } from "../engine/cue/values.js";
 import type { ValidateOptions } from "../validate/validate.js";
 import type { ObjectLocator } from "../validate/verdict.js";
-import type { ChartInput, ChartOptions, Outside } from "./chart-input.js";
+import type { ChartInput, Outside } from "./chart-input.js";
 import type { GeneratedField } from "./generated/types.js";
 import type { Render, SourceType } from "./types.js";
 
@@ -52,8 +52,10 @@ export interface Source {
   /** The user has stated the type, so it may differ from that of the installed instance. */
   readonly typeGiven?: boolean;
   readonly digest: string;
-  /** What a chart was opened with. */
-  readonly chartOptions?: ChartOptions;
+  /** It reads the cluster and its own state, so in a bundle it needs the instances before it. */
+  readonly readsCluster?: boolean;
+  /** Set if a Helm release of the instance's name would be the same installation. */
+  readonly helm?: { takeOver?: boolean; replaceRandomValues?: boolean };
   /** The version that was chosen, for a source that has versions. */
   readonly version?: string;
   /** What the values may be. With `layers`, also the fields that those switch on. */

@@ -1,7 +1,7 @@
+import type { Json, JsonObject } from "../base/data/json.js";
 import type { KubeObject } from "../base/data/object.js";
 import type { HealthCheck } from "../module/types.js";
 import type { GeneratedValue } from "./generated/types.js";
-import type { StoredRelease } from "./chart-input.js";
 
 export const sourceTypes = ["module", "chart", "kustomize", "ytt", "manifests"] as const;
 export type SourceType = (typeof sourceTypes)[number];
@@ -37,6 +37,12 @@ export interface Hook {
   deletePolicies: ("before-hook-creation" | "hook-succeeded" | "hook-failed")[];
 }
 
+/**
+ * What a source needs at its next render. It is stored as it is, and only the source reads it.
+ * `draws` are its random values, which outlive the instance.
+ */
+export type SourceState = JsonObject & { draws?: Json[] };
+
 /** Plain data: it can be cached, stored as a revision, and applied with no module at hand. */
 export interface Render {
   module: ModuleReference;
@@ -53,13 +59,9 @@ export interface Render {
   maskedValues?: string;
   /** The generated values that it holds, if any. */
   generated?: GeneratedValue[];
-  /** Only a chart has these two. */
-  release?: StoredRelease;
+  state?: SourceState;
+  /** Text to show after an apply. */
   notes?: string;
-  /** The Helm release that it takes over. It is stored as a revision of its own. */
-  replaces?: Render;
-  /** If it holds new random values: the latest revision when they were drawn. It is not stored. */
-  drawnAfter?: number;
 }
 
 /** A key of a map, an index of a list, or the item of a list that has this `name`. */

@@ -1,18 +1,22 @@
-import { createHash } from "node:crypto";
 import { mapConcurrently } from "../base/concurrency.js";
-import { dig, isObject, listOf, parseObject } from "../base/data/json.js";
+import { isObject, type Json, parseObject, stringifyJson, textOf } from "../base/data/json.js";
 import { formatRef, type KubeObject, type ObjectRef } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
-import type { InstanceContext, InstanceKey } from "../deploy/types.js";
-import { isRefusal } from "../kube/api/errors.js";
+import { isRefusal, tolerate } from "../kube/api/errors.js";
+import type { Render } from "../render/types.js";
 import { base64, secretData, secretRef } from "../store/secret.js";
+import type { ClusterContext, ReadContext } from "./context.js";
+import type { InstanceKey } from "./instance.js";
+import { unite } from "./inventory.js";
+import { bundleNamePart, newerFormatError, readSecrets } from "./secret.js";
 
 const format = 1;
 const secretType = "timoni.sh/generated";
+const randomKey = "random-values.json";
 const formatAnnotation = "generated.timoni.sh/format";
 
-/** The Secret of generated values in one namespace. */
-export interface Copy {
+/** A Secret of generated values, and of a source's random values. A bundle's has a copy in each namespace. */
+export interface ValueStore {
   ref: ObjectRef;
   secret: KubeObject | undefined;
 }
@@ -23,23 +27,30 @@ export interface Owner {
   bundle?: string;
 }
 
-export function copyRef({ instance, bundle }: Owner, namespace: string): ObjectRef {
-  if (bundle === undefined)
-    return secretRef(namespace, `timoni-generated.instance.${instance.name}`);
-  // A bundle's name may hold what a Secret's name may not.
-  const hash = createHash("sha256").update(bundle).digest("hex").slice(0, 10);
-  const name = /^[a-z\d-]+$/.test(bundle) ? bundle : `${bundle.replace(/[^a-z\d]/g, "-")}.${hash}`;
-  return secretRef(namespace, `timoni-generated.bundle.${name}`);
+export function valueStoreRef(
+  { instance, bundle }: Owner,
+  namespace = instance.namespace,
+): ObjectRef {
+  const owner =
+    bundle === undefined ? `instance.${instance.name}` : `bundle.${bundleNamePart(bundle)}`;
+  return secretRef(namespace, `timoni-generated.${owner}`);
+}
+
+/** The Secrets in the instance's namespace that the values of a render are stored in. */
+export function valueStoresOf(instance: InstanceKey, render: Render | undefined): ObjectRef[] {
+  const bundles = (render?.generated ?? []).map(({ bundle }) => bundle);
+  if (render?.state?.draws) bundles.push(undefined);
+  return unite(bundles.map((bundle) => valueStoreRef({ instance, bundle })));
 }
 
 /** A namespace other than the instance's is left out if it may not be read. */
-export async function readCopies(
+export async function readValueStores(
   owner: Owner,
   namespaces: readonly string[],
-  { cluster, signal }: InstanceContext,
-): Promise<Copy[]> {
+  { cluster, signal }: ClusterContext,
+): Promise<ValueStore[]> {
   const copies = await mapConcurrently(namespaces, 16, async (namespace) => {
-    const ref = copyRef(owner, namespace);
+    const ref = valueStoreRef(owner, namespace);
     try {
       return [{ ref, secret: await cluster.get(ref, { signal }) }];
     } catch (error) {
@@ -50,29 +61,39 @@ export async function readCopies(
   return copies.flat();
 }
 
-/** Every value that a name has had in one copy, oldest first. The last is the current one. */
-export function valuesIn({ ref, secret }: Copy, name: string): string[] {
-  if (!secret) return [];
-  const unreadable = (cause: string, fix: string) =>
-    new UserError({ code: "GENERATED_FORMAT", message: `${formatRef(ref)} ${cause}`, fix });
-  const written = Number(secret.metadata.annotations?.[formatAnnotation]);
+function textIn({ ref, secret }: ValueStore, key: string): string | undefined {
+  const written = Number(secret?.metadata.annotations?.[formatAnnotation]);
   if (written > format)
-    throw unreadable(`is in format ${written}`, "use a newer release of timoni");
-  const current = secretData(secret, name)?.toString();
+    throw newerFormatError("GENERATED_FORMAT", `${formatRef(ref)} is in format ${written}`);
+  return secret && secretData(secret, key)?.toString();
+}
+
+function listIn(store: ValueStore, key: string, fits: (item: Json) => boolean): Json[] {
+  const list = parseObject(textIn(store, key) ?? '{"values":[]}')?.values;
+  if (Array.isArray(list) && list.every(fits)) return list;
+  const message = `${formatRef(store.ref)} has a damaged key ${key}`;
+  throw new UserError({ code: "GENERATED_FORMAT", message, fix: "restore that key, or remove it" });
+}
+
+/** Every value that a name has had in one copy, oldest first. The last is the current one. */
+export function valuesIn(store: ValueStore, name: string): string[] {
+  const current = textIn(store, name);
   if (current === undefined) return [];
-  const text = secretData(secret, `${name}.former`)?.toString() ?? '{"values":[]}';
-  const former = dig(parseObject(text), "values");
-  if (!Array.isArray(former) || !listOf(former).every((it) => typeof it === "string")) {
-    throw unreadable(`has a damaged key ${name}.former`, "restore that key, or remove it");
-  }
-  return [...(former as string[]), current];
+  return [...listIn(store, `${name}.former`, (it) => typeof it === "string").map(textOf), current];
+}
+
+/** The random values of the instance's source. Someone who may not read them has stored none. */
+export async function readRandomValues(instance: InstanceKey, context: ReadContext) {
+  const ref = valueStoreRef({ instance });
+  const [secret] = await readSecrets([ref], context);
+  return { ref, secret, draws: listIn({ ref, secret }, randomKey, isObject) };
 }
 
 /**
  * The values that a name has had. A list only ever grows, so a copy that a run did not get to holds
  * the start of the longest one. Any other difference is a disagreement.
  */
-export function agreedValues(copies: readonly Copy[], name: string): string[] {
+export function agreedValues(copies: readonly ValueStore[], name: string): string[] {
   const lists = copies.map((copy) => ({ ref: copy.ref, values: valuesIn(copy, name) }));
   const [longest] = lists.toSorted((a, b) => b.values.length - a.values.length);
   if (!longest) return [];
@@ -85,28 +106,35 @@ export function agreedValues(copies: readonly Copy[], name: string): string[] {
   });
 }
 
-/** The copy with `values` for one name. It keeps its `resourceVersion`, as a precondition. */
-export function withValues(
-  { ref, secret }: Copy,
-  { name, values, bundle }: { name: string; values: readonly string[]; bundle?: string },
-): KubeObject {
+/** False if the Secret is no longer as it was read. */
+export async function writeValues(
+  { ref, secret }: ValueStore,
+  content: { name: string; values: readonly string[]; bundle?: string } | { draws: Json[] },
+  { cluster, signal }: ReadContext,
+): Promise<boolean> {
+  const list = (values: readonly Json[]) =>
+    values.length > 0 ? base64(stringifyJson({ values })) : undefined;
+  const data =
+    "draws" in content
+      ? { [randomKey]: list(content.draws) }
+      : {
+          [content.name]: base64(content.values.at(-1) ?? ""),
+          [`${content.name}.former`]: list(content.values.slice(0, -1)),
+        };
+  const owner = "name" in content && content.bundle !== undefined ? "bundle" : "instance";
   const metadata = {
-    name: ref.name,
-    namespace: ref.namespace,
-    labels: { "generated.timoni.sh/owner": bundle === undefined ? "instance" : "bundle" },
+    ...{ name: ref.name, namespace: ref.namespace },
+    resourceVersion: secret?.metadata.resourceVersion,
+    labels: { "generated.timoni.sh/owner": owner },
     annotations: { [formatAnnotation]: String(format) },
   };
-  const base: KubeObject = secret ?? {
-    apiVersion: "v1",
-    kind: "Secret",
-    type: secretType,
-    metadata,
-  };
-  const former = values.slice(0, -1);
-  const data = {
-    ...(isObject(base.data) && base.data),
-    [name]: base64(values.at(-1) ?? ""),
-    [`${name}.former`]: former.length > 0 ? base64(JSON.stringify({ values: former })) : undefined,
-  };
-  return { ...base, data };
+  const written = secret
+    ? cluster
+        .patch(ref, { type: "merge", body: { metadata, data } }, { signal })
+        .catch(tolerate(404))
+    : cluster.create(
+        { apiVersion: "v1", kind: "Secret", type: secretType, metadata, data },
+        { signal },
+      );
+  return (await written.catch(tolerate(409))) !== undefined;
 }

@@ -1,14 +1,12 @@
-import { mapConcurrently } from "../base/concurrency.js";
-import { type Context, warning } from "../base/context.js";
+import { warning } from "../base/context.js";
 import { countOf, dig, listOf } from "../base/data/json.js";
 import { type KubeObject, refOf } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
-import type { InstanceKey, ReadContext, TakenOver } from "../deploy/types.js";
 import { isRefusal, tolerate } from "../kube/api/errors.js";
 import type { Render } from "../render/types.js";
-import { type InstanceRun, parallelRequests, write } from "./context.js";
-import { inventoryId } from "./inventory.js";
-import { type InstanceRecord, stateDigest } from "./record.js";
+import type { ClusterContext, ReadContext, StoreContext } from "./context.js";
+import type { InstanceKey } from "./instance.js";
+import { entryDigest, type InstanceRecord } from "./record.js";
 import { readRecord } from "./records.js";
 import {
   decodeRevision,
@@ -22,12 +20,10 @@ import {
   revisionRef,
   type StoredRevision,
 } from "./revision.js";
-import { tryListSecrets } from "./secret.js";
+import { readSecrets, removeSecrets, tryListSecrets } from "./secret.js";
 
-export const defaultHistoryMax = 10;
-
-/** All that the cluster stores of an instance. */
-export interface Stored {
+/** An instance's record, with its revisions. */
+export interface History {
   record: InstanceRecord | undefined;
   /** The revisions that were asked for and are readable, oldest first. */
   revisions: StoredRevision[];
@@ -41,17 +37,17 @@ export interface Stored {
  * Downloads only the revisions that may have objects on the cluster: the current one, the last good
  * one, and those after it. `from` adds all from that number on.
  */
-export async function readStored(
+export async function readHistory(
   key: InstanceKey,
-  context: ReadContext & Pick<Context, "emit">,
+  context: ClusterContext,
   { from = Infinity }: { from?: number } = {},
-): Promise<Stored> {
+): Promise<History> {
   const labelSelector = `${historyLabels.instance}=${key.name}`;
   const query = { namespace: key.namespace, labelSelector, metadataOnly: from > 1 };
   const listing = tryListSecrets(query, context);
   listing.catch(() => undefined);
   const record = await readRecord(key, context);
-  const stored: Stored = { record, revisions: [], secrets: new Map(), leftovers: [] };
+  const stored: History = { record, revisions: [], secrets: new Map(), leftovers: [] };
   const listed = await listing;
   for (const secret of Array.isArray(listed) ? listed : await readByName(record, context)) {
     const number = countOf(secret.metadata.labels?.[historyLabels.revision]);
@@ -68,27 +64,22 @@ export async function readStored(
     const revision = await readRevision(number, parts, context);
     if (revision) stored.revisions.unshift(revision);
   }
+  // The first records named a rollback's target only in its revision.
+  const attempt = stored.revisions.findLast(({ operation }) => operation === "rollback");
+  if (record?.run?.operation === "rollback") record.run.restored ??= attempt?.restored;
   return stored;
 }
 
 /** A revision that cannot be decoded is warned of and left out. */
-async function readRevision(
-  number: number,
-  parts: readonly KubeObject[],
-  { cluster, signal, emit }: ReadContext & Pick<Context, "emit">,
-): Promise<StoredRevision | undefined> {
-  const secrets = await mapConcurrently(parts, parallelRequests, async (part) =>
-    part.data ? part : cluster.get(refOf(part), { signal }).catch(tolerate(403)),
-  );
+async function readRevision(number: number, parts: readonly KubeObject[], context: ClusterContext) {
+  const whole = parts.every(({ data }) => data)
+    ? parts
+    : await readSecrets(parts.map(refOf), context);
   try {
-    return decodeRevision(
-      number,
-      secrets.flatMap((secret) => secret ?? []),
-    );
+    return decodeRevision(number, whole);
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
-    emit(warning(error.message, { fix: error.fix }));
-    return undefined;
+    return void context.emit(warning(error.message, { fix: error.fix }));
   }
 }
 
@@ -111,44 +102,34 @@ async function readByName(record: InstanceRecord | undefined, { cluster, signal 
 }
 
 /** The revision that the record stands for. There is none after another tool has written it. */
-export function currentRevision({ record, revisions }: Stored): StoredRevision | undefined {
+export function currentRevision({ record, revisions }: History): StoredRevision | undefined {
   const named = revisions.find(({ revision }) => revision === record?.revision);
-  return record && named?.recordDigest === stateDigest(record) ? named : undefined;
+  return record && named?.recordDigest === entryDigest(record) ? named : undefined;
 }
 
 export function lastGood(revisions: readonly StoredRevision[]): StoredRevision | undefined {
   return revisions.findLast(({ outcome }) => outcome === "succeeded");
 }
 
-export function nextRevision({ record, secrets }: Stored): number {
-  return Math.max(record?.revision ?? 0, ...secrets.keys()) + 1;
+export function nextRevision({ record, secrets }: Partial<History>): number {
+  return (
+    Math.max(record?.revision ?? 0, record?.run?.revision ?? 0, ...(secrets?.keys() ?? [])) + 1
+  );
 }
 
 /**
  * The renders that may have objects on the cluster, oldest first: the last good one and those
- * after it. They only refine what the record says, so a damaged one is left out.
+ * after it.
  */
-export function liveRenders({ revisions }: Stored): Render[] {
-  return bodiesFrom(revisions, lastGood(revisions)?.revision ?? 0).map(({ render }) => render);
+export function liveRenders(history: History): Render[] {
+  return bodiesFrom(history, lastGood(history.revisions)?.revision).map(({ render }) => render);
 }
 
-/**
- * What was taken over after `revision`, by id. By default that is the last good one, since a
- * take-over does not count until its run has succeeded. `more` may lack what the objects were.
- */
-export function borrowedSince(
-  { revisions }: Stored,
-  revision = lastGood(revisions)?.revision ?? 0,
-  more: readonly TakenOver[] = [],
-): Map<string, TakenOver> {
-  const taken = [...more, ...bodiesFrom(revisions, revision + 1).flatMap((it) => it.takenOver)];
-  return new Map(taken.map((it) => [inventoryId(it.ref), it]));
-}
-
-function bodiesFrom(revisions: readonly StoredRevision[], first: number): RevisionBody[] {
+/** A damaged one is left out. */
+export function bodiesFrom({ revisions }: History, first = 0) {
   return revisions.flatMap((stored) => {
     try {
-      return stored.revision < first ? [] : [openRevision(stored)];
+      return stored.revision < first ? [] : [{ ...stored, ...openRevision(stored) }];
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
       return [];
@@ -157,16 +138,16 @@ function bodiesFrom(revisions: readonly StoredRevision[], first: number): Revisi
 }
 
 export async function addRevision(
-  stored: Stored,
+  stored: History,
   { record, head, body }: { record: InstanceRecord; head: RevisionHead; body: RevisionBody },
-  run: InstanceRun,
+  run: StoreContext,
 ): Promise<void> {
-  await removeSecrets(stored.leftovers.splice(0), run);
+  await removeSecrets(stored.leftovers.splice(0).map(refOf), run);
   const secrets = encodeRevision(record, head, body);
   stored.secrets.set(head.revision, secrets);
   // The head goes last, so a revision that can be seen is whole.
   for (const secret of secrets.toReversed()) {
-    await write(run, (to) => run.cluster.apply(secret, to)).catch((error: unknown) => {
+    await run.cluster.apply(secret, run).catch((error: unknown) => {
       const stuck = isRefusal(error, 403) && secret === secrets.at(-1);
       // None of its Secrets exists, so there is no outcome to set and nothing to evict.
       if (stuck) stored.secrets.delete(head.revision);
@@ -177,21 +158,19 @@ export async function addRevision(
 }
 
 export async function setOutcome(
-  stored: Stored,
+  stored: History,
   { revision, ...ending }: Pick<Revision, "revision" | "outcome" | "reason">,
-  run: InstanceRun,
+  run: StoreContext,
 ): Promise<void> {
   if (!stored.secrets.has(revision)) return;
   const body = { metadata: { annotations: outcomeAnnotations(ending) } };
   const ref = revisionRef(run.instance, revision);
-  await write(run, (to) => run.cluster.patch(ref, { type: "merge", body }, to)).catch(
-    tolerate(404),
-  );
+  await run.cluster.patch(ref, { type: "merge", body }, run).catch(tolerate(404));
   Object.assign(stored.revisions.find((it) => it.revision === revision) ?? {}, ending);
 }
 
 /** The revision numbers to remove so that `max` remain. Those that a rollback needs always do. */
-function planEviction(stored: Stored, max: number): number[] {
+function planEviction(stored: History, max: number): number[] {
   if (max === 0) return [];
   const numbers = [...stored.secrets.keys()].sort((a, b) => a - b);
   const { record, revisions } = stored;
@@ -208,21 +187,21 @@ function planEviction(stored: Stored, max: number): number[] {
     .slice(0, Math.max(0, numbers.length - max));
 }
 
-export async function evictRevisions(stored: Stored, max: number, run: InstanceRun): Promise<void> {
+export async function evictRevisions(
+  stored: History,
+  max: number,
+  run: StoreContext,
+): Promise<void> {
   for (const number of planEviction(stored, max)) {
-    await removeSecrets(stored.secrets.get(number) ?? [], run);
+    await removeSecrets(stored.secrets.get(number)?.map(refOf) ?? [], run);
     stored.secrets.delete(number);
     stored.revisions = stored.revisions.filter(({ revision }) => revision !== number);
   }
 }
 
 /** What the user may not delete goes with the record, which owns it. */
-export function removeHistory({ secrets, leftovers }: Stored, run: InstanceRun): Promise<void> {
-  return removeSecrets([...secrets.values(), leftovers].flat(), run).catch(tolerate(403));
-}
-
-async function removeSecrets(secrets: readonly KubeObject[], run: InstanceRun): Promise<void> {
-  await mapConcurrently(secrets, parallelRequests, (secret) =>
-    write(run, (to) => run.cluster.delete(refOf(secret), to)),
+export function removeHistory({ secrets, leftovers }: History, run: StoreContext): Promise<void> {
+  return removeSecrets([...secrets.values(), leftovers].flat().map(refOf), run).catch(
+    tolerate(403),
   );
 }

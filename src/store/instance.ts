@@ -1,9 +1,20 @@
 import type { KubeObject } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
-import type { InstanceKey } from "../deploy/types.js";
+
+export interface InstanceKey {
+  name: string;
+  namespace: string;
+}
+
+export function instanceId({ name, namespace }: InstanceKey): string {
+  return `${namespace}/${name}`;
+}
 
 const nameLabel = "instance.timoni.sh/name";
 const namespaceLabel = "instance.timoni.sh/namespace";
+
+/** Hooks have no owner labels, so that neither a prune nor Go Timoni takes them for stale objects. */
+export const hookLabel = "hook.timoni.sh/instance";
 
 /** An annotation on exported objects. The manager that owns it is the controller that applied them. */
 export const exportMarker = "export.timoni.sh/instance";
@@ -22,10 +33,6 @@ export function isMarked(object: KubeObject | undefined, action: keyof typeof ac
   return [annotations?.[key], labels?.[key]].some((it) => it?.toLowerCase() === actions[action]);
 }
 
-function ownerLabels({ name, namespace }: InstanceKey): Record<string, string> {
-  return { [nameLabel]: name, [namespaceLabel]: namespace };
-}
-
 /** The body of a merge patch that gives an object to `owner`, or to nobody. */
 export function ownerPatch(owner: InstanceKey | undefined) {
   const labels = { [nameLabel]: owner?.name ?? null, [namespaceLabel]: owner?.namespace ?? null };
@@ -36,9 +43,24 @@ export function ownerSelector({ name, namespace }: InstanceKey): string {
   return `${nameLabel}=${name},${namespaceLabel}=${namespace}`;
 }
 
-export function withOwner(object: KubeObject, owner: InstanceKey): KubeObject {
-  const labels = { ...object.metadata.labels, ...ownerLabels(owner) };
-  return { ...object, metadata: { ...object.metadata, labels } };
+export function withMetadata(
+  object: KubeObject,
+  map: "labels" | "annotations",
+  more: Record<string, string>,
+): KubeObject {
+  return {
+    ...object,
+    metadata: { ...object.metadata, [map]: { ...object.metadata[map], ...more } },
+  };
+}
+
+export function withOwner(object: KubeObject, { name, namespace }: InstanceKey): KubeObject {
+  return withMetadata(object, "labels", { [nameLabel]: name, [namespaceLabel]: namespace });
+}
+
+/** An object that is created if it is missing, and otherwise left as it is. */
+export function asOneOff(object: KubeObject): KubeObject {
+  return withMetadata(object, "annotations", { "action.timoni.sh/one-off": actions["one-off"] });
 }
 
 export function ownerOf(object: KubeObject | undefined): InstanceKey | undefined {
@@ -53,6 +75,14 @@ export function sameInstance(a: InstanceKey | undefined, b: InstanceKey | undefi
 
 export function formatInstance({ name, namespace }: InstanceKey): string {
   return `instance "${name}" in namespace ${namespace}`;
+}
+
+export function notFoundError({ name, namespace }: InstanceKey): UserError {
+  return new UserError({
+    code: "INSTANCE_NOT_FOUND",
+    message: `instance storage not found: there is no instance "${name}" in namespace ${namespace}`,
+    fix: 'check the name and -n; "timoni list -A" shows all instances',
+  });
 }
 
 const dnsLabel = /^[a-z0-9](?:[-a-z0-9]*[a-z0-9])?$/;

@@ -1,4 +1,5 @@
-import { compareRefs, type ObjectRef } from "../base/data/object.js";
+import { compareRefs, type ObjectRef, refOf } from "../base/data/object.js";
+import type { ApplySet } from "../render/types.js";
 
 const rbacKinds = new Set(["Role", "ClusterRole", "RoleBinding", "ClusterRoleBinding"]);
 
@@ -31,15 +32,28 @@ export function idsOf(refs: readonly ObjectRef[]): Set<string> {
   return new Set(refs.map(inventoryId));
 }
 
+/** Also each id without its namespace, since a render may give one to a kind that has none. */
+export function looseIds(refs: readonly ObjectRef[]): Set<string> {
+  return idsOf(refs.flatMap((ref) => [ref, { ...ref, namespace: "" }]));
+}
+
 /** Each object once, in kind order. A later list decides an object's version. */
 export function unite(...lists: readonly (readonly ObjectRef[] | undefined)[]): ObjectRef[] {
   const refs = lists.flatMap((list) => list ?? []);
   return [...new Map(refs.map((ref) => [inventoryId(ref), ref])).values()].sort(compareRefs);
 }
 
+export function refsOf(sets: readonly ApplySet[]): ObjectRef[] {
+  return unite(sets.flatMap(({ objects }) => objects.map(refOf)));
+}
+
 export function without(refs: readonly ObjectRef[], others: readonly ObjectRef[]): ObjectRef[] {
   const ids = idsOf(others);
   return refs.filter((ref) => !ids.has(inventoryId(ref)));
+}
+
+export function among(refs: readonly ObjectRef[], others: readonly ObjectRef[]): ObjectRef[] {
+  return without(refs, without(refs, others));
 }
 
 /** Whether both list the same objects at the same versions. */

@@ -1,22 +1,38 @@
 import { mapConcurrently } from "../base/concurrency.js";
 import { groupBy } from "../base/data/collections.js";
-import { apiVersionOf, type KubeObject, type ObjectRef, refOf } from "../base/data/object.js";
-import { UserError } from "../base/errors.js";
-import { kindKey } from "../deploy/operations/objects.js";
-import type { ReadContext } from "../deploy/types.js";
+import {
+  apiVersionOf,
+  kindKey,
+  type KubeObject,
+  type ObjectRef,
+  refOf,
+} from "../base/data/object.js";
+import type { UserError } from "../base/errors.js";
 import { tolerate } from "../kube/api/errors.js";
 import { inventoryId } from "../store/inventory.js";
-import { type InstanceRun, parallelRequests } from "./context.js";
+import { parallelRequests, type ReadContext, type StoreContext, unlessItFails } from "./context.js";
 import { ownerSelector } from "./instance.js";
+import { unite } from "./inventory.js";
 
 /** From this many of a kind in a namespace, one list is cheaper than a read of each. */
 const worthListing = 8;
 
-/** `ref` at a version that is served. Undefined if its kind is not served at all. */
-async function servedRef(ref: ObjectRef, { cluster, signal }: ReadContext) {
-  const resource =
-    (await cluster.resource(ref, { signal })) ?? (await cluster.preferredResource(ref, { signal }));
-  return resource && { ...ref, version: resource.version };
+/** What discovery knows of the kind, at the version of `ref` or else at one that is served. */
+async function servedKind(ref: ObjectRef, { cluster, signal }: ReadContext) {
+  return (await cluster.resource(ref, { signal })) ?? cluster.preferredResource(ref, { signal });
+}
+
+/** Undefined while the kind is not served, or its API is down; the first request for it will say. */
+export async function isNamespaced(ref: ObjectRef, context: ReadContext) {
+  return (await unlessItFails(servedKind(ref, context), context))?.namespaced;
+}
+
+/** Stored entries without the stray namespace that Go Timoni may have recorded. */
+export async function inServedScope(refs: readonly ObjectRef[], context: ReadContext) {
+  const scoped = refs.map(async (ref) =>
+    ref.namespace && (await isNamespaced(ref, context)) === false ? { ...ref, namespace: "" } : ref,
+  );
+  return unite(await Promise.all(scoped));
 }
 
 /** What a run has seen of the cluster's objects, so that it need not ask twice. */
@@ -45,8 +61,9 @@ export class LiveObjects {
 
   /** An object of a kind that is no longer served is gone. */
   async refresh(ref: ObjectRef, context: ReadContext): Promise<KubeObject | undefined> {
-    const served = await servedRef(ref, context);
-    const object = served && (await context.cluster.get(served, { signal: context.signal }));
+    const served = await servedKind(ref, context);
+    const object =
+      served && (await context.cluster.get({ ...ref, version: served.version }, context));
     this.set(ref, object);
     return object;
   }
@@ -55,39 +72,26 @@ export class LiveObjects {
    * Reads many objects afresh, and resolves to the failures by id. `owned` are those that probably
    * carry the instance's labels, which lets them be listed.
    */
-  async load(refs: readonly ObjectRef[], run: InstanceRun, owned?: ReadonlySet<string>) {
+  async load(refs: readonly ObjectRef[], run: StoreContext, owned?: ReadonlySet<string>) {
     for (const ref of refs) this.#seen.delete(inventoryId(ref));
     const failures = new Map<string, UserError>();
-    const attempt = (work: Promise<unknown>, failed?: (error: UserError) => void) =>
-      work.catch((error: unknown) => {
-        if (run.signal.aborted || !(error instanceof UserError)) throw error;
-        failed?.(error);
-      });
     const likely = owned ? refs.filter((ref) => owned.has(inventoryId(ref))) : refs;
     const groups = groupBy(likely, (ref) => `${kindKey(ref)}/${ref.version}/${ref.namespace}`);
     const large = groups.filter((group) => group.length >= worthListing);
-    await mapConcurrently(large, parallelRequests, (group) => attempt(this.#list(group, run)));
+    await mapConcurrently(large, parallelRequests, (group) =>
+      unlessItFails(this.#list(group, run), run),
+    );
     const rest = refs.filter((ref) => !this.has(ref));
     await mapConcurrently(rest, parallelRequests, (ref) =>
-      attempt(this.refresh(ref, run), (error) => failures.set(inventoryId(ref), error)),
+      unlessItFails(this.refresh(ref, run), run, (error) => failures.set(inventoryId(ref), error)),
     );
     return failures;
   }
 
-  async #list(
-    group: readonly ObjectRef[],
-    { cluster, signal, instance }: InstanceRun,
-  ): Promise<void> {
-    const [first] = group;
-    if (!first) return;
-    const selection = {
-      namespace: first.namespace,
-      labelSelector: ownerSelector(instance),
-      signal,
-    };
-    const listed = await cluster.list(first, selection).catch(tolerate(403, 405));
+  async #list(group: readonly ObjectRef[], run: StoreContext): Promise<void> {
+    const listed = group[0] && (await listOwned(group[0], run));
     const wanted = new Set(group.map(inventoryId));
-    for (const item of listed?.items ?? []) {
+    for (const item of listed ?? []) {
       if (wanted.has(inventoryId(refOf(item)))) this.set(refOf(item), item);
     }
   }
@@ -98,25 +102,25 @@ export class LiveObjects {
  * so an object that is not found under its parsed name is looked for by its id. The `refs` that
  * this resolves to have the true names.
  */
-export async function loadListed(listed: readonly ObjectRef[], run: InstanceRun) {
+export async function loadListed(listed: readonly ObjectRef[], run: StoreContext) {
   const objects = new LiveObjects();
   const failures = await objects.load(listed, run);
-  const { cluster, signal, instance } = run;
   const refs: ObjectRef[] = [];
   for (const ref of listed) {
     if (ref.name.includes(":") && objects.has(ref) && !objects.peek(ref)) {
-      const served = await cluster.resource(ref, { signal });
-      const selection = {
-        namespace: ref.namespace,
-        labelSelector: ownerSelector(instance),
-        signal,
-      };
-      const found = served && (await cluster.list(served, selection).catch(tolerate(403)));
+      const served = await run.cluster.resource(ref, run);
+      const found = served && (await listOwned(ref, run).catch(tolerate(403)));
       const spelling = (name: string) => name.replaceAll("__", ":");
-      const match = found?.items.find(({ metadata }) => spelling(metadata.name) === ref.name);
+      const match = found?.find(({ metadata }) => spelling(metadata.name) === ref.name);
       if (match) objects.set({ ...ref, name: match.metadata.name }, match);
     }
     refs.push({ ...ref, name: objects.peek(ref)?.metadata.name ?? ref.name });
   }
   return { refs, objects, failures };
+}
+
+/** The instance's objects of the kind and in the namespace of `like`. */
+async function listOwned(like: ObjectRef, { cluster, signal, instance }: StoreContext) {
+  const selection = { namespace: like.namespace, labelSelector: ownerSelector(instance), signal };
+  return (await cluster.list(like, selection)).items;
 }

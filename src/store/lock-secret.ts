@@ -4,7 +4,7 @@ import type { Environment } from "../base/context.js";
 import { countOf, parseObject, textOf } from "../base/data/json.js";
 import type { KubeObject } from "../base/data/object.js";
 import { errorCode } from "../base/errors.js";
-import type { InstanceKey, Operation } from "../deploy/types.js";
+import type { InstanceKey } from "./instance.js";
 import { secretRef } from "./secret.js";
 
 const holderAnnotation = "lock.timoni.sh/holder";
@@ -25,11 +25,7 @@ export function lockRef({ name, namespace }: InstanceKey) {
   return secretRef(namespace, `timoni-lock.${name}`);
 }
 
-export function newHolder(
-  operation: Operation | "apply" | "test",
-  env: Environment,
-  since: string,
-): Holder {
+export function newHolder(operation: string, env: Environment, since: string): Holder {
   const user = env.USER || env.USERNAME || accountName();
   return { id: randomUUID(), operation, user, host: hostname(), pid: process.pid, since };
 }
@@ -73,6 +69,11 @@ export function encodeLock(key: InstanceKey, holder: Holder): KubeObject {
   const labels = { "lock.timoni.sh/instance": key.name };
   const metadata = { name, namespace, labels, annotations: lockAnnotations(holder, 0) };
   return { apiVersion: "v1", kind: "Secret", type: "timoni.sh/lock", metadata };
+}
+
+/** For a dry run that asks whether a lock could be taken. */
+export function lockProbe(key: InstanceKey): KubeObject {
+  return encodeLock(key, newHolder("apply", {}, ""));
 }
 
 export function holderOf(lock: KubeObject): Holder {

@@ -3,10 +3,10 @@ import { warning } from "../base/context.js";
 import type { KubeObject } from "../base/data/object.js";
 import { errorMessage, hasCode, UserError } from "../base/errors.js";
 import { formatDuration, sleep, withTimeout } from "../base/time.js";
-import type { InstanceContext, InstanceKey, LockTimings } from "../deploy/types.js";
 import type { Cluster } from "../kube/api/cluster.js";
 import { failedWebhook, isRefusal, lacksRight, tolerate } from "../kube/api/errors.js";
-import { formatInstance } from "./instance.js";
+import type { ClusterContext, LockTimings } from "./context.js";
+import { formatInstance, type InstanceKey } from "./instance.js";
 import {
   describeHolder,
   encodeLock,
@@ -21,6 +21,8 @@ import {
   releasedAnnotations,
   seemsAlive,
 } from "./lock-secret.js";
+
+export type LockEvent = { type: "lock-waiting"; holder: string };
 
 export const defaultLockTimings: LockTimings = {
   renew: 4000,
@@ -42,7 +44,7 @@ export class Lock {
   readonly #released = new AbortController();
   readonly #cluster: Cluster;
   readonly #timings: LockTimings;
-  readonly #emit: InstanceContext["emit"];
+  readonly #emit: ClusterContext["emit"];
   #secret: KubeObject | undefined;
   #renewals = 0;
   #givenUp = false;
@@ -58,7 +60,7 @@ export class Lock {
   constructor(
     readonly instance: InstanceKey,
     readonly holder: Holder,
-    { cluster, emit, lockTimings = defaultLockTimings }: InstanceContext,
+    { cluster, emit, lockTimings = defaultLockTimings }: ClusterContext,
   ) {
     this.#cluster = cluster;
     this.#timings = lockTimings;
@@ -71,7 +73,10 @@ export class Lock {
   }
 
   /** Waits for the lock. A refusal to create the Secret, as in a missing namespace, is thrown. */
-  async acquire({ signal, timeout, emit }: InstanceContext, found?: KubeObject): Promise<void> {
+  async acquire(
+    { signal, timeout, emit }: ClusterContext<LockEvent>,
+    found?: KubeObject,
+  ): Promise<void> {
     const started = performance.now();
     let seen: { pulse: string; holder: string; at: number } | undefined;
     for (let other = found; ;) {

@@ -1,13 +1,22 @@
 import { createHash } from "node:crypto";
-import { gunzipSync, gzipSync } from "node:zlib";
+import { gzipSync } from "node:zlib";
 import { countOf, dig, listOf, parseObject, textOf } from "../base/data/json.js";
 import { formatRef, type KubeObject, type ObjectRef, refOf } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
-import { formatBytes, limits } from "../base/limits.js";
-import type { InstanceKey, Operation } from "../deploy/types.js";
+import { formatBytes } from "../base/limits.js";
 import type { ModuleReference } from "../render/types.js";
-import { idHidesName, inventoryId, parseInventoryId, unite } from "./inventory.js";
-import { base64, moduleOf, requestBytes, secretBytes, secretData, secretRef } from "./secret.js";
+import type { InstanceKey } from "./instance.js";
+import { idHidesName, inventoryId, looseIds, parseInventoryId, unite } from "./inventory.js";
+import {
+  base64,
+  moduleOf,
+  newerFormatError,
+  requestBytes,
+  secretBytes,
+  secretData,
+  secretRef,
+  unpack,
+} from "./secret.js";
 
 export const recordType = "timoni.sh/instance";
 export const bundleLabel = "bundle.timoni.sh/name";
@@ -18,11 +27,13 @@ const apiVersion = "timoni.sh/v1alpha1";
 const revisionAnnotation = "history.timoni.sh/revision";
 const runAnnotation = "status.timoni.sh/run";
 const deletingAnnotation = "status.timoni.sh/deleting";
+const stateAnnotation = "state.timoni.sh/format";
+const stateKey = "state.gz";
 const packedKey = "pending.gz";
 const bundlePrefix = "bundle.timoni.sh/";
 
 /** What one of a record's two data keys holds. */
-export interface InstanceState {
+export interface RecordEntry {
   module: ModuleReference;
   values: string;
   lastApplied: string;
@@ -32,7 +43,7 @@ export interface InstanceState {
 
 /** The last run, for as long as it has not succeeded. */
 export interface UnfinishedRun {
-  operation: Operation;
+  operation: "install" | "upgrade" | "rollback" | "delete";
   outcome: "running" | "failed" | "interrupted";
   time: string;
   /** The id under which it held the lock. */
@@ -51,6 +62,8 @@ export interface RecordContent {
     pending?: string;
     /** In base64, a compressed `pending` that did not fit otherwise. */
     packed?: string;
+    /** In base64: see `state.ts`. Empty if there is none, and absent if another tool wrote last. */
+    state?: string;
   };
   bundle?: string;
   /** The annotations under `bundle.timoni.sh/`. */
@@ -60,7 +73,7 @@ export interface RecordContent {
   run?: UnfinishedRun;
 }
 
-export interface InstanceRecord extends InstanceKey, InstanceState, RecordContent {
+export interface InstanceRecord extends InstanceKey, RecordEntry, RecordContent {
   /** What an unfinished upgrade may have created. */
   pending?: ObjectRef[];
   createdAt: string;
@@ -76,12 +89,17 @@ export function listedObjects(record: InstanceRecord | undefined): ObjectRef[] {
   return unite(record?.inventory, record?.pending);
 }
 
+/** The ids under which a record may mean its objects: one of them may have a stray namespace. */
+export function listedIds(record: InstanceRecord | undefined): Set<string> {
+  return looseIds(listedObjects(record));
+}
+
 /** Whether the record was written ahead of an install that never completed. */
 export function neverInstalled(record: InstanceRecord | undefined): boolean {
   return !record || record.run?.operation === "install";
 }
 
-export function encodeState(key: InstanceKey, state: InstanceState, bundle?: string): string {
+export function encodeEntry(key: InstanceKey, state: RecordEntry, bundle?: string): string {
   const entries = unite(state.inventory).map((ref) => ({
     id: inventoryId(ref),
     v: ref.version,
@@ -105,7 +123,7 @@ export function encodeState(key: InstanceKey, state: InstanceState, bundle?: str
  * Tells two states apart by what was applied, whenever that was. Namespaces do not count, since a
  * stray one may be found out only in the course of a run.
  */
-export function stateDigest({ module, values, inventory }: InstanceState): string {
+export function entryDigest({ module, values, inventory }: RecordEntry): string {
   const bare = unite(inventory.map((ref) => ({ ...ref, namespace: "" })));
   const objects = bare.map((ref) => [inventoryId(ref), ref.version]);
   return createHash("sha256")
@@ -113,12 +131,9 @@ export function stateDigest({ module, values, inventory }: InstanceState): strin
     .digest("hex");
 }
 
-export function recordBytes({
-  instance,
-  pending = "",
-  packed = "",
-}: RecordContent["data"]): number {
-  return Buffer.byteLength(instance + pending) + Buffer.byteLength(packed, "base64");
+export function recordBytes(data: RecordContent["data"]): number {
+  const { instance, pending = "", packed = "", state = "" } = data;
+  return Buffer.byteLength(instance + pending) + Math.ceil(0.75 * (packed + state).length);
 }
 
 export function checkRecordSize(key: InstanceKey, data: RecordContent["data"]): void {
@@ -136,6 +151,7 @@ export function encodeRecord(key: InstanceKey, content: RecordContent): KubeObje
   const annotations = {
     ...bundleAnnotations(content.annotations),
     ...(revision && { [revisionAnnotation]: String(revision) }),
+    ...(data.state !== undefined && { [stateAnnotation]: "1" }),
     ...(run && { [runAnnotation]: JSON.stringify(run) }),
     ...(run?.operation === "delete" && { [deletingAnnotation]: run.time }),
   };
@@ -158,6 +174,7 @@ export function encodeRecord(key: InstanceKey, content: RecordContent): KubeObje
       instance: base64(data.instance),
       pending: data.pending && base64(data.pending),
       ...(data.packed && { [packedKey]: data.packed }),
+      ...(data.state && { [stateKey]: data.state }),
     },
   };
 }
@@ -167,13 +184,20 @@ export function decodeRecord(secret: KubeObject): InstanceRecord {
   const instance = secretData(secret, "instance")?.toString() ?? "";
   const pending = secretData(secret, "pending")?.toString() || undefined;
   const packed = textOf(dig(secret, "data", packedKey)) || undefined;
-  const listed = packed ? unpack(packed) : pending;
+  // Damaged data is reported as not being JSON.
+  const listed = packed ? (unpack(Buffer.from(packed, "base64")) ?? packed) : pending;
+  const stateFormat = countOf(annotations[stateAnnotation]) ?? 0;
+  if (stateFormat > 1) {
+    const message = `${formatRef(refOf(secret))} has its state in format ${stateFormat}`;
+    throw newerFormatError("RECORD_UNREADABLE", message);
+  }
+  const state = textOf(dig(secret, "data", stateKey)) || (stateFormat ? "" : undefined);
   return {
     name: name.replace(/^timoni\./, ""),
     namespace,
-    ...decodeState(secret, "instance", instance),
-    pending: listed ? decodeState(secret, "pending", listed).inventory : undefined,
-    data: { instance, pending, ...(packed && { packed }) },
+    ...decodeEntry(secret, "instance", instance),
+    pending: listed ? decodeEntry(secret, "pending", listed).inventory : undefined,
+    data: { instance, pending, packed, state },
     bundle: labels[bundleLabel] || undefined,
     annotations: bundleAnnotations(annotations),
     revision: countOf(annotations[revisionAnnotation]),
@@ -187,17 +211,7 @@ export function decodeRecord(secret: KubeObject): InstanceRecord {
   };
 }
 
-/** Damaged data comes back as it is, and is then reported as not being JSON. */
-function unpack(packed: string): string {
-  try {
-    const limit = { maxOutputLength: limits.replyBytes };
-    return gunzipSync(Buffer.from(packed, "base64"), limit).toString();
-  } catch {
-    return packed;
-  }
-}
-
-function decodeState(secret: KubeObject, key: string, text: string): InstanceState {
+function decodeEntry(secret: KubeObject, key: string, text: string): RecordEntry {
   const unreadable = (why: string, fix = "restore it from a backup, or remove it with kubectl") =>
     new UserError({
       code: "RECORD_UNREADABLE",
@@ -254,10 +268,11 @@ function bundleAnnotations(annotations: Readonly<Record<string, string>>) {
 export function withPending(
   key: InstanceKey & { bundle?: string },
   instance: string,
-  { settled = [], ...state }: InstanceState & { settled?: readonly ObjectRef[] },
+  { settled = [], ...state }: RecordEntry & { settled?: readonly ObjectRef[] },
 ): RecordContent["data"] {
-  const encode = (more: Partial<InstanceState>) =>
-    encodeState(key, { ...state, images: [], ...more }, key.bundle);
+  if (state.inventory.length === 0) return { instance };
+  const encode = (more: Partial<RecordEntry>) =>
+    encodeEntry(key, { ...state, images: [], ...more }, key.bundle);
   const whole = { instance, pending: encode({}) };
   if (recordBytes(whole) <= requestBytes) return whole;
 

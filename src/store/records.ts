@@ -1,15 +1,15 @@
 import { compareText } from "../base/data/json.js";
-import type { KubeObject } from "../base/data/object.js";
+import type { KubeObject, ObjectRef } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
-import {
-  type InstanceContext,
-  type InstanceKey,
-  notFoundError,
-  type ReadContext,
-} from "../deploy/types.js";
 import { isRefusal, tolerate } from "../kube/api/errors.js";
-import { cleanUp, type InstanceRun, write } from "./context.js";
-import { checkInstanceKey } from "./instance.js";
+import {
+  cleanUp,
+  type ClusterContext,
+  phase,
+  type ReadContext,
+  type StoreContext,
+} from "./context.js";
+import { checkInstanceKey, type InstanceKey, notFoundError } from "./instance.js";
 import {
   checkRecordSize,
   decodeRecord,
@@ -47,14 +47,14 @@ export async function listRecords(
   return decodeRecords(items);
 }
 
-/** Like `listRecords` in all namespaces, but falls back on `namespaces`: see `searchSecrets`. */
+/** Like `listRecords` in all namespaces, but falls back on `likely`: see `searchSecrets`. */
 export async function searchRecords(
-  { selector, namespaces }: { selector?: string; namespaces: () => Promise<readonly string[]> },
-  context: InstanceContext,
+  { selector, likely }: { selector?: string; likely: () => Promise<readonly ObjectRef[]> },
+  context: ClusterContext,
 ) {
   const labelSelector = selector ? `${recordSelector},${selector}` : recordSelector;
-  const { secrets, ...reach } = await searchSecrets({ labelSelector, namespaces }, context);
-  return { ...decodeRecords(secrets), ...reach };
+  const { secrets, failure } = await searchSecrets({ labelSelector, likely }, context);
+  return { ...decodeRecords(secrets), failure };
 }
 
 function decodeRecords(items: readonly KubeObject[]) {
@@ -85,6 +85,18 @@ export function recordChangedError({ name }: InstanceKey): UserError {
   });
 }
 
+/** Go Timoni takes no lock, so it may have applied the objects that this run is about to delete. */
+export function requireUnchanged(
+  known: InstanceRecord | undefined,
+  run: StoreContext,
+  { orGone = false } = {},
+) {
+  return phase(run, "reading the record", async (run) => {
+    const record = await readRecord(run.instance, run);
+    if ((record || !orGone) && !sameData(record, known)) throw recordChangedError(run.instance);
+  });
+}
+
 /**
  * Replaces `previous`, provided that its data is still what is stored. It is a server-side apply
  * by the manager that Go Timoni uses, so that either tool drops what the other one set.
@@ -92,7 +104,7 @@ export function recordChangedError({ name }: InstanceKey): UserError {
 export async function writeRecord(
   content: RecordContent,
   previous: InstanceRecord | undefined,
-  run: InstanceRun,
+  run: StoreContext,
 ): Promise<InstanceRecord> {
   checkRecordSize(run.instance, content.data);
   const secret = encodeRecord(run.instance, content);
@@ -100,7 +112,7 @@ export async function writeRecord(
     const { type = recordType, ...precondition } = stored?.secret ?? {};
     const object = { ...secret, type, metadata: { ...secret.metadata, ...precondition } };
     try {
-      return decodeRecord((await write(run, (to) => run.cluster.apply(object, to))).object);
+      return decodeRecord((await run.cluster.apply(object, run)).object);
     } catch (error) {
       if (!isRefusal(error, 409) || --attempts === 0) throw error;
       // Another controller's annotation, or our own write whose answer was lost, is no change.
@@ -112,15 +124,14 @@ export async function writeRecord(
   }
 }
 
-export async function removeRecord(record: InstanceRecord, run: InstanceRun): Promise<void> {
-  const { uid } = record.secret;
-  await write(run, (to) => run.cluster.delete(recordRef(record), { ...to, uid }));
+export async function removeRecord(record: InstanceRecord, run: StoreContext): Promise<void> {
+  await run.cluster.delete(recordRef(record), { signal: run.signal, uid: record.secret.uid });
 }
 
 /** Gives an `Opaque` record of an early Go Timoni its proper type, which takes a new Secret. */
 export async function migrateRecord(
   record: InstanceRecord,
-  run: InstanceRun,
+  run: StoreContext,
 ): Promise<InstanceRecord> {
   const secret = encodeRecord(record, record);
   await run.cluster.create(secret, { signal: run.signal, dryRun: true }).catch(tolerate(409));

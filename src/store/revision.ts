@@ -1,5 +1,4 @@
 import { createHash } from "node:crypto";
-import { gunzipSync, gzipSync } from "node:zlib";
 import {
   countOf,
   dig,
@@ -9,13 +8,23 @@ import {
   stringifyJson,
   textOf,
 } from "../base/data/json.js";
-import type { KubeObject } from "../base/data/object.js";
+import type { KubeObject, ObjectRef } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
-import { limits } from "../base/limits.js";
-import type { InstanceKey, TakenOver } from "../deploy/types.js";
-import type { ModuleReference, Render } from "../render/types.js";
+import type { ModuleReference, Render, SourceState } from "../render/types.js";
+import type { InstanceKey } from "./instance.js";
 import { type InstanceRecord, recordRef } from "./record.js";
-import { base64, moduleOf, requestBytes, secretData, secretRef, textMapOf } from "./secret.js";
+import {
+  base64,
+  moduleOf,
+  newerFormatError,
+  pack,
+  requestBytes,
+  secretData,
+  secretRef,
+  slices,
+  textMapOf,
+  unpack,
+} from "./secret.js";
 
 const format = 1;
 const revisionType = "timoni.sh/revision";
@@ -47,15 +56,22 @@ export interface Revision {
 }
 
 export interface RevisionHead extends Revision {
-  /** `stateDigest` of the record that goes with it. */
+  /** `entryDigest` of the record that goes with it. */
   recordDigest: string;
   /** `renderDigest` of its render. */
   renderDigest: string;
 }
 
+/** An object that a run found on the cluster and made its instance's. */
+export interface TakenOver {
+  ref: ObjectRef;
+  owner?: InstanceKey;
+  /** The object as it was, if that is known. */
+  former?: KubeObject;
+}
+
 export interface RevisionBody {
   render: Render;
-  /** Objects that the run found on the cluster and made the instance's. */
   takenOver: TakenOver[];
 }
 
@@ -69,27 +85,25 @@ export function revisionRef({ name, namespace }: InstanceKey, revision: number, 
   return secretRef(namespace, `timoni-history.${name}.${revision}-${part}`);
 }
 
-export function renderDigest({
-  module,
-  sets,
-  values,
-  healthChecks,
-  secretFields,
-  hooks,
-}: Render): string {
-  // Without secrets and hooks the digest is the one that earlier releases stored.
-  const secret = secretFields?.length
-    ? [secretFields.map(({ object, path }) => [object, path])]
-    : [];
-  const text = stringifyJson([
+export function renderDigest(render: Render): string {
+  const { module, sets, values, healthChecks, secretFields = [], hooks = [] } = render;
+  const paths = secretFields.map(({ object, path }) => [object, path]);
+  const facts = [
     moduleOf(module),
     values,
     sets,
     healthChecks,
-    ...secret,
-    ...(hooks ?? []),
-  ]);
-  return createHash("sha256").update(text).digest("hex");
+    ...(paths[0] ? [paths] : []),
+    ...hooks,
+  ];
+  return createHash("sha256").update(stringifyJson(facts)).digest("hex");
+}
+
+/** The head of a revision that holds what another tool, or a pruned instance, has left. */
+export function importHead(render: Render, revision: number, time: string): RevisionHead {
+  const digests = { recordDigest: "", renderDigest: renderDigest(render) };
+  const about = { revision, time, module: render.module, annotations: {} };
+  return { ...about, ...digests, operation: "import", outcome: "succeeded" };
 }
 
 export function outcomeAnnotations({ outcome, reason }: Pick<Revision, "outcome" | "reason">) {
@@ -105,14 +119,13 @@ export function outcomeOf({ metadata }: KubeObject): Outcome | undefined {
 export function encodeRevision(
   record: InstanceRecord,
   { outcome, reason, ...head }: RevisionHead,
-  body: RevisionBody,
+  { render: { state, ...render }, takenOver }: RevisionBody,
 ): KubeObject[] {
-  const packed = gzipSync(stringifyJson(body));
+  const packed = pack({ render: { ...render, release: state }, takenOver });
   const headText = (parts: number) => JSON.stringify({ format, ...head, parts });
   const room = requestBytes - Buffer.byteLength(headText(Number.MAX_SAFE_INTEGER));
-  const parts = Math.ceil(packed.length / room);
   const owner = { apiVersion: "v1", kind: "Secret", name: recordRef(record).name };
-  return Array.from({ length: parts }, (_, part) => ({
+  return slices(packed, room).map((slice, part, { length: parts }) => ({
     apiVersion: "v1",
     kind: "Secret",
     type: revisionType,
@@ -129,7 +142,7 @@ export function encodeRevision(
     },
     data: {
       ...(part === 0 && { head: base64(headText(parts)) }),
-      body: base64(packed.subarray(part * room, (part + 1) * room)),
+      body: base64(slice),
     },
   }));
 }
@@ -145,11 +158,8 @@ export function decodeRevision(
   if (!first) return undefined;
   const head = parseObject(secretData(first, "head")?.toString());
   if (head && (countOf(head.format) ?? 0) > format) {
-    throw new UserError({
-      code: "REVISION_FORMAT",
-      message: `revision ${revision} is stored in format ${String(head.format)}`,
-      fix: "use a newer release of timoni",
-    });
+    const message = `revision ${revision} is stored in format ${countOf(head.format)}`;
+    throw newerFormatError("REVISION_FORMAT", message);
   }
   const parts = countOf(head?.parts);
   if (!head || !parts) throw damaged(revision, "its head cannot be read");
@@ -171,16 +181,11 @@ export function decodeRevision(
   };
 }
 
-export function openRevision({ revision, parts, secrets }: StoredRevision): RevisionBody {
-  const slices = secrets.flatMap((secret) => (secret && secretData(secret, "body")) ?? []);
-  if (slices.length < parts) throw damaged(revision, "one of its Secrets is missing");
-  let text: string;
-  try {
-    text = gunzipSync(Buffer.concat(slices), { maxOutputLength: limits.replyBytes }).toString();
-  } catch {
-    throw damaged(revision, "its body cannot be unpacked");
-  }
-  const body = parseObject(text);
+export function openRevision({ revision, restored, parts, secrets }: StoredRevision): RevisionBody {
+  const found = secrets.flatMap((secret) => (secret && secretData(secret, "body")) ?? []);
+  if (found.length < parts) throw damaged(revision, "one of its Secrets is missing");
+  const body = parseObject(unpack(Buffer.concat(found)));
+  if (!body) throw damaged(revision, "its body cannot be unpacked");
   const sets = dig(body, "render", "sets");
   const wellFormed =
     Array.isArray(sets) &&
@@ -189,7 +194,12 @@ export function openRevision({ revision, parts, secrets }: StoredRevision): Revi
     sets.every((set) => Array.isArray(dig(set, "objects"))) &&
     sets.every((set) => listOf(dig(set, "objects")).every((it) => isObject(dig(it, "metadata"))));
   if (!wellFormed) throw damaged(revision, "its body is not a render");
-  return body as unknown as RevisionBody;
+  const { render: stored, takenOver } = body as unknown as RevisionBody;
+  const { release: state, ...render } = stored as Render & { release?: SourceState };
+  if (!state) return { render, takenOver };
+  // The first revisions of charts had no `offset`.
+  const offset = (countOf(state.revision) ?? 1) - (restored ?? revision);
+  return { render: { ...render, state: { offset, ...state } }, takenOver };
 }
 
 function damaged(revision: number, why: string): UserError {

@@ -1,12 +1,17 @@
+import { createHash } from "node:crypto";
+import { gunzipSync, gzipSync } from "node:zlib";
 import { mapConcurrently } from "../base/concurrency.js";
-import { dig, isObject, type Json, textOf } from "../base/data/json.js";
+import { groupBy } from "../base/data/collections.js";
+import { dig, isObject, type Json, stringifyJson, textOf } from "../base/data/json.js";
 import type { KubeObject, ObjectRef } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
+import { limits } from "../base/limits.js";
 import { withTimeout } from "../base/time.js";
-import type { InstanceContext, ReadContext } from "../deploy/types.js";
-import type { Cluster, Selection } from "../kube/api/cluster.js";
-import { isRefusal } from "../kube/api/errors.js";
+import type { Selection } from "../kube/api/cluster.js";
+import { isRefusal, tolerate } from "../kube/api/errors.js";
 import { type ModuleReference, sourceTypes } from "../render/types.js";
+import { type ClusterContext, parallelRequests, type ReadContext } from "./context.js";
+import { unite } from "./inventory.js";
 
 export const secretKind = { group: "", version: "v1", kind: "Secret" };
 
@@ -27,6 +32,47 @@ export function secretData(secret: KubeObject, key: string): Buffer | undefined 
 
 export function base64(text: string | Buffer): string {
   return Buffer.from(text).toString("base64");
+}
+
+export function pack(value: object): Buffer {
+  return gzipSync(stringifyJson(value));
+}
+
+/** The text in gzip-compressed bytes. Undefined if they are damaged. */
+export function unpack(bytes: Buffer): string | undefined {
+  try {
+    return gunzipSync(bytes, { maxOutputLength: limits.replyBytes }).toString();
+  } catch {
+    return undefined;
+  }
+}
+
+export function slices(bytes: Buffer, size: number): Buffer[] {
+  const length = Math.ceil(bytes.length / size);
+  return Array.from({ length }, (_, part) => bytes.subarray(part * size, (part + 1) * size));
+}
+
+/** The same whatever the order of keys. */
+export function digestOf(value: Json): string {
+  const sorted = (item: Json | undefined): Json => {
+    if (Array.isArray(item)) return item.map(sorted);
+    if (!isObject(item)) return item ?? null;
+    const keys = Object.keys(item).filter((key) => item[key] !== undefined);
+    return keys.sort().map((key) => [key, sorted(item[key])]);
+  };
+  return createHash("sha256")
+    .update(stringifyJson(sorted(value)))
+    .digest("hex");
+}
+
+/** For a Secret's name, which may not hold all that a bundle's may. */
+export function bundleNamePart(bundle: string): string {
+  const hash = createHash("sha256").update(bundle).digest("hex").slice(0, 10);
+  return /^[a-z\d-]+$/.test(bundle) ? bundle : `${bundle.replace(/[^a-z\d]/g, "-")}.${hash}`;
+}
+
+export function newerFormatError(code: string, message: string): UserError {
+  return new UserError({ code, message, fix: "use a newer release of timoni" });
 }
 
 export function textMapOf(value: Json | undefined): Record<string, string> {
@@ -58,7 +104,7 @@ export function timestamp({ now }: { now?: () => Date }): string {
 const longestList = 15_000;
 
 /** Why each cluster has not listed its Secrets, so that a command waits for that only once. */
-const unlistable = () => new Map<Cluster, UserError>();
+const unlistable = () => new Map<symbol, UserError>();
 
 type Query = Omit<Selection, "signal">;
 
@@ -81,24 +127,39 @@ export async function tryListSecrets(
 }
 
 /**
- * Looks in all namespaces, or else in `namespaces`. `failure` is then why not in all, and `missed`
- * the namespaces that could not be listed either.
+ * Looks in all namespaces. If it cannot, `failure` says why, and it looks in the namespaces of the
+ * `likely` Secrets. Where it cannot list those either, it reads these by name.
  */
 export async function searchSecrets(
-  { namespaces, ...query }: Query & { namespaces: () => Promise<readonly string[]> },
-  context: InstanceContext,
-): Promise<{ secrets: KubeObject[]; failure?: UserError; missed: string[] }> {
-  const failures = context.scope.shared(unlistable);
-  const all = failures.get(context.cluster) ?? (await tryListSecrets(query, context));
-  if (Array.isArray(all)) return { secrets: all, missed: [] };
-  failures.set(context.cluster, all);
-  const known = [...new Set(await namespaces())].filter(Boolean);
-  const lists = await mapConcurrently(known, 16, (namespace) =>
-    tryListSecrets({ ...query, namespace }, context),
+  { likely, ...query }: Query & { likely: () => Promise<readonly ObjectRef[]> },
+  context: ClusterContext,
+): Promise<{ secrets: KubeObject[]; failure?: UserError }> {
+  const { cluster, scope } = context;
+  const all = scope.shared(unlistable).get(cluster.id) ?? (await tryListSecrets(query, context));
+  if (Array.isArray(all)) return { secrets: all };
+  scope.shared(unlistable).set(cluster.id, all);
+  const refs = unite(await likely()).filter(({ namespace }) => namespace);
+  const places = groupBy(refs, ({ namespace }) => namespace);
+  const found = await mapConcurrently(places, 16, async (refs) => {
+    const list = await tryListSecrets({ ...query, namespace: refs[0]?.namespace }, context);
+    return Array.isArray(list)
+      ? list
+      : readSecrets(
+          refs.filter(({ name }) => name),
+          context,
+        );
+  });
+  return { secrets: found.flat(), failure: all };
+}
+
+/** Leaves out those that are gone, or may not be read. */
+export async function readSecrets(refs: readonly ObjectRef[], { cluster, signal }: ReadContext) {
+  const found = await mapConcurrently(refs, parallelRequests, (ref) =>
+    cluster.get(ref, { signal }).catch(tolerate(403)),
   );
-  return {
-    secrets: lists.flatMap((list) => (Array.isArray(list) ? list : [])),
-    failure: all,
-    missed: known.filter((_, index) => !Array.isArray(lists[index])),
-  };
+  return found.flatMap((secret) => secret ?? []);
+}
+
+export async function removeSecrets(refs: readonly ObjectRef[], { cluster, signal }: ReadContext) {
+  await mapConcurrently(refs, parallelRequests, (ref) => cluster.delete(ref, { signal }));
 }

@@ -1,7 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { formatError } from "../../src/base/errors.js";
-import { buildGraph, graphToMermaid, reverseGraph } from "../../src/bundle/graph.js";
+import { reverseGraph } from "../../src/base/graph.js";
+import { buildGraph, graphToMermaid } from "../../src/bundle/graph.js";
 
 const node = (name: string, dependsOn?: string[], producers: string[] = []) => ({
   name,

@@ -122,7 +122,7 @@ test("creates the namespace, with its metadata, and never deletes it", async () 
 test("an object out of the user's reach stops the run before anything is recorded", async () => {
   const { bed, app, ns } = await setUp(users[1]);
   const error = await failure(app.apply([configMap(ns, "a"), namespaceNamed(uniqueName())]));
-  expect(error.message).toContain("forbidden");
+  expect(error.problems[0].message).toContain("namespaces");
   expect(await names(bed, "Secret")).toEqual([]);
 });
 
@@ -272,8 +272,10 @@ describe("requests", () => {
     await app.apply(sets);
     const proxy = await bed.proxy({ as: access });
     await (await instanceAt(proxy)).apply(sets);
-    expect(proxy.requests.length).toBeLessThanOrEqual(2 * 8 + 8);
-    expect(proxy.requests.filter(isWrite).map(({ path }) => path.split("/").at(-1))).toEqual([
+    // The questions about rights grow with the kinds, not the objects.
+    const others = proxy.requests.filter(({ path }) => !path.includes("authorization.k8s.io"));
+    expect(others.length).toBeLessThanOrEqual(2 * 8 + 9);
+    expect(others.filter(isWrite).map(({ path }) => path.split("/").at(-1))).toEqual([
       "secrets",
       "timoni.app",
       "timoni-lock.app",

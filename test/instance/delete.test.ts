@@ -1,4 +1,6 @@
 import { expect, test } from "vitest";
+import { deployInstance } from "../../src/deploy/execute.js";
+import { storedMember } from "../../src/deploy/goal.js";
 import { testCluster, until } from "../support/bed/index.js";
 import { configMap, deployment, widgetDefinition } from "../support/bed/manifests.js";
 import {
@@ -8,6 +10,7 @@ import {
   marked,
   names,
   namespaceNamed,
+  previewTogether,
   setUp,
   temporary,
   widget,
@@ -126,7 +129,7 @@ test.each(["delete", "prune"])(
       `Namespace/${ns}-data ${action}`,
       `CustomResourceDefinition/${definition.metadata.name} ${action}`,
     ];
-    const together = await app.remove({ dryRun: true, leaving: [other.key] });
+    const [together] = await previewTogether("delete", [[app], [other]]);
     expect(actions(together)).toEqual(expected("deleted"));
     expect(actions(await run({ dryRun: true }))).toEqual(expected("skipped"));
     expect(actions(await run({}))).toEqual(expected("skipped"));
@@ -140,7 +143,7 @@ test("a preview counts on the instances that its command deletes earlier being g
   await app.apply([namespaceNamed(ns)]);
   await other.apply([configMap(ns, "a")]);
   expect(actions(await app.remove({ dryRun: true }))).toEqual([`Namespace/${ns} skipped`]);
-  const after = await app.remove({ dryRun: true, gone: [other.key] });
+  const [, after] = await previewTogether("delete", [[other], [app]]);
   expect(actions(after)).toEqual([`Namespace/${ns} deleted`]);
 });
 
@@ -155,11 +158,15 @@ test("a full quota of Secrets does not prevent a delete", async () => {
   expect(await names(bed)).toEqual([]);
 });
 
-test("objects that were taken over can be spared", async () => {
+test("rolling an install back spares the objects that it took over", async () => {
   const { bed, app, ns } = await setUp();
   await bed.apply(configMap(ns, "theirs"), "helm");
   await app.apply([configMap(ns, "ours"), configMap(ns, "theirs")]);
-  await app.remove({ spareTakenOver: true });
+  await deployInstance(
+    "rollback",
+    await storedMember(app.key, () => ({ restoring: true }), app.context),
+    {},
+  );
   expect(await names(bed)).toEqual(["theirs"]);
 });
 

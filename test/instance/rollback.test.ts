@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { describe, expect, test } from "vitest";
-import { undoRun } from "../../src/deploy/undo.js";
+import { deployInstance } from "../../src/deploy/execute.js";
+import { undoMember } from "../../src/deploy/rollback.js";
 import { until } from "../support/bed/index.js";
 import { configMap, deployment, job } from "../support/bed/manifests.js";
 import {
@@ -114,15 +115,17 @@ test("a run that succeeded can be undone, unless another has followed it", async
   const inBundle = (run) => ({ bundle: "shop", annotations: { "bundle.timoni.sh/run": run } });
   const first = await app.apply([settings(ns, 1)], inBundle("a"));
   const second = await app.apply([settings(ns, 2)], inBundle("b"));
-  expect(
-    await undoRun(await app.apply([settings(ns, 2)], inBundle("c")), {}, app.context),
-  ).toBeUndefined();
-  expect(await undoRun(second, {}, app.context)).toMatchObject({ restored: 1, revision: 3 });
+  const undo = async (result, target) => {
+    const member = await undoMember(result, { ...app.key, context: app.context, target });
+    return member && deployInstance("undo", member, {});
+  };
+  expect(await undo(await app.apply([settings(ns, 2)], inBundle("c")))).toBeUndefined();
+  expect(await undo(second, inBundle("a"))).toMatchObject({ restored: 1, revision: 3 });
   expect(await setting(bed)).toBe("1");
-  expect((await failure(undoRun(first, {}, app.context))).code).toBe("RECORD_CHANGED");
+  expect((await failure(undo(first))).code).toBe("RECORD_CHANGED");
 
   await app.rollback({ revision: 2 });
-  expect(await app.list()).toMatchObject([inBundle("a")]);
+  expect(await app.record()).toMatchObject(inBundle("a"));
   const runs = (await app.revisions()).map(
     ({ annotations }) => annotations["bundle.timoni.sh/run"],
   );
@@ -249,6 +252,7 @@ describe("history", () => {
     expect(await app.history()).toEqual(["1 install failed", "2 install succeeded"]);
     expect((await bed.get("v1", "Secret", "timoni.app")).metadata.annotations).toEqual({
       "history.timoni.sh/revision": "2",
+      "state.timoni.sh/format": "1",
     });
   });
 

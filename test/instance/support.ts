@@ -1,13 +1,14 @@
 import { onTestFinished } from "vitest";
 import { formatRef } from "../../src/base/data/object.js";
-import { applyInstance } from "../../src/deploy/apply.js";
-import { deleteInstance } from "../../src/deploy/delete.js";
 import { instanceHistory } from "../../src/deploy/inspect/history.js";
 import { listInstances } from "../../src/deploy/inspect/list.js";
 import { instanceStatus } from "../../src/deploy/inspect/status.js";
-import { rollbackInstance } from "../../src/deploy/rollback.js";
 import { connectCluster } from "../../src/kube/api/connect.js";
 import { readRecord } from "../../src/store/records.js";
+import { deploy, deployInstance } from "../../src/deploy/execute.js";
+import { storedMember } from "../../src/deploy/goal.js";
+import { rollbackMember } from "../../src/deploy/rollback.js";
+import { readInstalled } from "../../src/store/state.js";
 import { testCluster } from "../support/bed/index.js";
 import { testContext } from "../support/sandbox.js";
 
@@ -24,6 +25,13 @@ export function renderOf(sets, { version = "1.0.0", values = "{}", healthChecks 
   };
 }
 
+/** The result of a run, or of a preview in which the server refused an object. */
+function previewed(run) {
+  return run.catch((error) =>
+    error.code === "DRY_RUN_REFUSED" ? error.result : Promise.reject(error),
+  );
+}
+
 /** The core's verbs for one instance, by default over a new connection. `more` overrides the context. */
 export async function instanceAt(access, name = "app", more = {}, connection = undefined) {
   const base = testContext(more);
@@ -35,15 +43,29 @@ export async function instanceAt(access, name = "app", more = {}, connection = u
     key,
     context,
     events: base.events,
-    apply: (sets, options = {}, overrides = {}) =>
-      applyInstance(
-        { ...key, render: renderOf(sets, options), ...options },
+    async apply(sets, { render = undefined, bundle = undefined, ...options } = {}, overrides = {}) {
+      const own = { ...context, ...overrides };
+      const target = {
+        render: render ?? renderOf(sets, options),
+        bundle,
+        namespaceMetadata: options.namespaceMetadata,
+      };
+      const installed = await readInstalled(await readRecord(key, own), own);
+      return previewed(
+        deployInstance("apply", { ...key, context: own, installed, target }, options),
+      );
+    },
+    async rollback(options = {}, overrides = {}) {
+      const member = await rollbackMember(
+        { ...key, revision: options.revision },
         { ...context, ...overrides },
-      ),
-    rollback: (options = {}, overrides = {}) =>
-      rollbackInstance({ ...key, ...options }, { ...context, ...overrides }),
-    remove: (options = {}, overrides = {}) =>
-      deleteInstance({ ...key, ...options }, { ...context, ...overrides }),
+      );
+      return previewed(deployInstance("rollback", member, options));
+    },
+    async remove(options = {}, overrides = {}) {
+      const own = { ...context, ...overrides };
+      return deployInstance("delete", await storedMember(key, () => ({}), own), options);
+    },
     status: () => instanceStatus(key, context),
     record: () => readRecord(key, context),
     list: () => listInstances({ namespace: key.namespace }, context),
@@ -55,6 +77,27 @@ export async function instanceAt(access, name = "app", more = {}, connection = u
       ),
     warnings: () => base.events.filter((it) => it.level === "warning").map((it) => it.message),
   };
+}
+
+/** Previews one goal, in the order of `steps`: an instance with its objects, or with none to delete it. */
+export async function previewTogether(operation: string, steps) {
+  const members = await Promise.all(
+    steps.map(([{ key, context }, objects]) =>
+      storedMember(key, () => (objects ? { render: renderOf(objects) } : {}), context),
+    ),
+  );
+  const ids = members.map(({ name, namespace }) => `${namespace}/${name}`);
+  const order = new Map(ids.map((id, at) => [id, at > 0 ? [{ to: ids[at - 1] }] : []]));
+  const bundle = { order, removalOrder: order, report() {} };
+  const { context } = members[0];
+  const { outcomes } = await deploy({
+    operation,
+    policy: { dryRun: true },
+    context,
+    members,
+    bundle,
+  });
+  return outcomes.map(({ result }) => result);
 }
 
 export const users = ["an administrator", "a user of one namespace"];

@@ -116,7 +116,7 @@ test.each([
   ["signs that CUE lacks", `package main\n${"%".repeat(500)}\n`, "m/x.cue:2:1: "],
 ])("a .cue file of %s is named first", async (_, content, start) => {
   const shell = await sandbox({ files: inlineModule({ files: { "x.cue": content } }) });
-  expect((await failureOf(shell)).replace(/^.*?(?=m\/)/, "").slice(0, start.length)).toBe(start);
+  expect((await failureOf(shell)).replace(/^.*?(?=\bm\/x)/, "").slice(0, start.length)).toBe(start);
 });
 
 test("a wide struct finds each field, also after optional ones were dropped", async () => {

@@ -3,9 +3,9 @@ import { UserError } from "../../base/errors.js";
 import { buildForClusters } from "../../bundle/build/build.js";
 import { openFleet } from "../../bundle/fleet.js";
 import type { BuildOptions, BundleContext } from "../../bundle/types.js";
-import type { InstanceKey } from "../../deploy/types.js";
 import { maskedObjects } from "../../render/mask.js";
 import { type ApplySet, type ModuleReference, printedObjects } from "../../render/types.js";
+import type { InstanceKey } from "../../store/instance.js";
 
 export interface BuiltInstance extends InstanceKey {
   module: ModuleReference;

@@ -1,23 +1,17 @@
+import { mapConcurrently } from "../../base/concurrency.js";
 import { UserError } from "../../base/errors.js";
-import { openFleet } from "../../bundle/fleet.js";
-import {
-  findInstalled,
-  type InstalledOptions,
-  requireName,
-} from "../../bundle/history/installed.js";
-import { dropCopies } from "../../bundle/history/pruned.js";
-import { removeMembers } from "../../bundle/run/execute.js";
-import { acrossClusters, type BundleResult, throwIfFailed } from "../../bundle/run/results.js";
+import { reverseGraph } from "../../base/graph.js";
+import type { OptionValues } from "../../base/options.js";
+import { onCluster, openFleet } from "../../bundle/fleet.js";
+import { findInstalled, type InstalledOptions, requireName } from "../../bundle/installed.js";
+import { bundleGoal, type BundleResult, deployToClusters } from "../../bundle/run/clusters.js";
+import { dropHistory } from "../../bundle/run/history.js";
+import { memberGraph } from "../../bundle/run/members.js";
 import type { BundleContext } from "../../bundle/types.js";
+import { deletedMember } from "../../deploy/goal.js";
+import type { deleteTable } from "../../deploy/policy.js";
 
-export interface BundleDeleteOptions extends InstalledOptions {
-  dryRun?: boolean;
-  /** Default true. */
-  wait?: boolean;
-  noHooks?: boolean;
-  keepObjects?: boolean;
-  concurrency?: number;
-}
+export type BundleDeleteOptions = InstalledOptions & OptionValues<typeof deleteTable>;
 
 /** Deletes a bundle's instances on each selected cluster, by its graph backwards as the records tell it. */
 export async function deleteBundle(
@@ -25,18 +19,25 @@ export async function deleteBundle(
   context: BundleContext,
 ): Promise<BundleResult> {
   requireName(options);
-  const head = { operation: "delete", dryRun: options.dryRun === true } as const;
+  const about = { operation: "delete", policy: options } as const;
   const fleet = await openFleet(options, context);
-  return acrossClusters(fleet, head, async (target, outcome) => {
-    const { bundleRef, members, unreadable } = await findInstalled({ fleet, target }, options);
-    outcome.bundle = bundleRef.name;
-    outcome.instances = await removeMembers(bundleRef, { members, doomed: members }, options);
-    throwIfFailed(outcome.instances, { done: "deleted", signal: context.signal });
-    if (!head.dryRun) await dropCopies(bundleRef, members);
-    if (unreadable === 0) return;
-    throw new UserError({
-      code: "RECORD_UNREADABLE",
-      message: `${unreadable} instance(s) were left, because their records cannot be read`,
-    });
+  return deployToClusters(fleet, about, async (target) => {
+    const found = await findInstalled({ fleet, target }, options);
+    const { bundleRef, unreadable } = found;
+    const context = await onCluster(bundleRef);
+    const members = await mapConcurrently(found.members, 16, (it) =>
+      deletedMember(it, { bundle: bundleRef.name }, context),
+    );
+    const order = reverseGraph(memberGraph(found.members));
+    return {
+      bundleRef,
+      goal: bundleGoal(bundleRef, { ...about, context, members }, { order, removalOrder: order }),
+      async succeeded(_, dryRun) {
+        if (!dryRun) await dropHistory(found);
+        if (unreadable === 0) return;
+        const message = `${unreadable} instance(s) were left, because their records cannot be read`;
+        throw new UserError({ code: "RECORD_UNREADABLE", message });
+      },
+    };
   });
 }

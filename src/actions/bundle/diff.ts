@@ -1,4 +1,5 @@
 import { hasCode, UserError } from "../../base/errors.js";
+import type { OptionValues } from "../../base/options.js";
 import { buildForClusters } from "../../bundle/build/build.js";
 import {
   compareBundles,
@@ -8,6 +9,7 @@ import {
 import { checkOutRevision, type GitTree } from "../../bundle/diff/git-tree.js";
 import { type FleetCluster, openFleet } from "../../bundle/fleet.js";
 import { sample } from "../../bundle/load/evaluate.js";
+import type { bundleDiffTable } from "../../bundle/options.js";
 import type { BuildOptions, BundleContext } from "../../bundle/types.js";
 
 export type BundleDiffOptions = BuildOptions & OptionValues<typeof bundleDiffTable>;

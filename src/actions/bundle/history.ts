@@ -1,11 +1,10 @@
-import { openFleet } from "../../bundle/fleet.js";
-import {
-  findInstalled,
-  type InstalledOptions,
-  requireName,
-} from "../../bundle/history/installed.js";
-import { type BundleRun, readRuns } from "../../bundle/history/runs.js";
+import { onCluster, openFleet } from "../../bundle/fleet.js";
+import { findInstalled, type InstalledOptions, requireName } from "../../bundle/installed.js";
+import { readBundleHistory } from "../../bundle/run/history.js";
 import type { BundleContext } from "../../bundle/types.js";
+import { instanceHistory } from "../../deploy/inspect/history.js";
+import type { BundleRun } from "../../store/bundle-runs.js";
+import { unlessItFails } from "../../store/context.js";
 
 export interface ClusterHistory {
   bundle: string;
@@ -16,7 +15,7 @@ export interface ClusterHistory {
   runs: BundleRun[];
 }
 
-/** Lists a bundle's runs on each selected cluster, as far back as its instances' revisions go. */
+/** Lists a bundle's runs on each selected cluster. */
 export async function bundleHistory(
   options: InstalledOptions,
   context: BundleContext,
@@ -25,8 +24,19 @@ export async function bundleHistory(
   const fleet = await openFleet(options, context);
   const results: ClusterHistory[] = [];
   for (const target of fleet.targets) {
-    const { bundleRef, members } = await findInstalled({ fleet, target }, options);
-    const runs = await readRuns(bundleRef, members);
+    const found = await findInstalled({ fleet, target }, options);
+    const { bundleRef, members } = found;
+    const all = members.length > 0 ? (await readBundleHistory(found)).runs : [];
+    const runs = all.filter(({ changes }) => changes.length > 0);
+    // A run that was killed could not say so. Its instances' own histories tell.
+    for (const change of runs
+      .flatMap(({ changes }) => changes)
+      .filter((it) => it.outcome === "running")) {
+      const context = await onCluster(bundleRef);
+      const revisions = await unlessItFails(instanceHistory(change, context), context);
+      change.outcome =
+        revisions?.find((it) => it.revision === change.revision)?.outcome ?? "interrupted";
+    }
     results.push({
       bundle: bundleRef.name,
       cluster: target.name,

@@ -1,11 +1,7 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { onCluster, openFleet, report } from "../../bundle/fleet.js";
 import { unknownInstanceError } from "../../bundle/graph.js";
-import {
-  findInstalled,
-  type InstalledOptions,
-  requireName,
-} from "../../bundle/history/installed.js";
+import { findInstalled, type InstalledOptions, requireName } from "../../bundle/installed.js";
 import type { BundleContext } from "../../bundle/types.js";
 import { type InstanceStatus, instanceStatus } from "../../deploy/inspect/status.js";
 

@@ -1,11 +1,7 @@
 import { UserError } from "../../base/errors.js";
 import { onCluster, openFleet } from "../../bundle/fleet.js";
 import { unknownInstanceError } from "../../bundle/graph.js";
-import {
-  findInstalled,
-  type InstalledOptions,
-  requireName,
-} from "../../bundle/history/installed.js";
+import { findInstalled, type InstalledOptions, requireName } from "../../bundle/installed.js";
 import type { BundleContext } from "../../bundle/types.js";
 import { testInstance, type TestResult } from "../../deploy/test.js";
 

@@ -2,6 +2,7 @@ import { vetChecks } from "../../authoring/vet/checks.js";
 import { mapConcurrently } from "../../base/concurrency.js";
 import { warning } from "../../base/context.js";
 import { UserError } from "../../base/errors.js";
+import type { OptionValues } from "../../base/options.js";
 import {
   buildConcurrency,
   buildInstance,
@@ -16,10 +17,11 @@ import { type BundleSession, openSession, warnOfReordering } from "../../bundle/
 import { BundleSources } from "../../bundle/build/sources.js";
 import { openFleet, report, scoped } from "../../bundle/fleet.js";
 import { graphToMermaid } from "../../bundle/graph.js";
+import type { bundleVetTable } from "../../bundle/options.js";
 import type { BuildOptions, BundleContext, BundleInstance } from "../../bundle/types.js";
-import type { InstanceKey } from "../../deploy/types.js";
 import type { FinalValue } from "../../engine/cue/values.js";
 import { completeValues } from "../../render/values.js";
+import type { InstanceKey } from "../../store/instance.js";
 
 export interface BundleVetOptions extends BuildOptions, OptionValues<typeof bundleVetTable> {
   /** As `modules`, and also give each instance's final values with their origins. */

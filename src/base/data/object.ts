@@ -46,6 +46,19 @@ export function isCrd({ group, kind }: Pick<ObjectRef, "group" | "kind">): boole
   return group === "apiextensions.k8s.io" && kind === "CustomResourceDefinition";
 }
 
+export function isNamespace({ group, kind }: ObjectRef): boolean {
+  return group === "" && kind === "Namespace";
+}
+
+export function kindKey({ group, kind }: Pick<ObjectRef, "group" | "kind">): string {
+  return `${group}/${kind}`;
+}
+
+/** A Job or a Pod. */
+export function runsToEnd(ref: Pick<ObjectRef, "group" | "kind">): boolean {
+  return ["batch/Job", "/Pod"].includes(kindKey(ref));
+}
+
 export function isSecret({ apiVersion, kind }: JsonObject): boolean {
   return apiVersion === "v1" && kind === "Secret";
 }

@@ -2,7 +2,7 @@ import { warning } from "../../base/context.js";
 import { type Fleet, scoped } from "../fleet.js";
 import type { BuildOptions } from "../types.js";
 import {
-  buildConcurrency,
+  buildInstance,
   buildInstances,
   type BuildSetup,
   crdsOf,
@@ -48,8 +48,11 @@ export async function* buildForClusters(
     options.onSession?.(session);
     const defaulted = await settleOutputs(session, options);
     const setup = { session, sources, objectsOnly: true, traceSecrets, generated };
-    const concurrency = buildConcurrency(options.concurrency);
-    const built = await buildInstances(session.selected, setup, concurrency);
+    const built = await buildInstances(
+      session.selected,
+      { ...setup, concurrency: options.concurrency },
+      (it, apis) => buildInstance(it, setup, apis),
+    );
     for (const name of defaulted) {
       const fix = `supply it with --set-output ${name}=VALUE`;
       scoped(session).emit(warning(`the output ${name} is not set, so a default stands`, { fix }));

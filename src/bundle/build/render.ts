@@ -1,8 +1,8 @@
 import { availableParallelism } from "node:os";
 import { mapConcurrently } from "../../base/concurrency.js";
+import { groupBy } from "../../base/data/collections.js";
 import type { KubeObject } from "../../base/data/object.js";
-import { hasCode, ProblemList, UserError } from "../../base/errors.js";
-import { renderForCluster } from "../../deploy/render.js";
+import { ProblemList, UserError } from "../../base/errors.js";
 import type { RenderContext } from "../../engine/context.js";
 import type { GeneratedMode } from "../../render/generated/types.js";
 import {
@@ -15,10 +15,7 @@ import {
 import type { Source } from "../../render/source.js";
 import { definedApiVersions } from "../../render/sources/chart/capabilities.js";
 import { objectsOf } from "../../render/types.js";
-import type { InstanceRecord } from "../../store/record.js";
 import { onCluster, scoped } from "../fleet.js";
-import type { Graph } from "../graph.js";
-import { InstanceBuildError } from "../run/results.js";
 import type { BundleInstance } from "../types.js";
 import type { BundleSession } from "./session.js";
 import type { BundleSources } from "./sources.js";
@@ -30,12 +27,6 @@ export interface BuildSetup extends Pick<
 > {
   session: BundleSession;
   sources: BundleSources;
-  /** Set where the renders are for an apply or its preview, with the records of the bundle's instances. */
-  forCluster?: {
-    members: readonly InstanceRecord[];
-    dryRun: boolean;
-    overwriteOwnership?: boolean;
-  };
   /** By default, generated values are refused. */
   generated?: "placeholder" | ((instance: BundleInstance) => GeneratedMode);
 }
@@ -43,6 +34,9 @@ export interface BuildSetup extends Pick<
 export interface RenderedInstance extends Rendered {
   instance: BundleInstance;
 }
+
+/** Its message names the instance. */
+export class InstanceBuildError extends UserError {}
 
 /** Whether all the outputs that an instance reads are known. */
 export function canBuild({ outputs }: BundleSession, { reads }: BundleInstance): boolean {
@@ -55,7 +49,7 @@ export async function withInstance<T>(
   setup: BuildSetup,
   work: (source: Source, request: InstanceRequest, context: RenderContext) => Promise<T>,
 ): Promise<T> {
-  const { session, sources, generated: mode, forCluster: _, ...options } = setup;
+  const { session, sources, generated: mode, ...options } = setup;
   const { name, namespace } = instance;
   const source = await sources.of(instance);
   try {
@@ -129,22 +123,9 @@ export async function buildInstance(
   setup: BuildSetup,
   apiVersions?: readonly string[],
 ): Promise<RenderedInstance> {
-  const { session, forCluster } = setup;
-  const rendered = await withInstance(instance, setup, async (source, given, context) => {
-    const request = { ...given, apiVersions };
-    if (!forCluster) return renderInstance(source, request, context);
-    const { members, overwriteOwnership } = forCluster;
-    const member = members.find(
-      ({ name, namespace }) => name === given.name && namespace === given.namespace,
-    );
-    const record = member ?? (overwriteOwnership ? undefined : null);
-    const { cluster } = await onCluster(session);
-    return renderForCluster(
-      source,
-      { ...request, record },
-      { ...scoped(session, instance.name), cluster },
-    );
-  });
+  const rendered = await withInstance(instance, setup, (source, request, context) =>
+    renderInstance(source, { ...request, apiVersions }, context),
+  );
   return { ...rendered, instance };
 }
 
@@ -152,34 +133,41 @@ export function buildConcurrency(wanted = 0): number {
   return wanted > 0 ? wanted : Math.min(availableParallelism(), 8);
 }
 
-/**
- * Builds on all cores. The results are in the order of `instances`. For an apply, they lack a
- * chart that cannot be rendered before its turn.
- */
-export async function buildInstances(
+/** Builds on all cores. The results are in the order of `instances`, without those that `build` leaves out. */
+export async function buildInstances<Built extends Rendered>(
   instances: readonly BundleInstance[],
-  setup: BuildSetup,
-  concurrency: number,
-): Promise<RenderedInstance[]> {
-  await setup.sources.fetchAll(instances);
+  {
+    session: { graph },
+    sources,
+    concurrency,
+  }: Pick<BuildSetup, "session" | "sources"> & { concurrency?: number },
+  build: (instance: BundleInstance, apiVersions?: readonly string[]) => Promise<Built | undefined>,
+): Promise<Built[]> {
+  await sources.fetchAll(instances);
   // A worker keeps only a few modules parsed, so the instances of one go together.
-  const key = ({ module }: BundleInstance) => `${module.url} ${module.version}`;
-  const firstUse = new Map(instances.map((it, index) => [key(it), index] as const).reverse());
-  const grouped = instances.toSorted(
-    (a, b) => (firstUse.get(key(a)) ?? 0) - (firstUse.get(key(b)) ?? 0),
-  );
-  const built = new Map<string, RenderedInstance>();
-  const charts = new Map<string, BundleInstance>();
-  await mapConcurrently(grouped, concurrency, async (instance) => {
-    if ((await setup.sources.of(instance)).type === "chart") charts.set(instance.name, instance);
-    else built.set(instance.name, await buildInstance(instance, setup));
+  const grouped = groupBy(instances, ({ module }) => `${module.url} ${module.version}`).flat();
+  const built = new Map<string, Built | undefined>();
+  const readers = new Map<string, BundleInstance>();
+  await mapConcurrently(grouped, buildConcurrency(concurrency), async (instance) => {
+    if ((await sources.of(instance)).readsCluster) readers.set(instance.name, instance);
+    else built.set(instance.name, await build(instance));
   });
-  await buildCharts(charts, {
-    graph: setup.session.graph,
-    built,
-    build: (instance, apiVersions) => buildInstance(instance, setup, apiVersions),
-    deferLookups: setup.forCluster?.dryRun === false,
-  });
+  // A source that reads the cluster sees the CRDs of the instances before it, so it is rendered after them.
+  const defined = new Map<string, Promise<string[]>>();
+  for (const [name, edges] of readers.size > 0 ? graph : []) {
+    const reader = readers.get(name);
+    const afterEarlier = async (earlier: string[][]) => {
+      const known = [...new Set(earlier.flat())];
+      if (reader) built.set(name, await build(reader, known));
+      return [...known, ...definedApiVersions(objectsOf(built.get(name)?.render ?? { sets: [] }))];
+    };
+    defined.set(
+      name,
+      Promise.all(edges.flatMap(({ to }) => defined.get(to) ?? [])).then(afterEarlier),
+    );
+  }
+  await Promise.allSettled(defined.values());
+  await Promise.all(defined.values());
   return instances.flatMap(({ name }) => built.get(name) ?? []);
 }
 
@@ -200,56 +188,4 @@ export async function validateInstance(
   } catch (error) {
     throw buildFailure(error, instance.name, session);
   }
-}
-
-/** The instances that are applied before one, because it depends on them directly or not. */
-function instancesBefore(name: string, graph: Graph): Set<string> {
-  const found = new Set((graph.get(name) ?? []).map(({ to }) => to));
-  for (const other of found) for (const { to } of graph.get(other) ?? []) found.add(to);
-  return found;
-}
-
-interface ChartBuilds<Built> {
-  graph: Graph;
-  /** The renders so far, by name. The charts' are added. */
-  built: Map<string, Built>;
-  build(instance: BundleInstance, apiVersions: string[]): Promise<Built>;
-  /** Leave out a chart that fails for want of an object which an earlier instance may create. */
-  deferLookups?: boolean;
-}
-
-/** A chart sees the CRDs of the instances before it as capabilities, so it is rendered after them. */
-export async function buildCharts<Built extends Rendered>(
-  charts: ReadonlyMap<string, BundleInstance>,
-  { graph, built, build, deferLookups }: ChartBuilds<Built>,
-): Promise<void> {
-  const running = new Map<string, Promise<void>>();
-  const defined = new Map<string, string[]>();
-  const definedBy = (name: string) => {
-    const render = built.get(name)?.render;
-    if (render && !defined.has(name)) defined.set(name, definedApiVersions(objectsOf(render)));
-    return defined.get(name) ?? [];
-  };
-  const buildOne = async (instance: BundleInstance) => {
-    const { name } = instance;
-    const before = [...instancesBefore(name, graph)];
-    await Promise.all(before.flatMap((other) => running.get(other) ?? []));
-    try {
-      built.set(name, await build(instance, before.flatMap(definedBy)));
-    } catch (error) {
-      if (!deferLookups || before.length === 0 || !hasCode(error, "CHART_LOOKUP")) throw error;
-    }
-  };
-  // The graph lists each instance after those that it depends on.
-  for (const name of graph.keys()) {
-    const chart = charts.get(name);
-    if (chart) running.set(name, buildOne(chart));
-  }
-  await Promise.allSettled(running.values());
-  await Promise.all(running.values());
-}
-
-/** Whether earlier instances may change what a render looked up, so that it is made again at its turn. */
-export function looksUpEarlier(name: string, { outside }: Rendered, graph: Graph): boolean {
-  return Object.keys(outside?.lookups ?? {}).length > 0 && Boolean(graph.get(name)?.length);
 }

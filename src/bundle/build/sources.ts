@@ -3,8 +3,10 @@ import { mapConcurrently } from "../../base/concurrency.js";
 import { warning } from "../../base/context.js";
 import { hasCode, UserError } from "../../base/errors.js";
 import { localPath } from "../../base/fs/paths.js";
+import { pick } from "../../base/options.js";
 import type { RenderContext } from "../../engine/context.js";
 import type { ChartOptions } from "../../render/chart-input.js";
+import { releaseTable, renderTable } from "../../render/options.js";
 import type { Source } from "../../render/source.js";
 import { openSource, type SourceRequest } from "../../render/sources/open.js";
 import { type InstanceSource, isRemote, lockMismatchError } from "../lock/follow.js";
@@ -75,26 +77,14 @@ export class BundleSources {
   }
 
   #open(module: InstanceModule): Promise<Source> {
-    const {
-      package: name = "main",
-      apiVersions,
-      skipCrds,
-      regenerateRandom,
-      fromHelm,
-      drawn,
-    } = this.#options;
+    const { package: name = "main", drawn } = this.#options;
     const creds = this.#trusted.has(module.url) ? this.#options.creds : undefined;
-    const location = {
-      expected: module.digest,
-      ...this.#locate(module),
-      creds,
+    const rendering = {
+      ...pick({ ...renderTable, ...releaseTable }, this.#options),
       package: name,
-      apiVersions,
-      skipCrds,
-      regenerateRandom,
-      fromHelm,
       drawn,
     };
+    const location = { expected: module.digest, ...this.#locate(module), creds, ...rendering };
     const opened =
       this.#opened.get(this.#key(module)) ??
       openSource(location, this.#context).catch((error: unknown) => {

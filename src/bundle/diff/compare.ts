@@ -1,10 +1,10 @@
 import { equalJson } from "../../base/data/json.js";
 import { type KubeObject, refKey, refOf } from "../../base/data/object.js";
 import type { Secrets } from "../../base/secrets.js";
-import type { Change, InstanceKey } from "../../deploy/types.js";
+import type { Change } from "../../deploy/types.js";
 import { objectMasker } from "../../render/mask.js";
 import { objectsOf, type Render } from "../../render/types.js";
-import { memberId } from "../history/members.js";
+import { instanceId, type InstanceKey } from "../../store/instance.js";
 
 export interface InstanceRender extends InstanceKey {
   render: Render;
@@ -31,7 +31,7 @@ export function compareBundles(
   const [before, after] = [byKey(old), byKey(next)];
   const instances = new Map(
     [...next, ...old].map(({ name, namespace }) => [
-      memberId({ name, namespace }),
+      instanceId({ name, namespace }),
       { name, namespace },
     ]),
   );
@@ -70,7 +70,7 @@ function byKey(side: readonly InstanceRender[]) {
     const own = new Map(
       objectsOf(instance.render).map((object) => [refKey(refOf(object)), object]),
     );
-    instances.set(memberId(instance), own);
+    instances.set(instanceId(instance), own);
     for (const [key, object] of own) objects.set(key, { name: instance.name, object });
   }
   return { instances, objects };

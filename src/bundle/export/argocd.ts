@@ -1,9 +1,9 @@
 import { groupBy } from "../../base/data/collections.js";
 import { dig, stringifyJson } from "../../base/data/json.js";
-import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
+import { formatRef, type KubeObject, refOf, runsToEnd } from "../../base/data/object.js";
 import { isMarked } from "../../store/instance.js";
 import { namespacesFolder, objectFiles } from "./names.js";
-import { isCustomResource, isJob, runsToEnd } from "./plan.js";
+import { isCustomResource, isJob } from "./plan.js";
 import type { ExportFile, ExportItem, ExportPlan, ExportStep, Report } from "./types.js";
 
 const waveKey = "argocd.argoproj.io/sync-wave";
@@ -63,7 +63,7 @@ function splitByOwnWave(step: ExportStep): ExportStep[] {
  */
 function sparingHook(item: ExportItem, phase: ExportStep["phase"]): ExportItem {
   const { object, hook, kept } = item;
-  if (!hook || phase === "delete" || runsToEnd(object)) return item;
+  if (!hook || phase === "delete" || runsToEnd(refOf(object))) return item;
   const isTemporary =
     hook.deletePolicies.includes("hook-succeeded") ||
     hook.events.some((event) => event.endsWith("-upgrade"));
@@ -114,7 +114,7 @@ function reportLosses(
 ): void {
   const name = formatRef(refOf(object));
   if (hook) {
-    if (phase === "delete" || !runsToEnd(object)) return;
+    if (phase === "delete" || !runsToEnd(refOf(object))) return;
     return report(`the hook ${name} runs at every sync`, "make sure that it is safe to repeat");
   }
   if (isMarked(object, "force") && isJob(object)) {

@@ -1,12 +1,12 @@
 import { posix } from "node:path";
 import { groupBy } from "../../base/data/collections.js";
 import { dig, isObject, type JsonObject, stringifyJson } from "../../base/data/json.js";
-import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
+import { formatRef, type KubeObject, refOf, runsToEnd } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import { holdsData } from "../../deploy/removal/protection.js";
 import { isMarked } from "../../store/instance.js";
 import { dnsLabel, kustomizationFile, namespacesFolder, objectFiles, shortHash } from "./names.js";
-import { annotated, isJob, runsToEnd } from "./plan.js";
+import { annotated, isJob } from "./plan.js";
 import type { ExportedInstance, ExportFile, ExportItem, ExportPlan, Report } from "./types.js";
 
 export const fluxMediaTypes = {
@@ -91,7 +91,11 @@ function instanceStages({ name: instance, steps }: ExportedInstance, report: Rep
     for (const { object, hook } of items) {
       const shown = formatRef(refOf(object));
       if (phase === "delete") report(instance, `the delete hook ${shown} is left out`);
-      else if (hook && runsToEnd(object) && !hook.events.some((it) => it.endsWith("-install"))) {
+      else if (
+        hook &&
+        runsToEnd(refOf(object)) &&
+        !hook.events.some((it) => it.endsWith("-install"))
+      ) {
         report(instance, `the upgrade hook ${shown} also runs at the first install`);
       } else if (!hook && isJob(object) && dig(object, "spec", expiryKey) !== undefined) {
         report(instance, `${shown} runs again each time it has expired`, `drop its ${expiryKey}`);

@@ -6,12 +6,13 @@ import {
   type KubeObject,
   refKey,
   refOf,
+  runsToEnd,
 } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { setsBeforeHooks } from "../../deploy/operations/hooks.js";
 import type { NamespaceMetadata } from "../../deploy/operations/namespace.js";
+import { inOrder } from "../../deploy/plan.js";
 import { holdsData, protectionOf } from "../../deploy/removal/protection.js";
-import type { Hook } from "../../render/types.js";
+import type { ApplySet, Hook } from "../../render/types.js";
 import { checkInstanceKey, exportMarker } from "../../store/instance.js";
 import type { ExportInput, ExportItem, ExportPlan, ExportStep, Report } from "./types.js";
 
@@ -94,22 +95,21 @@ function namespaceItem(
 }
 
 function stepsOf({ name: instance, render }: ExportInput, report: Report): ExportStep[] {
-  const leading = setsBeforeHooks(render.sets);
-  const sets = render.sets.map(({ name, objects, shared }, index): ExportStep => {
+  const ofSet = ({ name, objects, shared }: ApplySet, leading: boolean): ExportStep[] => {
     const sorted = objects.toSorted((a, b) => compareRefs(refOf(a), refOf(b)));
     const items = sorted.map((object) => ({
       object,
       kept: Boolean(shared ?? protectionOf(object)),
     }));
-    return { name, phase: index < leading ? "crds" : "sets", items };
-  });
+    return [{ name, phase: leading ? "crds" : "sets", items }];
+  };
   const hooks = render.hooks ?? [];
   for (const hook of hooks) {
     const name = formatRef(refOf(hook.object));
     const phases = phasesOf(hook);
     if (phases.length === 0) {
       report(instance, `the ${hook.events.join(", ")} hook ${name} is left out`);
-    } else if (phases.length > 1 && (runsToEnd(hook.object) || phases.includes("delete"))) {
+    } else if (phases.length > 1 && (runsToEnd(refOf(hook.object)) || phases.includes("delete"))) {
       const when = phases[0] === "pre" ? "before" : "after";
       report(instance, `the hook ${name} runs only ${when} the instance is applied`);
     }
@@ -119,13 +119,7 @@ function stepsOf({ name: instance, render }: ExportInput, report: Report): Expor
       hooks.filter((hook) => phasesOf(hook)[0] === phase),
       phase,
     );
-  return [
-    ...sets.slice(0, leading),
-    ...during("pre"),
-    ...sets.slice(leading),
-    ...during("post"),
-    ...during("delete"),
-  ];
+  return inOrder(render.sets, ofSet, during("pre"), [...during("post"), ...during("delete")]);
 }
 
 /** When a controller can run a hook. It has no moment for tests and rollbacks. */
@@ -143,7 +137,7 @@ function hookSteps(hooks: readonly Hook[], phase: ExportStep["phase"]): ExportSt
   const steps: ExportStep[] = [];
   for (const [index, { object, ...hook }] of hooks.entries()) {
     const previous = hooks[index - 1];
-    if (!previous || runsToEnd(previous.object) || runsToEnd(object)) {
+    if (!previous || runsToEnd(refOf(previous.object)) || runsToEnd(refOf(object))) {
       const name = `${phase}-${object.kind.toLowerCase()}-${object.metadata.name}`;
       steps.push({ name, phase, items: [] });
     }
@@ -154,10 +148,6 @@ function hookSteps(hooks: readonly Hook[], phase: ExportStep["phase"]): ExportSt
     steps.at(-1)?.items.push(item);
   }
   return steps;
-}
-
-export function runsToEnd({ apiVersion, kind }: KubeObject): boolean {
-  return isJob({ apiVersion, kind }) || (apiVersion === "v1" && kind === "Pod");
 }
 
 export function isJob({ apiVersion, kind }: Pick<KubeObject, "apiVersion" | "kind">): boolean {

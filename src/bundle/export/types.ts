@@ -1,6 +1,6 @@
 import type { KubeObject } from "../../base/data/object.js";
-import type { InstanceKey } from "../../deploy/types.js";
 import type { Hook, Render } from "../../render/types.js";
+import type { InstanceKey } from "../../store/instance.js";
 
 /** An instance to export. Lists of these are in the order of a run. */
 export interface ExportInput extends InstanceKey {

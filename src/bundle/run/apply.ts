@@ -1,141 +1,172 @@
-import { notice } from "../../base/context.js";
-import { hasCode, UserError } from "../../base/errors.js";
-import { applyInstance } from "../../deploy/apply.js";
-import { retryIfGeneratedChanged } from "../../deploy/operations/save-state.js";
-import { Upcoming } from "../../deploy/operations/upcoming.js";
-import { BundlePlan } from "../../deploy/peers.js";
-import { requireAccepted, type RunOptions, type RunResult } from "../../deploy/types.js";
-import { undoRun } from "../../deploy/undo.js";
-import { awaitOutputs } from "../build/await-outputs.js";
+import { mapConcurrently } from "../../base/concurrency.js";
+import { warning } from "../../base/context.js";
+import { isNamespace } from "../../base/data/object.js";
+import { UserError } from "../../base/errors.js";
+import { reverseGraph } from "../../base/graph.js";
+import type { OptionValues } from "../../base/options.js";
+import { deletedMember } from "../../deploy/goal.js";
+import { bundleConflict, bundleConflictError } from "../../deploy/operations/ownership.js";
+import type { Policy } from "../../deploy/policy.js";
+import { placeAnnotations } from "../../store/bundle-marks.js";
+import { phase } from "../../store/context.js";
+import { checkInstanceKey, instanceId, sameInstance } from "../../store/instance.js";
+import { type InstanceRecord, listedObjects } from "../../store/record.js";
+import { readRecord } from "../../store/records.js";
+import { readInstalled } from "../../store/state.js";
 import { type BundleSession, graphNodeOf } from "../build/session.js";
+import type { BundleSources } from "../build/sources.js";
 import { onCluster, report, scoped } from "../fleet.js";
-import { runAnnotations, type RunMark } from "../history/marks.js";
-import { graphAnnotations } from "../history/members.js";
-import { producerOf } from "../load/load.js";
+import type { bundleApplyTable } from "../options.js";
 import type { BuildOptions, BundleInstance } from "../types.js";
-import { executeGraph } from "./execute.js";
-import { inventoryOf } from "./plan.js";
-import type { PreparedApply } from "./prepare.js";
-import { hasDrift, type InstanceOutcome } from "./results.js";
+import { bundleGoal, type ClusterGoal } from "./clusters.js";
+import { dropCopies, readBundleHistory, RunLog, withFailedAttempts } from "./history.js";
+import { listMembers, memberGraph } from "./members.js";
+import { renderMembers } from "./render-members.js";
 
-export interface BundleApplyOptions extends BuildOptions, Omit<RunOptions, "annotations"> {
-  /** Delete the instances that have left the bundle, once the rest has succeeded. */
-  pruneInstances?: boolean;
-  /** After a failure, undo all that the run has changed on that cluster. */
-  rollbackOnFailure?: boolean;
-  /** The names of generated values that get a new one. */
-  regenerate?: readonly string[];
-}
+export type BundleApplyOptions = BuildOptions & Policy & OptionValues<typeof bundleApplyTable>;
 
-export interface BundleRollout {
-  session: BundleSession;
-  prepared: PreparedApply;
-  options: BundleApplyOptions & { dryRun: boolean };
-  mark: RunMark;
-}
+/**
+ * Makes the goal of an apply on one cluster. It checks who owns the instances, fetches every
+ * source, and renders and validates all that can be rendered before the first write.
+ */
+export async function applyGoal(
+  session: BundleSession,
+  sources: BundleSources,
+  { time, ...options }: BundleApplyOptions & { time: string },
+): Promise<ClusterGoal> {
+  const { selected, bundle, graph, name } = session;
+  for (const instance of selected) checkKey(instance);
+  const context = await onCluster(session);
+  const steps = [
+    survey(session, options),
+    sources.fetchAll(selected),
+    phase(context, "reading the server's version", (it) => it.cluster.version(it)),
+  ] as const;
+  // None may still be running, or fail unobserved, once this has thrown.
+  await Promise.allSettled(steps);
+  const [found, , kubeVersion] = await Promise.all(steps);
 
-export async function applyInstances(rollout: BundleRollout): Promise<InstanceOutcome[]> {
-  const { session, prepared, options, mark } = rollout;
-  const { dryRun, diff, force, noHooks, historyMax, overwriteOwnership, rollbackOnFailure } =
-    options;
-  const { selected, graph, bundle, outputs } = session;
-  const wanted = new Set(selected.flatMap(({ reads }) => reads).filter((it) => !outputs.has(it)));
-  const producers = new Set([...wanted].map(producerOf));
-  const positions = new Map(bundle.instances.map(({ name }, index) => [name, index]));
-  const upcoming = new Upcoming();
-  const drifting = new Set<string>();
-
-  const apply = async (instance: BundleInstance, outcome: InstanceOutcome) => {
-    const { name, namespace } = instance;
-    const namespaceMetadata = session.namespaceMetadata.get(namespace);
-    if (dryRun && !canPreview(instance, outcome, { ...rollout, drifting })) return;
-    const { render } = await prepared.take(instance);
-    prepared.plan.set(instance, "applied", inventoryOf(render));
-    report(session, { type: "instance-started", module: render.module }, name);
-    // Outputs are read once their producer is ready, so it is waited for in any case.
-    const wait = options.wait !== false || producers.has(name);
-    const annotations = {
-      ...graphAnnotations(graphNodeOf(instance), positions.get(name) ?? 0),
-      ...runAnnotations(mark),
-    };
-    const result = await applyInstance(
-      {
-        ...{ name, namespace, namespaceMetadata, render, annotations, upcoming },
-        ...{ dryRun, diff, force, wait, noHooks, historyMax, overwriteOwnership },
-        bundle: bundle.name,
-        plan: prepared.plan,
-        pruneFirst: options.pruneFirst,
-        failFast: options.failFast,
-      },
-      await onCluster(session, name),
-    );
-    outcome.result = result;
-    if (hasDrift(outcome)) drifting.add(name);
-    if (dryRun) requireAccepted(result, diff);
-    else if (wait) await awaitOutputs(session, instance, wanted);
-  };
-
-  const members = new Map(selected.map((it) => [it.name, it]));
-  const limits = { ...options, failFast: rollbackOnFailure || options.failFast };
-  const outcomes = await executeGraph(session, { graph, members, limits }, (instance, outcome) =>
-    retryIfGeneratedChanged(() => apply(instance, outcome)),
+  const departed = found.members.filter(
+    (it) => !bundle.instances.some((other) => sameInstance(it, other)),
   );
-  const failed = outcomes.some(({ outcome }) => outcome === "failed");
-  if (failed && rollbackOnFailure && !dryRun) await undoAll(outcomes, rollout);
-  return outcomes;
+  checkDeparted(session, departed, options);
+  const pruned = options.pruneInstances ? departed : [];
+  const log = new RunLog(found, {
+    operation: "apply",
+    time,
+    policy: options,
+    instances: [...selected, ...pruned],
+    staying: selected,
+  });
+  const annotationsOf = (instance: BundleInstance, record: InstanceRecord | undefined) => {
+    const { dependsOn, producers: readsFrom } = graphNodeOf(instance);
+    const place = {
+      position: bundle.instances.indexOf(instance),
+      dependsOn: dependsOn?.map((it) => it.name),
+      readsFrom: [...readsFrom],
+    };
+    return { ...placeAnnotations(place), ...log.annotations(record) };
+  };
+  const { members, untouched } = await renderMembers(
+    { session, sources, kubeVersion },
+    { ...found, annotationsOf, options },
+  );
+
+  const inUse = new Set(bundle.instances.map(({ namespace }) => namespace));
+  const namespaces = pruned
+    .flatMap(listedObjects)
+    .filter(isNamespace)
+    .map((it) => it.name);
+  const keepCopy = {
+    annotations: log.annotations(undefined),
+    deletedNamespaces: namespaces.filter((it) => !inUse.has(it)),
+    otherNamespace: bundle.instances[0]?.namespace,
+  };
+  members.push(
+    ...(await mapConcurrently(pruned, 16, (it) =>
+      deletedMember(it, { bundle: name, keepCopy }, context),
+    )),
+  );
+  const render = () => Promise.resolve({ sets: [] });
+  untouched.push(...departed.filter((it) => !pruned.includes(it)).map((it) => ({ ...it, render })));
+
+  const idOf = (name: string) => instanceId(session.instances.get(name) ?? { name, namespace: "" });
+  const order = new Map(
+    [...graph].map(([name, edges]) => [idOf(name), edges.map(({ to }) => ({ to: idOf(to) }))]),
+  );
+  const removalOrder = reverseGraph(memberGraph(found.members));
+  return {
+    bundleRef: session,
+    log,
+    goal: bundleGoal(
+      session,
+      { operation: "apply", policy: options, context, members, log },
+      { order, removalOrder, untouched },
+    ),
+    started: (dryRun) =>
+      report(session, {
+        type: "apply-started",
+        count: selected.length,
+        group: session.target.group,
+        dryRun,
+      }),
+    async succeeded(outcomes, dryRun) {
+      if (log.run.changes.length > 0 && !log.run.first)
+        await dropCopies(found, withFailedAttempts(log.run, found.runs)[0]?.run);
+      const unseen = outcomes.filter((it) => it.outcome === "skipped").map((it) => it.name);
+      report(session, { type: "apply-finished", dryRun, unseen });
+    },
+  };
 }
 
-/** A preview has only the outputs that the cluster has now. */
-function canPreview(
-  { name, reads }: BundleInstance,
-  outcome: InstanceOutcome,
-  { session, prepared, options, drifting }: BundleRollout & { drifting: ReadonlySet<string> },
-): boolean {
-  const lacking = reads.filter((it) => prepared.missing.has(it));
-  if (lacking.length > 0) {
-    const causes = lacking.map((it) => `${it} (${prepared.missing.get(it)})`);
-    const reason = `it cannot be previewed without the output ${causes.join(", ")}`;
-    Object.assign(outcome, { outcome: "skipped", reason });
-    report(session, { type: "instance-skipped", reason }, name);
-    return false;
+function checkKey(instance: BundleInstance): void {
+  try {
+    checkInstanceKey(instance);
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    const { code, message, fix } = error;
+    throw new UserError({ code, message, fix, at: instance.at });
   }
-  const unsure = reads.filter((it) => drifting.has(producerOf(it)) && !options.outputs?.has(it));
-  if (unsure.length > 0) {
-    const message = `previewed with the present ${unsure.join(", ")}, which the run may change`;
-    scoped(session, name).emit(notice(message));
-  }
-  return true;
 }
 
-/** Undoes the instances in reverse order. A failure does not stop the others. */
-async function undoAll(
-  outcomes: readonly InstanceOutcome[],
-  { session, options, mark }: BundleRollout,
+/** Reads the bundle's records and history, and the records of instances that are not yet its own. */
+async function survey(session: BundleSession, { overwriteOwnership }: Policy) {
+  const { instances } = session.bundle;
+  const { members } = await listMembers(session, () => Promise.resolve(instances));
+  const namespaces = () => Promise.resolve([...instances, ...members].map((it) => it.namespace));
+  const found = { bundleRef: session, members, namespaces };
+  const known = new Map(members.map((it) => [instanceId(it), it]));
+  const [history, records] = await Promise.all([
+    readBundleHistory(found, false),
+    phase(await onCluster(session), "reading the records", (context) =>
+      mapConcurrently(session.selected, 32, async (it) =>
+        readInstalled(known.get(instanceId(it)) ?? (await readRecord(it, context)), context),
+      ),
+    ),
+  ]);
+  const conflicts = records.flatMap(({ record }) => bundleConflict(record, session.name) ?? []);
+  if (conflicts.length > 0 && !overwriteOwnership) throw bundleConflictError(conflicts);
+  return {
+    ...found,
+    ...history,
+    installed: new Map(session.selected.map((it, at) => [it, records[at]])),
+  };
+}
+
+function checkDeparted(
+  session: BundleSession,
+  departed: InstanceRecord[],
+  options: BundleApplyOptions,
 ) {
-  const { force, wait, noHooks, historyMax } = options;
-  const { context } = session.fleet;
-  const annotations = runAnnotations({ ...mark, operation: "undo", removes: [] });
-  // An instance that has lost an object to another one takes it back.
-  const plan = new BundlePlan();
-  for (const { result } of outcomes) {
-    if (result && result.operation !== "delete")
-      plan.set(result, "applied", result.effects.inventory);
-  }
-  for (const outcome of outcomes.toReversed()) {
-    const result = outcome.result as RunResult | undefined;
-    // Another run has the instance now.
-    const lost = hasCode(outcome.error, "RECORD_CHANGED", "LOCK_LOST");
-    if (!result?.changed || lost || context.signal.aborted) continue;
-    try {
-      const within = await onCluster(session, outcome.name);
-      result.rolledBack = await undoRun(
-        result,
-        { force, wait, noHooks, historyMax, annotations, plan, pruneFirst: options.pruneFirst },
-        within,
-      );
-    } catch (error) {
-      if (!(error instanceof UserError)) throw error;
-      outcome.undoError = error;
-    }
+  if (departed.length === 0) return;
+  if (!options.pruneInstances) {
+    const message = `no longer in the bundle, but still installed: ${departed.map(instanceId).join(", ")}`;
+    scoped(session).emit(warning(message, { fix: "delete them with --prune-instances" }));
+  } else if (session.bundle.instances.length === 0) {
+    throw new UserError({
+      code: "INVALID_BUNDLE",
+      message: `no instances found in bundle, so --prune-instances would delete all ${departed.length}`,
+      fix: `check the files given with -f; "timoni bundle delete ${session.name}" deletes everything`,
+    });
   }
 }

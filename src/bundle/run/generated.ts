@@ -1,5 +1,6 @@
 import { warning } from "../../base/context.js";
 import { GeneratedValues } from "../../deploy/generated.js";
+import type { Policy } from "../../deploy/policy.js";
 import type { GeneratedMode } from "../../render/generated/types.js";
 import type { BundleSession } from "../build/session.js";
 import { onCluster, scoped } from "../fleet.js";
@@ -8,7 +9,7 @@ import type { BundleInstance } from "../types.js";
 /** The generated values of one apply, or its preview, on one cluster. */
 export function storedValues(
   session: BundleSession,
-  options: { dryRun: boolean; regenerate?: readonly string[] },
+  options: Policy & { regenerate?: readonly string[] },
 ) {
   const { bundle, selected } = session;
   const values = new GeneratedValues(options);
@@ -21,12 +22,16 @@ export function storedValues(
     });
 
   return {
-    modeFor: ({ name, namespace }: BundleInstance): GeneratedMode => ({
+    modeFor: ({ name, namespace }: BundleInstance, placeholders: boolean): GeneratedMode => ({
       async stored(wanted) {
         const users = usersOf(wanted.name);
         const shared = wanted.shared ? { bundle: bundle.name, users, namespaces } : undefined;
         const instance = { name, namespace };
-        return values.choose(wanted, { instance, shared }, await onCluster(session, name));
+        return values.choose(
+          wanted,
+          { instance, shared, placeholders },
+          await onCluster(session, name),
+        );
       },
     }),
 

@@ -1,5 +1,5 @@
 import { type OptionValues, pick } from "../../base/options.js";
-import type { InstalledOptions } from "../../bundle/history/installed.js";
+import type { InstalledOptions } from "../../bundle/installed.js";
 import { concurrencyTable, fleetTable, lockTable, selectionTable } from "../../bundle/options.js";
 import type { BuildOptions, FleetOptions } from "../../bundle/types.js";
 import { releaseTable, renderTable } from "../../render/options.js";

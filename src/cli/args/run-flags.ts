@@ -1,4 +1,5 @@
-import type { RunOptions } from "../../deploy/types.js";
+import { pick } from "../../base/options.js";
+import { deleteTable, type Policy, rollbackTable } from "../../deploy/policy.js";
 import { usageError } from "./command.js";
 import { boolFlag, choiceFlag, type FlagValues } from "./flags.js";
 import { flagsFor } from "./option-flags.js";

@@ -1,5 +1,6 @@
-import { BundleError, type BundleResult, hasDrift } from "../../bundle/run/results.js";
+import { BundleError, type BundleResult } from "../../bundle/run/clusters.js";
 import type { BundleContext } from "../../bundle/types.js";
+import { hasDrift } from "../../deploy/types.js";
 import { bundleResultJson } from "../../library/bundle-json.js";
 import type { DiffFlags } from "../args/run-flags.js";
 import type { Host } from "../host.js";

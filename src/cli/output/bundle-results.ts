@@ -1,23 +1,19 @@
 import type { ClusterHistory } from "../../actions/bundle/history.js";
-import type { BundleRun, RunChange } from "../../bundle/history/runs.js";
+import type { BundleRun, RunChange } from "../../store/bundle-runs.js";
 import { formatTable } from "./table.js";
 
-function describeChange({ name, revision, undone }: RunChange): string {
-  const { operation, previous, restored, outcome } = revision;
-  const what =
-    operation === "install"
-      ? "installed"
-      : restored
-        ? `restored to ${restored}`
-        : `${previous ?? "?"} -> ${revision.revision}`;
+function describeChange(change: RunChange): string {
+  const { name, operation, previous, revision, restored, outcome, undone } = change;
+  const moved = restored ? `restored to ${restored}` : `${previous ?? "?"} -> ${revision}`;
+  const what = operation === "install" ? "installed" : operation === "delete" ? "deleted" : moved;
   const remarks = [outcome !== "succeeded" && outcome, undone && "rolled back"].filter(Boolean);
   return `${name} ${what}${remarks.length > 0 ? ` (${remarks.join(", ")})` : ""}`;
 }
 
-function describeRun({ changes, removed }: BundleRun): string {
-  return [...changes.map(describeChange), ...removed.map(({ name }) => `${name} deleted`)].join(
-    "; ",
-  );
+function describeRun({ changes, retries }: BundleRun): string {
+  const isDeletion = ({ operation }: RunChange) => Number(operation === "delete");
+  const parts = changes.toSorted((a, b) => isDeletion(a) - isDeletion(b)).map(describeChange);
+  return [...parts, ...(retries ? [`one with run ${retries}, which failed`] : [])].join("; ");
 }
 
 export function bundleHistoryTable(clusters: readonly ClusterHistory[]): string {

@@ -1,5 +1,5 @@
 import { hasCode, type Problem, UserError } from "../../base/errors.js";
-import type { BundleResult } from "../../bundle/run/results.js";
+import type { BundleResult } from "../../bundle/run/clusters.js";
 import type { DeleteResult, RunResult } from "../../deploy/types.js";
 
 type Result = RunResult | DeleteResult | BundleResult;

@@ -1,36 +1,32 @@
 import { mapConcurrently, once } from "../../base/concurrency.js";
 import { dig, isObject, type Json, listOf, textOf } from "../../base/data/json.js";
 import { formatRef, isCrd, type KubeObject, refOf } from "../../base/data/object.js";
-import { parallelRequests } from "../../store/context.js";
+import { parallelRequests, unlessItFails } from "../../store/context.js";
 import { isMarked } from "../../store/instance.js";
+import { appliedBy, type Turn } from "../plan.js";
 import type { InstanceContext } from "../types.js";
-import { appliedBy, type Obstacle, type PlannedInstance, unlessItFails } from "./obstacle.js";
+import type { Check, Obstacle } from "./obstacle.js";
 
 /** Finds the changes to CRDs that would strand stored resources, or drop fields from them. */
-export async function checkCrds(
-  planned: readonly PlannedInstance[],
-  context: InstanceContext,
-): Promise<Obstacle[]> {
-  const crds = planned.flatMap((instance) =>
-    appliedBy(instance).flatMap((crd) =>
-      isCrd(refOf(crd)) && !isMarked(crd, "one-off") ? { crd, name: instance.name } : [],
+export const checkCrds: Check = async (turns, { goal }, context) => {
+  const crds = turns.flatMap((turn) =>
+    appliedBy(turn).flatMap((crd) =>
+      isCrd(refOf(crd)) && !isMarked(crd, "one-off") ? { crd, turn } : [],
     ),
   );
-  const found = await mapConcurrently(crds, parallelRequests, async ({ crd, name }) => {
-    const obstacle = await unlessItFails(checkCrd(crd, context), context);
-    return obstacle
-      ? {
-          ...obstacle,
-          code: "CRD_CHANGE",
-          message: `${name}: ${formatRef(refOf(crd))} ${obstacle.message}`,
-        }
-      : [];
+  const found = await mapConcurrently(crds, parallelRequests, async ({ crd, turn }) => {
+    const forced = goal.policy.force || isMarked(crd, "force");
+    const obstacle = await unlessItFails(checkCrd(crd, { ...turn, forced }, context), context);
+    if (!obstacle) return [];
+    const message = `${turn.name}: ${formatRef(refOf(crd))} ${obstacle.message}`;
+    return { ...obstacle, code: "CRD_CHANGE", message };
   });
   return found.flat();
-}
+};
 
 async function checkCrd(
   crd: KubeObject,
+  { target, forced }: Turn & { forced: boolean },
   context: InstanceContext,
 ): Promise<Omit<Obstacle, "code"> | undefined> {
   const live = await context.cluster.get({ ...refOf(crd), namespace: "" }, context);
@@ -50,9 +46,11 @@ async function checkCrd(
       : [],
   );
   if (dropped.length > 0) {
+    // The server refuses this change, and a rollback then leaves the CRD as it is.
+    if (target?.restoring) return undefined;
     return {
-      // With no resources, --force can recreate the CRD.
-      certain: (await resources()).length > 0,
+      // --force may recreate the CRD: the rules for removal decide that.
+      certain: !forced && (await resources()).length > 0,
       message: `drops version ${dropped.join(", ")}, in which resources are stored`,
       fix: "keep that version until every resource is written again and it has left status.storedVersions",
     };

@@ -1,17 +1,7 @@
-import type { KubeObject } from "../../base/data/object.js";
-import { type Problem, UserError } from "../../base/errors.js";
-import { objectsOf, type Render } from "../../render/types.js";
-import type { InstanceRecord } from "../../store/record.js";
-import type { InstanceKey, ReadContext } from "../types.js";
-
-/** One instance of a run. They are listed in the order in which they are applied. */
-export interface PlannedInstance extends InstanceKey {
-  /** Absent for an instance that is rendered only at its turn, or that the run deletes. */
-  render?: Render;
-  record?: InstanceRecord;
-  /** The run deletes it. */
-  leaving?: boolean;
-}
+import type { Problem } from "../../base/errors.js";
+import type { Turn } from "../plan.js";
+import type { InstanceContext } from "../types.js";
+import type { Session } from "../work.js";
 
 /** Something that stands in a run's way. */
 export interface Obstacle extends Problem {
@@ -21,20 +11,9 @@ export interface Obstacle extends Problem {
   certain: boolean;
 }
 
-/** A check is an extra. What it cannot find out, the run itself will. */
-export async function unlessItFails<T>(
-  work: Promise<T>,
-  { signal }: ReadContext,
-): Promise<T | undefined> {
-  try {
-    return await work;
-  } catch (error) {
-    if (signal.aborted || !(error instanceof UserError)) throw error;
-    return undefined;
-  }
-}
-
-/** The objects that an instance applies, without its hooks. */
-export function appliedBy({ render }: PlannedInstance): KubeObject[] {
-  return render ? objectsOf({ sets: render.sets }) : [];
-}
+/** Looks for obstacles to `turns`, which are some or all of those in `session`. It writes nothing. */
+export type Check = (
+  turns: readonly Turn[],
+  session: Session,
+  context: InstanceContext,
+) => Promise<Obstacle[]>;

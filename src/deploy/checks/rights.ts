@@ -1,22 +1,30 @@
 import { mapConcurrently, once } from "../../base/concurrency.js";
 import { groupBy } from "../../base/data/collections.js";
 import { dig, type JsonObject, listOf, textOf } from "../../base/data/json.js";
-import { formatRef, type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
-import { parallelRequests } from "../../store/context.js";
+import {
+  formatRef,
+  kindKey,
+  type KubeObject,
+  type ObjectRef,
+  refOf,
+} from "../../base/data/object.js";
+import { parallelRequests, unlessItFails } from "../../store/context.js";
+import { valueStoresOf } from "../../store/generated.js";
 import { isMarked, ownerOf, sameInstance } from "../../store/instance.js";
-import { idsOf, inventoryId, isRbac, without } from "../../store/inventory.js";
+import { isRbac, without } from "../../store/inventory.js";
 import { listedObjects, recordRef } from "../../store/record.js";
 import { namespaceObject } from "../operations/namespace.js";
-import { definedKind, isContainer, kindKey } from "../operations/objects.js";
-import { isAdopted, protectionOf } from "../removal/protection.js";
+import { appliedBy, removedBy, type Turn } from "../plan.js";
+import { definedKind, isAdopted, isContainer, protectionOf } from "../removal/protection.js";
 import type { InstanceContext } from "../types.js";
-import { appliedBy, type Obstacle, type PlannedInstance, unlessItFails } from "./obstacle.js";
+import type { Session } from "../work.js";
+import type { Check } from "./obstacle.js";
 
 interface Need {
   verb: "get" | "create" | "patch" | "delete";
   ref: ObjectRef;
-  instance: PlannedInstance;
-  /** A hook may turn out not to be due. */
+  turn: Turn;
+  /** An instance that is rendered later may make it unnecessary. */
   optional?: boolean;
 }
 
@@ -29,70 +37,54 @@ interface Attributes {
 }
 
 /** Asks once for each verb, kind and namespace, and by name only after a refusal. */
-export async function checkRights(
-  planned: readonly PlannedInstance[],
-  context: InstanceContext,
-): Promise<Obstacle[]> {
+export const checkRights: Check = async (turns, session, context) => {
   // An administrator needs no further question, and a user who may not ask gets no answer to any.
   if ((await mayDo({ verb: "*", group: "*", resource: "*", namespace: "" }, context)) !== false)
     return [];
-  const applied = planned.flatMap(appliedBy);
+  const applied = session.turns.flatMap(appliedBy);
   const groups = groupBy(
-    needsOf(planned),
+    needsOf(turns, session),
     ({ verb, ref, optional }) => `${verb} ${kindKey(ref)} ${ref.namespace} ${optional}`,
   );
   const mayGrow = once(() => grantsRights(applied, context));
-  const found = await mapConcurrently(
-    groups,
-    parallelRequests,
-    async (needs): Promise<Obstacle[]> => {
-      const denied = await firstDenied(needs, applied, context);
-      if (!denied) return [];
-      const { verb, group, resource, namespace } = denied.attributes;
-      const where = namespace ? `in namespace ${namespace}` : "at the cluster scope";
-      // Controllers often grant rights in a namespace to whoever creates it.
-      const isNew =
-        namespace !== "" && (await isMissing(refOf(namespaceObject(namespace)), context));
-      return [
-        {
-          code: "KUBE_REFUSED",
-          certain: !denied.optional && !isNew && !(await mayGrow()),
-          message: `${denied.instance.name}: you cannot ${verb} ${[resource, group].filter(Boolean).join(".")} ${where}, which ${formatRef(denied.ref)} needs`,
-          fix: "ask the cluster's administrator for that right",
-        },
-      ];
-    },
-  );
+  const found = await mapConcurrently(groups, parallelRequests, async (needs) => {
+    const denied = await firstDenied(needs, applied, context);
+    if (!denied) return [];
+    const { verb, group, resource, namespace } = denied.attributes;
+    const where = namespace ? `in namespace ${namespace}` : "at the cluster scope";
+    // Controllers often grant rights in a namespace to whoever creates it.
+    const isNew = namespace !== "" && (await isMissing(refOf(namespaceObject(namespace)), context));
+    return {
+      code: "KUBE_REFUSED",
+      certain: !denied.optional && !isNew && !(await mayGrow()),
+      message: `${denied.turn.name}: you cannot ${verb} ${[resource, group].filter(Boolean).join(".")} ${where}, which ${formatRef(denied.ref)} needs`,
+      fix: "ask the cluster's administrator for that right",
+    };
+  });
   return found.flat();
-}
+};
 
-function needsOf(planned: readonly PlannedInstance[]): Need[] {
-  const wanted = idsOf(planned.flatMap(appliedBy).map(refOf));
-  const someAreUnknown = planned.some(({ render, leaving }) => !render && !leaving);
-  return planned.flatMap((instance) => {
-    const { render, record, leaving } = instance;
+function needsOf(turns: readonly Turn[], session: Session): Need[] {
+  const wanted = session.turns.flatMap(appliedBy).map(refOf);
+  const someAreUnknown = session.turns.some(({ target }) => !target);
+  return turns.flatMap((turn) => {
+    const { record } = turn.installed;
     const need = (verbs: Need["verb"][], refs: readonly ObjectRef[], optional?: boolean) =>
-      verbs.flatMap((verb) => refs.map((ref): Need => ({ verb, ref, instance, optional })));
-    const objects = appliedBy(instance);
-    const listed = listedObjects(record);
-    const stale = render || leaving ? listed.filter((ref) => !wanted.has(inventoryId(ref))) : [];
-    const hooks = render?.hooks?.filter(({ events }) =>
-      events.some((it) => /install|upgrade/.test(it)),
-    );
-    const home = refOf(namespaceObject(instance.namespace));
+      verbs.flatMap((verb) => refs.map((ref): Need => ({ verb, ref, turn, optional })));
+    const objects = appliedBy(turn);
+    const stores = valueStoresOf(turn, turn.target?.render);
+    const hooks = turn.operations.flatMap((it) => (it.type === "hooks" ? it.hooks : []));
     return [
-      ...need(["get", "patch"], [recordRef(instance)]),
-      ...need(["create"], record ? [] : [home, recordRef(instance)]),
-      ...need(["get"], objects.map(refOf)),
+      ...need(["get", "patch"], [recordRef(turn)]),
+      ...need(["create"], record ? [] : [refOf(namespaceObject(turn.namespace)), recordRef(turn)]),
+      ...need(["get"], [...objects.map(refOf), ...stores]),
       ...need(["patch"], objects.filter((object) => !isMarked(object, "one-off")).map(refOf)),
-      ...need(["create"], without(objects.map(refOf), listed)),
+      ...need(["create"], [...without(objects.map(refOf), listedObjects(record)), ...stores]),
       ...need(
         ["create", "patch"],
-        hooks?.map(({ object }) => refOf(object)) ?? [],
-        record !== undefined,
+        hooks.map(({ object }) => refOf(object)),
       ),
-      // An instance that is rendered later may take the object over.
-      ...need(["delete"], stale, someAreUnknown),
+      ...need(["delete"], without(removedBy(turn), wanted), someAreUnknown),
     ];
   });
 }
@@ -123,13 +115,13 @@ async function firstDenied(
 }
 
 /** An object that exists is not created, and one that is gone or protected is not deleted. */
-async function isNeeded({ verb, ref, instance }: Need, context: InstanceContext): Promise<boolean> {
+async function isNeeded({ verb, ref, turn }: Need, context: InstanceContext): Promise<boolean> {
   if (verb === "create") return isMissing(ref, context);
   if (verb !== "delete") return true;
   const live = await unlessItFails(context.cluster.get(ref, context), context);
   return (
     live !== undefined &&
-    sameInstance(ownerOf(live), instance) &&
+    sameInstance(ownerOf(live), turn) &&
     !protectionOf(live) &&
     !isAdopted(live) &&
     !isContainer(ref)
@@ -137,12 +129,8 @@ async function isNeeded({ verb, ref, instance }: Need, context: InstanceContext)
 }
 
 async function isMissing(ref: ObjectRef, context: InstanceContext): Promise<boolean> {
-  return (
-    (await unlessItFails(
-      context.cluster.get(ref, context).then((it) => !it),
-      context,
-    )) === true
-  );
+  const missing = context.cluster.get(ref, context).then((it) => !it);
+  return (await unlessItFails(missing, context)) === true;
 }
 
 async function resourceOf(
@@ -164,12 +152,8 @@ async function mayDo(
   context: InstanceContext,
 ): Promise<boolean | undefined> {
   const spec = { resourceAttributes: { ...attributes } };
-  const status = await review(
-    "authorization.k8s.io/v1",
-    "SelfSubjectAccessReview",
-    { spec },
-    context,
-  );
+  const kind = "SelfSubjectAccessReview";
+  const status = await review("authorization.k8s.io/v1", kind, { spec }, context);
   const allowed = dig(status, "allowed");
   return typeof allowed === "boolean" && (allowed || !dig(status, "evaluationError"))
     ? allowed
@@ -182,28 +166,19 @@ async function grantsRights(
   context: InstanceContext,
 ): Promise<boolean> {
   const rbac = applied.filter((object) => isRbac(refOf(object)));
-  if (
-    rbac.some(({ metadata }) =>
-      Object.keys(metadata.labels ?? {}).some((key) => key.includes("aggregate-to")),
-    )
-  )
-    return true;
+  const labels = rbac.flatMap(({ metadata }) => Object.keys(metadata.labels ?? {}));
+  if (labels.some((key) => key.includes("aggregate-to"))) return true;
   const subjects = rbac.flatMap((binding) =>
     listOf(binding.subjects).map((subject) => {
-      const [name, namespace] = [
-        textOf(dig(subject, "name")),
-        dig(subject, "namespace") ?? binding.metadata.namespace,
-      ];
-      return dig(subject, "kind") === "ServiceAccount"
-        ? `system:serviceaccount:${textOf(namespace)}:${name}`
-        : name;
+      const name = textOf(dig(subject, "name"));
+      const namespace = textOf(dig(subject, "namespace") ?? binding.metadata.namespace);
+      const isAccount = dig(subject, "kind") === "ServiceAccount";
+      return isAccount ? `system:serviceaccount:${namespace}:${name}` : name;
     }),
   );
   if (subjects.length === 0) return false;
-  const user = dig(
-    await review("authentication.k8s.io/v1", "SelfSubjectReview", {}, context),
-    "userInfo",
-  );
+  const status = await review("authentication.k8s.io/v1", "SelfSubjectReview", {}, context);
+  const user = dig(status, "userInfo");
   const names = [dig(user, "username"), ...listOf(dig(user, "groups"))];
   return !user || subjects.some((subject) => names.includes(subject));
 }

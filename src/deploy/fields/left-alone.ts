@@ -1,5 +1,6 @@
+import { X509Certificate } from "node:crypto";
 import { dig, isObject, type Json, textOf } from "../../base/data/json.js";
-import { formatRef, isSecret, type KubeObject, refOf } from "../../base/data/object.js";
+import { formatRef, isSecret, kindKey, type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import {
   dropFields,
@@ -19,13 +20,12 @@ import {
   withValue,
 } from "../../kube/fields/path.js";
 import { isMarked } from "../../store/instance.js";
-import { holdsCertificate, kindKey } from "../operations/objects.js";
 import { protectionKeys } from "../removal/protection.js";
 import { storedSecret } from "./compare.js";
 
 const any = /^/;
 const protections = [/^action\.timoni\.sh\//, ...protectionKeys];
-const webhookAuthority = ["webhooks", any, "clientConfig", "caBundle"];
+const webhookCa = ["webhooks", any, "clientConfig", "caBundle"];
 
 /** Fields that stay with whoever set them, even kubectl or Helm. By kind, or `*` for all. */
 const setByOthers: Record<string, PathPattern[]> = {
@@ -35,8 +35,8 @@ const setByOthers: Record<string, PathPattern[]> = {
     ["spec", "template", "metadata", "annotations", "kubectl.kubernetes.io/restartedAt"],
   ],
   "/ServiceAccount": [["secrets"], ["imagePullSecrets"]],
-  "admissionregistration.k8s.io/MutatingWebhookConfiguration": [webhookAuthority],
-  "admissionregistration.k8s.io/ValidatingWebhookConfiguration": [webhookAuthority],
+  "admissionregistration.k8s.io/MutatingWebhookConfiguration": [webhookCa],
+  "admissionregistration.k8s.io/ValidatingWebhookConfiguration": [webhookCa],
   "apiregistration.k8s.io/APIService": [["spec", "caBundle"]],
   "apiextensions.k8s.io/CustomResourceDefinition": [
     ["spec", "conversion", "webhook", "clientConfig", "caBundle"],
@@ -136,6 +136,15 @@ function isPlaceholder(path: FieldPath, desired: KubeObject, live: KubeObject): 
     return !isMarked(desired, "prune");
   }
   return isUnset(path, value);
+}
+
+export function holdsCertificate(encoded: string): boolean {
+  const pem = Buffer.from(encoded, "base64").toString();
+  try {
+    return pem.includes("-----BEGIN CERTIFICATE-----") && new X509Certificate(pem).raw.length > 0;
+  } catch {
+    return false;
+  }
 }
 
 function isUnset(path: FieldPath, value: Json | undefined): boolean {

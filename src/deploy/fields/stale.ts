@@ -18,8 +18,7 @@ import {
   valueAt,
   withValue,
 } from "../../kube/fields/path.js";
-import { type InstanceRun, withRoom } from "../../store/context.js";
-import type { ReadContext } from "../types.js";
+import type { ReadContext } from "../../store/context.js";
 import { declaredMetadata } from "./compare.js";
 import type { LeftAlone } from "./left-alone.js";
 import { isUnknownManager } from "./take-over.js";
@@ -135,18 +134,15 @@ export type DryRunAnswer =
 
 const notContent = new Set(["apiVersion", "kind", "metadata", "status"]);
 
-export function askApply(object: KubeObject, run: InstanceRun) {
-  const reply = withRoom(run, () =>
-    run.cluster.apply(object, { signal: run.signal, dryRun: true }),
-  );
-  return ask(reply.then(({ object }) => object));
+export function askApply(object: KubeObject, { cluster, signal }: ReadContext) {
+  return askServer(cluster.apply(object, { signal, dryRun: true }).then(({ object }) => object));
 }
 
 /**
  * Asks whether `live` may become `expected`. It is a patch, since an update needs another right
  * and the present resourceVersion, which a controller's every status write moves on.
  */
-export function askUpdate(expected: KubeObject, live: KubeObject, context: ReadContext) {
+function askUpdate(expected: KubeObject, live: KubeObject, context: ReadContext) {
   const fields = Object.keys({ ...live, ...expected }).filter((key) => !notContent.has(key));
   const change = (path: string, value: Json | undefined, old: Json | undefined): Json[] => {
     if (value !== undefined) return [{ op: "add", path, value }];
@@ -161,10 +157,10 @@ export function askUpdate(expected: KubeObject, live: KubeObject, context: ReadC
     ),
   ];
   const { cluster, signal } = context;
-  return ask(cluster.patch(refOf(live), { type: "json", body }, { signal, dryRun: true }));
+  return askServer(cluster.patch(refOf(live), { type: "json", body }, { signal, dryRun: true }));
 }
 
-async function ask(request: Promise<KubeObject>): Promise<DryRunAnswer> {
+export async function askServer(request: Promise<KubeObject>): Promise<DryRunAnswer> {
   try {
     return { result: await request };
   } catch (error) {

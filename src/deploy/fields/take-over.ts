@@ -195,10 +195,3 @@ function withoutAnnotations(object: KubeObject, takeOver?: TakeOver): KubeObject
   );
   return { ...object, metadata: { ...object.metadata, annotations } };
 }
-
-/** `top` over `base`: maps merge, and anything else is replaced. */
-export function overlay(base: Json | undefined, top: Json | undefined): Json | undefined {
-  if (!isObject(base) || !isObject(top)) return top ?? base;
-  const keys = new Set([...Object.keys(base), ...Object.keys(top)]);
-  return Object.fromEntries([...keys].map((key) => [key, overlay(dig(base, key), dig(top, key))]));
-}

@@ -5,9 +5,10 @@ import type { UserError } from "../../base/errors.js";
 import { isRefusal, tolerate } from "../../kube/api/errors.js";
 import { fieldsOf, managedFields } from "../../kube/fields/managed.js";
 import type { ApplySet } from "../../render/types.js";
-import type { InstanceRun } from "../../store/context.js";
 import { ownerOf, sameInstance } from "../../store/instance.js";
 import type { LiveObjects } from "../../store/live.js";
+import type { Peers } from "../peers.js";
+import type { InstanceRun } from "../types.js";
 import { differs } from "./compare.js";
 import {
   ignoreMarker,
@@ -123,13 +124,16 @@ function failsOnOldVersion(refusal: UserError | undefined, live: KubeObject): bo
 
 const autoscalerKind = { group: "autoscaling", version: "v1", kind: "HorizontalPodAutoscaler" };
 
-/** Finds the autoscalers of an instance's workloads: in its render, or else in the cluster. */
+/** Finds the autoscalers of an instance's workloads: in its render, the cluster, or its bundle. */
 export class Autoscalers {
   readonly #rendered: KubeObject[];
   readonly #listed = new Map<string, Promise<KubeObject[] | undefined>>();
   readonly #warned = new Set<string>();
 
-  constructor(sets: readonly ApplySet[]) {
+  constructor(
+    sets: readonly ApplySet[],
+    private readonly peers: Peers,
+  ) {
     // KEDA's ScaledObject names its target in the same field.
     this.#rendered = sets.flatMap(({ objects }) =>
       objects.filter((object) => dig(object, "spec", "scaleTargetRef")),
@@ -149,7 +153,10 @@ export class Autoscalers {
       const managers = managedFields(live).filter(({ subresource }) => !subresource);
       if (!dig(fieldsOf(managers), "f:spec", "f:replicas")) return false;
       // For a user who may not list autoscalers, too many Pods is the lesser harm.
-      return (await this.#list(desired, run))?.some(isTarget) ?? true;
+      if ((await this.#list(desired, run))?.some(isTarget) ?? true) return true;
+      // So it is while an instance that may bring an autoscaler cannot be rendered yet.
+      const peers = await this.peers.withUntouched(run.instance);
+      return peers.some(({ objects }) => objects?.some(isTarget) ?? true);
     }
     const name = formatRef(refOf(desired));
     const changes = present !== undefined && present !== wanted;

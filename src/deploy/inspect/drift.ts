@@ -1,7 +1,7 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { dig, equalJson, isObject, type Json, textOf } from "../../base/data/json.js";
 import type { KubeObject } from "../../base/data/object.js";
-import { UserError } from "../../base/errors.js";
+import { firstFew, UserError } from "../../base/errors.js";
 import {
   fieldsAt,
   fieldsOf,
@@ -10,14 +10,13 @@ import {
   managedFields,
 } from "../../kube/fields/managed.js";
 import { type FieldPath, stepsIn, valueAt } from "../../kube/fields/path.js";
-import { type InstanceRun, parallelRequests, phase } from "../../store/context.js";
-import { currentRevision, type Stored } from "../../store/history.js";
+import { parallelRequests, phase, type StoreContext } from "../../store/context.js";
+import { currentRevision } from "../../store/history.js";
+import { notFoundError } from "../../store/instance.js";
 import { openRevision } from "../../store/revision.js";
-import { firstFew } from "../operations/ownership.js";
-import { Upcoming } from "../operations/upcoming.js";
-import { preview } from "../simulate.js";
-import { startResult } from "../turn.js";
-import { type Change, notFoundError } from "../types.js";
+import type { Stored } from "../../store/state.js";
+import { deploy } from "../execute.js";
+import type { Change, InstanceContext } from "../types.js";
 
 /** What an apply of the current revision would do to an object that has drifted. It is masked. */
 export interface Drift extends Change {
@@ -26,9 +25,12 @@ export interface Drift extends Change {
 }
 
 /** Previews the revision that the record stands at, and writes nothing. */
-export async function findDrift(stored: Stored, outer: InstanceRun): Promise<Drift[]> {
+export async function findDrift(
+  stored: Stored,
+  run: InstanceContext & StoreContext,
+): Promise<Drift[]> {
   const { record } = stored;
-  if (!record) throw notFoundError(outer.instance);
+  if (!record) throw notFoundError(run.instance);
   const current = currentRevision(stored);
   if (!current) {
     throw new UserError({
@@ -37,12 +39,17 @@ export async function findDrift(stored: Stored, outer: InstanceRun): Promise<Dri
       fix: 'compare it with its module by "timoni apply --diff", or apply it once',
     });
   }
-  // The preview's progress would read as that of a run.
-  const run: InstanceRun = { ...outer, emit: () => undefined };
-  const { render } = openRevision(current);
-  const target = { render, bundle: record.bundle, diff: true, noHooks: true };
-  const result = startResult(target, stored, run);
-  const { changes } = await preview(target, { stored, result, upcoming: new Upcoming() }, run);
+  const target = { render: openRevision(current).render, bundle: record.bundle };
+  const member = { ...run.instance, context: run, installed: stored, target };
+  const policy = { diff: true, noHooks: true };
+  // The preview's progress would read as that of a run, so its events are dropped.
+  const { outcomes } = await deploy(
+    { operation: "apply", policy, context: run, members: [member] },
+    { hold() {} },
+  );
+  const [{ result, error } = {}] = outcomes;
+  if (error && error.code !== "DRY_RUN_REFUSED") throw error;
+  const changes = result?.changes ?? [];
 
   const refused = changes.flatMap(({ action, reason = "" }) =>
     action === "refused" ? reason : [],

@@ -1,17 +1,15 @@
 import { UserError } from "../../base/errors.js";
 import type { Render } from "../../render/types.js";
 import { phase } from "../../store/context.js";
-import { currentRevision, readStored } from "../../store/history.js";
-import { checkInstanceKey } from "../../store/instance.js";
+import { currentRevision, readHistory } from "../../store/history.js";
+import { checkInstanceKey, type InstanceKey, notFoundError } from "../../store/instance.js";
 import { openRevision, type Revision } from "../../store/revision.js";
-import { type InstanceContext, type InstanceKey, notFoundError } from "../types.js";
+import type { InstanceContext } from "../types.js";
 import { summariseRecord } from "./list.js";
 
 export interface HistoryEntry extends Revision {
   /** Whether the record stands at this revision. */
   current: boolean;
-  /** Equal for revisions that applied the same render. */
-  renderDigest: string;
 }
 
 /** Oldest first. Empty for an instance that only Go Timoni has applied. */
@@ -21,25 +19,16 @@ export function instanceHistory(
 ): Promise<HistoryEntry[]> {
   return phase(context, "reading the history", async (context) => {
     checkInstanceKey(key);
-    const stored = await readStored(key, context, { from: 1 });
+    const stored = await readHistory(key, context, { from: 1 });
     if (!stored.record) throw notFoundError(key);
     const { status, lastRun } = await summariseRecord(stored.record, context);
     const running = status === "running" ? lastRun?.revision : undefined;
     const current = currentRevision(stored);
     return stored.revisions.map((entry) => {
-      const { revision, time, operation, reason, module, previous, restored, annotations } = entry;
       // A run that was killed could not say so.
-      const dead = entry.outcome === "running" && revision !== running;
-      const outcome = dead ? "interrupted" : entry.outcome;
-      const what = { revision, time, operation, outcome, reason, module };
-      return {
-        ...what,
-        previous,
-        restored,
-        annotations,
-        current: entry === current,
-        renderDigest: entry.renderDigest,
-      };
+      const dead = entry.outcome === "running" && entry.revision !== running;
+      const { secrets: _, ...head } = entry;
+      return { ...head, outcome: dead ? "interrupted" : entry.outcome, current: entry === current };
     });
   });
 }
@@ -50,7 +39,7 @@ export function storedRender(
   context: InstanceContext,
 ): Promise<Render> {
   return phase(context, "reading the history", async (context) => {
-    const stored = await readStored(key, context, { from: revision });
+    const stored = await readHistory(key, context, { from: revision });
     if (!stored.record) throw notFoundError(key);
     const chosen = revision
       ? stored.revisions.find((it) => it.revision === revision)
@@ -66,15 +55,5 @@ export function storedRender(
         ? `give --revision one of those that are kept: ${numbers}`
         : "its history begins when this tool first applies it",
     });
-  });
-}
-
-/** The values in an instance's record, and what its revision knows of them. Undefined if there is none. */
-export function recordedValues(key: InstanceKey, context: InstanceContext) {
-  return phase(context, "reading the record", async (context) => {
-    const stored = await readStored(key, context);
-    const current = currentRevision(stored) ?? stored.revisions.at(-1);
-    const render = current && openRevision(current).render;
-    return stored.record && { values: stored.record.values, render };
   });
 }

@@ -4,20 +4,17 @@ import { UserError } from "../../base/errors.js";
 import { tolerate } from "../../kube/api/errors.js";
 import type { ModuleReference } from "../../render/types.js";
 import { parallelRequests, phase } from "../../store/context.js";
+import type { InstanceKey } from "../../store/instance.js";
 import { holderOf, lockRef, seemsAlive } from "../../store/lock-secret.js";
 import { defaultLockTimings } from "../../store/lock.js";
 import { bundleLabel, type InstanceRecord, type UnfinishedRun } from "../../store/record.js";
 import { listRecords } from "../../store/records.js";
-import type { InstanceContext, InstanceKey } from "../types.js";
+import type { InstanceContext } from "../types.js";
 
 export interface InstanceSummary extends InstanceKey {
   module: ModuleReference;
   lastApplied: string;
-  /** When the record was created. */
-  createdAt: string;
   bundle?: string;
-  /** The record's annotations under `bundle.timoni.sh/`. */
-  annotations: Readonly<Record<string, string>>;
   revision?: number;
   /** `deployed`, or how the last run stands if it has not succeeded. */
   status: "deployed" | UnfinishedRun["outcome"];
@@ -58,17 +55,8 @@ export async function summariseRecord(
   record: InstanceRecord,
   context: InstanceContext,
 ): Promise<InstanceSummary> {
-  const { name, namespace, module, lastApplied, createdAt, bundle, annotations, revision } = record;
-  const summary = {
-    name,
-    namespace,
-    module,
-    lastApplied,
-    createdAt,
-    bundle,
-    annotations,
-    revision,
-  };
+  const { name, namespace, module, lastApplied, bundle, revision } = record;
+  const summary = { name, namespace, module, lastApplied, bundle, revision };
   if (!record.run) {
     // An undone run leaves `pending` with a revision; Go Timoni's unfinished upgrade has none.
     return { ...summary, status: record.pending && !revision ? "interrupted" : "deployed" };

@@ -6,15 +6,20 @@ import { healthChecker } from "../../module/health.js";
 import { addSecretsOf, maskAllValues } from "../../render/mask.js";
 import { objectsOf } from "../../render/types.js";
 import { phase } from "../../store/context.js";
-import { currentRevision, liveRenders, readStored } from "../../store/history.js";
-import { checkInstanceKey, isMarked } from "../../store/instance.js";
+import { currentRevision, liveRenders, readHistory } from "../../store/history.js";
+import {
+  checkInstanceKey,
+  type InstanceKey,
+  isMarked,
+  notFoundError,
+} from "../../store/instance.js";
 import { inventoryId } from "../../store/inventory.js";
-import { loadListed } from "../../store/live.js";
+import { inServedScope, loadListed } from "../../store/live.js";
 import { type InstanceRecord, listedObjects } from "../../store/record.js";
 import { requireRecord } from "../../store/records.js";
 import { openRevision } from "../../store/revision.js";
-import { inServedScope } from "../operations/objects.js";
-import { type InstanceContext, type InstanceKey, notFoundError } from "../types.js";
+import { readStored } from "../../store/state.js";
+import type { InstanceContext } from "../types.js";
 import { type Drift, findDrift } from "./drift.js";
 import { type InstanceSummary, summariseRecord } from "./list.js";
 
@@ -102,7 +107,7 @@ export function inspectInstance(
 /** The instance's values with its secrets masked; all of them, if it is not known which are secret. */
 export function maskedValues(key: InstanceKey, context: InstanceContext): Promise<string> {
   return phase(context, "reading the history", async (context) => {
-    const stored = await readStored(key, context);
+    const stored = await readHistory(key, context);
     if (!stored.record) throw notFoundError(key);
     const current = currentRevision(stored);
     const render = current && openRevision(current).render;

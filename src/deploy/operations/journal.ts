@@ -1,31 +1,40 @@
 import { recoverRender } from "../../adopt/go-timoni.js";
+import { releaseOf } from "../../adopt/helm-release.js";
 import { once } from "../../base/concurrency.js";
-import { warning } from "../../base/context.js";
-import type { ObjectRef } from "../../base/data/object.js";
-import { errorMessage, UserError } from "../../base/errors.js";
+import { notice, warning } from "../../base/context.js";
+import { ifUserError } from "../../base/errors.js";
+import type { Cluster } from "../../kube/api/cluster.js";
 import { isRefusal } from "../../kube/api/errors.js";
 import type { Render } from "../../render/types.js";
-import { cleanUp, type InstanceRun, phase } from "../../store/context.js";
+import type { Annotations } from "../../store/bundle-marks.js";
+import { phase } from "../../store/context.js";
 import {
   addRevision,
   currentRevision,
-  defaultHistoryMax,
   evictRevisions,
   lastGood,
   nextRevision,
+  removeHistory,
   setOutcome,
-  type Stored,
 } from "../../store/history.js";
-import { sameInventory, unite, without } from "../../store/inventory.js";
+import { sameInstance } from "../../store/instance.js";
+import {
+  idsOf,
+  inventoryId,
+  refsOf,
+  sameInventory,
+  unite,
+  without,
+} from "../../store/inventory.js";
 import {
   checkRecordSize,
-  encodeState,
-  type InstanceState,
+  encodeEntry,
+  entryDigest,
   listedObjects,
   neverInstalled,
   type RecordContent,
+  type RecordEntry,
   recordType,
-  stateDigest,
   type UnfinishedRun,
   withPending,
 } from "../../store/record.js";
@@ -33,318 +42,399 @@ import {
   migrateRecord,
   readRecord,
   recordChangedError,
+  requireUnchanged,
   sameData,
   writeRecord,
 } from "../../store/records.js";
 import {
+  importHead,
   renderDigest,
   type Revision,
   type RevisionBody,
   type RevisionHead,
+  type TakenOver,
 } from "../../store/revision.js";
-import { timestamp } from "../../store/secret.js";
+import { moduleOf, timestamp } from "../../store/secret.js";
+import { saveRecord, type State, stateAfter, stateBetween } from "../../store/state.js";
+import type { Target } from "../goal.js";
+import { runTable } from "../policy.js";
 import { noteRecord } from "../removal/neighbours.js";
-import type { RunResult } from "../types.js";
+import { borrowedBy } from "../removal/prune.js";
+import type { InstanceRun, RunResult } from "../types.js";
+import { pendingObjects, type Work } from "../work.js";
+import { reportKeptValues, saveValues } from "./save-state.js";
 
-/** What a run sets out to do. */
-export interface Intent extends RevisionBody {
-  operation: RunResult["operation"];
-  inventory: readonly ObjectRef[];
-  bundle: string | undefined;
-  annotations: Readonly<Record<string, string>>;
-  restored?: number;
-  historyMax?: number;
+/** How a turn ended that did not succeed. `waited`: it was a wait that failed. */
+interface Ending {
+  outcome: "failed" | "interrupted";
+  reason: string;
+  waited: boolean;
 }
 
+type Applying = Work & { render: Render; result: RunResult };
+
 /**
- * Keeps the record and the history a step ahead of the objects: whenever the run dies, the record
- * lists all that it may have created. A run that changes nothing writes the record once, and one
- * that is refused before its first write leaves no trace.
+ * Keeps the record, the state and the history a step ahead of the objects: whenever the run dies,
+ * the record lists all that it may have created. A run that changes nothing writes the record once,
+ * and one that is refused before its first write leaves no trace.
  */
 export class Journal {
-  /** The revision that this run added. */
-  revision: number | undefined;
-  /** The cluster has refused to store the state before the run, so there is none to go back to. */
-  baselineLost = false;
-  /** Where the run is, as in `applying app`. */
-  doing = "starting";
-  readonly #stored: Stored;
-  readonly #intent: Intent;
-  readonly #run: InstanceRun;
+  /** The Helm release to save as the first revision. */
+  imports: Render | undefined;
   readonly #installing: boolean;
   /** The revision that the stored `instance` key stands for. */
   #current: number | undefined;
-  #begun = false;
+  #stage: "planned" | "begun" | "finished" = "planned";
+  #annotations: Annotations = {};
   /** A write whose answer may have been lost. */
   #attempted: RecordContent | undefined;
-  readonly #digest = once(() => renderDigest(this.#intent.render));
+  readonly #digest = once(() => renderDigest(this.work.render));
+  readonly #state = once(() => stateAfter(this.work.render));
+  readonly #saveValues = once(() => saveValues(this.work, this.run));
 
-  /** Writes nothing, and throws if the record would not fit. A preview makes one for that check. */
-  constructor(stored: Stored, intent: Intent, run: InstanceRun) {
-    [this.#stored, this.#intent, this.#run] = [stored, intent, run];
-    this.#installing = neverInstalled(stored.record);
-    this.#current = currentRevision(stored)?.revision;
-    checkRecordSize(run.instance, { instance: this.#encode(intent.inventory) });
-    checkRecordSize(run.instance, this.#declared(undefined).data);
-  }
-
-  get begun(): boolean {
-    return this.#begun;
-  }
-
-  /** Whether the run needs a revision even if every object turns out to be as it should. */
-  get #needsRevision(): boolean {
-    const { record, revisions } = this.#stored;
-    const { inventory } = this.#intent;
-    if (!record || without(inventory, listedObjects(record)).length > 0) return true;
-    if (this.#installing || this.#current) return revisions.at(-1)?.renderDigest !== this.#digest();
-    return record.pending !== undefined || stateDigest(record) !== stateDigest(this.#state());
+  /** Revisions are optional, so `plainCluster` makes no room for them in a quota. */
+  constructor(
+    private readonly work: Applying,
+    private readonly run: InstanceRun,
+    private readonly plainCluster: Cluster,
+  ) {
+    this.#installing = neverInstalled(work.stored.record);
+    this.#current = currentRevision(work.stored)?.revision;
+    if (work.turn.part === "end") this.#stage = "finished";
   }
 
   async open(): Promise<void> {
-    const { record } = this.#stored;
-    if (record && record.secret.type !== recordType && this.#stored.secrets.size === 0) {
-      this.#stored.record = await migrateRecord(record, this.#run);
+    const { stored } = this.work;
+    checkRecordFits(this.work, this.run);
+    if (stored.record && stored.record.secret.type !== recordType && stored.secrets.size === 0) {
+      stored.record = await migrateRecord(stored.record, this.run);
     }
-  }
-
-  /** For a run that has come to its end, or to a wait that failed, without having to write. */
-  async beginIfNew(): Promise<void> {
-    if (!this.#begun && this.#needsRevision) await this.begin();
   }
 
   /** Must have resolved before any object is written. */
-  readonly begin = once(() =>
-    phase(this.#run, "writing the record", async (run) => {
-      await this.#saveBaseline(run);
-      const { replaces } = this.#intent.render;
-      const imported =
-        replaces && !lastGood(this.#stored.revisions) ? nextRevision(this.#stored) : undefined;
-      const revision = nextRevision(this.#stored) + (imported ? 1 : 0);
-      const content = this.#declared(revision);
-      this.#begun = true;
-      await this.#write({ ...content, run: this.#status("running", revision) }, run);
-      this.revision = revision;
-      if (replaces && imported) await this.#saveRelease(replaces, imported, run);
+  readonly begin = once(async () => {
+    await this.#saveValues();
+    await phase(this.run, "writing the record", async (run) => {
+      const { stored, result, found, target } = this.work;
+      const { record } = stored;
+      const first = nextRevision(stored);
+      // What another tool left is saved, so that there is something to roll back to.
+      const foreign = record && !this.#installing && !this.#current ? record : undefined;
+      const imported = foreign
+        ? await recoverRender(foreign, run)
+        : lastGood(stored.revisions)
+          ? undefined
+          : this.imports;
+      const revision = first + (imported ? 1 : 0);
+      await this.#announce(revision, imported ? first : lastGood(stored.revisions)?.revision, run);
+      if (foreign && imported) {
+        // With an upgrade under way, the live objects are a mixture of two states.
+        const outcome = foreign.pending || foreign.run ? "interrupted" : "succeeded";
+        const head = {
+          ...importHead(imported, first, foreign.lastApplied),
+          outcome,
+          recordDigest: entryDigest(foreign),
+        } as const;
+        const saved = await this.#store(head, { render: imported, takenOver: [] }, run);
+        result.previousRevision = this.#current = first;
+        result.effects.lastGood = saved ? lastGood(stored.revisions)?.revision : undefined;
+      }
+      const next = { ...this.#state(), takenOver: found.takenOver };
+      const state = stateBetween(stored.state, next, this.#installing);
+      const { bundle, annotations } = record && !this.#installing ? record : target;
+      this.#stage = "begun";
+      await this.#write(
+        {
+          data: announcedData(this.work, run),
+          bundle,
+          annotations,
+          state,
+          revision: this.#installing ? revision : this.#current,
+          run: this.#status("running", revision),
+        },
+        run,
+      );
+      Object.assign(result, { changed: true, revision });
+      result.effects.takenOver.push(...found.takenOver);
+      if (imported && !foreign)
+        await this.#store(
+          importHead(imported, first, timestamp(run)),
+          { render: imported, takenOver: [] },
+          run,
+        );
       await this.#addRevision({ revision, outcome: "running" }, run);
-    }),
-  );
+    });
+  });
 
-  /** Go Timoni takes no lock, so it may have applied the objects that this run is about to prune. */
-  async checkUnchanged(run: InstanceRun): Promise<void> {
-    const record = await readRecord(run.instance, run);
-    if (!sameData(record, this.#stored.record)) throw recordChangedError(run.instance);
+  /** A run may need a revision even if every object has turned out to be as it should. */
+  async #beginIfNew(): Promise<void> {
+    const { record, revisions } = this.work.stored;
+    const entry = entryOf(this.work, this.run);
+    const isNew =
+      !record ||
+      without(entry.inventory, listedObjects(record)).length > 0 ||
+      (this.#installing || this.#current
+        ? revisions.at(-1)?.renderDigest !== this.#digest()
+        : record.pending !== undefined || entryDigest(record) !== entryDigest(entry));
+    if (isNew) await this.begin();
   }
 
-  /** `remaining`: objects of earlier runs that are still to be pruned. */
-  async finish(inventory: readonly ObjectRef[], remaining: readonly ObjectRef[], run: InstanceRun) {
-    const { bundle, annotations } = this.#intent;
-    const latest = this.#stored.revisions.at(-1);
-    if (this.revision) {
-      await setOutcome(this.#stored, { revision: this.revision, outcome: "succeeded" }, run);
-      this.#current = this.revision;
-    } else if (latest?.outcome === "succeeded" && this.#describes(latest)) {
-      this.#current = latest.revision;
+  async finish(run: InstanceRun): Promise<void> {
+    const { stored, result, target, progress, render } = this.work;
+    if (!result.changed) await this.#beginIfNew();
+    await this.#saveValues();
+    const latest = stored.revisions.at(-1);
+    if (result.changed) {
+      await setOutcome(stored, { revision: result.revision ?? 0, outcome: "succeeded" }, run);
+    } else if (
+      latest?.outcome === "succeeded" &&
+      (latest.revision === this.#current || latest.renderDigest === this.#digest())
+    ) {
+      result.revision = latest.revision;
     } else {
       // The cluster is as the render says, but no good revision says so.
-      const revision = nextRevision(this.#stored);
-      const imported = !this.#installing && !this.#current;
-      if (!imported) this.revision = revision;
-      const operation = imported ? "import" : this.#intent.operation;
+      const revision = (result.revision = nextRevision(stored));
+      result.changed = this.#installing || this.#current !== undefined;
+      if (result.changed) await this.#announce(revision, lastGood(stored.revisions)?.revision, run);
+      const operation = result.changed ? result.operation : "import";
       await this.#addRevision({ revision, outcome: "succeeded", operation }, run);
-      this.#current = revision;
     }
-    const instance = this.#encode(inventory);
-    const data = remaining.length > 0 ? this.#withPending(instance, remaining) : { instance };
-    await this.#write({ data, bundle, annotations, revision: this.#current }, run);
+    const entry = {
+      ...entryOf(this.work, run),
+      inventory: unite(progress.applied?.map(({ ref }) => ref)),
+    };
+    const pending = pendingObjects(this.work);
+    const key = { ...run.instance, bundle: target.bundle };
+    const data = withPending(key, encodeEntry(key, entry, key.bundle), {
+      ...entry,
+      inventory: pending,
+    });
+    // A take-over is complete only when Helm no longer has the object, nor the record as pending.
+    const ids = idsOf(pending);
+    const isHelms = ({ former }: TakenOver) =>
+      (target.replaces || target.restoring) && former && sameInstance(releaseOf(former), key);
+    const takenOver = [...borrowedBy(this.work).values()].filter(
+      (it) => ids.has(inventoryId(it.ref)) || isHelms(it),
+    );
+    await this.#write(
+      { ...target, data, state: { ...this.#state(), takenOver }, revision: result.revision },
+      run,
+    );
+    this.#stage = "finished";
     await this.#evict(run);
+    if (render.notes && result.changed && !target.restored)
+      run.emit(notice(`notes:\n${render.notes.trimEnd()}`));
   }
 
   /** Records how the run ended. If that fails too, what `begin` wrote still holds. */
-  async fail({ outcome, reason }: RunEnding, run: InstanceRun): Promise<void> {
-    if (!this.#begun && outcome === "interrupted") return;
+  async fail({ outcome, reason, waited }: Ending, run: InstanceRun): Promise<void> {
+    const { stored, result, target } = this.work;
+    // A run that was refused before its first write has left the instance as it was.
+    if (this.#stage === "finished" || (this.#stage === "planned" && !waited)) return;
+    if (this.#stage === "planned") await this.#beginIfNew();
     const found = await readRecord(run.instance, run);
-    const ours = sameData(found, this.#stored.record) || sameData(found, this.#attempted);
-    if (!this.#begun && (!found || !ours)) return;
-    if (this.revision) {
-      await setOutcome(this.#stored, { revision: this.revision, outcome, reason }, run);
-    }
+    const ours = sameData(found, stored.record) || sameData(found, this.#attempted);
+    if (this.#stage === "planned" && (!found || !ours)) return;
+    const revision = result.changed ? result.revision : undefined;
+    if (revision) await setOutcome(stored, { revision, outcome, reason }, run);
     // Another tool's write has dropped the list of what this run may have created.
-    const all = unite(listedObjects(this.#stored.record), this.#intent.inventory);
-    const unlisted = ours ? [] : without(all, listedObjects(found));
-    const base = found ?? this.#declared(undefined, true);
+    const entry = entryOf(this.work, run);
+    const unlisted = ours
+      ? []
+      : without(unite(listedObjects(stored.record), entry.inventory), listedObjects(found));
+    const instance = found?.data.instance ?? encodeEntry(run.instance, entry, target.bundle);
+    const inventory = unite(found?.pending, unlisted);
     const data =
-      found && unlisted.length > 0
-        ? this.#withPending(found.data.instance, unite(found.pending, unlisted))
-        : base.data;
-    const status = { ...this.#status(outcome, this.revision), reason };
-    if (!found) status.operation = "install";
-    this.#stored.record = found;
-    await this.#write({ ...base, data, run: status }, run);
+      found && unlisted.length === 0
+        ? found.data
+        : withPending(run.instance, instance, { ...entry, inventory });
+    const status = {
+      ...this.#status(outcome, revision),
+      reason,
+      ...(!found && { operation: "install" as const }),
+    };
+    stored.record = found;
+    await this.#write({ ...(found ?? target), data, state: stored.state, run: status }, run);
     await this.#evict(run);
   }
 
-  /** Whether a revision is what this run, having changed nothing, found on the cluster. */
-  #describes({ revision, renderDigest }: RevisionHead): boolean {
-    return revision === this.#current || renderDigest === this.#digest();
-  }
-
-  #state(inventory = this.#intent.inventory): InstanceState {
-    const { module, values, images } = this.#intent.render;
-    return { module, values, images, inventory: [...inventory], lastApplied: timestamp(this.#run) };
-  }
-
-  #encode(inventory: readonly ObjectRef[], more?: Partial<InstanceState>): string {
-    const state = { ...this.#state(inventory), ...more };
-    return encodeState(this.#run.instance, state, this.#intent.bundle);
-  }
-
-  #withPending(instance: string, inventory: readonly ObjectRef[], settled?: readonly ObjectRef[]) {
-    const key = { ...this.#run.instance, bundle: this.#intent.bundle };
-    return withPending(key, instance, { ...this.#state(inventory), settled });
-  }
-
-  /** The record that announces the run. `pending` grows with each attempt, and loses nothing. */
-  #declared(revision: number | undefined, installing = this.#installing): RecordContent {
-    const { record } = this.#stored;
-    const { inventory, bundle, annotations } = this.#intent;
-    if (!record || installing) {
-      const instance = this.#encode(inventory, { images: [] });
-      const earlier = without(listedObjects(record), inventory);
-      const data = earlier.length > 0 ? this.#withPending(instance, earlier) : { instance };
-      return { data, bundle, annotations, revision };
-    }
-    const settled = !record.pending && sameInventory(record.inventory, inventory);
-    const all = unite(record.pending, inventory);
-    const data = settled
-      ? record.data
-      : this.#withPending(record.data.instance, all, record.inventory);
-    return {
-      data,
-      bundle: record.bundle,
-      annotations: record.annotations,
-      revision: this.#current,
+  async #announce(revision: number, previous: number | undefined, run: InstanceRun): Promise<void> {
+    const { operation, restored, module } = this.work.result;
+    const change = {
+      ...run.instance,
+      operation,
+      previous,
+      revision,
+      restored,
+      version: module.version,
     };
+    const plain = { ...run, cluster: this.plainCluster };
+    this.#annotations =
+      (await this.work.session.goal.bundle?.announce?.({ ...change, outcome: "running" }, plain)) ??
+      {};
   }
 
   #status(outcome: UnfinishedRun["outcome"], revision: number | undefined): UnfinishedRun {
-    const operation = this.#installing ? "install" : this.#intent.operation;
-    const id = this.#run.lock?.holder.id ?? "";
-    const { restored } = this.#intent;
-    return { operation, outcome, time: timestamp(this.#run), id, revision, restored };
-  }
-
-  async #write(content: RecordContent, run: InstanceRun): Promise<void> {
-    this.#attempted = content;
-    this.#stored.record = await writeRecord(content, this.#stored.record, run);
-    noteRecord(this.#stored.record, run);
-  }
-
-  /** Saves the state that another tool left, so that there is something to roll back to. */
-  async #saveBaseline(run: InstanceRun): Promise<void> {
-    const { record } = this.#stored;
-    if (!record || this.#installing || this.#current) return;
-    const render = await recoverRender(record, run);
-    const revision = nextRevision(this.#stored);
-    const head = {
+    const { operation, restored } = this.work.result;
+    const id = this.run.lock?.holder.id ?? "";
+    return {
+      operation: this.#installing ? "install" : operation,
+      outcome,
+      time: timestamp(this.run),
+      id,
       revision,
-      time: record.lastApplied,
-      operation: "import",
-      // With an upgrade under way, the live objects are a mixture of two states.
-      outcome: record.pending ? "interrupted" : "succeeded",
-      module: record.module,
-      annotations: {},
-      recordDigest: stateDigest(record),
-      renderDigest: renderDigest(render),
-    } as const;
-    this.baselineLost = !(await this.#store(
-      { record, head, body: { render, takenOver: [] } },
-      run,
-    ));
-    this.#current = revision;
+      restored,
+    };
   }
 
-  /** Saves a Helm release's manifest as the revision to go back to. */
-  async #saveRelease(render: Render, revision: number, run: InstanceRun): Promise<void> {
-    const { record } = this.#stored;
-    if (!record) throw recordChangedError(run.instance);
-    const digests = { recordDigest: "", renderDigest: renderDigest(render) };
-    const about = { revision, time: timestamp(run), module: render.module, annotations: {} };
-    const head = { ...about, ...digests, operation: "import", outcome: "succeeded" } as const;
-    await this.#store({ record, head, body: { render, takenOver: [] } }, run);
+  async #write(
+    given: Omit<RecordContent, "annotations"> & Pick<Target, "annotations"> & { state: State },
+    run: InstanceRun,
+  ): Promise<void> {
+    const content = { ...given, annotations: { ...given.annotations, ...this.#annotations } };
+    this.#attempted = content;
+    noteRecord(await saveRecord(this.work.stored, content, run), run);
   }
 
   async #addRevision(
     given: Pick<Revision, "revision" | "outcome"> & Partial<Revision>,
     run: InstanceRun,
-  ): Promise<void> {
-    const { record, revisions } = this.#stored;
-    if (!record) throw recordChangedError(run.instance);
-    const { render, takenOver, operation, annotations, restored } = this.#intent;
+  ) {
+    const { stored, render, found, result, target } = this.work;
+    const { operation, restored, module } = result;
     const head = {
-      time: timestamp(run),
-      operation,
-      module: render.module,
-      previous: lastGood(revisions)?.revision,
-      restored,
-      annotations,
-      recordDigest: stateDigest(this.#state()),
+      ...{
+        time: timestamp(run),
+        operation,
+        module,
+        restored,
+        annotations: target.annotations ?? {},
+      },
+      previous: lastGood(stored.revisions)?.revision,
+      recordDigest: entryDigest(entryOf(this.work, run)),
       renderDigest: this.#digest(),
-      ...given,
     };
-    const own = { ...render, replaces: undefined, drawnAfter: undefined };
-    await this.#store({ record, head, body: { render: own, takenOver } }, run);
+    await this.#store({ ...head, ...given }, { render, takenOver: found.takenOver }, run);
   }
 
   /** A quota or a policy that leaves no room for history must not stop the apply itself. */
-  async #store(revision: Parameters<typeof addRevision>[1], run: InstanceRun): Promise<boolean> {
+  async #store(head: RevisionHead, body: RevisionBody, run: InstanceRun): Promise<boolean> {
+    const { stored } = this.work;
+    if (!stored.record) throw recordChangedError(run.instance);
     try {
-      await addRevision(this.#stored, revision, { ...run, room: undefined });
+      await addRevision(
+        stored,
+        { record: stored.record, head, body },
+        { ...run, cluster: this.plainCluster },
+      );
       return true;
     } catch (error) {
       if (!isRefusal(error, 400, 403, 413, 422)) throw error;
-      const message = `revision ${revision.head.revision} was not saved, so it cannot be rolled back to`;
-      run.emit(warning(`${message}: ${error.message}`));
+      run.emit(
+        warning(
+          `revision ${head.revision} was not saved, so it cannot be rolled back to: ${error.message}`,
+        ),
+      );
       return false;
     }
   }
 
   async #evict(run: InstanceRun): Promise<void> {
-    try {
-      await evictRevisions(this.#stored, this.#intent.historyMax ?? defaultHistoryMax, run);
-    } catch (error) {
-      if (!(error instanceof UserError)) throw error;
-      run.emit(warning(`old revisions were not removed: ${error.message}`));
-    }
+    await evictRevisions(
+      this.work.stored,
+      run.policy.historyMax ?? runTable.historyMax.default,
+      run,
+    ).catch(
+      ifUserError((error) => run.emit(warning(`old revisions were not removed: ${error.message}`))),
+    );
   }
 }
 
-const longestReason = 300;
-
-export interface RunEnding {
-  outcome: "failed" | "interrupted";
-  /** One short line, for an annotation and a table cell. */
-  reason: string;
+/** What the record will say once the turn has succeeded. */
+function entryOf({ target, found }: Work, run: InstanceRun): RecordEntry {
+  const { module = moduleOf(undefined), values = "", images = [] } = target.render ?? {};
+  return { module, values, images, inventory: refsOf(found.sets), lastApplied: timestamp(run) };
 }
 
-/** Has `record` write how a run ended. If even that fails, the run will show as interrupted. */
-export async function recordEnding(
-  { error, doing }: { error: unknown; doing: string },
-  run: InstanceRun,
-  record: (ending: RunEnding, run: InstanceRun) => Promise<void>,
-): Promise<RunEnding["outcome"]> {
-  const stopped = run.signal.aborted && !run.lock?.lost.aborted;
-  const message = errorMessage(error);
-  const [line = ""] = run.scope.secrets.mask(message).split("\n", 1);
-  const short =
-    line.length > longestReason ? `${[...line].slice(0, longestReason).join("")}…` : line;
-  const ending: RunEnding = stopped
-    ? { outcome: "interrupted", reason: `stopped while ${doing}` }
-    : { outcome: "failed", reason: short };
-  try {
-    await cleanUp(run, (run) => record(ending, run));
-  } catch (failure) {
-    if (!(failure instanceof UserError)) throw failure;
+/** The record's data while the turn runs. `pending` grows with each attempt, and loses nothing. */
+function announcedData(work: Work, run: InstanceRun): RecordContent["data"] {
+  const { record } = work.stored;
+  const key = { ...run.instance, bundle: work.target.bundle };
+  const entry = entryOf(work, run);
+  if (!record || neverInstalled(record)) {
+    const inventory = without(listedObjects(record), entry.inventory);
+    return withPending(key, encodeEntry(key, { ...entry, images: [] }, key.bundle), {
+      ...entry,
+      inventory,
+    });
   }
-  return ending.outcome;
+  if (!record.pending && sameInventory(record.inventory, entry.inventory)) return record.data;
+  const inventory = unite(record.pending, entry.inventory);
+  return withPending(key, record.data.instance, { ...entry, inventory, settled: record.inventory });
+}
+
+export function checkRecordFits(work: Work, run: InstanceRun): void {
+  const instance = encodeEntry(run.instance, entryOf(work, run), work.target.bundle);
+  for (const data of [{ instance }, announcedData(work, run)]) checkRecordSize(run.instance, data);
+}
+
+/** After an instance's last prune: the record lists only what is still pending. */
+export async function settleRecord(work: Work, run: InstanceRun): Promise<void> {
+  const { stored, target } = work;
+  const { record, state } = stored;
+  if (!record) throw recordChangedError(run.instance);
+  const inventory = pendingObjects(work);
+  const ids = idsOf(inventory);
+  const takenOver = state.takenOver?.filter(
+    ({ ref }) =>
+      ids.has(inventoryId(ref)) ||
+      (!target.replaces && idsOf(record.inventory).has(inventoryId(ref))),
+  );
+  const data = withPending(record, record.data.instance, { ...record, inventory });
+  await saveRecord(stored, { ...record, data, state: { ...state, takenOver } }, run);
+}
+
+/** The same for a deletion, which marks the record at once and adds no revision. */
+export class DeletionJournal {
+  #begun = false;
+
+  constructor(
+    private readonly work: Work,
+    private readonly run: InstanceRun,
+  ) {}
+
+  /** Tells the bundle's history. It comes before the copy and the hooks too. */
+  readonly begin = once(async () => {
+    const change = { ...this.run.instance, operation: "delete", outcome: "running" } as const;
+    await this.work.session.goal.bundle?.announce?.(change, this.run);
+  });
+
+  async open(): Promise<void> {
+    await this.begin();
+    await reportKeptValues(this.work, this.run);
+    this.#begun = true;
+    await phase(this.run, "writing the record", (run) => this.#mark({ outcome: "running" }, run));
+  }
+
+  async finish(run: InstanceRun): Promise<void> {
+    const { stored } = this.work;
+    await requireUnchanged(stored.record, run, { orGone: true });
+    await removeHistory(stored, run);
+    this.#begun = false;
+  }
+
+  async fail({ outcome, reason }: Ending, run: InstanceRun): Promise<void> {
+    if (this.#begun) await this.#mark({ outcome, reason }, run);
+  }
+
+  async #mark(ending: Pick<UnfinishedRun, "outcome" | "reason">, run: InstanceRun): Promise<void> {
+    const { stored } = this.work;
+    const status = {
+      operation: "delete",
+      time: timestamp(run),
+      id: run.lock?.holder.id ?? "",
+      ...ending,
+    } as const;
+    stored.record &&= await writeRecord({ ...stored.record, run: status }, stored.record, run);
+  }
 }

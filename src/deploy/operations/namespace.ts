@@ -1,11 +1,11 @@
 import { warning } from "../../base/context.js";
 import { type KubeObject, refOf } from "../../base/data/object.js";
 import { isRefusal, tolerate } from "../../kube/api/errors.js";
-import { type InstanceRun, write } from "../../store/context.js";
-import { encodeLock, newHolder } from "../../store/lock-secret.js";
+import { withMetadata } from "../../store/instance.js";
+import { lockProbe } from "../../store/lock-secret.js";
 import { diffOf, isContained } from "../fields/compare.js";
-import { overlay } from "../fields/take-over.js";
-import type { Change } from "../types.js";
+import { askServer } from "../fields/stale.js";
+import type { Change, InstanceRun } from "../types.js";
 
 const createdBy = "app.kubernetes.io/created-by";
 
@@ -32,32 +32,26 @@ export async function namespaceExists({
   } catch (error) {
     if (!isRefusal(error, 403)) throw error;
   }
-  const probe = encodeLock(instance, newHolder("apply", {}, ""));
-  return cluster.create(probe, { signal, dryRun: true }).then(
-    () => true,
-    (error: unknown) => {
-      if (!isRefusal(error, 403, 404, 409)) throw error;
-      return error.status !== 404;
-    },
+  const { refusal } = await askServer(
+    cluster.create(lockProbe(instance), { signal, dryRun: true }),
   );
+  if (refusal && !isRefusal(refusal, 403, 404, 409)) throw refusal;
+  return !isRefusal(refusal, 404);
 }
 
 /** Undefined if another run has just created it. It is in no inventory, and never deleted. */
 export async function createNamespace(
   metadata: NamespaceMetadata | undefined,
-  { dryRun, diff }: { dryRun: boolean; diff?: boolean },
-  { instance, cluster, signal }: InstanceRun,
+  { instance, cluster, signal, policy: { dryRun } }: InstanceRun,
 ): Promise<Change | undefined> {
   const object = namespaceObject(instance.namespace, metadata);
   const created = await cluster.create(object, { signal, dryRun }).catch(tolerate(409));
-  const shown = diff ? { diff: diffOf(undefined, object) } : {};
-  return created && { ref: refOf(object), action: "created", ...shown };
+  return created && { ref: refOf(object), action: "created", diff: diffOf(undefined, object) };
 }
 
 /** Brings an existing namespace up to `metadata`, if Timoni created it. */
 export async function updateNamespace(
   metadata: NamespaceMetadata | undefined,
-  { dryRun, diff }: { dryRun: boolean; diff?: boolean },
   run: InstanceRun,
 ): Promise<Change | undefined> {
   const { labels = {}, annotations = {} } = metadata ?? {};
@@ -73,7 +67,11 @@ export async function updateNamespace(
     return undefined;
   }
   const body = { metadata: wanted };
-  await write(run, (to) => run.cluster.patch(ref, { type: "merge", body }, { ...to, dryRun }));
-  const shown = diff ? { diff: diffOf(live, overlay(live, body) as KubeObject) } : {};
-  return { ref, action: "configured", ...shown };
+  await run.cluster.patch(
+    ref,
+    { type: "merge", body },
+    { signal: run.signal, dryRun: run.policy.dryRun },
+  );
+  const after = withMetadata(withMetadata(live, "labels", labels), "annotations", annotations);
+  return { ref, action: "configured", diff: diffOf(live, after) };
 }

@@ -1,53 +1,24 @@
-import { X509Certificate } from "node:crypto";
 import { dig, isObject, textOf } from "../../base/data/json.js";
 import {
   compareRefs,
   formatRef,
   isCrd,
+  isNamespace,
+  kindKey,
   type KubeObject,
   type ObjectRef,
   refOf,
 } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import type { ApplySet } from "../../render/types.js";
-import type { InstanceRun } from "../../store/context.js";
 import { withOwner } from "../../store/instance.js";
-import { inventoryId, isRbac, unite } from "../../store/inventory.js";
+import { inventoryId, isRbac } from "../../store/inventory.js";
+import { isNamespaced } from "../../store/live.js";
 import { lockRef } from "../../store/lock-secret.js";
 import { recordRef } from "../../store/record.js";
-import { ignoredPatterns } from "../fields/left-alone.js";
-import type { ReadContext } from "../types.js";
-
-export function isNamespace({ group, kind }: ObjectRef): boolean {
-  return group === "" && kind === "Namespace";
-}
-
-export function kindKey({ group, kind }: Pick<ObjectRef, "group" | "kind">): string {
-  return `${group}/${kind}`;
-}
-
-/** The `kindKey` of what a CRD defines; undefined for any other object. */
-export function definedKind(object: KubeObject): string | undefined {
-  if (!isCrd(refOf(object))) return undefined;
-  const group = textOf(dig(object, "spec", "group"));
-  return kindKey({ group, kind: textOf(dig(object, "spec", "names", "kind")) });
-}
-
-/** Whether deleting the object deletes others. */
-export function isContainer(ref: ObjectRef): boolean {
-  return isNamespace(ref) || isCrd(ref);
-}
-
-/** Tells the objects that go with a Namespace or a CRD. */
-export function holds(container: KubeObject): (ref: ObjectRef) => boolean {
-  const namespace = isNamespace(refOf(container)) ? container.metadata.name : undefined;
-  const kind = definedKind(container);
-  return (ref) => ref.namespace === namespace || kindKey(ref) === kind;
-}
-
-export function refsOf(sets: readonly ApplySet[]): ObjectRef[] {
-  return unite(sets.flatMap(({ objects }) => objects.map(refOf)));
-}
+import { holdsCertificate, ignoredPatterns } from "../fields/left-alone.js";
+import { definedKind } from "../removal/protection.js";
+import type { InstanceRun } from "../types.js";
 
 /** The rendered sets as they are sent: with owner labels, and no namespace where none belongs. */
 export async function prepareSets(
@@ -74,24 +45,8 @@ export async function prepareSets(
     return inScope(object, defined.get(kindKey(ref)) ?? (await isNamespaced(ref, run)));
   };
   return Promise.all(
-    sets.map(async ({ name, objects }) => ({
-      name,
-      objects: await Promise.all(objects.map(prepare)),
-    })),
+    sets.map(async (set) => ({ ...set, objects: await Promise.all(set.objects.map(prepare)) })),
   );
-}
-
-/** Undefined while the kind is not served, or its API is down; the first request for it will say. */
-export async function isNamespaced(ref: ObjectRef, { cluster, signal }: ReadContext) {
-  try {
-    const resource =
-      (await cluster.resource(ref, { signal })) ??
-      (await cluster.preferredResource(ref, { signal }));
-    return resource?.namespaced;
-  } catch (error) {
-    if (signal.aborted || !(error instanceof UserError)) throw error;
-    return undefined;
-  }
 }
 
 export function inScope(object: KubeObject, namespaced: boolean | undefined): KubeObject {
@@ -105,15 +60,7 @@ export function inScope(object: KubeObject, namespaced: boolean | undefined): Ku
   });
 }
 
-/** Stored entries without the stray namespace that Go Timoni may have recorded. */
-export async function inServedScope(refs: readonly ObjectRef[], context: ReadContext) {
-  const scoped = refs.map(async (ref) =>
-    ref.namespace && (await isNamespaced(ref, context)) === false ? { ...ref, namespace: "" } : ref,
-  );
-  return unite(await Promise.all(scoped));
-}
-
-/** A placeholder would overwrite the authority that cert-manager injects, or be refused. */
+/** A placeholder would overwrite the CA certificate that cert-manager injects, or be refused. */
 function withoutPlaceholderCa(object: KubeObject): KubeObject {
   const path = ["spec", "conversion", "webhook", "clientConfig"];
   const bundle = dig(object, ...path, "caBundle");
@@ -124,15 +71,6 @@ function withoutPlaceholderCa(object: KubeObject): KubeObject {
   const config = dig(copy, ...path);
   if (isObject(config)) delete config.caBundle;
   return copy;
-}
-
-export function holdsCertificate(encoded: string): boolean {
-  const pem = Buffer.from(encoded, "base64").toString();
-  try {
-    return pem.includes("-----BEGIN CERTIFICATE-----") && new X509Certificate(pem).raw.length > 0;
-  } catch {
-    return false;
-  }
 }
 
 export interface Stage {

@@ -1,18 +1,37 @@
 import { warning } from "../../base/context.js";
-import { formatRef, type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
-import { hasCode, UserError } from "../../base/errors.js";
+import {
+  formatRef,
+  isNamespace,
+  type KubeObject,
+  type ObjectRef,
+  refOf,
+} from "../../base/data/object.js";
+import { firstFew, hasCode, UserError } from "../../base/errors.js";
 import { isRefusal } from "../../kube/api/errors.js";
 import type { ApplySet } from "../../render/types.js";
-import type { InstanceRun } from "../../store/context.js";
-import { formatInstance, isMarked, ownerOf, sameInstance } from "../../store/instance.js";
-import { idsOf, inventoryId } from "../../store/inventory.js";
-import { LiveObjects } from "../../store/live.js";
-import { type InstanceRecord, listedObjects, neverInstalled } from "../../store/record.js";
+import {
+  formatInstance,
+  instanceId,
+  type InstanceKey,
+  isMarked,
+  ownerOf,
+  sameInstance,
+  withMetadata,
+} from "../../store/instance.js";
+import { idsOf, inventoryId, looseIds, refsOf } from "../../store/inventory.js";
+import { inServedScope, LiveObjects } from "../../store/live.js";
+import {
+  type InstanceRecord,
+  listedIds,
+  listedObjects,
+  neverInstalled,
+} from "../../store/record.js";
 import { readRecord } from "../../store/records.js";
-import type { BundlePlan } from "../peers.js";
+import type { TakenOver } from "../../store/revision.js";
+import type { Peers } from "../peers.js";
 import { adoptedAnnotation, isAdopted, isStorage } from "../removal/protection.js";
-import type { InstanceKey, RunEffects, RunOptions } from "../types.js";
-import { inServedScope, isNamespace, prepareSets, refsOf } from "./objects.js";
+import type { InstanceRun } from "../types.js";
+import { prepareSets } from "./objects.js";
 
 /** Why a run for `bundle`, or for none, may not touch the instance. Undefined if it may. */
 export function bundleConflict(record: InstanceRecord | undefined, bundle: string | undefined) {
@@ -31,33 +50,20 @@ export function bundleConflictError(conflicts: readonly string[]): UserError {
   });
 }
 
-/** The ids under which a record may mean its objects: one of them may have a stray namespace. */
-export function listedIds(record: InstanceRecord | undefined): Set<string> {
-  return idsOf(listedObjects(record).flatMap((ref) => [ref, { ...ref, namespace: "" }]));
-}
-
 export type Claim = { kind: "free" } | { kind: "shared" | "taken" | "refused"; owner: InstanceKey };
 
 /** Decides what to do about objects that carry another instance's labels. */
 export class Ownership {
-  readonly #settled: ReadonlySet<string>;
-  readonly #overwrite: boolean;
-  readonly #plan: BundlePlan | undefined;
   readonly #inventories = new Map<string, Promise<ReadonlySet<string> | "unreadable">>();
-  readonly #common = new Set<string>();
   readonly #warned = new Set<string>();
 
-  /** `settled`: what the instance's last completed run listed. Only those can be shared. */
-  constructor(settled: readonly ObjectRef[], overwrite: boolean, plan?: BundlePlan) {
-    this.#plan = plan;
-    this.#settled = idsOf(settled);
-    this.#overwrite = overwrite;
-  }
-
-  /** Lets the run apply these objects whoever else does, as it may with a chart's CRDs. */
-  share(refs: readonly ObjectRef[]): void {
-    for (const ref of refs) this.#common.add(inventoryId(ref));
-  }
+  constructor(
+    private readonly peers: Peers,
+    /** What the instance's last completed run listed. It may go on sharing those, with a warning. */
+    private readonly settled: ReadonlySet<string> = new Set(),
+    /** The objects of shared sets, which it may apply whoever else does. */
+    private readonly shared: ReadonlySet<string> = new Set(),
+  ) {}
 
   async claim(ref: ObjectRef, live: KubeObject | undefined, run: InstanceRun): Promise<Claim> {
     const owner = ownerOf(live);
@@ -65,11 +71,11 @@ export class Ownership {
     const id = inventoryId(ref);
     const theirs = await this.#inventory(owner, run);
     const unlisted = theirs !== "unreadable" && !theirs.has(id);
-    if (this.#overwrite || unlisted || (await this.#plan?.givesUp(owner, ref))) {
+    if (run.policy.overwriteOwnership || unlisted || (await this.peers.givesUp(owner, ref))) {
       return { kind: "taken", owner };
     }
-    if (this.#common.has(id)) return { kind: "shared", owner };
-    if (!this.#settled.has(id)) return { kind: "refused", owner };
+    if (this.shared.has(id)) return { kind: "shared", owner };
+    if (!this.settled.has(id)) return { kind: "refused", owner };
     if (!this.#warned.has(id)) {
       this.#warned.add(id);
       run.emit(warning(`${formatRef(ref)} is shared with ${formatInstance(owner)}`));
@@ -78,7 +84,7 @@ export class Ownership {
   }
 
   #inventory(owner: InstanceKey, run: InstanceRun) {
-    const key = `${owner.namespace}/${owner.name}`;
+    const key = instanceId(owner);
     const inventory =
       this.#inventories.get(key) ??
       readRecord(owner, run).then(listedIds, (error: unknown) => {
@@ -103,11 +109,6 @@ export function objectsOwnedError(owned: readonly { ref: ObjectRef; owner: Insta
   });
 }
 
-export function firstFew(lines: readonly string[], most = 10): string[] {
-  const more = lines.length - most;
-  return more > 0 ? [...lines.slice(0, most), `and ${more} more`] : [...lines];
-}
-
 /** What is known before the first write. */
 export interface CurrentState {
   sets: ApplySet[];
@@ -115,20 +116,7 @@ export interface CurrentState {
   listed: ObjectRef[];
   objects: LiveObjects;
   ownership: Ownership;
-  takenOver: RunEffects["takenOver"];
-  /** The run is a rollback or an undo. */
-  restoring: boolean;
-}
-
-/** A rollback leaves a chart's CRDs as they are, since stored resources may need the newer ones. */
-function withSharedSets(sets: readonly ApplySet[], restoring: boolean): readonly ApplySet[] {
-  const createOnly = (object: KubeObject) => {
-    const annotations = { ...object.metadata.annotations, "action.timoni.sh/one-off": "enabled" };
-    return { ...object, metadata: { ...object.metadata, annotations } };
-  };
-  return sets.map((set) =>
-    restoring && set.shared ? { ...set, objects: set.objects.map(createOnly) } : set,
-  );
+  takenOver: TakenOver[];
 }
 
 /**
@@ -137,17 +125,23 @@ function withSharedSets(sets: readonly ApplySet[], restoring: boolean): readonly
  * could never be deleted. `emptyNamespace` is known to hold nothing.
  */
 export async function readCurrentState(
-  input: { sets: readonly ApplySet[]; record?: InstanceRecord; emptyNamespace?: string },
-  options: RunOptions & { restored?: number; restoring?: boolean; plan?: BundlePlan },
+  input: {
+    sets: readonly ApplySet[];
+    record?: InstanceRecord;
+    peers: Peers;
+    emptyNamespace?: string;
+  },
   run: InstanceRun,
 ): Promise<CurrentState> {
   const { record, emptyNamespace } = input;
-  const { overwriteOwnership = false, plan, restoring = options.restored !== undefined } = options;
-  const sets = await prepareSets(withSharedSets(input.sets, restoring), run);
+  const sets = await prepareSets(input.sets, run);
   const listed = await inServedScope(listedObjects(record), run);
-  const settled = record && !neverInstalled(record) ? record.inventory : [];
-  const ownership = new Ownership(await inServedScope(settled, run), overwriteOwnership, plan);
-  ownership.share(refsOf(input.sets.filter(({ shared }) => shared)));
+  const settled = looseIds(record && !neverInstalled(record) ? record.inventory : []);
+  const ownership = new Ownership(
+    input.peers,
+    settled,
+    idsOf(refsOf(sets.filter(({ shared }) => shared))),
+  );
 
   const objects = new LiveObjects();
   const known = idsOf(listed);
@@ -160,7 +154,7 @@ export async function readCurrentState(
   );
 
   const owned = [];
-  const takenOver: RunEffects["takenOver"] = [];
+  const takenOver: TakenOver[] = [];
   let rightsMayGrow = false;
   for (const set of sets) {
     for (const [index, object] of set.objects.entries()) {
@@ -177,22 +171,14 @@ export async function readCurrentState(
       const madeForRecord = isNamespace(ref) && ref.name === emptyNamespace;
       if (live.metadata.deletionTimestamp) continue;
       if (claim.kind !== "shared" && !ours && !madeForRecord) {
-        takenOver.push({ ref, owner, former: formerOf(live) });
+        takenOver.push({ ref, owner, former: { ...live, status: undefined } });
       }
-      if (isStorage(ref) && (!owner || isAdopted(live))) set.objects[index] = adopted(object);
+      // The object carries the annotation, so that it outlasts the record and any move between instances.
+      if (isStorage(ref) && (!owner || isAdopted(live)))
+        set.objects[index] = withMetadata(object, "annotations", { [adoptedAnnotation]: "true" });
     }
     rightsMayGrow ||= set.objects.some(({ kind }) => kind.endsWith("RoleBinding"));
   }
   if (owned.length > 0) throw objectsOwnedError(owned);
-  return { sets, listed, objects, ownership, takenOver, restoring };
-}
-
-function formerOf({ status: _, ...object }: KubeObject): KubeObject {
-  return object;
-}
-
-/** The object carries the mark, so that it outlasts the history and any move between instances. */
-function adopted(object: KubeObject): KubeObject {
-  const annotations = { ...object.metadata.annotations, [adoptedAnnotation]: "true" };
-  return { ...object, metadata: { ...object.metadata, annotations } };
+  return { sets, listed, objects, ownership, takenOver };
 }

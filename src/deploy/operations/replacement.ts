@@ -3,7 +3,7 @@ import { dig, isObject, type Json, listOf, textOf } from "../../base/data/json.j
 import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import { ApiError, isRefusal, tolerate } from "../../kube/api/errors.js";
-import type { ReadContext } from "../types.js";
+import type { ReadContext } from "../../store/context.js";
 import { exceedsQuota, fitsWithout } from "./quota.js";
 
 /**

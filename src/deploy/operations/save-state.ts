@@ -1,48 +1,69 @@
 import { notice, warning } from "../../base/context.js";
-import { formatRef, type KubeObject } from "../../base/data/object.js";
-import { hasCode, UserError } from "../../base/errors.js";
-import { isRefusal, tolerate } from "../../kube/api/errors.js";
+import { equalJson, type Json } from "../../base/data/json.js";
+import { formatRef } from "../../base/data/object.js";
+import { UserError } from "../../base/errors.js";
+import { ApiError, isRefusal, tolerate } from "../../kube/api/errors.js";
 import type { GeneratedValue } from "../../render/generated/types.js";
-import type { Render } from "../../render/types.js";
-import { type InstanceRun, phase, write } from "../../store/context.js";
+import { phase } from "../../store/context.js";
 import {
   agreedValues,
-  type Copy,
-  copyRef,
-  readCopies,
+  readRandomValues,
+  readValueStores,
   valuesIn,
-  withValues,
+  type ValueStore,
+  valueStoreRef,
+  writeValues,
 } from "../../store/generated.js";
-import { liveRenders, type Stored } from "../../store/history.js";
+import { liveRenders } from "../../store/history.js";
+import { readSecrets } from "../../store/secret.js";
+import type { InstanceRun } from "../types.js";
+import type { Work } from "../work.js";
 import { namespaceObject } from "./namespace.js";
 
 /**
- * Stores the generated values of a render before any object can hold them. A rollback makes the
- * values of its revision the current ones again. Throws `GENERATED_CHANGED` if another run has stored
- * a value since the render.
+ * Stores the generated and random values of a render before any object can hold them. A rollback
+ * makes the values of its revision the current ones again. Throws `GENERATED_CHANGED` if another
+ * run has stored a value since the render.
  */
-export async function keepGenerated(
-  { render, restored }: { render: Render; restored?: number },
-  stored: Stored,
-  outer: InstanceRun,
-): Promise<void> {
-  const used = render.generated ?? [];
+export async function saveValues({ target, stored }: Work, outer: InstanceRun): Promise<void> {
+  const { render, restored, restoring = false } = target;
+  const [used, draws] = [render?.generated ?? [], render?.state?.draws];
   const later = restored ? (liveRenders(stored).at(-1)?.generated ?? []) : [];
-  if (used.length + later.length === 0) return;
+  if (used.length + later.length === 0 && !draws) return;
   await phase(outer, "storing the generated values", async (run) => {
-    for (const entry of used) await keep(entry, { restoring: Boolean(restored) }, run);
+    if (draws) await keepRandomValues(draws, restoring, run);
+    for (const entry of used) await keep(entry, { restoring }, run);
     // The revision may be from before its field changed to `generate`, and hold the first value.
     for (const entry of later) {
       if (used.some(({ name, bundle }) => name === entry.name && bundle === entry.bundle)) continue;
       const values = agreedValues(await copiesOf(entry, run), entry.name);
-      const value = values.findLast((it) => render.values.includes(JSON.stringify(it)));
+      const value = values.findLast((it) => render?.values.includes(JSON.stringify(it)));
       if (value !== undefined) await keep({ ...entry, value }, { restoring: true }, run);
     }
+  }).catch((error: unknown) => {
+    if (!(error instanceof ApiError)) throw error;
+    const message = `the generated and random values cannot be stored, so no object was written: ${error.message}`;
+    const fix =
+      "allow the Secret timoni-generated.* in that namespace, or give those values yourself";
+    throw new UserError({ code: error.code, message, fix });
   });
 }
 
+async function keepRandomValues(used: Json[], restoring: boolean, run: InstanceRun): Promise<void> {
+  for (;;) {
+    const store = await readRandomValues(run.instance, run);
+    // A database on a volume may still use a password that was made after the restored revision.
+    const draws = restoring
+      ? [...used, ...store.draws.filter((it) => !used.some((old) => equalJson(old, it)))]
+      : used;
+    if (equalJson(draws, store.draws) || (await writeValues(store, { draws }, run))) return;
+    // It exists, and may not be read.
+    if (!store.secret) await run.cluster.get(store.ref, run);
+  }
+}
+
 function copiesOf({ bundle, namespaces }: GeneratedValue, run: InstanceRun) {
-  return readCopies({ instance: run.instance, bundle }, namespaces, run);
+  return readValueStores({ instance: run.instance, bundle }, namespaces, run);
 }
 
 /** Reads again after each round of writes, until the copies agree and none is behind. */
@@ -69,12 +90,17 @@ async function keep(
     const due = [...new Set([namespaces[0] ?? "", run.instance.namespace])].flatMap((namespace) => {
       const copy = copies.find(({ ref }) => ref.namespace === namespace);
       if (copy) return valuesIn(copy, name).length < values.length ? [copy] : [];
-      const ref = copyRef({ instance: run.instance, bundle }, namespace);
+      const ref = valueStoreRef({ instance: run.instance, bundle }, namespace);
       return adding ? [{ ref, secret: undefined }] : [];
     });
     if (due.length === 0) return;
     for (const copy of due) {
-      if (!(await writeCopy(copy, withValues(copy, { name, values, bundle }), run))) break;
+      // The first copy is in the namespace of an instance that may be applied later.
+      const createNamespace = async (error: unknown) => {
+        if (!isRefusal(error, 404)) throw error;
+        await run.cluster.create(namespaceObject(copy.ref.namespace), run).catch(tolerate(409));
+      };
+      if (!(await writeValues(copy, { name, values, bundle }, run).catch(createNamespace))) break;
       if (adding && !added)
         run.emit(describe(entry, copy, { restoring, replaced: stored.length > 0 }));
       added ||= adding;
@@ -82,27 +108,9 @@ async function keep(
   }
 }
 
-/** False if the Secret is no longer as it was read. */
-async function writeCopy({ ref, secret }: Copy, object: KubeObject, run: InstanceRun) {
-  const { cluster } = run;
-  try {
-    await write(run, (to) => (secret ? cluster.replace(object, to) : cluster.create(object, to)));
-    return true;
-  } catch (error) {
-    if (!isRefusal(error, 404, 409)) throw error;
-    // The first copy is in the namespace of an instance that may be applied later.
-    if (error.status === 404 && !secret) {
-      await write(run, (to) => cluster.create(namespaceObject(ref.namespace), to)).catch(
-        tolerate(409),
-      );
-    }
-    return false;
-  }
-}
-
 function describe(
   { name, bundle }: GeneratedValue,
-  { ref }: Copy,
+  { ref }: ValueStore,
   { restoring, replaced }: { restoring: boolean; replaced: boolean },
 ) {
   if (!restoring || !replaced) {
@@ -110,30 +118,26 @@ function describe(
   }
   const others = bundle ? "; the bundle's other instances get it when they are next applied" : "";
   return warning(`the generated value ${name} is back at a former value${others}`, {
-    fix: `a service that has learnt the newer one must be told; that one is kept in ${formatRef(ref)}`,
+    fix: `change it in any service that uses the newer one; that one is kept in ${formatRef(ref)}`,
   });
 }
 
-/** Renders and applies again if another run stored a generated value in between. */
-export async function retryIfGeneratedChanged<T>(renderAndApply: () => Promise<T>): Promise<T> {
-  for (let attempts = 3; ;) {
-    try {
-      return await renderAndApply();
-    } catch (error) {
-      if (!hasCode(error, "GENERATED_CHANGED") || --attempts === 0) throw error;
-    }
-  }
-}
-
 /** For a delete: says which Secrets of generated values stay. */
-export async function reportKeptValues({ record }: Stored, run: InstanceRun): Promise<void> {
-  const { instance, cluster, signal } = run;
+export async function reportKeptValues(
+  { stored: { record }, target, turn }: Work,
+  run: InstanceRun,
+) {
+  const { instance } = run;
+  if (run.policy.keepObjects || target.undoes || turn.part === "rest") return;
   for (const bundle of new Set([undefined, record?.bundle])) {
-    const ref = copyRef({ instance, bundle }, instance.namespace);
-    if (!(await cluster.get(ref, { signal }).catch(tolerate(403)))) continue;
+    const ref = valueStoreRef({ instance, bundle });
+    const [secret] = await phase(run, "looking for generated values", (it) =>
+      readSecrets([ref], it),
+    );
+    if (!secret) continue;
     const unused = bundle ? `no instance of the bundle "${bundle}" needs` : "nothing needs";
     const fix = `once ${unused} them, run "kubectl -n ${ref.namespace} delete secret ${ref.name}"`;
-    const message = `the generated values stay in ${formatRef(ref)}, since a volume may have learnt them`;
+    const message = `the generated values stay in ${formatRef(ref)}, because a database on a volume may still use them`;
     run.emit(notice(message, { fix }));
   }
 }

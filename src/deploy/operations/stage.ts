@@ -1,24 +1,19 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { notice } from "../../base/context.js";
 import { groupBy } from "../../base/data/collections.js";
-import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
-import { UserError } from "../../base/errors.js";
+import { formatRef, kindKey, type KubeObject, refOf } from "../../base/data/object.js";
+import { ifUserError, throwFailures } from "../../base/errors.js";
 import { sleep } from "../../base/time.js";
 import { ApiError, isRefusal, tolerate } from "../../kube/api/errors.js";
 import { appliedForm } from "../../kube/fields/managed.js";
-import {
-  cleanUp,
-  type InstanceRun,
-  parallelRequests,
-  phase,
-  withGracePeriod,
-  write,
-} from "../../store/context.js";
-import { throwFailures } from "../removal/remove.js";
-import { kindKey } from "./objects.js";
+import { cleanUp, parallelRequests, phase } from "../../store/context.js";
+import type { InstanceRun } from "../types.js";
 import { exceedsQuota, quotaLag } from "./quota.js";
-import { type Planner, planStep, requestError, type Step } from "./step.js";
-import { awaitDeletion } from "./wait.js";
+import { isWrite, type Planner, planStep, requestError, type Step } from "./step.js";
+import { awaitDeletion, deleteObject } from "./wait.js";
+
+/** How long a recreation may go on after Ctrl-C. */
+const gracePeriod = 5000;
 
 export async function planStage(
   objects: readonly KubeObject[],
@@ -34,7 +29,8 @@ export async function planStage(
   return mapConcurrently(objects, parallelRequests, (object) => planStep(object, planner, run));
 }
 
-export interface StageHooks {
+interface StageCallbacks {
+  planner: Planner;
   /** Called ahead of every write. */
   beforeWrite: (step: Step) => Promise<void>;
   /** Called in the stage's order, also when a later object fails. */
@@ -44,7 +40,7 @@ export interface StageHooks {
 /** Writes nothing unless the whole stage has planned cleanly. */
 export async function executeStage(
   planned: readonly Step[],
-  { planner, beforeWrite, done }: StageHooks & { planner: Planner },
+  { planner, beforeWrite, done }: StageCallbacks,
   run: InstanceRun,
 ): Promise<void> {
   const errorsOf = (steps: readonly Step[]) => steps.flatMap(({ error }) => error ?? []);
@@ -61,13 +57,13 @@ export async function executeStage(
     const finished = new Set<Step>();
     try {
       await mapConcurrently(wave, parallelRequests, async (step) => {
-        if (step.action !== "unchanged" && step.action !== "skipped") {
+        if (isWrite(step)) {
           await beforeWrite(step);
           const sent =
             step.action === "recreated"
               ? withGracePeriod(run, (run) => recreate(step, run))
-              : apply({ desired: step.sent ?? step.desired }, run);
-          planner.objects.set(step.ref, await sent.catch(named(step)));
+              : applyObject(step.sent ?? step.desired, run);
+          planner.objects.set(step.ref, await sent.catch(namingFailure(step.desired)));
         }
         finished.add(step);
       });
@@ -83,10 +79,11 @@ async function takeOver(first: Step, planner: Planner, run: InstanceRun): Promis
   // A stale field may show only once the others have been taken over.
   for (let attempts = 8, rounds = 2; step.takeOver && rounds > 0 && attempts > 0; attempts--) {
     const patch = { type: "json", body: step.takeOver.patch } as const;
-    const patched = await write(run, (to) => run.cluster.patch(ref, patch, to))
+    const patched = await run.cluster
+      .patch(ref, patch, run)
       // A stale patch fails on its resourceVersion, or on an annotation that is no longer there.
       .catch(attempts > 1 ? tolerate(404, 409, 422) : undefined)
-      .catch(named(step));
+      .catch(namingFailure(step.desired));
     if (patched) planner.objects.set(ref, patched);
     else await planner.objects.refresh(ref, run);
     step = await planStep(desired, planner, run);
@@ -95,33 +92,27 @@ async function takeOver(first: Step, planner: Planner, run: InstanceRun): Promis
   return { ...step, takenFrom, action: step.action === "unchanged" ? "configured" : step.action };
 }
 
-function named({ desired }: Step) {
+export function namingFailure(desired: KubeObject) {
   return (error: unknown): never => {
     if (!(error instanceof ApiError)) throw error;
     throw requestError(desired, { request: "apply", cause: error });
   };
 }
 
-async function apply({ desired }: Pick<Step, "desired">, run: InstanceRun): Promise<KubeObject> {
-  const { object } = await phase(run, `applying ${formatRef(refOf(desired))}`, (run) =>
-    write(run, (to) => run.cluster.apply(desired, to)),
-  );
-  return object;
+export function applyObject(desired: KubeObject, run: InstanceRun): Promise<KubeObject> {
+  const doing = `applying ${formatRef(refOf(desired))}`;
+  return phase(run, doing, async (run) => (await run.cluster.apply(desired, run)).object);
 }
 
 async function recreate(step: Step, run: InstanceRun): Promise<KubeObject> {
   const { ref, live } = step;
   const uid = live?.metadata.uid;
   const ours = !live?.metadata.deletionTimestamp;
-  const state = ours
-    ? await phase(run, `deleting ${formatRef(ref)}`, (run) =>
-        write(run, (to) => run.cluster.delete(ref, { ...to, uid, propagation: "Background" })),
-      )
-    : "terminating";
+  const state = ours ? await deleteObject({ ref, uid }, run) : "terminating";
   if (state === "terminating") await awaitDeletion([{ ref, uid }], run);
   for (const deadline = performance.now() + quotaLag; ; await sleep(100, run.signal)) {
     try {
-      return await apply(step, run);
+      return await applyObject(step.desired, run);
     } catch (error) {
       if (isRefusal(error, 403) && exceedsQuota(error) && performance.now() < deadline) continue;
       if (ours && live && isRefusal(error, 400, 403, 409, 422)) await restore(live, run);
@@ -135,10 +126,27 @@ async function restore(live: KubeObject, run: InstanceRun): Promise<void> {
   const desired = appliedForm(live);
   // These would run again.
   if (!desired || live.kind === "Job" || live.kind === "Pod") return;
+  const message = `${formatRef(refOf(live))} was put back, since its replacement was refused`;
+  await cleanUp(run, (run) => applyObject(desired, run)).then(
+    () => run.emit(notice(message)),
+    ifUserError(() => undefined),
+  );
+}
+
+/** Gives `work` a few seconds more after Ctrl-C, for two writes that belong together. */
+async function withGracePeriod<T>(
+  run: InstanceRun,
+  work: (run: InstanceRun) => Promise<T>,
+): Promise<T> {
+  run.signal.throwIfAborted();
+  const late = new AbortController();
+  let timer: NodeJS.Timeout | undefined;
+  const follow = () => (timer = setTimeout(() => late.abort(run.signal.reason), gracePeriod));
+  run.signal.addEventListener("abort", follow, { once: true });
   try {
-    await cleanUp(run, (run) => apply({ desired }, run));
-    run.emit(notice(`${formatRef(refOf(live))} was put back, since its replacement was refused`));
-  } catch (error) {
-    if (!(error instanceof UserError)) throw error;
+    return await work({ ...run, signal: late.signal });
+  } finally {
+    clearTimeout(timer);
+    run.signal.removeEventListener("abort", follow);
   }
 }

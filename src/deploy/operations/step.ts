@@ -1,3 +1,4 @@
+import { dig } from "../../base/data/json.js";
 import {
   formatRef,
   isSecret,
@@ -5,13 +6,13 @@ import {
   type ObjectRef,
   refOf,
 } from "../../base/data/object.js";
-import { UserError } from "../../base/errors.js";
+import { ifUserError, UserError } from "../../base/errors.js";
 import { mask, Secrets } from "../../base/secrets.js";
-import { ApiError } from "../../kube/api/errors.js";
+import { ApiError, failedWebhook } from "../../kube/api/errors.js";
+import { findCondition } from "../../kube/api/fields.js";
 import { appliedForm } from "../../kube/fields/managed.js";
+import { judgeMissing } from "../../kube/readiness/judge.js";
 import { secretPayload } from "../../render/mask.js";
-import type { InstanceRun } from "../../store/context.js";
-import type { Stored } from "../../store/history.js";
 import {
   formatInstance,
   isMarked,
@@ -19,16 +20,19 @@ import {
   sameInstance,
   withOwner,
 } from "../../store/instance.js";
+import { isNamespaced } from "../../store/live.js";
+import { expiringJobDigest, type Installed, type State } from "../../store/state.js";
 import { declaredPart, differs, diffOf, isContained } from "../fields/compare.js";
 import type { DryRunAnswer } from "../fields/stale.js";
 import type { TakeOver } from "../fields/take-over.js";
 import { Autoscalers, planUpdate } from "../fields/update.js";
 import { judgeRecreation } from "../removal/contents.js";
-import type { Action, Change, RunOptions } from "../types.js";
-import { FinishedJobs, hasFailed } from "./jobs.js";
-import { inScope, isNamespaced } from "./objects.js";
+import type { Action, Change, InstanceRun } from "../types.js";
+import type { Work } from "../work.js";
+import { inScope } from "./objects.js";
 import { type CurrentState, objectsOwnedError } from "./ownership.js";
 import { checkReplacement, refusesChange } from "./replacement.js";
+import type { SecretQuota } from "./secret-quota.js";
 import type { Upcoming } from "./upcoming.js";
 
 /** What is to be done about one object. A preview shows it; a real run carries it out. */
@@ -44,6 +48,8 @@ export interface Step extends Pick<Change, "reason" | "takenFrom" | "unchecked">
   /** The object as the server would store it, where the server could say. */
   result?: KubeObject;
   takeOver?: TakeOver;
+  /** The refusal of a webhook that the run may yet repair. The object is written after the rest. */
+  blocked?: UserError;
   /** What a real run fails with. */
   error?: UserError;
 }
@@ -51,11 +57,19 @@ export interface Step extends Pick<Change, "reason" | "takenFrom" | "unchecked">
 type StepInput = Pick<Step, "ref" | "desired" | "sent" | "live" | "takenFrom" | "takeOver">;
 
 /** Asks the server what an apply would do, and writes nothing. */
-export async function planStep(
-  rendered: KubeObject,
-  planner: Planner,
-  run: InstanceRun,
-): Promise<Step> {
+export function planStep(desired: KubeObject, planner: Planner, run: InstanceRun): Promise<Step> {
+  const ref = refOf(desired);
+  return askAbout(desired, planner, run).catch(
+    ifUserError((blocked) => {
+      // While a conversion webhook is down, the object cannot even be read.
+      const unchecked = failedWebhook(blocked) && planner.upcoming.whyRefusalIsEarly(ref, blocked);
+      if (!unchecked) throw blocked;
+      return { ref, desired, action: "configured", unchecked, blocked };
+    }),
+  );
+}
+
+async function askAbout(rendered: KubeObject, planner: Planner, run: InstanceRun): Promise<Step> {
   const { objects, ownership, upcoming } = planner;
   const hidden = upcoming.whyUncheckable(refOf(rendered));
   let desired = hidden ? rendered : inScope(rendered, await isNamespaced(refOf(rendered), run));
@@ -64,7 +78,7 @@ export async function planStep(
 
   const oneOff = isMarked(desired, "one-off");
   const seen = await (oneOff ? objects.refresh(ref, run) : objects.get(ref, run));
-  if (await planner.finishedJobs.has(desired, seen, run)) {
+  if (await hasExpired(desired, seen, planner.state, run)) {
     const reason = "it has finished, and its TTL has removed it";
     return { ref, desired, action: "unchanged", reason, finished: true };
   }
@@ -102,7 +116,7 @@ async function decide(
   };
   const anew = (reason: string) =>
     step("recreated", { reason, takeOver: undefined, result: undefined });
-  const forced = planner.force || isMarked(desired, "force") || isMarked(live, "force");
+  const forced = run.policy.force || isMarked(desired, "force") || isMarked(live, "force");
   if (result) {
     if (!live) return step("created");
     if (live.metadata.deletionTimestamp) return anew("it was being deleted");
@@ -114,10 +128,17 @@ async function decide(
   }
   const unchecked = planner.upcoming.whyRefusalIsEarly(ref, refusal);
   if (unchecked) {
-    const same = live && !takeOver && isContained(declaredPart(sent), declaredPart(live));
-    return step(!live ? "created" : same ? "unchanged" : "configured", { unchecked });
+    const [wanted, applied] = [declaredPart(sent), live && appliedForm(live, { keys: false })];
+    const same =
+      live &&
+      applied &&
+      !takeOver &&
+      isContained(wanted, declaredPart(live)) &&
+      isContained(declaredPart(applied), wanted);
+    const blocked = failedWebhook(refusal) ? refusal : undefined;
+    return step(!live ? "created" : same ? "unchanged" : "configured", { unchecked, blocked });
   }
-  if (!live && !run.lock && (await run.room?.canBeMade(refusal))) {
+  if (!live && (await planner.quota?.canMakeRoom(refusal))) {
     return step("created", { unchecked: "revisions must first make room in the quota of Secrets" });
   }
   if (!live || !refusesChange(refusal)) return refuse(refusal);
@@ -155,21 +176,66 @@ export function changeOf(step: Step, diff = false): Change {
   };
 }
 
-/** What the planning of one run's objects draws on. */
+/** What the planning of one turn's objects draws on. */
 export interface Planner extends CurrentState {
   upcoming: Upcoming;
-  force: boolean;
   autoscalers: Autoscalers;
-  finishedJobs: FinishedJobs;
+  state: State;
+  restoring?: boolean;
+  /** In a preview, which only asks whether room could be made. */
+  quota?: SecretQuota;
 }
 
 export function createPlanner(
-  found: CurrentState,
-  { stored, upcoming }: { stored: Stored; upcoming: Upcoming },
-  { force = false }: RunOptions,
+  {
+    found,
+    stored,
+    target,
+    session,
+  }: Pick<Work, "found" | "target" | "session"> & { stored: Installed },
+  upcoming: Upcoming,
+  quota?: SecretQuota,
 ): Planner {
-  const [autoscalers, finishedJobs] = [new Autoscalers(found.sets), new FinishedJobs(stored)];
-  return { ...found, upcoming, force, autoscalers, finishedJobs };
+  const autoscalers = new Autoscalers(found.sets, session.peers);
+  return {
+    ...found,
+    upcoming,
+    autoscalers,
+    state: stored.state,
+    restoring: target.restoring,
+    quota,
+  };
+}
+
+/** A Job that has failed never starts another Pod. */
+function hasFailed(live: KubeObject | undefined): boolean {
+  if (live?.apiVersion !== "batch/v1" || live.kind !== "Job") return false;
+  return ["Failed", "FailureTarget"].some((type) => findCondition(live, type, "True"));
+}
+
+/** Whether a Job has done its work, and its TTL has removed it. */
+async function hasExpired(
+  desired: KubeObject,
+  live: KubeObject | undefined,
+  { expiringJobs }: State,
+  run: InstanceRun,
+) {
+  if (
+    !expiringJobs?.includes(expiringJobDigest(desired) ?? "") ||
+    dig(desired, "spec", "suspend") === true
+  )
+    return false;
+  if (live)
+    return Boolean(live.metadata.deletionTimestamp && findCondition(live, "Complete", "True"));
+  // A run that did not wait has succeeded even if the Job then failed.
+  return (
+    (await judgeMissing(run.cluster, { ref: refOf(desired), desired }, run.signal)).status ===
+    "Current"
+  );
+}
+
+export function isWrite({ action }: Step): boolean {
+  return action !== "unchanged" && action !== "skipped";
 }
 
 /** A refusal of a pod template quotes the whole of it, with whatever its variables hold. */

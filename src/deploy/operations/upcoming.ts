@@ -2,13 +2,15 @@ import { dig, equalJson, textOf } from "../../base/data/json.js";
 import {
   apiVersionOf,
   formatRef,
+  isNamespace,
+  kindKey,
   type KubeObject,
   type ObjectRef,
   refOf,
 } from "../../base/data/object.js";
 import type { UserError } from "../../base/errors.js";
-import { isRefusal, UnknownKindError } from "../../kube/api/errors.js";
-import { definedKind, isNamespace, kindKey } from "./objects.js";
+import { failedWebhook, isRefusal, UnknownKindError } from "../../kube/api/errors.js";
+import { definedKind } from "../removal/protection.js";
 
 /** Kinds that admission looks up by name when another object mentions them. */
 const lookedUp = new Set([
@@ -18,6 +20,15 @@ const lookedUp = new Set([
   "PriorityClass",
   "RuntimeClass",
 ]);
+
+/** A webhook configuration, or a CRD with a conversion webhook, that an instance has on the cluster. */
+export interface OwnWebhook {
+  ref: ObjectRef;
+  /** The Services behind it. An empty name stands for a URL, which anything may serve. */
+  services: string[];
+  /** Takes a name as `failedWebhook` gives it. */
+  has(webhook: string): boolean;
+}
 
 /**
  * What a run will put on the cluster but has not yet, and so what the server cannot know when it
@@ -29,6 +40,9 @@ export class Upcoming {
   readonly #changedKinds = new Set<string | undefined>();
   readonly #apis = new Set<string>();
   readonly #named: ObjectRef[] = [];
+
+  /** `webhooks` are those of the run's own instances, which it may yet repair. */
+  constructor(readonly webhooks: OwnWebhook[] = []) {}
 
   /** `live` is what the object replaces, if anything. */
   add(object: KubeObject, live?: KubeObject): void {
@@ -58,6 +72,9 @@ export class Upcoming {
 
   /** Why the dry run's refusal will not apply to the real request, if it will not. */
   whyRefusalIsEarly(ref: ObjectRef, refusal: UserError): string | undefined {
+    const down = failedWebhook(refusal);
+    if (down && this.webhooks.some((it) => it.has(down)))
+      return `the webhook ${down} is down, and the run may repair it`;
     const unknown = refusal instanceof UnknownKindError;
     if (unknown && this.#apis.has(apiVersionOf(ref))) return "its API is not served yet";
     if (this.#changedKinds.has(kindKey(ref)) && (unknown || isRefusal(refusal, 400, 422, 500))) {

@@ -12,15 +12,16 @@ import {
   waitForReady,
 } from "../../kube/readiness/wait.js";
 import { isObserved, livePods, stuckPods } from "../../kube/readiness/workload-pods.js";
-import { type InstanceRun, phase, write } from "../../store/context.js";
-import type { InstanceContext } from "../types.js";
+import { phase } from "../../store/context.js";
+import type { InstanceContext, InstanceRun } from "../types.js";
 
 export function awaitReady(
   targets: readonly ReadyTarget[],
   options: { custom?: CustomCheck; until: "ready" | "settled" },
   context: InstanceRun,
 ): Promise<void> {
-  const { cluster, signal, timeout, failFast, emit: onNotice } = context;
+  const { cluster, signal, timeout, emit: onNotice } = context;
+  const { failFast } = context.policy;
   return reporting("ready", context, (onPending) =>
     waitForReady(cluster, targets, { ...options, signal, timeout, failFast, onNotice, onPending }),
   );
@@ -34,6 +35,14 @@ export async function awaitDeletion(
   if (targets.length === 0) return;
   await reporting("deleted", context, (onPending) =>
     waitForDeletion(cluster, targets, { signal, timeout, onPending }),
+  );
+}
+
+/** The one place that deletes an instance's object. Its callers have asked the rules in `removal/`. */
+export function deleteObject({ ref, uid }: { ref: ObjectRef; uid?: string }, run: InstanceRun) {
+  return phase(run, `deleting ${formatRef(ref)}`, ({ cluster, signal }) =>
+    // eslint-disable-next-line no-restricted-syntax
+    cluster.delete(ref, { signal, uid, propagation: "Background" }),
   );
 }
 
@@ -83,10 +92,8 @@ async function replace(ref: ObjectRef, run: InstanceRun): Promise<void> {
 }
 
 async function remove(pod: KubeObject, run: InstanceRun): Promise<void> {
-  const [ref, { uid }] = [refOf(pod), pod.metadata];
-  const state = await write(run, (to) => run.cluster.delete(ref, { ...to, uid })).catch(
-    tolerate(409),
-  );
+  const ref = refOf(pod);
+  const state = await deleteObject({ ref, uid: pod.metadata.uid }, run).catch(tolerate(409));
   if (!state || state === "absent") return;
   run.emit(
     notice(`${formatRef(ref)} deleted: it is not ready, so Kubernetes would not replace it`),

@@ -1,12 +1,19 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { dig, listOf, textOf } from "../../base/data/json.js";
-import { formatRef, isCrd, type KubeObject, refOf } from "../../base/data/object.js";
+import {
+  apiVersionOf,
+  formatRef,
+  isCrd,
+  isNamespace,
+  kindKey,
+  type KubeObject,
+  refOf,
+} from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import type { KindRef } from "../../kube/api/cluster.js";
 import { isRefusal } from "../../kube/api/errors.js";
-import type { InstanceRun } from "../../store/context.js";
 import { ownerOf, sameInstance } from "../../store/instance.js";
-import { isNamespace, kindKey } from "../operations/objects.js";
+import type { InstanceRun } from "../types.js";
 import { holdsData, isCustom, isStorage, protectionOf } from "./protection.js";
 
 const claimKind = { group: "", version: "v1", kind: "PersistentVolumeClaim" };
@@ -24,7 +31,7 @@ const derivedKinds = new Set([
 
 /** What Kubernetes, or Timoni for its own use, puts in a namespace. */
 const builtInNames =
-  /^(ServiceAccount\/default|ConfigMap\/(kube-root-ca\.crt|openshift-service-ca\.crt|istio-ca-root-cert)|Secret\/(timoni(-history|-lock|-pruned)?\..*|default-token-.*))$/;
+  /^(ServiceAccount\/default|ConfigMap\/(kube-root-ca\.crt|openshift-service-ca\.crt|istio-ca-root-cert)|Secret\/(timoni(-history|-lock|-pruned|-state|-bundle)?\..*|default-token-.*))$/;
 
 export interface Contents {
   /** Only their `metadata` is sure to be there. */
@@ -99,7 +106,7 @@ export class ContentsReader {
   #list(kind: KindRef, namespace: string): Promise<KubeObject[]> {
     const { cluster, signal } = this.#run;
     const key = `${kindKey(kind)} ${namespace}`;
-    const apiVersion = kind.group ? `${kind.group}/${kind.version}` : kind.version;
+    const apiVersion = apiVersionOf(kind);
     const list =
       this.#lists.get(key) ??
       cluster
@@ -146,7 +153,7 @@ export async function judgeRecreation(
     return { verdict: "left", reason: `it cannot be changed back in place, and ${why}` };
   }
 
-  const precious = objects.filter(
+  const protectedObjects = objects.filter(
     (it) =>
       protectionOf(it) ||
       (isCrd(ref) && !isStorage(refOf(it)) && !sameInstance(ownerOf(it), run.instance)),
@@ -155,7 +162,7 @@ export async function judgeRecreation(
     (isNamespace(ref) && "that would delete all that is in it") ||
     protection ||
     unknown ||
-    (precious.length > 0 && `that would delete ${nameObjects(precious, 1)}`);
+    (protectedObjects.length > 0 && `that would delete ${nameObjects(protectedObjects, 1)}`);
   if (obstacle) {
     const instead = "leave that field as it was, or delete it yourself";
     return {

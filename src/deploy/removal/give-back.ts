@@ -2,14 +2,14 @@ import { mapConcurrently } from "../../base/concurrency.js";
 import { warning } from "../../base/context.js";
 import type { Json } from "../../base/data/json.js";
 import { formatRef, type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
+import { throwFailures } from "../../base/errors.js";
 import { isRefusal, tolerate } from "../../kube/api/errors.js";
 import { appliedForm, managedFields, manager } from "../../kube/fields/managed.js";
-import { type InstanceRun, parallelRequests, write } from "../../store/context.js";
-import { ownerOf, ownerPatch, sameInstance } from "../../store/instance.js";
+import { parallelRequests } from "../../store/context.js";
+import { type InstanceKey, ownerOf, ownerPatch, sameInstance } from "../../store/instance.js";
 import { LiveObjects } from "../../store/live.js";
-import type { Change, InstanceKey } from "../types.js";
+import type { Change, InstanceRun } from "../types.js";
 import { isStorage } from "./protection.js";
-import { throwFailures } from "./remove.js";
 
 /** Gives an object to `to`, or to nobody. With `former`, it is again what a take-over found. */
 export async function giveBack(
@@ -19,9 +19,7 @@ export async function giveBack(
 ): Promise<void> {
   const ref = refOf(live);
   const patch = (body: Json) =>
-    write(run, (options) => run.cluster.patch(ref, { type: "merge", body }, options)).catch(
-      tolerate(404),
-    );
+    run.cluster.patch(ref, { type: "merge", body }, run).catch(tolerate(404));
   // A claim or volume may have been bound or resized since, so it keeps its spec.
   const whole = former && !isStorage(ref) && (await replace({ former, to, whole: true }, run));
   const restored = former && (whole || (await replace({ former, to, whole: false }, run)));
@@ -57,7 +55,7 @@ async function replace(
     const metadata = { ...live.metadata, labels, annotations: merged("annotations") };
     const object = { ...(whole ? former : live), status: live.status, metadata };
     try {
-      await write(run, (options) => cluster.replace(object, options));
+      await cluster.replace(object, { signal });
       return true;
     } catch (error) {
       if (isRefusal(error, 400, 403, 422)) return false;
@@ -74,12 +72,12 @@ const mostAttempts = 5;
  */
 export async function letGo(
   refs: readonly ObjectRef[],
-  { dryRun, report }: { dryRun: boolean; report: (change: Change) => void },
+  report: (change: Change) => void,
   run: InstanceRun,
 ): Promise<void> {
   const objects = new LiveObjects();
   throwFailures([...(await objects.load(refs, run)).values()]);
-  await mapConcurrently(dryRun ? [] : refs, parallelRequests, async (ref) => {
+  await mapConcurrently(run.policy.dryRun ? [] : refs, parallelRequests, async (ref) => {
     let live = objects.peek(ref);
     for (let attempt = 1; live; attempt++) {
       const owner = ownerOf(live);
@@ -93,8 +91,7 @@ export async function letGo(
       };
       const served = refOf(live);
       try {
-        const patch = { type: "merge", body: { metadata } } as const;
-        return void (await write(run, (to) => run.cluster.patch(served, patch, to)));
+        return void (await run.cluster.patch(served, { type: "merge", body: { metadata } }, run));
       } catch (error) {
         if (!isRefusal(error, 404, 409) || attempt === mostAttempts) throw error;
         live = await run.cluster.get(served, run);

@@ -1,16 +1,41 @@
 import { mapConcurrently } from "../../base/concurrency.js";
-import { type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
-import type { Cluster } from "../../kube/api/cluster.js";
+import { isNamespace, type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
 import { tolerate } from "../../kube/api/errors.js";
-import { type InstanceRun, parallelRequests } from "../../store/context.js";
-import { sameInstance } from "../../store/instance.js";
+import { parallelRequests } from "../../store/context.js";
+import { type InstanceKey, sameInstance } from "../../store/instance.js";
 import { inventoryId } from "../../store/inventory.js";
-import { type InstanceRecord, listedObjects } from "../../store/record.js";
+import { type InstanceRecord, listedIds, listedObjects } from "../../store/record.js";
 import { readRecord, searchRecords } from "../../store/records.js";
-import { holds, isContainer, isNamespace } from "../operations/objects.js";
-import { listedIds } from "../operations/ownership.js";
+import type { TakenOver } from "../../store/revision.js";
+import { secretRef } from "../../store/secret.js";
 import type { Peer } from "../peers.js";
-import type { InstanceKey, TakenOver } from "../types.js";
+import type { InstanceRun } from "../types.js";
+import { holds, isContainer } from "./protection.js";
+
+/** What the command that asks for a removal knows. */
+export interface RemovalRules {
+  /** The objects of the Helm release of the instance's name count as the instance's. */
+  fromHelm?: boolean;
+  /**
+   * `delete` takes with a Namespace or CRD whatever is in it and not protected. The others spare it
+   * while anything of others is in it.
+   */
+  cause: "delete" | "prune" | "rollback";
+  /** What stays on the cluster. Nothing that holds one of these is deleted. */
+  staying: readonly ObjectRef[];
+  /** One object can be served under two groups, and so have two ids. */
+  stayingUids?: ReadonlySet<string | undefined>;
+  /** Objects to give back rather than delete, by id. */
+  borrowed?: ReadonlyMap<string, TakenOver>;
+  /** The other instances of the run. What they will have counts, and not what their records list. */
+  planned?: readonly Peer[];
+  /** Those of them that it deletes along with this one. Their objects keep no Namespace or CRD. */
+  leaving?: readonly InstanceKey[];
+  /** Those that it has deleted by now, or would have. */
+  gone?: readonly InstanceKey[];
+  /** When the instance was first installed. */
+  createdAt?: string;
+}
 
 /** Other instances that have a stake in objects about to be deleted. */
 export interface Neighbours {
@@ -22,14 +47,6 @@ export interface Neighbours {
   contents: ReadonlyMap<string, { ref: ObjectRef; owner: InstanceKey }>;
 }
 
-/** Instances that the same command deletes. */
-export interface DeletedTogether {
-  /** All of them. Their objects keep no Namespace or CRD. */
-  leaving?: readonly InstanceKey[];
-  /** In a preview, those that a real run would have deleted by now. */
-  gone?: readonly InstanceKey[];
-}
-
 interface Entry extends InstanceKey {
   ids: ReadonlySet<string>;
   refs: readonly ObjectRef[];
@@ -39,7 +56,7 @@ interface Entry extends InstanceKey {
  * A bundle of many instances would otherwise list all records once for each of them. The index only
  * says where to look: a record that it points to is read again before it counts.
  */
-const indexes = () => new Map<Cluster, { at: number; entries: Entry[] }>();
+const indexes = () => new Map<symbol, { at: number; entries: Entry[] }>();
 const indexLifetime = 3000;
 
 function entryOf(record: InstanceRecord): Entry {
@@ -48,30 +65,25 @@ function entryOf(record: InstanceRecord): Entry {
 }
 
 export function noteRecord(record: InstanceRecord, { cluster, scope }: InstanceRun): void {
-  const index = scope.shared(indexes).get(cluster);
+  const index = scope.shared(indexes).get(cluster.id);
   if (index && performance.now() - index.at < indexLifetime) index.entries.push(entryOf(record));
 }
 
 async function readIndex(concerned: readonly string[], run: InstanceRun): Promise<Entry[]> {
-  const index = run.scope.shared(indexes).get(run.cluster);
+  const index = run.scope.shared(indexes).get(run.cluster.id);
   if (index && performance.now() - index.at < indexLifetime) return index.entries;
-  const namespaces = () => Promise.resolve([run.instance.namespace, ...concerned]);
-  const { records, failure } = await searchRecords({ namespaces }, run);
+  const likely = () =>
+    Promise.resolve([run.instance.namespace, ...concerned].map((it) => secretRef(it, "")));
+  const { records, failure } = await searchRecords({ likely }, run);
   const entries = records.map(entryOf);
-  if (!failure) run.scope.shared(indexes).set(run.cluster, { at: performance.now(), entries });
+  if (!failure) run.scope.shared(indexes).set(run.cluster.id, { at: performance.now(), entries });
   return entries;
-}
-
-interface Known extends DeletedTogether {
-  /** What these will have counts, and not what their records list. */
-  planned?: readonly Peer[];
-  borrowed?: ReadonlyMap<string, TakenOver>;
 }
 
 /** Looks as far as the user's rights reach, and the server answers. */
 export async function findNeighbours(
   objects: readonly KubeObject[],
-  { leaving = [], gone = [], planned = [], borrowed }: Known,
+  { leaving = [], gone = [], planned = [], borrowed }: RemovalRules,
   run: InstanceRun,
 ): Promise<Neighbours> {
   const sharers = new Map<string, InstanceKey>();
@@ -81,7 +93,7 @@ export async function findNeighbours(
   const refs = objects.map(refOf);
   const namespaces = new Set(refs.filter(isNamespace).map(({ name }) => name));
   const containers = objects.filter((object) => isContainer(refOf(object)));
-  const doomed = refs.map(inventoryId);
+  const leavingIds = refs.map(inventoryId);
   const noteContents = (theirs: readonly ObjectRef[], owner: InstanceKey) => {
     for (const container of containers) {
       const ref = theirs.find(holds(container));
@@ -91,11 +103,11 @@ export async function findNeighbours(
   const applied = planned.filter((it) => it.fate === "applied" && it.objects);
   for (const { objects = [], name, namespace } of applied) {
     tenants.set(namespace, { name, namespace });
-    noteContents(objects, { name, namespace });
+    if (containers.length > 0) noteContents(objects.map(refOf), { name, namespace });
   }
   const deleted = [...leaving, ...planned.filter(({ fate }) => fate === "deleted")];
 
-  const lenders = doomed.flatMap((id) => borrowed?.get(id)?.owner ?? []);
+  const lenders = leavingIds.flatMap((id) => borrowed?.get(id)?.owner ?? []);
   const concerned = [
     ...refs.map((ref) => (isNamespace(ref) ? ref.name : ref.namespace)),
     ...lenders.map(({ namespace }) => namespace),
@@ -105,7 +117,7 @@ export async function findNeighbours(
     (entry) =>
       !ignored.some((it) => sameInstance(entry, it)) &&
       (namespaces.has(entry.namespace) ||
-        doomed.some((id) => entry.ids.has(id)) ||
+        leavingIds.some((id) => entry.ids.has(id)) ||
         containers.some((container) => entry.refs.some(holds(container)))),
   );
   const records = await mapConcurrently(candidates, parallelRequests, (it) =>
@@ -121,29 +133,8 @@ export async function findNeighbours(
       among.some((it) => sameInstance(it, owner));
     // One that the run deletes later takes a shared object over, but not a prune's stale one.
     const shares = !isDeleted(deleted) || isDeleted(leaving);
-    for (const id of doomed) if (shares && ids.has(id)) sharers.set(id, owner);
+    for (const id of leavingIds) if (shares && ids.has(id)) sharers.set(id, owner);
     if (!isDeleted(deleted)) noteContents(theirs, owner);
   }
   return { sharers, tenants, contents };
-}
-
-/** What the command that asks for a removal knows. */
-export interface RemovalRules extends DeletedTogether {
-  /** The objects of the Helm release of the instance's name count as the instance's. */
-  fromHelm?: boolean;
-  /**
-   * `delete` takes with a Namespace or CRD whatever is in it and not protected. The others spare it
-   * while anything of others is in it.
-   */
-  cause: "delete" | "prune" | "rollback";
-  /** What stays on the cluster. Nothing that holds one of these is deleted. */
-  staying: readonly ObjectRef[];
-  /** One object can be served under two groups, and so have two ids. */
-  stayingUids?: ReadonlySet<string | undefined>;
-  /** Objects to give back rather than delete, by id. */
-  borrowed?: ReadonlyMap<string, TakenOver>;
-  /** The other instances of the bundle's run. */
-  planned?: readonly Peer[];
-  /** When the instance was first installed. */
-  createdAt?: string;
 }

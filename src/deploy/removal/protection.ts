@@ -1,6 +1,13 @@
-import type { KubeObject, ObjectRef } from "../../base/data/object.js";
+import { dig, textOf } from "../../base/data/json.js";
+import {
+  isCrd,
+  isNamespace,
+  kindKey,
+  type KubeObject,
+  type ObjectRef,
+  refOf,
+} from "../../base/data/object.js";
 import { isMarked } from "../../store/instance.js";
-import { isContainer, kindKey } from "../operations/objects.js";
 
 /** Put on a claim or volume that existed before any instance had it. It is never deleted. */
 export const adoptedAnnotation = "instance.timoni.sh/adopted";
@@ -55,4 +62,23 @@ export function holdsData(ref: ObjectRef): boolean {
 
 export function isCustom({ group }: ObjectRef): boolean {
   return group.includes(".") && !group.endsWith(".k8s.io");
+}
+
+/** The `kindKey` of what a CRD defines; undefined for any other object. */
+export function definedKind(object: KubeObject): string | undefined {
+  if (!isCrd(refOf(object))) return undefined;
+  const group = textOf(dig(object, "spec", "group"));
+  return kindKey({ group, kind: textOf(dig(object, "spec", "names", "kind")) });
+}
+
+/** Whether deleting the object deletes others. */
+export function isContainer(ref: ObjectRef): boolean {
+  return isNamespace(ref) || isCrd(ref);
+}
+
+/** Tells the objects that go with a Namespace or a CRD. */
+export function holds(container: KubeObject): (ref: ObjectRef) => boolean {
+  const namespace = isNamespace(refOf(container)) ? container.metadata.name : undefined;
+  const kind = definedKind(container);
+  return (ref) => ref.namespace === namespace || kindKey(ref) === kind;
 }

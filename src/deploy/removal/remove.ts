@@ -1,15 +1,13 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { groupBy } from "../../base/data/collections.js";
-import { formatRef, type ObjectRef, refOf } from "../../base/data/object.js";
-import { hasCode, UserError } from "../../base/errors.js";
+import { formatRef, kindKey, type ObjectRef, refOf } from "../../base/data/object.js";
+import { hasCode, throwFailures, type UserError } from "../../base/errors.js";
 import { ApiError } from "../../kube/api/errors.js";
-import { type InstanceRun, parallelRequests, phase, write } from "../../store/context.js";
-import { definedKind, kindKey } from "../operations/objects.js";
-import { firstFew } from "../operations/ownership.js";
-import { awaitDeletion } from "../operations/wait.js";
-import type { Change } from "../types.js";
+import { parallelRequests, phase } from "../../store/context.js";
+import { awaitDeletion, deleteObject } from "../operations/wait.js";
+import type { Change, InstanceRun } from "../types.js";
 import { giveBack } from "./give-back.js";
-import { isCustom } from "./protection.js";
+import { definedKind, isCustom } from "./protection.js";
 import { type Removal, removalChange } from "./rules.js";
 
 const workloads = new Set(["apps/Deployment", "apps/StatefulSet", "apps/DaemonSet"]);
@@ -31,9 +29,10 @@ export interface Terminating {
  */
 export async function removeObjects(
   batches: readonly (readonly Removal[])[],
-  { wait, report }: { wait: boolean; report: (change: Change) => void },
+  report: (change: Change) => void,
   run: InstanceRun,
 ): Promise<Terminating[]> {
+  const wait = run.policy.wait !== false;
   const ownKinds = new Set(batches.flat().map(({ live }) => live && definedKind(live)));
   let terminating: Terminating[] = [];
   const settle = async (which: (ref: ObjectRef) => boolean, context = run) => {
@@ -42,7 +41,7 @@ export async function removeObjects(
     terminating = terminating.filter((it) => !awaited(it));
   };
 
-  for (const [index, batch] of batches.entries()) {
+  for (const [index, batch] of batches.filter((it) => it.length > 0).entries()) {
     if (wait && index > 0) await settle(() => true);
     const failures: UserError[] = [];
     for (const wave of wavesOf(batch)) {
@@ -68,6 +67,10 @@ export async function removeObjects(
   return terminating;
 }
 
+export async function awaitRemoval(terminating: readonly Terminating[], run: InstanceRun) {
+  if (run.policy.wait !== false) await awaitDeletion(terminating, run);
+}
+
 /** One wave a kind. A DaemonSet sorts among the custom resources, but must outlive them. */
 function wavesOf(batch: readonly Removal[]): Removal[][] {
   const waves = groupBy(batch, ({ ref }) => kindKey(ref));
@@ -80,16 +83,13 @@ function wavesOf(batch: readonly Removal[]): Removal[][] {
 }
 
 async function carryOut(step: Removal, run: InstanceRun) {
-  const { cluster } = run;
   if (step.op === "gone") return { step };
   // The version that was read is one that is served.
   const ref = refOf(step.live);
   const { uid } = step.live.metadata;
   try {
     if (step.op === "delete") {
-      const state = await write(run, (to) =>
-        cluster.delete(ref, { ...to, uid, propagation: "Background" }),
-      );
+      const state = await deleteObject({ ref, uid }, run);
       return { step, left: state === "terminating" ? { ref, uid } : undefined };
     }
     if (step.handOver) await giveBack(step.live, step.handOver, run);
@@ -98,12 +98,4 @@ async function carryOut(step: Removal, run: InstanceRun) {
     if (!(error instanceof ApiError)) throw error;
     return { step, failure: error.within(`${formatRef(ref)} delete failed`) };
   }
-}
-
-/** One error for all that a pass over many objects could not do. */
-export function throwFailures([first, ...others]: readonly UserError[]): void {
-  if (!first) return;
-  if (others.length === 0) throw first;
-  const notes = [...(first.notes ?? []), ...firstFew(others.map(({ message }) => message))];
-  throw new UserError({ code: first.code, message: first.message, notes, fix: first.fix });
 }

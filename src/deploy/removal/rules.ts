@@ -4,23 +4,27 @@ import { groupBy } from "../../base/data/collections.js";
 import {
   compareRefs,
   formatRef,
+  isNamespace,
   type KubeObject,
   type ObjectRef,
   refOf,
 } from "../../base/data/object.js";
 import { isOurEntry, managedFields } from "../../kube/fields/managed.js";
-import type { ApplySet } from "../../render/types.js";
-import type { InstanceRun } from "../../store/context.js";
-import { formatInstance, ownerOf, sameInstance } from "../../store/instance.js";
+import {
+  formatInstance,
+  hookLabel,
+  type InstanceKey,
+  ownerOf,
+  sameInstance,
+} from "../../store/instance.js";
 import { inventoryId } from "../../store/inventory.js";
 import { loadListed } from "../../store/live.js";
+import type { State } from "../../store/state.js";
 import { diffOf } from "../fields/compare.js";
-import { hookLabel } from "../operations/hooks.js";
-import { holds, isContainer, isNamespace } from "../operations/objects.js";
-import type { Change, InstanceKey } from "../types.js";
+import type { Change, InstanceRun } from "../types.js";
 import { ContentsReader, nameObjects, ownerUids } from "./contents.js";
 import { findNeighbours, type Neighbours, type RemovalRules } from "./neighbours.js";
-import { holdsData, isAdopted, isStorage, protectionOf } from "./protection.js";
+import { holds, holdsData, isAdopted, isContainer, isStorage, protectionOf } from "./protection.js";
 
 export type Removal =
   | { op: "gone"; ref: ObjectRef; live?: never }
@@ -84,7 +88,7 @@ export async function readAndPlanRemoval(
   return { steps, failures: [...failures.values()] };
 }
 
-/** In a preview, an instance that would be gone by now has passed its shared objects on. */
+/** An instance that is gone by now has passed its shared objects on. */
 function ownerNow(live: KubeObject, { gone, fromHelm }: RemovalRules, run: InstanceRun) {
   const owner = ownerOf(live) ?? (fromHelm ? releaseOf(live) : undefined);
   return owner && gone?.some((it) => sameInstance(it, owner)) ? run.instance : owner;
@@ -142,25 +146,20 @@ function judgeObject(
 }
 
 /**
- * Batches in the order of deletion: the apply sets backwards, each in reverse kind order. `renders`
- * run from the oldest to the newest. An object of no known set counts as one of the first.
+ * Batches in the order of deletion: the apply sets backwards, each in reverse kind order. An object
+ * in two sets is needed from the first one on, and one of no known set counts as one of the first.
  */
-export function orderRemoval<T extends { ref: ObjectRef }>(
-  steps: readonly T[],
-  renders: readonly { sets: readonly ApplySet[] }[],
-): T[][] {
-  const places = new Map<string, number>();
-  for (const { sets } of renders) {
-    // An object in two sets is needed from the first one on.
-    for (const [place, { objects }] of [...sets.entries()].reverse()) {
-      for (const ref of objects.map(refOf)) {
-        places.set(inventoryId(ref), place).set(inventoryId({ ...ref, namespace: "" }), place);
-      }
-    }
-  }
-  const placeOf = ({ ref }: T) => places.get(inventoryId(ref)) ?? 0;
-  const sorted = steps.toSorted((a, b) => placeOf(b) - placeOf(a) || compareRefs(b.ref, a.ref));
-  return groupBy(sorted, placeOf);
+export function orderRemoval(steps: readonly Removal[], { laterSets = [] }: State): Removal[][] {
+  const withoutNamespace = (id: string) => id.slice(id.indexOf("_"));
+  const entries = laterSets.flatMap((ids, at) =>
+    ids.flatMap((id) => [id, withoutNamespace(id)].map((it) => [it, at + 1] as const)),
+  );
+  const places = new Map(entries.reverse());
+  const placeOf = ({ ref }: Removal) => places.get(inventoryId(ref)) ?? 0;
+  return groupBy(
+    steps.toSorted((a, b) => placeOf(b) - placeOf(a) || compareRefs(b.ref, a.ref)),
+    placeOf,
+  );
 }
 
 export function removalChange(step: Removal, diff = false): Change {
@@ -192,11 +191,6 @@ export function writes(step: Removal): boolean {
   return step.op === "delete" || (step.op === "keep" && step.handOver !== undefined);
 }
 
-/** Whether the step deletes the owner of a claim, such as a database's custom resource. */
-export function takesData(step: Removal): boolean {
-  return step.op === "delete" && Boolean(step.takes?.length);
-}
-
 interface Facts extends RemovalRules {
   neighbours: Neighbours;
   reader: ContentsReader;
@@ -205,7 +199,7 @@ interface Facts extends RemovalRules {
 }
 
 /** Looks at what would go with an object: `keep` says why it must stay, else `takes` is what goes. */
-export async function judgeContents(
+async function judgeContents(
   live: KubeObject,
   facts: Facts,
   run: InstanceRun,
@@ -218,7 +212,7 @@ export async function judgeContents(
 
   const others = objects.filter((it) => !facts.going.has(it.metadata.uid));
   for (const object of others) {
-    const why = whyPrecious(object, facts);
+    const why = whyProtected(object, facts);
     if (why) return { keep: `${formatRef(refOf(object))} would go with it, and ${why}` };
   }
   const strangers = others.filter((it) => !leavesToo(it, facts, run));
@@ -252,7 +246,7 @@ function listedInside(container: KubeObject, { staying, neighbours }: Facts) {
   );
 }
 
-function whyPrecious(object: KubeObject, { createdAt = "" }: Facts): string | undefined {
+function whyProtected(object: KubeObject, { createdAt = "" }: Facts): string | undefined {
   const older =
     isStorage(refOf(object)) &&
     !ownerOf(object) &&

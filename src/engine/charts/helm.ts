@@ -3,21 +3,21 @@ import { defineFileOperation } from "./files.js";
 import type { YamlDocument } from "./yaml.js";
 
 /** What templates see as `.Release`, besides the name and the namespace. */
-export interface Release {
+export type Release = {
   isInstall: boolean;
   isUpgrade: boolean;
   revision: number;
-}
+};
 
 /** One result of a random function. Those with the same first three fields go by their order. */
-export interface Draw {
+export type Draw = {
   template: string;
   function: string;
   /** A hash. */
   arguments: string;
   /** JSON. */
   value: string;
-}
+};
 
 export type LookupQuery = [apiVersion: string, kind: string, namespace: string, name: string];
 

@@ -15,7 +15,15 @@ import {
 } from "../../base/data/object.js";
 import { sleep } from "../../base/time.js";
 import type { ApiRequest, ApiClient } from "./client.js";
-import type { Cluster, KindRef, Resource, Selection, WatchEvent, WriteOptions } from "./cluster.js";
+import type {
+  Cluster,
+  KindRef,
+  RequestOptions,
+  Resource,
+  Selection,
+  WatchEvent,
+  WriteOptions,
+} from "./cluster.js";
 import type { Discovery } from "./discovery.js";
 import { ApiError, isRefusal, UnknownKindError } from "./errors.js";
 import { numberAt, objectsAt, parseReply, textAt } from "./fields.js";
@@ -81,10 +89,10 @@ export function createCluster(
     return body as KubeObject;
   }
 
-  async function get(ref: ObjectRef, { signal }: { signal: AbortSignal }) {
+  async function get(ref: ObjectRef, { signal, unawaited }: RequestOptions) {
     const reply = await withResource(ref, signal, (resource) =>
       client
-        .json({ path: objectPath(resource, ref), sort: sortOf("get", resource), signal })
+        .json({ path: objectPath(resource, ref), sort: sortOf("get", resource), signal, unawaited })
         .catch(unlessMissing),
     );
     return reply && asObject(reply.body);
@@ -97,7 +105,7 @@ export function createCluster(
       subresource?: string;
       sent?: JsonObject;
     },
-    { signal, dryRun, heartbeat }: WriteOptions,
+    { signal, dryRun, heartbeat, unawaited }: WriteOptions,
   ): Promise<{ object: KubeObject; created: boolean }> {
     const { method, type = "application/json", subresource, sent } = request;
     let doubted = false;
@@ -113,6 +121,7 @@ export function createCluster(
           onDoubt: () => (doubted = !dryRun),
           sort: sortOf("write", resource),
           heartbeat,
+          unawaited,
           signal,
         }),
       );
@@ -146,6 +155,7 @@ export function createCluster(
   }
 
   return {
+    id: Symbol(server),
     server,
     defaultNamespace,
     now: () => client.now(),

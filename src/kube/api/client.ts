@@ -40,6 +40,7 @@ export interface ApiRequest {
   sort?: string;
   /** See `WriteOptions`. */
   heartbeat?: boolean;
+  unawaited?: Attempts["unawaited"];
 }
 
 export type Reply<Body> = Omit<WireReply, "body"> & { body: Body };
@@ -132,8 +133,8 @@ export class ApiClient {
   ): Promise<Reply<Body>> {
     // A signal of its own keeps many requests from piling listeners on the caller's.
     const signal = AbortSignal.any([request.signal, this.signal]);
-    const { repeatable = true, heartbeat } = request;
-    const attempts: Attempts = { repeatable, heartbeat, counts: new Map() };
+    const { repeatable = true, heartbeat, unawaited } = request;
+    const attempts: Attempts = { repeatable, heartbeat, unawaited, counts: new Map() };
     const pace = this.paceOf(request);
     for (let renewed = false; ;) {
       const turn = await pace.turn(signal);

@@ -13,6 +13,8 @@ export interface Resource extends KindRef {
 
 export interface RequestOptions {
   signal: AbortSignal;
+  /** Tells the webhooks that are not waited for if they are down. */
+  unawaited?: (webhook: string) => boolean;
 }
 
 export interface WriteOptions extends RequestOptions {
@@ -47,6 +49,8 @@ export interface DeleteOptions extends WriteOptions {
  * `UnknownKindError`; an unreachable server throws a `UserError` that names it.
  */
 export interface Cluster {
+  /** The same for all wrappers of one connection, as a key for what is known of it. */
+  readonly id: symbol;
   readonly server: string;
   /** The chosen context's namespace, else `default`. */
   readonly defaultNamespace: string;

@@ -13,6 +13,7 @@ export interface Attempts {
   counts: Map<string, number>;
   /** The caller repeats the request by itself, so no webhook is waited for. */
   readonly heartbeat?: boolean;
+  readonly unawaited?: (webhook: string) => boolean;
   /** Whether the last try competed with others of ours. */
   crowded?: boolean;
   /** When a request of the same sort last succeeded. */
@@ -108,7 +109,8 @@ export class RetryPolicy {
     if (error.fromGateway && this.answered) return throughOutage();
     const webhook = failedWebhook(error);
     if (webhook) {
-      const waits = !attempts.heartbeat && this.awaits(webhook, isOverload(error), attempts);
+      if (attempts.heartbeat || attempts.unawaited?.(webhook)) return undefined;
+      const waits = this.awaits(webhook, isOverload(error), attempts);
       return waits ? backOff(count("webhook") + 2) : undefined;
     }
     const passes = passing.test(error.message) || quotaConflict.test(error.message);

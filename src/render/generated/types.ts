@@ -28,6 +28,8 @@ export interface GeneratedValue {
   namespaces: string[];
   /** For a value that is not stored yet, how many values of its name were stored when it was chosen. */
   after?: number;
+  /** It stands for a value that a real run would generate. */
+  placeholder?: true;
 }
 
 /**

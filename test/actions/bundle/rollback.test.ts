@@ -30,8 +30,8 @@ test("rollback takes back the last run that changed something, in reverse, howev
   expect(timeless((await exec("history")).stdout)).toMatchInlineSnapshot(`
     "RUN	TIME	OPERATION	CHANGES
     1  	TIME	apply    	db installed; same installed
-    2  	TIME	apply    	db 1 -> 2
-    4  	TIME	rollback 	db restored to 1; app deleted
+    2  	TIME	apply    	db 1 -> 2; app installed
+        4  	TIME	rollback 	db restored to 1; app deleted
     "
   `);
 
@@ -86,18 +86,20 @@ test("a rollback too many does not delete the bundle, nor does one after another
   expect([(await exec("rollback")).code, await record("db")]).toEqual([0, expect.anything()]);
   write({ db: at(ns, "db", "1") });
   await exec("apply");
-  expect((await exec("rollback")).stderr).toContain("run 1, which installed the whole bundle");
+  expect([(await exec("rollback")).code, await record("db")]).toEqual([0, expect.anything()]);
 
-  const stored = await record("db");
+  write({ db: at(ns, "db", "1"), app: at(ns, "app", "1") });
+  await exec("apply");
+  const stored = await record("app");
   const state = { ...JSON.parse(atob(stored.data.instance)), values: "{other: true}" };
   await bed.patch(stored, {
     metadata: { annotations: null },
     data: { instance: btoa(JSON.stringify(state)) },
   });
   expect((await exec("rollback")).stderr).toContain(
-    'run 1 installed "db", but it has been changed since',
+    'installed "app", but it has been changed since',
   );
-  expect(await record("db")).toBeDefined();
+  expect(await record("app")).toBeDefined();
 });
 
 /** A way in to the cluster on which writes to the ConfigMap `name` fail. */

@@ -1,7 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { formatError, UserError } from "../../../src/base/errors.js";
-import { acrossClusters } from "../../../src/bundle/run/results.js";
+import { acrossClusters } from "../../../src/bundle/run/clusters.js";
 import { testCluster, writeKubeconfig } from "../../support/bed/index.js";
 import { configMap } from "../../support/bed/manifests.js";
 import { testContext } from "../../support/sandbox.js";

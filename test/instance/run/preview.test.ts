@@ -1,5 +1,4 @@
 import { expect, test } from "vitest";
-import { Upcoming } from "../../../src/deploy/operations/upcoming.js";
 import { testCluster } from "../../support/bed/index.js";
 import { configMap, widgetDefinition } from "../../support/bed/manifests.js";
 import {
@@ -7,6 +6,7 @@ import {
   instanceAt,
   isWrite,
   marked,
+  previewTogether,
   secret,
   service,
   setUp,
@@ -60,19 +60,19 @@ test("marks what cannot be checked before its namespace or its CRD exists", asyn
   const bed = await testCluster({ create: false });
   const ns = bed.namespace;
   const definition = widgetDefinition();
-  const upcoming = new Upcoming();
-  const preview = async (name, objects) => {
-    const result = await (await instanceAt(bed, name)).apply(objects, { dryRun: true, upcoming });
-    return result.changes.map(({ ref, action, unchecked }) => [ref.kind, action, unchecked]);
-  };
-  expect(await preview("base", [definition, configMap(ns, "a")])).toEqual([
+  const results = await previewTogether("apply", [
+    [await instanceAt(bed, "base"), [definition, configMap(ns, "a")]],
+    [await instanceAt(bed, "app"), [widget(definition, "default", "w")]],
+  ]);
+  const [first, second] = results.map(({ changes }) =>
+    changes.map(({ ref, action, unchecked }) => [ref.kind, action, unchecked]),
+  );
+  expect(first).toEqual([
     ["Namespace", "created", undefined],
     ["CustomResourceDefinition", "created", undefined],
     ["ConfigMap", "created", "its namespace does not exist yet"],
   ]);
-  expect(await preview("app", [widget(definition, "default", "w")])).toEqual([
-    ["Widget", "created", "its CRD does not exist yet"],
-  ]);
+  expect(second).toEqual([["Widget", "created", "its CRD does not exist yet"]]);
   expect(await bed.get("v1", "Namespace", ns)).toBeUndefined();
 });
 

@@ -36,12 +36,14 @@ test("the oldest revisions make room for a new Secret, as the preview foresees",
   expect(app.warnings()).toContainEqual(expect.stringContaining('revision 1 of "app" was removed'));
 });
 
-test("one instance's history makes room for the next instance's record", async () => {
-  const { bed, ns } = await setUp();
+test("another instance's revisions are never given up", async () => {
+  const { bed, app, ns } = await setUp();
+  for (const name of ["a", "b"]) await app.apply([configMap(ns, name)]);
   await limitSecrets(bed, 3);
-  for (const name of ["a", "b", "c"])
-    await (await instanceAt(bed, name)).apply([configMap(ns, name)]);
-  expect(await names(bed, "Secret")).toEqual(["timoni.a", "timoni.b", "timoni.c"]);
+  const other = await instanceAt(bed, "other");
+  expect((await failure(other.apply([configMap(ns, "c")]))).message).toContain("exceeded quota");
+  expect(await app.history()).toEqual(["1 install succeeded", "2 upgrade succeeded"]);
+  expect(await names(bed)).toEqual(["b"]);
 });
 
 test("a user who may not list Secrets makes room too", async () => {
@@ -64,7 +66,7 @@ test("nothing is given up for an apply that would not fit anyway", async () => {
   expect(await app.history()).toEqual(["1 install succeeded", "2 upgrade succeeded"]);
 });
 
-test("a revision that a delete needs for its hooks stays", async () => {
+test("delete hooks run although the quota has left no room for a revision", async () => {
   const { bed, app, ns } = await setUp();
   const hook = {
     object: configMap(ns, "bye"),
@@ -73,9 +75,9 @@ test("a revision that a delete needs for its hooks stays", async () => {
     deletePolicies: [],
   };
   const render = { ...renderOf([configMap(ns, "a")]), hooks: [hook] };
+  await limitSecrets(bed, 1);
   await app.apply([], { render });
-  await limitSecrets(bed, 2);
-  const other = await instanceAt(bed, "other");
-  expect((await failure(other.apply([configMap(ns, "b")]))).message).toContain("exceeded quota");
-  expect(await app.history()).toEqual(["1 install succeeded"]);
+  expect(await app.history()).toEqual([]);
+  await app.remove();
+  expect(await names(bed)).toEqual(["bye"]);
 });

@@ -4,7 +4,7 @@ import {
   checkRecordSize,
   decodeRecord,
   encodeRecord,
-  encodeState,
+  encodeEntry,
   listedObjects,
   withPending,
 } from "../../../src/store/record.js";
@@ -39,7 +39,7 @@ test.each([
   const key = { name: "app", namespace: "apps" };
   const old = many("apps", "old", 3000);
   const state = (objects) => ({ ...renderOf([]), lastApplied: "", inventory: objects.map(refOf) });
-  const data = withPending(key, encodeState(key, state(old)), {
+  const data = withPending(key, encodeEntry(key, state(old)), {
     ...state(next(old)),
     settled: old.map(refOf),
   });

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { formatRef } from "../../../src/base/data/object.js";
 import { UserError } from "../../../src/base/errors.js";
 import { shippedPath } from "../../../src/base/package.js";
-import { decodeRecord, encodeRecord, encodeState } from "../../../src/store/record.js";
+import { decodeRecord, encodeRecord, encodeEntry } from "../../../src/store/record.js";
 import fc from "fast-check";
 
 const fixture = (name) =>
@@ -26,7 +26,7 @@ test("opens a record that Go Timoni wrote, and writes the same bytes", () => {
     "Role/formats/app:reader",
     "ConfigMap/formats/a",
   ]);
-  const data = { instance: encodeState(record, record) };
+  const data = { instance: encodeEntry(record, record) };
   expect(secret).toMatchObject(
     JSON.parse(JSON.stringify(encodeRecord(record, { ...record, data }))),
   );

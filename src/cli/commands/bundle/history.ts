@@ -5,8 +5,7 @@ import { outputFlag } from "../../args/run-flags.js";
 export const bundleHistoryCommand = defineCommand({
   usage: "bundle history [NAME]",
   summary: "List the runs that changed a bundle's instances",
-  description:
-    "Oldest first, with each instance's revision before and after. It goes back as far as the instances' own histories do.",
+  description: "Oldest first, with each instance's revision before and after.",
   examples: [{ about: "List the runs", run: "timoni bundle history shop" }],
   flags: { ...installedFlags, output: outputFlag },
   async run(input, host) {

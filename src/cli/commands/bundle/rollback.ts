@@ -11,7 +11,7 @@ export const bundleRollbackCommand = defineCommand({
   usage: "bundle rollback [NAME]",
   summary: "Undo the last run that changed a bundle",
   description:
-    "Returns each instance that the run changed to its revision before it, deletes those that it installed, dependants first, and installs again those that it pruned. Run again, it only completes that. A cluster that the run never changed is left alone. It needs neither modules nor a registry.",
+    "Returns each instance that the run changed to its revision before it, deletes those that it installed, dependants first, and installs again those that it pruned. Run again, it only completes that. It refuses the bundle's first run. A cluster that the run never changed is left alone. It needs neither modules nor a registry. To undo an apply that fails, give that apply --rollback-on-failure.",
   examples: [
     { about: "Undo the last run", run: "timoni bundle rollback shop" },
     {

@@ -8,7 +8,7 @@ import type { FetchedChart } from "../../../chart/types.js";
 import { SourceFiles } from "../../../engine/charts/files.js";
 import type { ChartResult } from "../../../engine/charts/helm.js";
 import type { RenderContext } from "../../../engine/context.js";
-import type { ChartOptions } from "../../chart-input.js";
+import type { ChartOptions, ChartState } from "../../chart-input.js";
 import type { Source, SourceInput, SourceOutput } from "../../source.js";
 import type { ModuleReference } from "../../types.js";
 import { describeValues, mergedCue, mergeLayers } from "../merged-values.js";
@@ -50,7 +50,8 @@ export function chartSource(
     mergeLayers(layers, { ownsValuesKey }, context);
   return {
     type: "chart",
-    chartOptions: options,
+    readsCluster: true,
+    helm: { takeOver: options.fromHelm, replaceRandomValues: options.regenerateRandom },
     digest,
     version,
     schema: async (_, context) => (await import("./values.js")).chartSchema(chart, context),
@@ -73,17 +74,41 @@ export function chartSource(
         await hintAtUnknownKeys(chart, given, context);
       }
       const key = `${input.namespace}/${input.name}`;
+      const { remembered } = input;
+      const state = remembered?.state as Partial<ChartState> | undefined;
+      if (remembered?.drawsLost && !options.regenerateRandom) throw drawsLostError(input.name);
+      const upgrade = remembered?.installed
+        ? {
+            isInstall: false,
+            isUpgrade: true,
+            revision: Math.max(remembered.revision + (state?.offset ?? 0), 2),
+          }
+        : undefined;
       const whole = {
         ...input,
+        release: input.release ?? upgrade,
         given,
         skipCrds: options.skipCrds,
         apiVersions: [...(input.apiVersions ?? []), ...(options.apiVersions ?? [])],
-        draws: options.regenerateRandom ? [] : (input.draws ?? options.drawn?.get(key)),
+        draws: options.regenerateRandom
+          ? []
+          : (input.draws ?? state?.draws ?? options.drawn?.get(key)),
       };
-      const run =
-        (await runAsInstalled(chart, whole, context)) ?? (await runChart(chart, whole, context));
+      const installed = remembered?.settled && state?.digest ? (state as ChartState) : undefined;
+      const unchanged =
+        installed &&
+        !input.replay &&
+        (await runAsInstalled(chart, { ...whole, release: installed }, context));
+      const run = unchanged || (await runChart(chart, whole, context));
       if (!input.replay) options.drawn?.set(key, run.outside.draws);
-      return outputOf(run, { chart, module, values: mergedCue(given), input: whole }, context);
+      const offset = unchanged
+        ? installed.offset
+        : run.outside.release.revision - (remembered?.revision ?? 1);
+      return outputOf(
+        run,
+        { chart, module, values: mergedCue(given), input: whole, offset },
+        context,
+      );
     },
     evaluate: () => noExpressions("chart"),
   };
@@ -92,18 +117,24 @@ export function chartSource(
 /** Templates can read the release's number, so only a render with the old one shows a change. */
 async function runAsInstalled(
   chart: Chart,
-  input: Parameters<typeof runChart>[1],
+  input: Parameters<typeof runChart>[1] & { release: ChartState },
   context: RenderContext,
 ) {
-  const { installed, replay } = input;
-  if (!installed || replay) return undefined;
   try {
-    const run = await runChart(chart, { ...input, release: installed }, context);
-    return digestOf(run.result) === installed.digest ? run : undefined;
+    const run = await runChart(chart, input, context);
+    return digestOf(run.result) === input.release.digest ? run : undefined;
   } catch (error) {
     if (hasCode(error, "INVALID_CHART", "CHART_LOOKUP")) return undefined;
     throw error;
   }
+}
+
+function drawsLostError(name: string): UserError {
+  return new UserError({
+    code: "GENERATED_LOST",
+    message: `the chart's random values cannot be read from the Secret timoni-generated.instance.${name}, so this apply would replace them`,
+    fix: "restore that Secret or the right to read it, or accept new values with --regenerate-random",
+  });
 }
 
 function digestOf({ documents = [] }: ChartResult): string {
@@ -113,10 +144,16 @@ function digestOf({ documents = [] }: ChartResult): string {
 
 function outputOf(
   { result, crds, outside }: ChartRun,
-  about: { chart: Chart; module: ModuleReference; values: string; input: SourceInput },
+  about: {
+    chart: Chart;
+    module: ModuleReference;
+    values: string;
+    input: SourceInput;
+    offset: number;
+  },
   { emit }: RenderContext,
 ): SourceOutput {
-  const { chart, module, values, input } = about;
+  const { chart, module, values, input, offset } = about;
   for (const line of new Set(result.warnings?.split("\n"))) {
     // Helm ends some of these with the value, which may hold a secret.
     const text = line.replace(/^(warning|WARN):? /i, "").replace(/ \(map\[.*| value=.*/, "");
@@ -133,7 +170,12 @@ function outputOf(
   return {
     ...plainOutput(module, { items, crds: [...distinctCrds.values()].map(spared), values }, input),
     helmHooks: true,
-    release: { ...outside.release, digest: digestOf(result), ...(draws.length > 0 && { draws }) },
+    state: {
+      ...outside.release,
+      offset,
+      digest: digestOf(result),
+      ...(draws.length > 0 && { draws }),
+    },
     ...(result.notes?.trim() && { notes: result.notes }),
     outside,
   };

@@ -1,13 +1,12 @@
-import { once } from "../../base/concurrency.js";
-import { notice, warning } from "../../base/context.js";
-import { UserError } from "../../base/errors.js";
-import type { InstanceKey } from "../../deploy/types.js";
-import type { InstanceRecord } from "../../store/record.js";
-import { type BundleRef, type Fleet, type FleetCluster, report, scoped } from "../fleet.js";
-import { loadBundle } from "../load/load.js";
-import { bundleNameOf } from "../load/variables.js";
-import type { FleetOptions } from "../types.js";
-import { listMembers } from "./members.js";
+import { once } from "../base/concurrency.js";
+import { notice, warning } from "../base/context.js";
+import { UserError } from "../base/errors.js";
+import type { InstanceKey } from "../store/instance.js";
+import { type Fleet, type FleetCluster, report, scoped } from "./fleet.js";
+import { loadBundle } from "./load/load.js";
+import { bundleNameOf } from "./load/variables.js";
+import { listMembers } from "./run/members.js";
+import type { FleetOptions } from "./types.js";
 
 /** Names a bundle that is on the clusters. */
 export interface InstalledOptions extends FleetOptions {
@@ -26,7 +25,7 @@ export function requireName({ name, files, bundleJson }: InstalledOptions): void
 export async function findInstalled(
   { fleet, target }: { fleet: Fleet; target: FleetCluster },
   options: InstalledOptions,
-): Promise<{ bundleRef: BundleRef; members: InstanceRecord[]; unreadable: number }> {
+) {
   const declared = options.files?.length || options.bundleJson;
   const name = declared ? await nameInFiles(fleet, target) : (options.name ?? "");
   if (options.name && options.name !== name) {
@@ -50,7 +49,9 @@ export async function findInstalled(
     scoped(bundleRef).emit(declared ? notice(message) : warning(message));
   }
   if (found.members.length === 0) report(bundleRef, { type: "no-instances" });
-  return { bundleRef, ...found };
+  const namespaces = async () =>
+    [...found.members, ...(await searched())].map((it) => it.namespace);
+  return { bundleRef, namespaces, ...found };
 }
 
 /** The name that `applyBundle` gives it. Queries run, and other values are needed, only if the name needs them. */

@@ -1,19 +1,14 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { type Problem, UserError } from "../../base/errors.js";
-import type { DeleteResult, InstanceKey, RunResult } from "../../deploy/types.js";
-import type { Fleet, FleetCluster } from "../fleet.js";
-
-/** What became of one instance. */
-export interface InstanceOutcome extends InstanceKey {
-  outcome: "succeeded" | "failed" | "skipped";
-  /** Why it was skipped. */
-  reason?: string;
-  error?: UserError;
-  /** What was done to its objects, if it got that far. A deletion has `operation: "delete"`. */
-  result?: RunResult | DeleteResult;
-  /** Why a failed run could not be undone. */
-  undoError?: UserError;
-}
+import { deploy } from "../../deploy/execute.js";
+import type { Goal, MemberEvent } from "../../deploy/goal.js";
+import { type Review, withPlanId } from "../../deploy/plan-id.js";
+import type { Policy } from "../../deploy/policy.js";
+import type { InstanceOutcome } from "../../deploy/types.js";
+import type { InstanceKey } from "../../store/instance.js";
+import { InstanceBuildError } from "../build/render.js";
+import { type BundleRef, type Fleet, type FleetCluster, report } from "../fleet.js";
+import type { RunLog } from "./history.js";
 
 export interface ClusterOutcome {
   /** Absent if the cluster was skipped, or its bundle could not be evaluated. */
@@ -47,12 +42,78 @@ export class BundleError extends UserError {
   }
 }
 
-/** Its message names the instance. */
-export class InstanceBuildError extends UserError {}
+/** A bundle's goal on one cluster, with what its command does around it. */
+export interface ClusterGoal {
+  bundleRef: BundleRef;
+  /** Absent if there is nothing to do on that cluster. */
+  goal?: Goal;
+  log?: RunLog;
+  started?(dryRun: boolean): void;
+  succeeded?(outcomes: readonly InstanceOutcome[], dryRun: boolean): Promise<void>;
+}
 
-/** Whether an instance was changed, or would be. An instance that a preview skipped counts as changed. */
-export function hasDrift({ outcome, result }: InstanceOutcome): boolean {
-  return outcome === "skipped" || result?.operation === "delete" || result?.drift === true;
+export function bundleGoal(
+  bundleRef: BundleRef,
+  {
+    policy,
+    log,
+    members,
+    ...rest
+  }: Pick<Goal, "operation" | "members" | "context"> & {
+    policy: Policy & { concurrency?: number };
+    log?: RunLog;
+  },
+  order: Pick<NonNullable<Goal["bundle"]>, "order" | "removalOrder" | "untouched">,
+): Goal {
+  const tell = (event: MemberEvent, { name }: InstanceKey) =>
+    report(bundleRef, event, event.type === "removal-started" ? undefined : name);
+  const concurrency = Math.max(policy.concurrency ?? 0, 0);
+  return {
+    ...rest,
+    policy,
+    members,
+    bundle: { ...order, concurrency, report: tell, announce: log?.announce },
+  };
+}
+
+/** Deploys a goal on each cluster. It is made once, also where `--expect-plan` previews it first. */
+export function deployToClusters(
+  fleet: Fleet,
+  { operation, policy }: { operation: BundleResult["operation"]; policy: Policy },
+  goalFor: (target: FleetCluster, outcome: ClusterOutcome) => Promise<ClusterGoal>,
+): Promise<BundleResult> {
+  const goals = new Map<FleetCluster, ClusterGoal>();
+  const run: Parameters<typeof withPlanId<BundleResult>>[1] = async ({
+    hold,
+    reviews: reviewed,
+  }) => {
+    const dryRun = Boolean(policy.dryRun || policy.diff || hold);
+    const reviews = new Map<string, Review>();
+    const result = await acrossClusters(fleet, { operation, dryRun }, async (target, outcome) => {
+      const made = goals.get(target) ?? (await goalFor(target, outcome));
+      goals.set(target, made);
+      const { bundleRef, goal, log } = made;
+      outcome.bundle = bundleRef.name;
+      if (!goal) return void (outcome.outcome = "skipped");
+      if (!dryRun) outcome.run = log?.run.run;
+      const started = () => hold || made.started?.(dryRun);
+      const { outcomes, review } = await deploy(goal, {
+        hold,
+        started,
+        reviewed: reviewed?.get(target.name ?? ""),
+      });
+      outcome.instances = outcomes;
+      reviews.set(target.name ?? "", review);
+      if (!dryRun) await log?.end(outcomes, goal.context);
+      const done = dryRun
+        ? "checked"
+        : { apply: "applied", rollback: "rolled back", delete: "deleted" }[operation];
+      throwIfFailed(outcomes, { done, signal: fleet.context.signal });
+      if (!hold) await made.succeeded?.(outcomes, dryRun);
+    });
+    return { result, reviews };
+  };
+  return operation === "delete" ? run({}).then(({ result }) => result) : withPlanId(policy, run);
 }
 
 /**
@@ -128,7 +189,7 @@ function fleetFailure(first: UserError, others: UserError[], untouched: unknown[
 }
 
 /** Throws if any instance has failed or, in a real run, was left out. `done` is what success is called. */
-export function throwIfFailed(
+function throwIfFailed(
   instances: readonly InstanceOutcome[],
   { done, signal }: { done: string; signal: AbortSignal },
 ): void {
@@ -139,17 +200,19 @@ export function throwIfFailed(
     const names = instances.filter(test).map(({ name }) => name);
     return names.length > 0 ? [{ message: `${label}: ${names.join(", ")}` }] : [];
   };
-  const wasUndone = ({ result }: InstanceOutcome) =>
-    result?.operation !== "delete" && result?.rolledBack;
   const problems: Problem[] = [
     ...failures.flatMap(({ name, error }) => problemsOf(name, error)),
     ...instances.flatMap(({ name, undoError }) =>
       undoError ? problemsOf(`the rollback of ${name} failed too`, undoError) : [],
     ),
-    ...named(done, ({ outcome }) => outcome === "succeeded"),
+    ...named(
+      done,
+      ({ outcome, result }) =>
+        outcome === "succeeded" && (done !== "applied" || result?.operation !== "delete"),
+    ),
     ...named("failed", ({ outcome }) => outcome === "failed"),
     ...named("skipped", ({ outcome }) => outcome === "skipped"),
-    ...named("rolled back", wasUndone),
+    ...named("rolled back", ({ result }) => result?.rolledBack),
   ];
   const message = `${failures.length} of ${instances.length} instance(s) failed`;
   throw new UserError({ code: first.error.code, message, problems });

@@ -1,0 +1,73 @@
+import type { KubeObject, ObjectRef } from "../base/data/object.js";
+import type { Render } from "../render/types.js";
+import type { InstanceKey } from "../store/instance.js";
+import { among, unite, without } from "../store/inventory.js";
+import { listedObjects } from "../store/record.js";
+import type { Stored } from "../store/state.js";
+import type { Locks } from "./door.js";
+import type { Goal, Member, Target } from "./goal.js";
+import type { CurrentState } from "./operations/ownership.js";
+import type { OwnWebhook, Upcoming } from "./operations/upcoming.js";
+import type { Peers } from "./peers.js";
+import type { Review } from "./plan-id.js";
+import type { Turn } from "./plan.js";
+import type { Change, DeleteResult, InstanceOutcome, RunResult } from "./types.js";
+
+/** What the turns of one goal share. */
+export interface Session {
+  goal: Goal;
+  peers: Peers;
+  locks: Locks;
+  /** Each turn of the plan, as it was last planned. */
+  turns: Turn[];
+  /** Both by `instanceId`. */
+  progress: Map<string, Progress>;
+  outcomes: Map<string, InstanceOutcome>;
+  /** The instances that the run has deleted so far, or would have. */
+  gone: InstanceKey[];
+  /** Emits an event now, or holds it back. */
+  emit(emit: () => void): void;
+  /** In a preview: what it would have created so far, and what it has found. */
+  upcoming: Upcoming;
+  review: Review;
+  /** In a real run: the preview that it must keep to. */
+  reviewed?: Review;
+}
+
+/** What one instance carries from turn to turn. */
+export interface Progress {
+  member: Member;
+  target?: Target;
+  result?: RunResult | DeleteResult;
+  /** Objects that leave the instance, and whose removal has to wait. Undefined until a first try. */
+  waiting?: ObjectRef[];
+  /** What its main turn has applied. */
+  applied?: { ref: ObjectRef; live?: KubeObject }[];
+  /** Its render, as saved before its deletion. */
+  copy?: Render;
+}
+
+/** One turn, with all that was read for it under the lock. */
+export interface Work {
+  session: Session;
+  progress: Progress;
+  turn: Turn;
+  target: Target;
+  stored: Stored;
+  found: CurrentState;
+  result: RunResult | DeleteResult;
+  /** The creation of the instance's namespace, if this turn has done that. */
+  newNamespace?: Change;
+  webhooks: readonly OwnWebhook[];
+}
+
+/** What stays pending in the record: removals that wait, and what an undo leaves of earlier runs. */
+export function pendingObjects({ target, found, progress }: Work): ObjectRef[] {
+  const before = listedObjects(target.undoes?.record);
+  const touched = [
+    ...(target.undoes?.created ?? []),
+    ...(target.undoes?.takenOver ?? []).map(({ ref }) => ref),
+  ];
+  const applied = progress.applied?.map(({ ref }) => ref) ?? [];
+  return without(unite(without(among(found.listed, before), touched), progress.waiting), applied);
+}
