@@ -31,7 +31,7 @@ test("rollback takes back the last run that changed something, in reverse, howev
     "RUN	TIME	OPERATION	CHANGES
     1  	TIME	apply    	db installed; same installed
     2  	TIME	apply    	db 1 -> 2; app installed
-        4  	TIME	rollback 	db restored to 1; app deleted
+    4  	TIME	rollback 	db restored to 1; app deleted
     "
   `);
 

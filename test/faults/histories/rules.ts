@@ -1,0 +1,255 @@
+import { isDeepStrictEqual } from "node:util";
+import { expect } from "vitest";
+import type { Declaration } from "./declaration.js";
+import {
+  changedObjects,
+  filterValues,
+  hadHelmRelease,
+  hooksRun,
+  installed,
+  instancesOf,
+  isClaim,
+  mapValues,
+  type Snapshot,
+} from "./snapshot.js";
+
+/** What a command was asked to do, as far as the rules need to know. */
+export interface Intent {
+  operation: "apply" | "rollback" | "delete";
+  inBundle: boolean;
+  /** The one member of the bundle that the command is for. */
+  member?: string;
+  /** The claims that it must not delete. */
+  keeps: string[];
+  declaration?: Declaration;
+  /** What another run applied at the same time. */
+  rival?: Declaration;
+  flags?: string;
+}
+
+export interface Run extends Intent {
+  before: Snapshot;
+  after: Snapshot;
+  code: number;
+  killed: boolean;
+}
+
+const isPassword = (name: string) => /^(random|lookup|generated)-/.test(name);
+
+/** All modules share the bundle's generated password. Each chart has passwords of its own. */
+const passwordId = (name: string) => (name.startsWith("generated-") ? "generated" : name);
+
+/** What must hold after every command, however it ended. It remembers what earlier ones did. */
+export class Rules {
+  /** Objects that kubectl or Helm made. */
+  readonly foreign = new Set<string>();
+  /** Every value that each password has had, and the one that it had last. */
+  readonly #passwords = new Map<string, { all: Set<string>; last: string }>();
+  /** Passwords that an unfinished run may have rotated or restored, for the next apply to write. */
+  readonly #due = new Map<string, "new" | "former">();
+  /** By the UID of a record: the release numbers seen, and the claims that it has always listed. */
+  readonly #lives = new Map<string, { numbers: number[]; claims?: string[] }>();
+  /** The objects of each Helm release, as Helm made them. */
+  readonly #releases = new Map<string, Snapshot["objects"]>();
+
+  check(run: Run): void {
+    this.#checkClaims(run);
+    this.#checkOrphans(run);
+    this.#checkOthers(run);
+    this.#checkHelm(run);
+    this.#checkPasswords(run);
+    this.#checkReleaseNumbers(run);
+    this.#remember(run.after);
+  }
+
+  noteHelmRelease(name: string, before: Snapshot, after: Snapshot): void {
+    const made = filterValues(after.objects, (_, object) => !before.objects[object]);
+    for (const object of Object.keys(made)) this.foreign.add(object);
+    this.#releases.set(name, made);
+    this.#remember(after);
+  }
+
+  /** The claims that are in every good revision of the instance, which no rollback of it prunes. */
+  lastingClaims({ records }: Snapshot, instance: string): string[] {
+    return this.#lives.get(records[instance]?.uid)?.claims ?? [];
+  }
+
+  #remember({ objects, records }: Snapshot): void {
+    for (const [name, { value }] of Object.entries(objects)) {
+      if (!isPassword(name)) continue;
+      const all = this.#passwords.get(passwordId(name))?.all ?? new Set();
+      this.#passwords.set(passwordId(name), { all: all.add(value), last: value });
+    }
+    for (const [name, { uid, unfinished, inventory }] of Object.entries(records)) {
+      const life = this.#lives.get(uid) ?? { numbers: [] };
+      const release = objects[`release-${name}`];
+      if (release) life.numbers.push(Number(release.value));
+      if (unfinished !== "install") {
+        life.claims = (life.claims ?? inventory.filter(isClaim)).filter((it) =>
+          inventory.includes(it),
+        );
+      }
+      this.#lives.set(uid, life);
+    }
+  }
+
+  #checkClaims({ before, after, keeps, operation }: Run): void {
+    // A take-over prunes what the chart has dropped, as Helm's own upgrade would.
+    const isSpared = (name: string) =>
+      this.foreign.has(name) &&
+      !(operation === "apply" && [...this.#releases.values()].some((made) => name in made));
+    const lost = filterValues(before.objects, ({ uid, isProtected }, name) => {
+      const mustStay = isProtected || isSpared(name) || keeps.includes(name);
+      return isClaim(name) && mustStay && after.objects[name]?.uid !== uid;
+    });
+    expect(Object.keys(lost), "claims that were lost").toEqual([]);
+  }
+
+  #checkOrphans({ after }: Run): void {
+    const listed = Object.values(after.records).flatMap((it) => it.listed);
+    const orphans = filterValues(
+      after.objects,
+      ({ owner, isProtected }, name) =>
+        !listed.includes(name) && !isProtected && (owner || !this.foreign.has(name)),
+    );
+    expect(Object.keys(orphans), "objects that no record lists").toEqual([]);
+  }
+
+  #checkOthers({ before, after, inBundle, member }: Run): void {
+    const isOther = (name?: string) =>
+      name in before.records &&
+      (member ? name !== member : before.records[name].inBundle !== inBundle);
+    const touched = changedObjects(before, after).filter((name) => {
+      const owner = before.objects[name]?.owner;
+      return isOther(owner) && before.records[owner].listed.includes(name);
+    });
+    expect(touched, "objects of other instances that changed").toEqual([]);
+
+    // A member that the run does not change may give up old revisions for its lock, but no more.
+    const isStillCurrent = (instance: string, name: string) =>
+      name.endsWith(`.${after.records[instance]?.revision}-0`) &&
+      isDeepStrictEqual(before.records[instance], after.records[instance]);
+    const lost = filterValues(
+      before.revisions,
+      (instance, name) =>
+        !after.revisions[name] && (isOther(instance) || isStillCurrent(instance, name)),
+    );
+    expect(Object.keys(lost), "revisions of other instances that were deleted").toEqual([]);
+  }
+
+  #checkHelm({ before, after, operation, code, killed }: Run): void {
+    if (operation !== "apply" || (code !== 0 && !killed)) {
+      const hidden = before.helm.filter((name) => !after.helm.includes(name));
+      expect(hidden, "Helm releases hidden with no successful take-over").toEqual([]);
+    }
+    for (const name of after.helm) {
+      // Edits may move or drop the claim, but the chart always renders the rest.
+      const made = filterValues(this.#releases.get(name), (_, object) =>
+        object.endsWith(`-${name}`),
+      );
+      const live = filterValues(after.objects, (_, object) => object in made);
+      const uids = (objects) => mapValues(objects, ({ uid }) => uid);
+      expect(uids(live), "objects of a release that Helm still has").toEqual(uids(made));
+      if (!after.records[name]) expect(live, "objects given back to Helm").toEqual(made);
+    }
+  }
+
+  #checkPasswords(run: Run): void {
+    const { before, after, operation, declaration, flags = "", member } = run;
+    const instances = [declaration, run.rival].flatMap((it) => it?.instances ?? []);
+    const asked = (flag: string) => flags.split(" ").includes(flag);
+    if (asked("--regenerate")) this.#due.set("generated", "new");
+    for (const { name } of asked("--regenerate-random") ? instances : []) {
+      this.#due.set(`random-${name}`, "new");
+    }
+    const finished = run.code === 0 && !run.killed;
+    const goesBack = operation === "rollback" || (asked("--rollback-on-failure") && run.code !== 0);
+
+    for (const [name, { value }] of Object.entries(after.objects)) {
+      if (!isPassword(name)) continue;
+      const known = this.#passwords.get(passwordId(name));
+      const due = this.#due.get(passwordId(name));
+      const given = instances.filter((it) => it.password && `lookup-${it.name}` === name);
+      // Of two passwords given at once, the first is in a revision though it was never seen live.
+      for (const { password } of given) known?.all.add(password);
+      if (given.some((it) => it.password === value)) continue;
+      if (finished) expect(given, `a given password that is not live (${name})`).toEqual([]);
+      // A deleted instance leaves its random values behind, but nothing to look up.
+      const former =
+        before.objects[name]?.value ?? (name.startsWith("lookup") ? value : known?.last);
+      if (former === undefined || value === former || due === "new") continue;
+      const givenBack = after.helm.some((it) => !after.records[it] && name.endsWith(`-${it}`));
+      if ((goesBack || givenBack || due === "former") && known.all.has(value)) continue;
+      const what = before.objects[name] ? "a live password" : "a reinstalled instance's password";
+      expect(value, `${what} changed unasked (${name})`).toBe(former);
+    }
+
+    if (operation === "rollback" && (member || !finished || !this.#agree(after))) {
+      const ids = Object.keys(before.objects).filter(isPassword).map(passwordId);
+      for (const id of ids)
+        if (!this.#due.has(id) && !id.startsWith("lookup")) this.#due.set(id, "former");
+    }
+    if (operation === "apply" && finished) {
+      for (const name of Object.keys(declaration.expected())) this.#due.delete(passwordId(name));
+      if (run.inBundle)
+        expect(this.#agree(after), "modules share one generated password").toBe(true);
+    }
+  }
+
+  #agree({ objects }: Snapshot): boolean {
+    const copies = filterValues(objects, (_, name) => name.startsWith("generated-"));
+    return new Set(Object.values(copies).map(({ value }) => value)).size <= 1;
+  }
+
+  #checkReleaseNumbers({ before, after, operation, code, inBundle }: Run): void {
+    if (operation !== "apply" || code !== 0) return;
+    for (const name of instancesOf(after, inBundle)) {
+      const [was, is] = [before, after].map((it) => it.objects[`release-${name}`]?.value);
+      const record = before.records[name];
+      if (!was || !record || record.unfinished) continue;
+      const [from, to] = [before, after].map((it) => it.objects[`of-${name}`]?.version);
+      if (was === is && from === to) continue;
+      const highest = Math.max(...this.#lives.get(record.uid).numbers);
+      expect(Number(is), `the release number of an upgrade (${name})`).toBeGreaterThan(highest);
+    }
+  }
+}
+
+function ownersAndVersions(now: Snapshot, { isBundle }: Declaration) {
+  return mapValues(installed(now, isBundle), ({ owner, version }) => ({ owner, version }));
+}
+
+export function isInSync(now: Snapshot, declaration: Declaration): boolean {
+  return isDeepStrictEqual(ownersAndVersions(now, declaration), declaration.expected());
+}
+
+/** What holds after an apply that succeeded. `settled` is whether the run before it did too. */
+export function checkApplied(
+  { before, after, declaration, inBundle }: Run,
+  settled: boolean,
+): void {
+  const expected = declaration.expected();
+  expect(ownersAndVersions(after, declaration), "the objects after an apply").toEqual(expected);
+  const records = instancesOf(after, inBundle).map((name) => after.records[name]);
+  expect(records.flatMap((it) => it.listed).sort(), "what the records list").toEqual(
+    Object.keys(expected).sort(),
+  );
+
+  const changed = changedObjects(before, after);
+  for (const { name, hooks } of declaration.instances) {
+    expect(after.helm, "a release that was taken over is hidden").not.toContain(name);
+    if (!hooks || before.helm.includes(name)) continue;
+    const [record, ran] = [before.records[name], hooksRun(before, after, name)];
+    // An unfinished take-over is recorded as an install, but has the hooks of an upgrade.
+    if (record?.unfinished && hadHelmRelease(before, name)) continue;
+    const own = [...(record?.listed ?? []), ...after.records[name].listed];
+    if (!record || record.unfinished === "install") {
+      expect(ran, `the hooks of an install (${name})`).toEqual(["install"]);
+    } else if (changed.includes(`of-${name}`) && !record.unfinished) {
+      expect(ran, `the hooks of an upgrade (${name})`).toEqual(["upgrade"]);
+    } else if (settled && !own.some((it) => changed.includes(it))) {
+      const sameList = String(record.listed) === String(after.records[name].listed);
+      if (sameList) expect(ran, `the hooks of an unchanged instance (${name})`).toEqual([]);
+    }
+  }
+}

@@ -1,0 +1,90 @@
+import { claim } from "../../instance/plan/data.js";
+import { marked, secret, service } from "../../instance/support.js";
+import { configMap } from "../../support/bed/manifests.js";
+
+// What the instances of a history render. An object's name tells its part:
+//
+//   claimN, mapN       objects that edits add, change, move and drop
+//   of-NAME            the instance's version
+//   random-NAME        a chart's random password
+//   lookup-NAME        a password that a chart is given once, and then looks up
+//   generated-NAME     the bundle's generated password, in a module
+//   release-NAME       a chart's release number
+//   hook-NAME-EVENT    a hook that is created anew each time, so a new UID shows that it ran
+
+/** A way in which one instance is made to fail. */
+export interface Flaw {
+  instance: string;
+  kind:
+    | "pre-hook"
+    | "post-hook"
+    | "refused object"
+    | "service"
+    | "wrong type"
+    | "bad label"
+    | "bad service";
+}
+
+const passwordText = (prefix: string, value: string) => `apiVersion: v1
+kind: Secret
+metadata: {name: ${prefix}-{{ .Release.Name }} }
+data: {value: {{ ${value} | quote }} }
+`;
+
+export const chartFiles = {
+  "chart/Chart.yaml": "{apiVersion: v2, name: chart, version: 1.0.0}",
+  "chart/values.yaml": "{objects: [], password: ''}",
+  "chart/templates/objects.yaml": "{{ range .Values.objects }}\n---\n{{ toYaml . }}\n{{ end }}",
+  "chart/templates/random.yaml": passwordText("random", "randAlphaNum 16 | b64enc"),
+  "chart/templates/lookup.yaml": `{{ $name := print "lookup-" .Release.Name }}
+{{ $live := lookup "v1" "Secret" .Release.Namespace $name | dig "data" "value" "" }}
+${passwordText("lookup", '.Values.password | b64enc | default $live | default (b64enc "initial")')}`,
+  "chart/templates/release.yaml": `apiVersion: v1
+kind: ConfigMap
+metadata: {name: release-{{ .Release.Name }} }
+data: {value: "{{ .Release.Revision }}"}
+`,
+};
+
+export function manifestOf(ns: string, { name, version, protect = false }) {
+  const plain = name.startsWith("claim") ? claim(ns, name) : configMap(ns, name, { version });
+  const object = { ...plain, metadata: { ...plain.metadata, labels: { version } } };
+  return protect ? marked(object, "prune", "disabled") : object;
+}
+
+function hooksOf(ns: string, { name, chart, hooks }, flaw?: Flaw["kind"]) {
+  const on = (events: string, object) => {
+    const annotations = { [chart ? "helm.sh/hook" : "action.timoni.sh/hook"]: events };
+    return { ...object, metadata: { ...object.metadata, annotations } };
+  };
+  const all = (hooks ? ["install", "upgrade", "delete"] : []).map((event) =>
+    on(`${hooks}-${event}`, configMap(ns, `hook-${name}-${event}`)),
+  );
+  if (!flaw?.endsWith("-hook")) return all;
+  const when = flaw.replace("-hook", "");
+  const failing = {
+    apiVersion: "v1",
+    kind: "Pod",
+    metadata: { name: `hook-${name}-failing`, namespace: ns },
+    spec: { restartPolicy: "Never", containers: [{ name: "hook", image: "hook:crashes" }] },
+  };
+  return [...all, on(`${when}-install,${when}-upgrade`, failing)];
+}
+
+/** The values of an instance that holds `objects`. `«…»` in place of a string is CUE. */
+export function valuesOf(ns: string, instance, objects, flaw?: Flaw["kind"]) {
+  const { name, chart, late, generated, password = "" } = instance;
+  const version = flaw === "bad label" ? "not a label" : instance.version;
+  const marker = manifestOf(ns, { name: `of-${name}`, version });
+  if (late) marker.data.output = "«_output»";
+  const all = [marker, ...objects.map((it) => manifestOf(ns, it)), ...hooksOf(ns, instance, flaw)];
+  if (generated) all.push(secret(ns, `generated-${name}`, { stringData: { value: "«_key»" } }));
+  if (flaw === "service") all.push(service(ns, "extra"));
+  if (flaw === "bad service") all.push(service(ns, "extra", { type: "Typo" }));
+  // A module has it in a last set, and so fails half-way. A chart fails before its first write.
+  const refused = flaw === "refused object" ? [service(ns, "extra", { type: "Typo" })] : [];
+  if (flaw === "wrong type") return chart ? { objects: 1, password } : { sets: 1 };
+  return chart
+    ? { objects: [...all, ...refused], password }
+    : { sets: { app: all, test: refused } };
+}
