@@ -1,7 +1,7 @@
 import { equalJson, type Json, parseJson, stringifyJson } from "../base/data/json.js";
 import { formatRef, type KubeObject, refKey, refOf } from "../base/data/object.js";
 import { firstFew, UserError } from "../base/errors.js";
-import type { Draw } from "../engine/charts/helm.js";
+import type { RandomValue } from "../engine/charts/helm.js";
 import type { RenderContext } from "../engine/context.js";
 import { objectKey, stepInto } from "../render/mask.js";
 import type { Rendered } from "../render/pipeline.js";
@@ -17,13 +17,13 @@ import { formatPath } from "../values/path.js";
 export async function keepRandomValues(
   given: Rendered,
   released: readonly KubeObject[],
-  renderWith: (draws: Draw[]) => Promise<Rendered>,
+  renderWith: (randomValues: RandomValue[]) => Promise<Rendered>,
   context: RenderContext,
 ): Promise<Rendered> {
-  const { outside } = given;
-  if (!outside) return given;
-  // Remembered values count as new too: Helm may have installed the release since they were drawn.
-  const first = { ...given, outside: { ...outside, fresh: outside.draws } };
+  const { external } = given;
+  if (!external) return given;
+  // Remembered values count as new too: Helm may have installed the release since they were made.
+  const first = { ...given, external: { ...external, fresh: external.randomValues } };
   const theirs = new Map(released.map((object) => [objectKey(object), object]));
   const ours = new Map(objectsOf({ sets: first.render.sets }).map((it) => [objectKey(it), it]));
   const fields = (await freshRandomFields(first, context)).flatMap(({ object, path }) => {
@@ -36,15 +36,17 @@ export async function keepRandomValues(
       : [];
   });
   if (fields.length === 0) return given;
-  const draws = outside.draws.map((draw) => {
-    const value = parseJson(draw.value);
+  const randomValues = external.randomValues.map((random) => {
+    const value = parseJson(random.value);
     const field =
       typeof value === "string" && fields.find(({ now }) => now === value || now === base64(value));
-    if (!field || typeof field.before !== "string") return draw;
+    if (!field || typeof field.before !== "string") return random;
     const old = field.now === value ? field.before : Buffer.from(field.before, "base64").toString();
-    return { ...draw, value: stringifyJson(old) };
+    return { ...random, value: stringifyJson(old) };
   });
-  const second = equalJson(draws, outside.draws) ? given : await renderWith(draws);
+  const second = equalJson(randomValues, external.randomValues)
+    ? given
+    : await renderWith(randomValues);
   const now = new Map(objectsOf(second.render).map((it) => [refKey(refOf(it)), it]));
   const lost = fields.filter(
     ({ ref, path, before }) =>
@@ -54,7 +56,7 @@ export async function keepRandomValues(
   const name = (step: FieldStep) => (typeof step === "object" ? step.name : step);
   throw new UserError({
     code: "HELM_RELEASE",
-    message: "the chart would replace random values of the release, which cannot be drawn again",
+    message: "the chart would replace random values of the release, which cannot be made again",
     notes: firstFew(lost.map(({ ref, path }) => `${formatRef(ref)} ${formatPath(path.map(name))}`)),
     fix: "give them as values, or accept new ones with --regenerate-random",
   });

@@ -3,7 +3,7 @@ import { stringifyJson } from "../base/data/json.js";
 import type { KubeObject } from "../base/data/object.js";
 import { firstFew, UserError } from "../base/errors.js";
 import { SourceFiles } from "../engine/charts/files.js";
-import type { Draw } from "../engine/charts/helm.js";
+import type { RandomValue } from "../engine/charts/helm.js";
 import { parseYamlFiles } from "../engine/charts/yaml.js";
 import type { RenderContext } from "../engine/context.js";
 import type { ChartState, Remembered } from "../render/chart-input.js";
@@ -59,8 +59,8 @@ export async function renderOverRelease(
     remembered: { ...remembered, revision: Math.max(remembered.revision, 2) },
   };
   const whole = { ...request, ...upgrade, values: { ...request.values, base } };
-  const renderWith = (draws: Draw[]) =>
-    renderInstance(source, { ...whole, draws }, { ...context, emit() {} });
+  const renderWith = (randomValues: RandomValue[]) =>
+    renderInstance(source, { ...whole, randomValues }, { ...context, emit() {} });
   let rendered = await renderInstance(source, whole, context);
   if (!installed && !replaceRandomValues)
     rendered = await keepRandomValues(rendered, objectsOf(released), renderWith, context);

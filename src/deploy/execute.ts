@@ -4,7 +4,7 @@ import { instanceId, type InstanceKey } from "../store/instance.js";
 import { checkPlan } from "./checks/check.js";
 import { Locks } from "./door.js";
 import type { Goal, Member, MemberEvent } from "./goal.js";
-import { Upcoming } from "./operations/upcoming.js";
+import { PlannedObjects } from "./operations/planned-objects.js";
 import { Peers } from "./peers.js";
 import { type Review, withPlanId } from "./plan-id.js";
 import { type Phase, planGoal, type Turn } from "./plan.js";
@@ -59,7 +59,7 @@ async function execute(goal: Goal, options: DeployOptions & { locks: Locks }) {
     ),
     outcomes: new Map(),
     gone: [],
-    upcoming: new Upcoming(),
+    plannedObjects: new PlannedObjects(),
     review: new Map(),
   };
   // A forecast may be wrong, so a real run checks it at its turn.

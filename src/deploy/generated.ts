@@ -4,7 +4,7 @@ import { dig, type Json } from "../base/data/json.js";
 import { UserError } from "../base/errors.js";
 import { nearest } from "../base/suggest.js";
 import { tolerate } from "../kube/api/errors.js";
-import { drawValue, placeholderFor } from "../render/generated/kinds.js";
+import { generateValue, placeholderFor } from "../render/generated/kinds.js";
 import type { GeneratedValue, WantedValue } from "../render/generated/types.js";
 import { phase } from "../store/context.js";
 import { agreedValues, readValueStores } from "../store/generated.js";
@@ -30,8 +30,8 @@ export interface SharedValue {
 
 /** Chooses the generated values of one run on one cluster. It writes nothing: see `saveValues`. */
 export class GeneratedValues {
-  /** New values, each with the number of values that were stored when it was drawn. */
-  readonly #drawn = new Map<string, { value: string; after: number }>();
+  /** New values, each with the number of values that were stored when it was made. */
+  readonly #made = new Map<string, { value: string; after: number }>();
   readonly #asked = new Set<string>();
 
   constructor(private readonly options: Policy & { regenerate?: readonly string[] }) {}
@@ -79,18 +79,18 @@ export class GeneratedValues {
         if (current !== undefined) return { ...known, value: current };
       }
       const id = JSON.stringify([name, bundle ?? [instance.namespace, instance.name]]);
-      const drawn = this.#drawn.get(id) ?? { value: drawValue(wanted.kind), after };
+      const made = this.#made.get(id) ?? { value: generateValue(wanted.kind), after };
       // This run, or another one, has stored a new value since.
-      if (current !== undefined && after > drawn.after) return { ...known, value: current };
-      if ((this.options.dryRun || this.options.diff) && !this.#drawn.has(id)) {
+      if (current !== undefined && after > made.after) return { ...known, value: current };
+      if ((this.options.dryRun || this.options.diff) && !this.#made.has(id)) {
         context.emit(
           notice(`a new value would be generated for ${name}; a placeholder stands for it`),
         );
       }
-      this.#drawn.set(id, drawn);
+      this.#made.set(id, made);
       if (placeholders)
         return { ...known, value: placeholderFor(wanted), after, placeholder: true };
-      return { ...known, value: drawn.value, after };
+      return { ...known, value: made.value, after };
     });
   }
 

@@ -32,14 +32,15 @@ export async function renderForCluster(
   const read = () =>
     phase(context, "reading the random values", (it) => readRandomValues(request, it));
   // A state that was worked out from revisions has them in it, and they are the newer ones.
-  const draws = state.source?.draws ?? (source.readsCluster ? (await read()).draws : []);
+  const randomValues =
+    state.source?.randomValues ?? (source.readsCluster ? (await read()).randomValues : []);
   const remembered: Remembered = {
     module: record?.module,
     installed: !neverInstalled(record),
     settled: record !== undefined && !record.run,
     revision: nextRevision({ record }),
-    state: { ...state.source, draws },
-    drawsLost: state.hasRandomValues && draws.length === 0,
+    state: { ...state.source, randomValues },
+    randomValuesLost: state.hasRandomValues && randomValues.length === 0,
   };
   const view = viewOf(context);
   const answers = new Map<string, { query: LookupQuery; answer: JsonObject }>();

@@ -45,8 +45,8 @@ export class Simulator implements Effects {
     this.#work = work;
     this.#mask = objectMasker(renders, secrets);
     this.#maskForId = objectMasker(renders, secrets.concealed());
-    session.upcoming.webhooks.push(...webhooks);
-    this.planner = createPlanner(work, session.upcoming, new SecretQuota(work, run));
+    session.plannedObjects.webhooks.push(...webhooks);
+    this.planner = createPlanner(work, session.plannedObjects, new SecretQuota(work, run));
   }
 
   report(change: Change, desired?: KubeObject): void {
@@ -67,7 +67,7 @@ export class Simulator implements Effects {
     );
     this.#note(id, fingerprint);
     const isNewNamespace = change === this.#work.newNamespace;
-    if (isNewNamespace) this.planner.upcoming.add(namespaceObject(change.ref.name));
+    if (isNewNamespace) this.planner.plannedObjects.add(namespaceObject(change.ref.name));
     if (isNewNamespace || (change.unchecked && change.action !== "created"))
       this.findings.unchecked.add(id);
     const shown = this.run.policy.diff && diff && this.#work.target.render;
@@ -80,16 +80,17 @@ export class Simulator implements Effects {
   }
 
   applySteps(planned: Step[]): Promise<Step[]> {
-    const { upcoming } = this.planner;
+    const { plannedObjects } = this.planner;
     const steps = planned.map((step) => this.#afterEarlierSets(step));
     for (const step of steps) {
       const { ref, action, desired } = step;
       // A module may render the namespace that the run has by then created for the record.
-      const made = action === "created" && isNamespace(ref) && upcoming.hasNamespace(ref.name);
+      const made =
+        action === "created" && isNamespace(ref) && plannedObjects.hasNamespace(ref.name);
       this.report(changeOf(made ? { ...step, action: "configured" } : step, true), desired);
       // A CRD that is created anew has none of its resources left.
       const replaced = action === "recreated" && isCrd(ref) ? undefined : step.live;
-      if (!step.error && action !== "skipped") upcoming.add(step.result ?? desired, replaced);
+      if (!step.error && action !== "skipped") plannedObjects.add(step.result ?? desired, replaced);
     }
     return Promise.resolve(steps);
   }
@@ -127,9 +128,9 @@ export class Simulator implements Effects {
       (work.result.hooks ??= []).push(hook);
       run.emit({ type: "hook", hook });
       this.#note(`${hook.event} ${inventoryId(ref)}`, digestOf(this.#maskForId(object)));
-      const refusal = await whyHookIsInvalid(object, this.planner.upcoming, run);
+      const refusal = await whyHookIsInvalid(object, this.planner.plannedObjects, run);
       if (refusal) this.report({ ref, action: "refused", reason: refusal.message });
-      else this.planner.upcoming.add(object, live);
+      else this.planner.plannedObjects.add(object, live);
     }
   }
 

@@ -15,7 +15,7 @@ import type { MemberEvent, Target } from "./goal.js";
 import { createNamespace, namespaceExists, updateNamespace } from "./operations/namespace.js";
 import { bundleConflict, bundleConflictError, readCurrentState } from "./operations/ownership.js";
 import { planStage } from "./operations/stage.js";
-import { Upcoming } from "./operations/upcoming.js";
+import { PlannedObjects } from "./operations/planned-objects.js";
 import { findOwnWebhooks, repairIfBlocked, withoutWaitingFor } from "./operations/webhooks.js";
 import { requireAsReviewed, type Review, type ReviewedTurn, turnId } from "./plan-id.js";
 import { type Operation, planTurn, setsOf, type Turn } from "./plan.js";
@@ -48,13 +48,13 @@ export async function takeTurn(planned: Turn, progress: Progress, session: Sessi
 
   if (policy.dryRun) {
     const run = { ...outer, cluster: readOnly(outer.cluster) };
-    const { upcoming, review } = session;
+    const { plannedObjects, review } = session;
     review.set(turnId(planned), undefined);
-    if (installs && !member.installed.record && !upcoming.hasNamespace(member.namespace)) {
+    if (installs && !member.installed.record && !plannedObjects.hasNamespace(member.namespace)) {
       if (!(await phase(run, "checking the namespace", namespaceExists))) await create(run);
     }
     const emptyNamespace =
-      input.newNamespace !== undefined || upcoming.hasNamespace(member.namespace);
+      input.newNamespace !== undefined || plannedObjects.hasNamespace(member.namespace);
     const work = await open({ ...input, emptyNamespace }, run);
     announce(work, run);
     await simulate(work, run);
@@ -224,7 +224,7 @@ async function perform(work: Work, effects: Effects): Promise<void> {
       }
       if (operation.type === "namespace") {
         const update = (run: InstanceRun) => updateNamespace(target.namespaceMetadata, run);
-        const planned = planner.upcoming.hasNamespace(turn.namespace);
+        const planned = planner.plannedObjects.hasNamespace(turn.namespace);
         const change = work.newNamespace ?? (planned ? undefined : await phase(run, doing, update));
         if (change) effects.report(change);
       } else if (operation.type === "apply") {
@@ -294,7 +294,7 @@ async function confirmReviewed(work: Work, reviewed: Review, run: InstanceRun): 
   const session = {
     ...work.session,
     gone: [...work.session.gone],
-    upcoming: new Upcoming(),
+    plannedObjects: new PlannedObjects(),
     review: new Map(),
   };
   const result = { ...work.result, dryRun: true, changes: [], hooks: [] };

@@ -7,7 +7,7 @@ import type { Stored } from "../store/state.js";
 import type { Locks } from "./door.js";
 import type { Goal, Member, Target } from "./goal.js";
 import type { CurrentState } from "./operations/ownership.js";
-import type { OwnWebhook, Upcoming } from "./operations/upcoming.js";
+import type { OwnWebhook, PlannedObjects } from "./operations/planned-objects.js";
 import type { Peers } from "./peers.js";
 import type { Review } from "./plan-id.js";
 import type { Turn } from "./plan.js";
@@ -28,7 +28,7 @@ export interface Session {
   /** Emits an event now, or holds it back. */
   emit(emit: () => void): void;
   /** In a preview: what it would have created so far, and what it has found. */
-  upcoming: Upcoming;
+  plannedObjects: PlannedObjects;
   review: Review;
   /** In a real run: the preview that it must keep to. */
   reviewed?: Review;

@@ -19,7 +19,7 @@ import { saveCopy } from "./operations/save-copy.js";
 import { SecretQuota } from "./operations/secret-quota.js";
 import { executeStage, planStage } from "./operations/stage.js";
 import { changeOf, createPlanner, isWrite, type Planner, type Step } from "./operations/step.js";
-import { Upcoming } from "./operations/upcoming.js";
+import { PlannedObjects } from "./operations/planned-objects.js";
 import { awaitReady, replaceStuckPods } from "./operations/wait.js";
 import {
   removeStaleWebhooks,
@@ -63,7 +63,7 @@ export class Writer implements Effects {
     const quota = new SecretQuota(work, locked);
     this.#work = work;
     this.run = { ...locked, cluster: quota.makingRoom(locked.cluster) };
-    this.planner = createPlanner(work, new Upcoming([...webhooks]));
+    this.planner = createPlanner(work, new PlannedObjects([...webhooks]));
     this.#health = healthChecker(target.render?.healthChecks ?? [], this.run);
     this.#journal =
       result.operation === "delete" || !target.render

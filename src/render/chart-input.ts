@@ -1,6 +1,6 @@
 import type { JsonObject } from "../base/data/json.js";
 import type { OptionValues } from "../base/options.js";
-import type { Draw, LookupQuery, Release } from "../engine/charts/helm.js";
+import type { RandomValue, LookupQuery, Release } from "../engine/charts/helm.js";
 import type { releaseTable, renderTable } from "./options.js";
 import type { ModuleReference, SourceState } from "./types.js";
 
@@ -25,7 +25,7 @@ export interface Remembered {
   revision: number;
   state?: SourceState;
   /** The instance has random values, and their Secret is gone. */
-  drawsLost?: boolean;
+  randomValuesLost?: boolean;
 }
 
 /** A chart's `SourceState`, with which it can be rendered in the same way again. */
@@ -35,19 +35,19 @@ export type ChartState = Release & {
   /** A hash of what the templates gave. */
   digest: string;
   /** Random values, which are secrets. Absent if there are none. */
-  draws?: Draw[];
+  randomValues?: RandomValue[];
   /** The paths of the values that came only from a Helm release. */
   inherited?: string[][];
 };
 
 /** What a render took from beyond its source and its values. */
-export interface Outside {
+export interface ExternalInputs {
   release: Release;
   apiVersions: readonly string[];
   /** The random values that it used. */
-  draws: Draw[];
-  /** Those of them that were drawn for this render, and not remembered. */
-  fresh: Draw[];
+  randomValues: RandomValue[];
+  /** Those of them that were made for this render, and not remembered. */
+  fresh: RandomValue[];
   /** Each `lookup` and its answer as JSON, by `apiVersion kind namespace name`. */
   lookups: Record<string, string>;
   /** It used a random value or read a Secret. */
@@ -59,17 +59,17 @@ export interface ChartInput {
   release?: Release;
   remembered?: Remembered;
   /** Random values to use in place of those that are remembered. */
-  draws?: readonly Draw[];
+  randomValues?: readonly RandomValue[];
   /** Absent offline, where `lookup` finds nothing. */
   cluster?: ClusterView;
   /** Further capabilities, such as those of CRDs that the run applies first. */
   apiVersions?: readonly string[];
   /** Repeats a render with its secret or its fresh inputs changed, to find what depends on them. */
-  replay?: { outside: Outside; alter: "secrets" | "fresh" };
+  replay?: { external: ExternalInputs; alter: "secrets" | "fresh" };
 }
 
 /** The choices of a command or a call of the library. */
 export interface ChartOptions extends OptionValues<typeof renderTable & typeof releaseTable> {
   /** Remembers random values by instance, for renders that are compared without a cluster. */
-  drawn?: Map<string, Draw[]>;
+  sharedRandomValues?: Map<string, RandomValue[]>;
 }

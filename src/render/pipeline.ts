@@ -5,7 +5,7 @@ import type { ValuesLayer } from "../engine/cue/layer.js";
 import type { ValidateOptions } from "../validate/validate.js";
 import { validationError, validationWarnings } from "../validate/verdict.js";
 import type { ValuesInput } from "../values/input.js";
-import type { ChartInput, Outside } from "./chart-input.js";
+import type { ChartInput, ExternalInputs } from "./chart-input.js";
 import type { GeneratedOptions } from "./generated/types.js";
 import { separateHooks } from "./hooks.js";
 import { extractObjects } from "./objects.js";
@@ -32,7 +32,7 @@ export interface Rendered {
   source: Source;
   origins: ReadonlyMap<KubeObject, ObjectOrigin>;
   /** A chart's random values and lookups. */
-  outside?: Outside;
+  external?: ExternalInputs;
   /** Renders once more, with some of those changed. */
   again: (replay: ChartInput["replay"]) => Promise<Render>;
 }
@@ -67,13 +67,13 @@ export async function renderInstance(
       vendored: source.vendored,
       findCrd,
     };
-    const { helmHooks, outside, ...output } =
+    const { helmHooks, external, ...output } =
       (await patching?.patchOutput(plain, patch, { ...context, emit })) ?? plain;
     const { sets, origins } = extractObjects(output.sets, { emit, hideValues });
     return {
       source,
       origins,
-      outside,
+      external,
       again: async (replay) => (await renderWith(layers, () => {}, replay)).render,
       render: { ...output, ...separateHooks(sets, { helmHooks, origins, emit }) },
     };
@@ -81,9 +81,10 @@ export async function renderInstance(
   const rendered: Rendered = await renderWith(layers, context.emit);
   if (generated) rendered.render.generated = generated;
 
-  if (traceSecrets && (rendered.outside?.secret || layers.some(({ secret }) => secret))) {
+  if (traceSecrets && (rendered.external?.secret || layers.some(({ secret }) => secret))) {
     const { findSecretFields } = await import("./secret-fields.js");
-    const replay = rendered.outside && ({ outside: rendered.outside, alter: "secrets" } as const);
+    const replay =
+      rendered.external && ({ external: rendered.external, alter: "secrets" } as const);
     const again = async (changed: ValuesLayer[]) =>
       (await renderWith(changed, () => {}, replay)).render;
     Object.assign(

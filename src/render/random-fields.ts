@@ -8,10 +8,10 @@ import type { SecretField } from "./types.js";
  * If they cannot be traced, every field counts.
  */
 export async function freshRandomFields(
-  { render, outside, again }: Rendered,
+  { render, external, again }: Rendered,
   context: RenderContext,
 ): Promise<SecretField[]> {
-  if (!outside?.fresh.length) return [];
-  const input = { layers: [], again: () => again({ outside, alter: "fresh" }) };
+  if (!external?.fresh.length) return [];
+  const input = { layers: [], again: () => again({ external, alter: "fresh" }) };
   return (await findSecretFields(render, input, { ...context, emit() {} })).secretFields ?? [];
 }

@@ -5,7 +5,7 @@ import type { ValuesLayer } from "../engine/cue/layer.js";
 import type { FinalValue, ValuesSchema } from "../engine/cue/values.js";
 import type { ValidateOptions } from "../validate/validate.js";
 import type { ObjectLocator } from "../validate/verdict.js";
-import type { ChartInput, Outside } from "./chart-input.js";
+import type { ChartInput, ExternalInputs } from "./chart-input.js";
 import type { GeneratedField } from "./generated/types.js";
 import type { Render, SourceType } from "./types.js";
 
@@ -40,7 +40,7 @@ export interface SourceOutput extends Omit<Render, "sets"> {
   sets: { name: string; shared?: true; items: { value: Json; origin: ObjectOrigin }[] }[];
   /** Helm's annotations mark hooks too. In other sources they are inert. */
   helmHooks?: boolean;
-  outside?: Outside;
+  external?: ExternalInputs;
 }
 
 /**

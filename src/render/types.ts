@@ -39,9 +39,9 @@ export interface Hook {
 
 /**
  * What a source needs at its next render. It is stored as it is, and only the source reads it.
- * `draws` are its random values, which outlive the instance.
+ * Its `randomValues` outlive the instance.
  */
-export type SourceState = JsonObject & { draws?: Json[] };
+export type SourceState = JsonObject & { randomValues?: Json[] };
 
 /** Plain data: it can be cached, stored as a revision, and applied with no module at hand. */
 export interface Render {

@@ -39,7 +39,7 @@ export function valueStoreRef(
 /** The Secrets in the instance's namespace that the values of a render are stored in. */
 export function valueStoresOf(instance: InstanceKey, render: Render | undefined): ObjectRef[] {
   const bundles = (render?.generated ?? []).map(({ bundle }) => bundle);
-  if (render?.state?.draws) bundles.push(undefined);
+  if (render?.state?.randomValues) bundles.push(undefined);
   return unite(bundles.map((bundle) => valueStoreRef({ instance, bundle })));
 }
 
@@ -86,7 +86,7 @@ export function valuesIn(store: ValueStore, name: string): string[] {
 export async function readRandomValues(instance: InstanceKey, context: ReadContext) {
   const ref = valueStoreRef({ instance });
   const [secret] = await readSecrets([ref], context);
-  return { ref, secret, draws: listIn({ ref, secret }, randomKey, isObject) };
+  return { ref, secret, randomValues: listIn({ ref, secret }, randomKey, isObject) };
 }
 
 /**
@@ -109,14 +109,14 @@ export function agreedValues(copies: readonly ValueStore[], name: string): strin
 /** False if the Secret is no longer as it was read. */
 export async function writeValues(
   { ref, secret }: ValueStore,
-  content: { name: string; values: readonly string[]; bundle?: string } | { draws: Json[] },
+  content: { name: string; values: readonly string[]; bundle?: string } | { randomValues: Json[] },
   { cluster, signal }: ReadContext,
 ): Promise<boolean> {
   const list = (values: readonly Json[]) =>
     values.length > 0 ? base64(stringifyJson({ values })) : undefined;
   const data =
-    "draws" in content
-      ? { [randomKey]: list(content.draws) }
+    "randomValues" in content
+      ? { [randomKey]: list(content.randomValues) }
       : {
           [content.name]: base64(content.values.at(-1) ?? ""),
           [`${content.name}.former`]: list(content.values.slice(0, -1)),

@@ -26,7 +26,7 @@ const actions = {
   wait: "disabled",
 } as const;
 
-/** Whether an action marker departs from its default, as an annotation or as a label. */
+/** Whether an `action.timoni.sh` key departs from its default, as an annotation or as a label. */
 export function isMarked(object: KubeObject | undefined, action: keyof typeof actions): boolean {
   const key = `action.timoni.sh/${action}`;
   const { annotations, labels } = object?.metadata ?? {};

@@ -121,7 +121,8 @@ export function encodeRevision(
   { outcome, reason, ...head }: RevisionHead,
   { render: { state, ...render }, takenOver }: RevisionBody,
 ): KubeObject[] {
-  const packed = pack({ render: { ...render, release: state }, takenOver });
+  const release = state && { ...state, randomValues: undefined, draws: state.randomValues };
+  const packed = pack({ render: { ...render, release }, takenOver });
   const headText = (parts: number) => JSON.stringify({ format, ...head, parts });
   const room = requestBytes - Buffer.byteLength(headText(Number.MAX_SAFE_INTEGER));
   const owner = { apiVersion: "v1", kind: "Secret", name: recordRef(record).name };
@@ -195,8 +196,10 @@ export function openRevision({ revision, restored, parts, secrets }: StoredRevis
     sets.every((set) => listOf(dig(set, "objects")).every((it) => isObject(dig(it, "metadata"))));
   if (!wellFormed) throw damaged(revision, "its body is not a render");
   const { render: stored, takenOver } = body as unknown as RevisionBody;
-  const { release: state, ...render } = stored as Render & { release?: SourceState };
-  if (!state) return { render, takenOver };
+  const { release, ...render } = stored as Render & { release?: SourceState };
+  if (!release) return { render, takenOver };
+  const { draws, ...state } = release;
+  if (Array.isArray(draws)) state.randomValues = draws;
   // The first revisions of charts had no `offset`.
   const offset = (countOf(state.revision) ?? 1) - (restored ?? revision);
   return { render: { ...render, state: { offset, ...state } }, takenOver };

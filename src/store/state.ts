@@ -94,12 +94,12 @@ export function expiringJobDigest(job: KubeObject): string | undefined {
 
 /** The state once `render` has been applied. */
 export function stateAfter(render: Render): State {
-  const { draws, ...source } = render.state ?? {};
+  const { randomValues, ...source } = render.state ?? {};
   const { sets, hooks = [], secretFields, generated } = render;
   const [first, ...later] = sets.map((set) => (sets[1] ? refsOf([set]) : []));
   return {
     source: render.state && source,
-    hasRandomValues: draws && true,
+    hasRandomValues: randomValues && true,
     hooks: hooks.filter(({ events }) => events.some((it) => /delete|test/.test(it))),
     hookJobs: without(
       hooks.map(({ object }) => refOf(object)).filter(runsToEnd),

@@ -25,7 +25,7 @@ export async function diffBundle(
   context: BundleContext,
 ): Promise<BundleDiff> {
   // Both sides get the same random values, which are masked.
-  const options = { ...given, drawn: new Map() };
+  const options = { ...given, sharedRandomValues: new Map() };
   const { against, instances: wanted = [] } = options;
   const tree = await checkOutRevision(against, context);
   const next = await renderClusters(options, context);

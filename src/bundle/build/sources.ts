@@ -77,12 +77,12 @@ export class BundleSources {
   }
 
   #open(module: InstanceModule): Promise<Source> {
-    const { package: name = "main", drawn } = this.#options;
+    const { package: name = "main", sharedRandomValues } = this.#options;
     const creds = this.#trusted.has(module.url) ? this.#options.creds : undefined;
     const rendering = {
       ...pick({ ...renderTable, ...releaseTable }, this.#options),
       package: name,
-      drawn,
+      sharedRandomValues,
     };
     const location = { expected: module.digest, ...this.#locate(module), creds, ...rendering };
     const opened =

@@ -121,13 +121,13 @@ function reportLosses(
     report(`${name} is recreated at every sync, whether or not it has changed`);
   } else if (isMarked(object, "force")) {
     const fix = "when an immutable field changes, sync it once with Force and Replace";
-    report(`${name} loses its force marker, which would recreate it at every sync`, fix);
+    report(`${name} loses its force annotation, which would recreate it at every sync`, fix);
   }
   if (isMarked(object, "one-off")) {
     const fix = "list its fields under the Application's ignoreDifferences";
-    report(`${name} loses its one-off marker: Argo CD keeps it up to date`, fix);
+    report(`${name} loses its one-off annotation: Argo CD keeps it up to date`, fix);
   }
-  if (isMarked(object, "wait")) report(`${name} loses its wait marker: Argo CD waits for it`);
+  if (isMarked(object, "wait")) report(`${name} loses its wait annotation: Argo CD waits for it`);
   if (isJob(object) && dig(object, "spec", "ttlSecondsAfterFinished") !== undefined) {
     report(`${name} is out of sync once it has expired`, "drop its ttlSecondsAfterFinished");
   }

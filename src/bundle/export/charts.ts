@@ -15,7 +15,7 @@ export async function screenChart(
   policy: SecretPolicy,
   context: RenderContext,
 ): Promise<void> {
-  for (const query of Object.keys(rendered.outside?.lookups ?? {})) {
+  for (const query of Object.keys(rendered.external?.lookups ?? {})) {
     const message = `the chart's lookup of ${query.trim()} finds nothing in an export`;
     report(name, message, "give what it looks for as a value");
   }

@@ -173,7 +173,7 @@ function withValues(
     .reduceRight((changed, path) => withValue(changed, path, valueFor(path)), object);
 }
 
-/** Whether the marker covers the number of replicas. */
+/** Whether the annotation covers the number of replicas. */
 export function ignoresReplicas(object: KubeObject): boolean {
   const probe = { spec: { replicas: dig(object, "spec", "replicas") ?? 0 } };
   return ignoredPatterns(object).some((pattern) => findPaths(pattern, probe).length > 0);
@@ -185,7 +185,7 @@ const metadataMaps = ["labels", "annotations"];
 const metadataLists = ["finalizers", "ownerReferences"];
 const notTimonis = /^(?!(instance|action)\.timoni\.sh\/)/;
 
-/** The paths that an object's marker lists. Throws if one cannot be read or cannot be ignored. */
+/** The paths that an object's annotation lists. Throws if one cannot be read or cannot be ignored. */
 export function ignoredPatterns(object: KubeObject): PathPattern[] {
   const { annotations, labels } = object.metadata;
   const listed = splitPaths(annotations?.[ignoreMarker] ?? labels?.[ignoreMarker] ?? "");

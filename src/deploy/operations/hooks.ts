@@ -24,7 +24,7 @@ import { inScope } from "./objects.js";
 import { objectsOwnedError } from "./ownership.js";
 import { applyObject, namingFailure } from "./stage.js";
 import { requestError } from "./step.js";
-import type { Upcoming } from "./upcoming.js";
+import type { PlannedObjects } from "./planned-objects.js";
 import { awaitDeletion, awaitReady, deleteObject } from "./wait.js";
 
 /** What hooks need of a turn. `timoni test` has no more. */
@@ -61,14 +61,18 @@ export async function readHook(hook: Hook, work: HookWork, run: InstanceRun): Pr
 }
 
 /** For a preview: the server's refusal, unless something that the run does first may cure it. */
-export async function whyHookIsInvalid(object: KubeObject, upcoming: Upcoming, run: InstanceRun) {
+export async function whyHookIsInvalid(
+  object: KubeObject,
+  plannedObjects: PlannedObjects,
+  run: InstanceRun,
+) {
   const ref = refOf(object);
-  if (upcoming.whyUncheckable(ref)) return undefined;
+  if (plannedObjects.whyUncheckable(ref)) return undefined;
   const { refusal: cause } = await phase(run, `checking ${formatRef(ref)}`, ({ cluster, signal }) =>
     askServer(cluster.create(object, { signal, dryRun: true })),
   );
   // Any other refusal may be about something that the run creates or deletes first.
-  if (!isRefusal(cause, 400, 422) || upcoming.whyRefusalIsEarly(ref, cause)) return undefined;
+  if (!isRefusal(cause, 400, 422) || plannedObjects.whyRefusalIsEarly(ref, cause)) return undefined;
   return requestError(object, { request: "dry-run", cause });
 }
 

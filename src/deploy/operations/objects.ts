@@ -39,7 +39,7 @@ export async function prepareSets(
         fix: "give the Secret another name",
       });
     }
-    // A mistake in the marker must show at the install, not at the first upgrade.
+    // A mistake in the annotation must show at the install, not at the first upgrade.
     ignoredPatterns(rendered);
     const object = withOwner(withoutPlaceholderCa(rendered), run.instance);
     return inScope(object, defined.get(kindKey(ref)) ?? (await isNamespaced(ref, run)));

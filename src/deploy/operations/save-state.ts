@@ -27,11 +27,11 @@ import { namespaceObject } from "./namespace.js";
  */
 export async function saveValues({ target, stored }: Work, outer: InstanceRun): Promise<void> {
   const { render, restored, restoring = false } = target;
-  const [used, draws] = [render?.generated ?? [], render?.state?.draws];
+  const [used, randomValues] = [render?.generated ?? [], render?.state?.randomValues];
   const later = restored ? (liveRenders(stored).at(-1)?.generated ?? []) : [];
-  if (used.length + later.length === 0 && !draws) return;
+  if (used.length + later.length === 0 && !randomValues) return;
   await phase(outer, "storing the generated values", async (run) => {
-    if (draws) await keepRandomValues(draws, restoring, run);
+    if (randomValues) await keepRandomValues(randomValues, restoring, run);
     for (const entry of used) await keep(entry, { restoring }, run);
     // The revision may be from before its field changed to `generate`, and hold the first value.
     for (const entry of later) {
@@ -53,10 +53,14 @@ async function keepRandomValues(used: Json[], restoring: boolean, run: InstanceR
   for (;;) {
     const store = await readRandomValues(run.instance, run);
     // A database on a volume may still use a password that was made after the restored revision.
-    const draws = restoring
-      ? [...used, ...store.draws.filter((it) => !used.some((old) => equalJson(old, it)))]
+    const randomValues = restoring
+      ? [...used, ...store.randomValues.filter((it) => !used.some((old) => equalJson(old, it)))]
       : used;
-    if (equalJson(draws, store.draws) || (await writeValues(store, { draws }, run))) return;
+    if (
+      equalJson(randomValues, store.randomValues) ||
+      (await writeValues(store, { randomValues }, run))
+    )
+      return;
     // It exists, and may not be read.
     if (!store.secret) await run.cluster.get(store.ref, run);
   }

@@ -24,7 +24,7 @@ export async function planStage(
   for (const object of objects) {
     const ref = refOf(object);
     const missing = planner.objects.has(ref) && !planner.objects.peek(ref);
-    if (missing && ref.kind === "ServiceAccount") planner.upcoming.add(object);
+    if (missing && ref.kind === "ServiceAccount") planner.plannedObjects.add(object);
   }
   return mapConcurrently(objects, parallelRequests, (object) => planStep(object, planner, run));
 }

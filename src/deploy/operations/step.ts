@@ -33,7 +33,7 @@ import { inScope } from "./objects.js";
 import { type CurrentState, objectsOwnedError } from "./ownership.js";
 import { checkReplacement, refusesChange } from "./replacement.js";
 import type { SecretQuota } from "./secret-quota.js";
-import type { Upcoming } from "./upcoming.js";
+import type { PlannedObjects } from "./planned-objects.js";
 
 /** What is to be done about one object. A preview shows it; a real run carries it out. */
 export interface Step extends Pick<Change, "reason" | "takenFrom" | "unchecked"> {
@@ -62,7 +62,8 @@ export function planStep(desired: KubeObject, planner: Planner, run: InstanceRun
   return askAbout(desired, planner, run).catch(
     ifUserError((blocked) => {
       // While a conversion webhook is down, the object cannot even be read.
-      const unchecked = failedWebhook(blocked) && planner.upcoming.whyRefusalIsEarly(ref, blocked);
+      const unchecked =
+        failedWebhook(blocked) && planner.plannedObjects.whyRefusalIsEarly(ref, blocked);
       if (!unchecked) throw blocked;
       return { ref, desired, action: "configured", unchecked, blocked };
     }),
@@ -70,8 +71,8 @@ export function planStep(desired: KubeObject, planner: Planner, run: InstanceRun
 }
 
 async function askAbout(rendered: KubeObject, planner: Planner, run: InstanceRun): Promise<Step> {
-  const { objects, ownership, upcoming } = planner;
-  const hidden = upcoming.whyUncheckable(refOf(rendered));
+  const { objects, ownership, plannedObjects } = planner;
+  const hidden = plannedObjects.whyUncheckable(refOf(rendered));
   let desired = hidden ? rendered : inScope(rendered, await isNamespaced(refOf(rendered), run));
   const ref = refOf(desired);
   if (hidden) return { ref, desired, action: "created", unchecked: hidden };
@@ -126,7 +127,7 @@ async function decide(
     }
     return step(takeOver || differs(live, result) ? "configured" : "unchanged");
   }
-  const unchecked = planner.upcoming.whyRefusalIsEarly(ref, refusal);
+  const unchecked = planner.plannedObjects.whyRefusalIsEarly(ref, refusal);
   if (unchecked) {
     const [wanted, applied] = [declaredPart(sent), live && appliedForm(live, { keys: false })];
     const same =
@@ -176,9 +177,9 @@ export function changeOf(step: Step, diff = false): Change {
   };
 }
 
-/** What the planning of one turn's objects draws on. */
+/** What the planning of one turn's objects needs. */
 export interface Planner extends CurrentState {
-  upcoming: Upcoming;
+  plannedObjects: PlannedObjects;
   autoscalers: Autoscalers;
   state: State;
   restoring?: boolean;
@@ -193,13 +194,13 @@ export function createPlanner(
     target,
     session,
   }: Pick<Work, "found" | "target" | "session"> & { stored: Installed },
-  upcoming: Upcoming,
+  plannedObjects: PlannedObjects,
   quota?: SecretQuota,
 ): Planner {
   const autoscalers = new Autoscalers(found.sets, session.peers);
   return {
     ...found,
-    upcoming,
+    plannedObjects,
     autoscalers,
     state: stored.state,
     restoring: target.restoring,

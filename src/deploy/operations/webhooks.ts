@@ -22,7 +22,7 @@ import type { Work } from "../work.js";
 import { readCurrentState } from "./ownership.js";
 import { executeStage, planStage } from "./stage.js";
 import { createPlanner, isWrite, type Step } from "./step.js";
-import { type OwnWebhook, Upcoming } from "./upcoming.js";
+import { type OwnWebhook, PlannedObjects } from "./planned-objects.js";
 
 // An instance whose own webhook is down must still be repairable. An object that the webhook blocks
 // is written after the rest. Where it blocks the lock or a hook, what serves it is written first.
@@ -188,7 +188,7 @@ export async function repairIfBlocked(
       { sets, record: stored.record, peers: session.peers },
       run,
     );
-    const planner = createPlanner({ ...repair, found, stored }, new Upcoming([...webhooks]));
+    const planner = createPlanner({ ...repair, found, stored }, new PlannedObjects([...webhooks]));
     const steps = await planStage(objectsOf(found), planner, run);
     const due = steps.filter((it) => isWrite(it) && !it.blocked);
     const beforeWrite = () => Promise.resolve();

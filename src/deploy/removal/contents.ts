@@ -130,7 +130,7 @@ export function nameObjects(objects: readonly KubeObject[], most = 5): string {
 
 /** Whether an object that cannot be changed in place may be deleted and created anew. */
 export type Recreation =
-  /** With `--force` or the force marker. `loses` is the data that would go with it. */
+  /** With `--force` or the force annotation. `loses` is the data that would go with it. */
   | { verdict: "allowed"; loses?: string }
   /** A rollback leaves it as it is, and goes on. */
   | { verdict: "left"; reason: string }

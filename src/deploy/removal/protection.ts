@@ -34,7 +34,7 @@ const storageKinds = new Set([
   "snapshot.storage.k8s.io/VolumeSnapshotContent",
 ]);
 
-/** Why a marker forbids deleting the object. Undefined if none does. */
+/** Why an annotation forbids deleting the object. Undefined if none does. */
 export function protectionOf(live: KubeObject): string | undefined {
   if (isMarked(live, "prune")) return "pruning is disabled";
   const { annotations = {}, labels = {} } = live.metadata;

@@ -10,7 +10,7 @@ export type Release = {
 };
 
 /** One result of a random function. Those with the same first three fields go by their order. */
-export type Draw = {
+export type RandomValue = {
   template: string;
   function: string;
   /** A hash. */
@@ -32,7 +32,8 @@ export interface ChartRequest {
   valuesOnly?: boolean;
   /** What the cluster answered, as JSON, by the parts of a query with spaces between them. */
   lookups?: Readonly<Record<string, string>>;
-  draws?: readonly Draw[];
+  /** The random values to use again. */
+  draws?: readonly RandomValue[];
   /** Unused RSA keys as PEM, by their size. */
   keys?: Readonly<Record<number, readonly string[]>>;
   /** The random values and lookups have been changed, to find the fields that depend on them. */
@@ -54,7 +55,8 @@ export interface ChartResult {
   /** What Helm logged, a line each. */
   warnings?: string;
   lookups?: LookupQuery[];
-  draws?: Draw[];
+  /** The random values that it used. */
+  draws?: RandomValue[];
   /** The size of an RSA key that the chart needs and was not given. */
   needsKey?: number;
 }

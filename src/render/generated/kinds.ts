@@ -39,7 +39,7 @@ export function isGeneratedKind(text: string): text is GeneratedKind {
   return Object.hasOwn(kinds, text);
 }
 
-export function drawValue(kind: GeneratedKind): string {
+export function generateValue(kind: GeneratedKind): string {
   return kinds[kind].generate();
 }
 

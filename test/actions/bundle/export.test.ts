@@ -96,8 +96,8 @@ test("markers become sync options, and what has none is reported", async () => {
   });
   expect(Object.values(shell.tree()).join()).not.toMatch(/helm\.sh\/hook|argoproj\.io\/hook/);
   for (const part of [
-    "ConfigMap/a/once loses its one-off marker",
-    "Deployment/a/web loses its force marker",
+    "ConfigMap/a/once loses its one-off annotation",
+    "Deployment/a/web loses its force annotation",
     "Job/a/again is recreated at every sync",
     "health check for x.test is not exported",
     "gates of its outputs are not exported",

@@ -11,13 +11,13 @@ import { type ChartMetadata, shownFile } from "../../../chart/metadata.js";
 import { addedColumns, type ChartResult } from "../../../engine/charts/helm.js";
 import type { YamlDocument } from "../../../engine/charts/yaml.js";
 import { formatPath } from "../../../values/path.js";
-import type { Outside } from "../../chart-input.js";
+import type { ExternalInputs } from "../../chart-input.js";
 import type { SourceInput } from "../../source.js";
 import { type Merged, mergedAt } from "../merged-values.js";
 import { sourceError, yamlFault } from "../plain-objects.js";
 import type { Chart } from "./types.js";
 
-type Failed = SourceInput & { given: Merged; outside: Outside };
+type Failed = SourceInput & { given: Merged; external: ExternalInputs };
 
 /** Words a failed render: the file, the line and the cause. */
 export function chartError(result: ChartResult, chart: Chart, input: Failed): UserError {
@@ -33,7 +33,7 @@ export function chartError(result: ChartResult, chart: Chart, input: Failed): Us
         it.error ? [badYaml(it, result, chart, input)] : [],
       );
   // A bundle tries such an instance again at its turn, when earlier ones have made their objects.
-  const lacked = input.cluster && Object.values(input.outside.lookups).includes("{}");
+  const lacked = input.cluster && Object.values(input.external.lookups).includes("{}");
   return sourceError(lacked ? "CHART_LOOKUP" : "INVALID_CHART", problems);
 }
 
@@ -128,7 +128,7 @@ function badYaml(document: YamlDocument, result: ChartResult, { files }: Chart, 
   const key = /^\s*(- )?[\w./-]+:/.exec(lines[line - 1] ?? "")?.[0];
   const inTemplate = key && lineOf(files.contents.get(file), (it) => it.startsWith(key));
   const maySpill =
-    input.outside.secret ||
+    input.external.secret ||
     input.layers.some(({ secret }) => secret) ||
     /^kind: *"?Secret/m.test(text);
   const first = Math.max(line - 2, 1);

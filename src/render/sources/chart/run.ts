@@ -9,19 +9,19 @@ import {
 import { parseYamlFiles } from "../../../engine/charts/yaml.js";
 import type { RenderContext } from "../../../engine/context.js";
 import { defaultKubeVersion } from "../../../module/evaluate.js";
-import type { Outside } from "../../chart-input.js";
+import type { ExternalInputs } from "../../chart-input.js";
 import type { SourceInput } from "../../source.js";
 import { mayCache, type Merged, mergedJson } from "../merged-values.js";
 import { type Item, itemsOf } from "../plain-objects.js";
 import { definedApiVersions, offlineApiVersions } from "./capabilities.js";
-import { OutsideInputs } from "./outside.js";
+import { InputCollector } from "./external-inputs.js";
 import type { Chart } from "./types.js";
 
 export interface ChartRun {
   result: ChartResult;
   /** The objects of `crds/`. */
   crds: Item[];
-  outside: Outside;
+  external: ExternalInputs;
 }
 
 const firstRelease: Release = { isInstall: true, isUpgrade: false, revision: 1 };
@@ -38,13 +38,13 @@ export async function runChart(
 ): Promise<ChartRun> {
   const { name, namespace, cluster, replay, valuesOnly } = input;
   const { isInstall, isUpgrade, revision } =
-    replay?.outside.release ?? input.release ?? firstRelease;
+    replay?.external.release ?? input.release ?? firstRelease;
   const release = { isInstall, isUpgrade, revision };
   const known = new Set([
-    ...(replay?.outside.apiVersions ?? (await cluster?.apiVersions()) ?? offlineApiVersions),
+    ...(replay?.external.apiVersions ?? (await cluster?.apiVersions()) ?? offlineApiVersions),
     ...(input.apiVersions ?? []),
   ]);
-  const outside = new OutsideInputs(input, context);
+  const external = new InputCollector(input, context);
   for (let round = 0; round < mostRounds; round++) {
     const request: ChartRequest = {
       values: mergedJson(input.given, asHelmReadsIt),
@@ -55,26 +55,26 @@ export async function runChart(
     };
     // A result that used no random value and no answer of the cluster follows from the request.
     const caching = mayCache(input.layers) &&
-      !outside.hasAnswers && {
+      !external.hasAnswers && {
         key: request,
         keep: ({ draws, needsKey, error }: ChartResult) => !draws && !needsKey && !error,
       };
-    const whole = { ...request, ...outside.forRequest() };
+    const whole = { ...request, ...external.forRequest() };
     const result = await renderChart(chart.files, whole, context, caching);
 
     const crds = input.skipCrds || valuesOnly ? [] : await readCrds(chart, result, context);
     // As in "helm template", these count only for a cluster.
     const added = cluster ? definedApiVersions(crds.map(({ value }) => value)) : [];
-    const isNews = added.some((entry) => !known.has(entry));
+    const hasNewApis = added.some((entry) => !known.has(entry));
     for (const entry of added) known.add(entry);
-    if ((await outside.supply(result)) || isNews) continue;
+    if ((await external.supply(result)) || hasNewApis) continue;
 
-    const used = { ...outside.used(result), release, apiVersions: request.apiVersions };
+    const used = { ...external.used(result), release, apiVersions: request.apiVersions };
     if (result.error || result.violations || result.documents?.some(({ error }) => error)) {
       const { chartError } = await import("./errors.js");
-      throw chartError(result, chart, { ...input, outside: used });
+      throw chartError(result, chart, { ...input, external: used });
     }
-    return { result, crds, outside: used };
+    return { result, crds, external: used };
   }
   throw new UserError({
     code: "INVALID_CHART",

@@ -13,7 +13,7 @@ import type { Source, SourceInput, SourceOutput } from "../../source.js";
 import type { ModuleReference } from "../../types.js";
 import { describeValues, mergedCue, mergeLayers } from "../merged-values.js";
 import { type Item, itemAt, noExpressions, plainOutput, withAnnotation } from "../plain-objects.js";
-import { drawsToKeep } from "./outside.js";
+import { randomValuesToKeep } from "./external-inputs.js";
 import { type ChartRun, runChart } from "./run.js";
 import type { Chart } from "./types.js";
 
@@ -76,7 +76,8 @@ export function chartSource(
       const key = `${input.namespace}/${input.name}`;
       const { remembered } = input;
       const state = remembered?.state as Partial<ChartState> | undefined;
-      if (remembered?.drawsLost && !options.regenerateRandom) throw drawsLostError(input.name);
+      if (remembered?.randomValuesLost && !options.regenerateRandom)
+        throw randomValuesLostError(input.name);
       const upgrade = remembered?.installed
         ? {
             isInstall: false,
@@ -90,9 +91,9 @@ export function chartSource(
         given,
         skipCrds: options.skipCrds,
         apiVersions: [...(input.apiVersions ?? []), ...(options.apiVersions ?? [])],
-        draws: options.regenerateRandom
+        randomValues: options.regenerateRandom
           ? []
-          : (input.draws ?? state?.draws ?? options.drawn?.get(key)),
+          : (input.randomValues ?? state?.randomValues ?? options.sharedRandomValues?.get(key)),
       };
       const installed = remembered?.settled && state?.digest ? (state as ChartState) : undefined;
       const unchanged =
@@ -100,10 +101,10 @@ export function chartSource(
         !input.replay &&
         (await runAsInstalled(chart, { ...whole, release: installed }, context));
       const run = unchanged || (await runChart(chart, whole, context));
-      if (!input.replay) options.drawn?.set(key, run.outside.draws);
+      if (!input.replay) options.sharedRandomValues?.set(key, run.external.randomValues);
       const offset = unchanged
         ? installed.offset
-        : run.outside.release.revision - (remembered?.revision ?? 1);
+        : run.external.release.revision - (remembered?.revision ?? 1);
       return outputOf(
         run,
         { chart, module, values: mergedCue(given), input: whole, offset },
@@ -129,7 +130,7 @@ async function runAsInstalled(
   }
 }
 
-function drawsLostError(name: string): UserError {
+function randomValuesLostError(name: string): UserError {
   return new UserError({
     code: "GENERATED_LOST",
     message: `the chart's random values cannot be read from the Secret timoni-generated.instance.${name}, so this apply would replace them`,
@@ -143,7 +144,7 @@ function digestOf({ documents = [] }: ChartResult): string {
 }
 
 function outputOf(
-  { result, crds, outside }: ChartRun,
+  { result, crds, external }: ChartRun,
   about: {
     chart: Chart;
     module: ModuleReference;
@@ -165,19 +166,19 @@ function outputOf(
       ? { ...item, value: withAnnotation(item.value, "action.timoni.sh/prune", "disabled") }
       : item;
   const items = renderedItems(result, chart);
-  const draws = drawsToKeep(outside.draws, input.draws);
+  const randomValues = randomValuesToKeep(external.randomValues, input.randomValues);
   const distinctCrds = new Map(crds.map((item) => [stringifyJson(item.value), item]));
   return {
     ...plainOutput(module, { items, crds: [...distinctCrds.values()].map(spared), values }, input),
     helmHooks: true,
     state: {
-      ...outside.release,
+      ...external.release,
       offset,
       digest: digestOf(result),
-      ...(draws.length > 0 && { draws }),
+      ...(randomValues.length > 0 && { randomValues }),
     },
     ...(result.notes?.trim() && { notes: result.notes }),
-    outside,
+    external,
   };
 }
 

@@ -51,7 +51,7 @@ function united(first: ValuesSchema, second: ValuesSchema): ValuesSchema {
   return { kinds: first.kinds, others, items, fields: [...fields, ...added] };
 }
 
-/** Helm ignores a misspelled key, so each that the chart does not seem to know draws a hint. */
+/** Helm ignores a misspelled key, so each that the chart does not seem to know gets a hint. */
 export async function hintAtUnknownKeys(chart: Chart, given: Merged, context: RenderContext) {
   const mentions = (text: string) =>
     [...chart.files.contents].some(

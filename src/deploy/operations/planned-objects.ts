@@ -34,7 +34,7 @@ export interface OwnWebhook {
  * What a run will put on the cluster but has not yet, and so what the server cannot know when it
  * checks a later object. The previews of one bundle share one.
  */
-export class Upcoming {
+export class PlannedObjects {
   readonly #namespaces = new Set<string>();
   readonly #newKinds = new Set<string | undefined>();
   readonly #changedKinds = new Set<string | undefined>();

@@ -12,23 +12,23 @@ import {
   stringifyJson,
   textOf,
 } from "../../../base/data/json.js";
-import type { ChartRequest, ChartResult, Draw } from "../../../engine/charts/helm.js";
+import type { ChartRequest, ChartResult, RandomValue } from "../../../engine/charts/helm.js";
 import type { RenderContext } from "../../../engine/context.js";
-import type { Outside } from "../../chart-input.js";
+import type { ExternalInputs } from "../../chart-input.js";
 import type { SourceInput } from "../../source.js";
 
-/** Draws that a render no longer uses are kept, in case a later one does: a volume may know them. */
+/** Unused random values are kept for later renders, since a database on a volume may still use them. */
 const mostUnused = 100;
 /** Shorter random text is usually the end of a name, and messages would be unreadable without it. */
 const shortestSecret = 8;
 const renewalDays = 30;
 
 /** What a chart takes from beyond its files and values: random values, and the cluster's objects. */
-export class OutsideInputs {
+export class InputCollector {
   readonly #input: SourceInput;
   readonly #context: RenderContext;
-  readonly #remembered: readonly Draw[];
-  #draws: readonly Draw[];
+  readonly #remembered: readonly RandomValue[];
+  #randomValues: readonly RandomValue[];
   readonly #answers: Record<string, string> = {};
   #keys: Record<number, string[]> = {};
   #keysAtOnce = 2;
@@ -36,9 +36,9 @@ export class OutsideInputs {
   constructor(input: SourceInput, context: RenderContext) {
     [this.#input, this.#context] = [input, context];
     const { replay } = input;
-    this.#remembered = input.draws ?? [];
-    this.#draws = replay ? alteredDraws(replay) : this.#remembered;
-    for (const [query, answer] of Object.entries(replay?.outside.lookups ?? {})) {
+    this.#remembered = input.randomValues ?? [];
+    this.#randomValues = replay ? alteredRandomValues(replay) : this.#remembered;
+    for (const [query, answer] of Object.entries(replay?.external.lookups ?? {})) {
       const alter = replay?.alter === "secrets" && isSecretQuery(query);
       this.#answers[query] = alter ? alteredSecrets(answer) : answer;
     }
@@ -50,13 +50,18 @@ export class OutsideInputs {
 
   forRequest(): Pick<ChartRequest, "lookups" | "draws" | "keys" | "altered"> {
     const altered = this.#input.replay !== undefined;
-    return { lookups: this.#answers, draws: this.#draws, keys: this.#keys, altered };
+    return { lookups: this.#answers, draws: this.#randomValues, keys: this.#keys, altered };
   }
 
   /** Gets what a render lacked. True if that calls for another render. */
-  async supply({ lookups = [], draws = [], needsKey }: ChartResult): Promise<boolean> {
+  async supply({
+    lookups = [],
+    draws: randomValues = [],
+    needsKey,
+  }: ChartResult): Promise<boolean> {
     const { cluster, replay } = this.#input;
-    if (!replay) this.#draws = [...draws, ...without(this.#draws, draws)];
+    if (!replay)
+      this.#randomValues = [...randomValues, ...without(this.#randomValues, randomValues)];
     // A key must not be used twice.
     this.#keys = {};
     const open = lookups.filter((query) => !(query.join(" ") in this.#answers));
@@ -73,18 +78,24 @@ export class OutsideInputs {
     return true;
   }
 
-  used({ draws = [], lookups = [] }: ChartResult): Omit<Outside, "release" | "apiVersions"> {
+  used({
+    draws: randomValues = [],
+    lookups = [],
+  }: ChartResult): Omit<ExternalInputs, "release" | "apiVersions"> {
     if (!this.#input.replay) {
-      this.#addSecrets(draws.flatMap(drawnSecrets));
-      this.#warnOfExpiry(draws.filter((it) => this.#remembered.some((old) => same(old, it))));
+      this.#addSecrets(randomValues.flatMap(secretsOfRandomValue));
+      this.#warnOfExpiry(
+        randomValues.filter((it) => this.#remembered.some((old) => same(old, it))),
+      );
     }
     const queries = lookups.map((query) => query.join(" "));
     return {
-      draws,
-      fresh: without(draws, this.#remembered),
+      randomValues,
+      fresh: without(randomValues, this.#remembered),
       lookups: Object.fromEntries(queries.map((it) => [it, this.#answers[it] ?? "{}"])),
       secret:
-        draws.length > 0 || queries.some((it) => isSecretQuery(it) && this.#answers[it] !== "{}"),
+        randomValues.length > 0 ||
+        queries.some((it) => isSecretQuery(it) && this.#answers[it] !== "{}"),
     };
   }
 
@@ -94,37 +105,43 @@ export class OutsideInputs {
     }
   }
 
-  #warnOfExpiry(draws: readonly Draw[]): void {
-    for (const { template, value } of draws.filter((it) => it.value.startsWith('{"Cert"'))) {
+  #warnOfExpiry(randomValues: readonly RandomValue[]): void {
+    for (const { template, value } of randomValues.filter((it) => it.value.startsWith('{"Cert"'))) {
       const { validFrom, validTo } = new X509Certificate(textOf(dig(parseJson(value), "Cert")));
       const [start, end] = [Date.parse(validFrom), Date.parse(validTo)];
       if (end - Date.now() > Math.min(renewalDays * 86_400_000, (end - start) / 3)) continue;
       const ends = `${end < Date.now() ? "expired" : "expires"} on ${new Date(end).toISOString().slice(0, 10)}`;
       const fix =
-        "apply with --regenerate-random, which draws all of the chart's random values anew";
+        "apply with --regenerate-random, which makes all of the chart's random values anew";
       this.#context.emit(warning(`a certificate that ${template} made ${ends}`, { fix }));
     }
   }
 }
 
-export function drawsToKeep(used: readonly Draw[], earlier: readonly Draw[] = []): Draw[] {
+export function randomValuesToKeep(
+  used: readonly RandomValue[],
+  earlier: readonly RandomValue[] = [],
+): RandomValue[] {
   return [...used, ...without(earlier, used).slice(0, mostUnused)];
 }
 
-function same(a: Draw, b: Draw): boolean {
+function same(a: RandomValue, b: RandomValue): boolean {
   return (["template", "function", "arguments", "value"] as const).every(
     (key) => a[key] === b[key],
   );
 }
 
-/** Each of `removed` takes away one equal draw. */
-function without(draws: readonly Draw[], removed: readonly Draw[]): Draw[] {
+/** Each of `removed` takes away one equal value. */
+function without(
+  randomValues: readonly RandomValue[],
+  removed: readonly RandomValue[],
+): RandomValue[] {
   const counts = new Map<string, number>();
-  const keyOf = (it: Draw) => [it.template, it.function, it.arguments, it.value].join("\0");
+  const keyOf = (it: RandomValue) => [it.template, it.function, it.arguments, it.value].join("\0");
   for (const key of removed.map(keyOf)) counts.set(key, (counts.get(key) ?? 0) + 1);
-  return draws.filter((draw) => {
-    const left = counts.get(keyOf(draw)) ?? 0;
-    counts.set(keyOf(draw), left - 1);
+  return randomValues.filter((random) => {
+    const left = counts.get(keyOf(random)) ?? 0;
+    counts.set(keyOf(random), left - 1);
     return left <= 0;
   });
 }
@@ -150,9 +167,9 @@ function secretTexts(answer: Json): string[] {
   return values.map((value) => Buffer.from(textOf(value), "base64").toString());
 }
 
-function drawnSecrets(draw: Draw): string[] {
-  const value = parseJson(draw.value);
-  if (draw.function === "now" || draw.function === "ago") return [];
+function secretsOfRandomValue(random: RandomValue): string[] {
+  const value = parseJson(random.value);
+  if (random.function === "now" || random.function === "ago") return [];
   return [textOf(isObject(value) ? value.Key : value)];
 }
 
@@ -175,7 +192,10 @@ function alteredSecrets(answer: string): string {
   return stringifyJson(parsed);
 }
 
-function alteredDraws({ outside, alter }: NonNullable<SourceInput["replay"]>): Draw[] {
+function alteredRandomValues({
+  external,
+  alter,
+}: NonNullable<SourceInput["replay"]>): RandomValue[] {
   const change = (value: Json, name: string): Json => {
     if (typeof value === "number") return value + 1;
     if (isObject(value))
@@ -184,9 +204,9 @@ function alteredDraws({ outside, alter }: NonNullable<SourceInput["replay"]>): D
     // Another year, month, day, hour, minute and second.
     return new Date(Date.parse(textOf(value)) + (400 * 86_400 + 3661) * 1000).toISOString();
   };
-  return outside.draws.map((draw) =>
-    alter === "secrets" || outside.fresh.includes(draw)
-      ? { ...draw, value: stringifyJson(change(parseJson(draw.value), draw.function)) }
-      : draw,
+  return external.randomValues.map((random) =>
+    alter === "secrets" || external.fresh.includes(random)
+      ? { ...random, value: stringifyJson(change(parseJson(random.value), random.function)) }
+      : random,
   );
 }
