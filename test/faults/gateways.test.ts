@@ -6,7 +6,7 @@ import { sleep } from "../../src/base/time.js";
 import { connectCluster } from "../../src/kube/api/connect.js";
 import { readAggregated } from "../../src/kube/api/discovery-table.js";
 import { waitForDeletion, waitForReady } from "../../src/kube/readiness/wait.js";
-import { failure, instanceAt, names, secret, setUp, temporary } from "../instance/support.js";
+import { failure, instanceAt, names, secret, setUp, temporary } from "../deploy/support.js";
 import { applied, go, long, open } from "../kube/support.js";
 import { sharedCluster, until } from "../support/bed/index.js";
 import { configMap, deployment } from "../support/bed/manifests.js";

@@ -1,8 +1,8 @@
 // Features that each work alone, used together.
 import { describe, expect, test } from "vitest";
 import { bundleBed, holding } from "../bundle/support.js";
-import { annotated, claim, ownerOf, uidOf } from "../instance/plan/data.js";
-import { names, secret, service, temporary, widget } from "../instance/support.js";
+import { annotated, claim, ownerOf, uidOf } from "../deploy/removal/support.js";
+import { names, secret, service, temporary, widget } from "../deploy/support.js";
 import { chartFiles, configMapText, sourceShell } from "../render/sources/support.js";
 import { outcomeAnnotation, sharedCluster, testCluster, until } from "../support/bed/index.js";
 import { configMap, deployment, widgetDefinition } from "../support/bed/manifests.js";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { bundleText } from "../bundle/support.js";
-import { names } from "../instance/support.js";
+import { names } from "../deploy/support.js";
 import { sourceShell } from "../render/sources/support.js";
 import { restoreSample, sampleChart } from "./support.js";
 

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { bundleBed, holding } from "../../bundle/support.js";
-import { claim, liveOf, ownerOf, uidOf } from "../../instance/plan/data.js";
-import { marked, names, namespaceNamed, temporary } from "../../instance/support.js";
+import { claim, liveOf, ownerOf, uidOf } from "../../deploy/removal/support.js";
+import { marked, names, namespaceNamed, temporary } from "../../deploy/support.js";
 import { configMap, deployment, job } from "../../support/bed/manifests.js";
 
 /** `a: ConfigMap/x created`, … from `-o json`. */

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { bundleBed, bundleText, captures, holding } from "../../bundle/support.js";
-import { claim, ownerOf, uidOf } from "../../instance/plan/data.js";
+import { claim, ownerOf, uidOf } from "../../deploy/removal/support.js";
 import { configMap } from "../../support/bed/manifests.js";
 
 const at = (ns: string, name: string, v: string) => holding(ns, [configMap(ns, name, { v })]);

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { shippedPath } from "../../../src/base/package.js";
-import { claim, ownerOf, uidOf } from "../../instance/plan/data.js";
+import { claim, ownerOf, uidOf } from "../../deploy/removal/support.js";
 import { testCluster, until } from "../../support/bed/index.js";
 import { sandbox } from "../../support/sandbox.js";
 

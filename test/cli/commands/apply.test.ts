@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { names, secret, service, temporary, widget } from "../../instance/support.js";
+import { names, secret, service, temporary, widget } from "../../deploy/support.js";
 import { testCluster, until, writeKubeconfig } from "../../support/bed/index.js";
 import { configMap, deployment, job, widgetDefinition } from "../../support/bed/manifests.js";
 import { instanceShell } from "./support.js";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { names, secret, service } from "../../instance/support.js";
+import { names, secret, service } from "../../deploy/support.js";
 import { until } from "../../support/bed/index.js";
 import { configMap, deployment, job } from "../../support/bed/manifests.js";
 import { instanceShell } from "./support.js";

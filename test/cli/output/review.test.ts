@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { formatMarkdown } from "../../../src/cli/output/markdown.js";
 import { apply, plan } from "../../../src/index.js";
 import { bundleBed, holding } from "../../bundle/support.js";
-import { names } from "../../instance/support.js";
+import { names } from "../../deploy/support.js";
 import { configMap } from "../../support/bed/manifests.js";
 import { instanceShell } from "../commands/support.js";
 

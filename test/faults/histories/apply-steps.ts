@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { kubectlAnnotate } from "../../instance/plan/data.js";
+import { kubectlAnnotate } from "../../deploy/removal/support.js";
 import { applyCommand, noteApply, preview, repeat, runAsPreviewed, writesOf } from "./commands.js";
 import { isInSync } from "./rules.js";
 import { changedObjects, hadHelmRelease, installed, instancesOf, traces } from "./snapshot.js";

@@ -1,5 +1,5 @@
-import { claim } from "../../instance/plan/data.js";
-import { marked, secret, service } from "../../instance/support.js";
+import { claim } from "../../deploy/removal/support.js";
+import { marked, secret, service } from "../../deploy/support.js";
 import { configMap } from "../../support/bed/manifests.js";
 
 // What the instances of a history render. An object's name tells its part:

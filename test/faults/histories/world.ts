@@ -1,6 +1,6 @@
 import { expect } from "vitest";
 import { UserError } from "../../../src/base/errors.js";
-import { isWrite } from "../../instance/support.js";
+import { isWrite } from "../../deploy/support.js";
 import { sourceShell } from "../../render/sources/support.js";
 import { testCluster, uniqueName, until } from "../../support/bed/index.js";
 import { Declaration } from "./declaration.js";

@@ -1,8 +1,8 @@
 import { randomBytes } from "node:crypto";
 import { expect, test } from "vitest";
-import { until } from "../../support/bed/index.js";
-import { configMap } from "../../support/bed/manifests.js";
-import { actions, instanceAt, names, setUp } from "../support.js";
+import { until } from "../support/bed/index.js";
+import { configMap } from "../support/bed/manifests.js";
+import { actions, instanceAt, names, setUp } from "../deploy/support.js";
 
 const listsSecrets = ({ method, path }) => method === "GET" && path.endsWith("/secrets");
 

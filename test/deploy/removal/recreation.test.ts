@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { configMap, deployment, job } from "../../support/bed/manifests.js";
 import { actions, failure, marked, setUp, temporary } from "../support.js";
-import { claim, kubectlAnnotate, liveOf, uidOf } from "./data.js";
+import { claim, kubectlAnnotate, liveOf, uidOf } from "./support.js";
 
 async function withGrowingClaim() {
   const { bed, app, ns } = await setUp();

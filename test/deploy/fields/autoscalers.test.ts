@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { marked, setUp } from "../support.js";
-import { createAs, patchAs, read, web } from "./field-support.js";
+import { createAs, patchAs, read, web } from "./support.js";
 
 const noWait = { wait: false };
 const autoscaler = (namespace) => ({

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { until } from "../../support/bed/index.js";
 import { configMap, job } from "../../support/bed/manifests.js";
 import { actions, failure, marked, setUp } from "../support.js";
-import { read } from "./field-support.js";
+import { read } from "../fields/support.js";
 
 test("a failed Job gets a new attempt only by force, as previewed", async () => {
   const { bed, app, ns } = await setUp();

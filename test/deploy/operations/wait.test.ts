@@ -3,7 +3,7 @@ import { apply } from "../../../src/index.js";
 import { bundleBed, holding } from "../../bundle/support.js";
 import { outcomeAnnotation, testCluster, uniqueName, until } from "../../support/bed/index.js";
 import { configMap, widgetDefinition } from "../../support/bed/manifests.js";
-import { read, web, withTag } from "../plan/field-support.js";
+import { read, web, withTag } from "../fields/support.js";
 import { failure, instanceAt, setUp, temporary, widget } from "../support.js";
 
 const notices = (app) => app.events.flatMap((it) => (it.type === "notice" ? it.message : []));

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { refOf } from "../../../src/base/data/object.js";
+import { refOf } from "../../src/base/data/object.js";
 import {
   checkRecordSize,
   decodeRecord,
@@ -7,9 +7,9 @@ import {
   encodeEntry,
   listedObjects,
   withPending,
-} from "../../../src/store/record.js";
-import { configMap } from "../../support/bed/manifests.js";
-import { failure, renderOf, setUp } from "../support.js";
+} from "../../src/store/record.js";
+import { configMap } from "../support/bed/manifests.js";
+import { failure, renderOf, setUp } from "../deploy/support.js";
 
 const many = (ns, prefix, count) =>
   Array.from({ length: count }, (_, at) => configMap(ns, `${prefix}${at}-`.padEnd(250, "x")));

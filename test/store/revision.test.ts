@@ -1,10 +1,10 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { UserError } from "../../../src/base/errors.js";
-import { shippedPath } from "../../../src/base/package.js";
-import { currentRevision } from "../../../src/store/history.js";
-import { decodeRecord } from "../../../src/store/record.js";
-import { decodeRevision, openRevision, renderDigest } from "../../../src/store/revision.js";
+import { UserError } from "../../src/base/errors.js";
+import { shippedPath } from "../../src/base/package.js";
+import { currentRevision } from "../../src/store/history.js";
+import { decodeRecord } from "../../src/store/record.js";
+import { decodeRevision, openRevision, renderDigest } from "../../src/store/revision.js";
 import fc from "fast-check";
 
 const fixture = (name) =>

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { bundleText } from "../../bundle/support.js";
-import { chartFiles, configMapText, sourceShell } from "../../render/sources/support.js";
-import { testCluster, uniqueName } from "../../support/bed/index.js";
-import { names } from "../support.js";
+import { bundleText } from "../bundle/support.js";
+import { chartFiles, configMapText, sourceShell } from "../render/sources/support.js";
+import { testCluster, uniqueName } from "../support/bed/index.js";
+import { names } from "../deploy/support.js";
 
 const files = chartFiles("web", {
   "values.yaml": "tag: '1'\nextra: true\ngreeting: hello\nrolling: false\n",
@@ -86,7 +86,7 @@ test("after a failure with --rollback-on-failure, Helm still works", async () =>
 test("a pending release, one of Flux's, and a random value that would change are refused", async () => {
   const { bed, run } = await released(",rolling=true");
   expect(await run("apply app ./web --from-helm")).toMatch(
-    /cannot be drawn again\n.*Deployment\S+ spec.template.metadata.annotations.roll\n/,
+    /cannot be made again\n.*Deployment\S+ spec.template.metadata.annotations.roll\n/,
   );
   const stored = await bed.get("v1", "Secret", "sh.helm.release.v1.app.v1");
   await bed.patch(stored, { metadata: { labels: { status: "pending-upgrade" } } });

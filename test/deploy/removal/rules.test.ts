@@ -10,7 +10,7 @@ import {
   temporary,
   widget,
 } from "../support.js";
-import { annotated, claim, kubectlAnnotate, liveOf, ownerOf, uidOf } from "./data.js";
+import { annotated, claim, kubectlAnnotate, liveOf, ownerOf, uidOf } from "./support.js";
 
 const reasons = ({ changes }) => changes.map(({ reason }) => reason);
 

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { uniqueName, until } from "../../support/bed/index.js";
 import { configMap, job } from "../../support/bed/manifests.js";
 import { actions, failure, marked, secret, service, setUp, temporary } from "../support.js";
-import { createAs, forgetManagers, patchAs, read, web, withTag } from "./field-support.js";
+import { createAs, forgetManagers, patchAs, read, web, withTag } from "./support.js";
 
 const noWait = { wait: false };
 const inSync = async (app, objects) => {

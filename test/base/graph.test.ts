@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { UserError } from "../../../src/base/errors.js";
-import { runGraph } from "../../../src/base/graph.js";
-import { buildGraph } from "../../../src/bundle/graph.js";
+import { UserError } from "../../src/base/errors.js";
+import { runGraph } from "../../src/base/graph.js";
+import { buildGraph } from "../../src/bundle/graph.js";
 
 const { signal } = new AbortController();
 const broken = new UserError({ code: "TEST", message: "broken" });

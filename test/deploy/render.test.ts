@@ -54,7 +54,7 @@ test("a chart installs with its CRDs and notes, and knows its release", async ()
   expect(await crd()).toBeDefined();
 });
 
-test("random values hold still until they are drawn anew, and stay out of diffs", async () => {
+test("random values hold still until they are made anew, and stay out of diffs", async () => {
   const { bed, shell, log } = await chartBed();
   const secret = async () => (await bed.get("v1", "Secret", "db")).data;
   const pods = async () => (await bed.get("apps/v1", "Deployment", "db")).spec.template;
@@ -82,7 +82,7 @@ test("random values hold still until they are drawn anew, and stay out of diffs"
   await log("apply db database --set replicas=2 --diff");
 });
 
-test("two first installs at once end with the password that the first one drew", async () => {
+test("two first installs at once end with the password that the first one made", async () => {
   const { bed, log } = await chartBed();
   const password = async () => (await bed.get("v1", "Secret", "db")).data.password;
   const runs = [log("apply db database"), log("apply db database")];

@@ -1,11 +1,19 @@
 import { hostname } from "node:os";
 import { expect, test } from "vitest";
-import { UserError } from "../../../src/base/errors.js";
-import { sleep } from "../../../src/base/time.js";
-import { defaultLockTimings } from "../../../src/store/lock.js";
-import { until } from "../../support/bed/index.js";
-import { configMap } from "../../support/bed/manifests.js";
-import { failure, installAsGo, instanceAt, isWrite, names, secret, setUp } from "../support.js";
+import { UserError } from "../../src/base/errors.js";
+import { sleep } from "../../src/base/time.js";
+import { defaultLockTimings } from "../../src/store/lock.js";
+import { until } from "../support/bed/index.js";
+import { configMap } from "../support/bed/manifests.js";
+import {
+  failure,
+  installAsGo,
+  instanceAt,
+  isWrite,
+  names,
+  secret,
+  setUp,
+} from "../deploy/support.js";
 
 const isLock = ({ path, body }) => `${path}${body}`.includes("timoni-lock.");
 

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { inventoryId, parseInventoryId } from "../../../src/store/inventory.js";
+import { inventoryId, parseInventoryId } from "../../src/store/inventory.js";
 
 const rbac = "rbac.authorization.k8s.io";
 

@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { formatRef } from "../../../src/base/data/object.js";
-import { UserError } from "../../../src/base/errors.js";
-import { shippedPath } from "../../../src/base/package.js";
-import { decodeRecord, encodeRecord, encodeEntry } from "../../../src/store/record.js";
+import { formatRef } from "../../src/base/data/object.js";
+import { UserError } from "../../src/base/errors.js";
+import { shippedPath } from "../../src/base/package.js";
+import { decodeRecord, encodeRecord, encodeEntry } from "../../src/store/record.js";
 import fc from "fast-check";
 
 const fixture = (name) =>

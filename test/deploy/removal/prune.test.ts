@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { outcomeAnnotation, until } from "../../support/bed/index.js";
 import { deployment, job } from "../../support/bed/manifests.js";
-import { claim, liveOf } from "../plan/data.js";
+import { claim, liveOf } from "./support.js";
 import { actions, failure, names, setUp } from "../support.js";
 
 test("a stale object that blocks its successor is named, and --prune-first frees the way", async () => {

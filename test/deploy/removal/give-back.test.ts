@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { configMap, deployment, job } from "../../support/bed/manifests.js";
-import { annotated, claim, kubectlAnnotate, liveOf, ownerOf, uidOf } from "../plan/data.js";
+import { annotated, claim, kubectlAnnotate, liveOf, ownerOf, uidOf } from "./support.js";
 import { failure, setUp } from "../support.js";
 
 const failing = (ns, objects) => ({ app: objects, test: [job(ns, "check", { outcome: "fail" })] });

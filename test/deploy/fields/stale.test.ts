@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { until } from "../../support/bed/index.js";
 import { widgetDefinition } from "../../support/bed/manifests.js";
 import { actions, failure, service, setUp, temporary, widget } from "../support.js";
-import { createAs, forgetManagers, read, web } from "./field-support.js";
+import { createAs, forgetManagers, read, web } from "./support.js";
 
 const noWait = { wait: false };
 const strategy = {

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { testCluster } from "../../support/bed/index.js";
-import { configMap, widgetDefinition } from "../../support/bed/manifests.js";
+import { testCluster } from "../support/bed/index.js";
+import { configMap, widgetDefinition } from "../support/bed/manifests.js";
 import {
   actions,
   instanceAt,
@@ -13,7 +13,7 @@ import {
   temporary,
   users,
   widget,
-} from "../support.js";
+} from "./support.js";
 
 test.each(users)("says what the real run then does, and writes nothing, as %s", async (user) => {
   const { bed, access, app, ns } = await setUp(user);

@@ -48,6 +48,7 @@ export async function instanceAt(access, name = "app", more = {}, connection = u
       const target = {
         render: render ?? renderOf(sets, options),
         bundle,
+        annotations: options.annotations,
         namespaceMetadata: options.namespaceMetadata,
       };
       const installed = await readInstalled(await readRecord(key, own), own);

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { web, withTag } from "../plan/field-support.js";
+import { web, withTag } from "../fields/support.js";
 import { failure, setUp } from "../support.js";
 
 test("an apply names the Pod that blocks a StatefulSet, and a rollback replaces it", async () => {

@@ -1,10 +1,10 @@
 import { expect, test } from "vitest";
-import { bundleStatus, status } from "../../src/index.js";
-import { bundleBed, holding } from "../bundle/support.js";
-import { instanceShell } from "../cli/commands/support.js";
-import { configMap } from "../support/bed/manifests.js";
-import { patchAs, web } from "./plan/field-support.js";
-import { installAsGo, isWrite, secret } from "./support.js";
+import { bundleStatus, status } from "../../../src/index.js";
+import { bundleBed, holding } from "../../bundle/support.js";
+import { instanceShell } from "../../cli/commands/support.js";
+import { configMap } from "../../support/bed/manifests.js";
+import { patchAs, web } from "../fields/support.js";
+import { installAsGo, isWrite, secret } from "../support.js";
 
 test("status --drift shows each change and who made it, and writes nothing", async () => {
   const { bed, ns, run, exec, applying } = await instanceShell();
