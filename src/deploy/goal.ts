@@ -33,8 +33,6 @@ export interface Target {
 }
 
 export interface CopyRequest {
-  /** The mark of the run that deletes the instance. */
-  annotations: Readonly<Record<string, string>>;
   /** The namespaces that the run may delete, and one that it does not. */
   deletedNamespaces: readonly string[];
   otherNamespace?: string;

@@ -10,8 +10,8 @@ import { type Stage, stagesOf } from "./operations/objects.js";
 import type { Peers } from "./peers.js";
 
 /**
- * `first` is ahead of the apply, for `--prune-first`, and `own` is after the wait of an instance of
- * a bundle. Both leave what holds data, and what another instance wants, for `last`.
+ * `first` is ahead of the apply, for `--prune-first`, and `own` is after the wait, where a hook or
+ * another instance may still fail. Both leave what holds data, and what another instance wants, for `last`.
  */
 export type RemovalMoment = "first" | "own" | "last";
 
@@ -151,7 +151,8 @@ function planApply({ target, installed, sets, refs, awaited }: Subject, { policy
   ];
   const pruneFirst =
     policy.pruneFirst === true && ({ type: "remove", moment: "first", refs } as const);
-  const prune = { type: "remove", moment: bundle ? "own" : "last", refs } as const;
+  const post = hooksFor(`post-${when}`, due);
+  const prune = { type: "remove", moment: bundle || post ? "own" : "last", refs } as const;
   return [
     replaces !== undefined && { type: "import", render: replaces },
     { type: "begin" },
@@ -160,7 +161,7 @@ function planApply({ target, installed, sets, refs, awaited }: Subject, { policy
       sets,
       ofSet,
       [hooksFor(`pre-${when}`, due), pruneFirst],
-      [prune, hooksFor(`post-${when}`, due)],
+      [prune, post],
     ),
     { type: "commit" },
     ready && { type: "read-outputs" },

@@ -141,7 +141,7 @@ async function open(input: Opening, run: InstanceRun): Promise<Work> {
     readCurrentState(
       {
         sets,
-        record,
+        stored,
         peers: session.peers,
         emptyNamespace: isEmpty ? member.namespace : undefined,
       },

@@ -143,7 +143,7 @@ export class Writer implements Effects {
       this.#postponed.length > 0 &&
       serversOf(work, appliedBy({ operations: later })).length === 0
     ) {
-      await removeStaleWebhooks(work, () => this.#journal.begin(), run);
+      await removeStaleWebhooks(work, this.#journal.begin, run);
       const check = (run: InstanceRun) => planStage(this.#postponed, this.planner, run);
       const steps = await untilWebhookAnswers(
         check,
@@ -206,8 +206,7 @@ export class Writer implements Effects {
       case "settle":
         return phase(run, "writing the record", (run) => settleRecord(work, run));
       case "save-copy":
-        await journal.begin();
-        return void (progress.copy = await saveCopy(work, run));
+        return void (progress.copy = await saveCopy(work, (await journal.begin()) ?? {}, run));
       case "remove-hook-jobs":
         return removeHookJobs(stored.state.hookJobs ?? [], run);
       case "forget":

@@ -54,6 +54,7 @@ export interface BundleRun {
 /** A bundle has no namespace, so it may have such a Secret in several. Each run is in one. */
 export interface RunsSecret {
   ref: ObjectRef;
+  resourceVersion?: string;
   /** By data key. */
   runs: Map<string, BundleRun>;
 }
@@ -82,36 +83,52 @@ export async function readRunsSecrets(
       if (whole) runs.set(key, run as unknown as BundleRun);
       else context.emit(warning(`the run ${key} in ${formatRef(ref)} is damaged`));
     }
-    return { ref, runs };
+    return { ref, runs, resourceVersion: secret.metadata.resourceVersion };
   });
 }
 
+/** Oldest first. A run that began beside another took it for a failed one, which it may not be. */
 export function sortRuns(runs: readonly BundleRun[]): BundleRun[] {
-  return distinct(runs, runKey).sort((a, b) => a.run - b.run || compareText(a.time, b.time));
+  const succeeded = new Set(runs.flatMap((it) => (it.unfinished.length === 0 ? it.run : [])));
+  return distinct(runs, runKey)
+    .map((it) => (it.retries && succeeded.has(it.retries) ? { ...it, retries: undefined } : it))
+    .sort((a, b) => a.run - b.run || compareText(a.time, b.time));
 }
-
 export function runKey({ run, time }: Pick<BundleRun, "run" | "time">): string {
   return `${run}-${time.replace(/\W/g, "")}`;
 }
 
-/** Sets some keys and removes those without a run. Two runs at once write different keys. */
+/**
+ * Sets some keys and removes those without a run. With `ifStill` it writes only if the Secret is
+ * still at that version, or still absent, and else resolves to false.
+ */
 export async function writeRuns(
-  { bundle, ref }: { bundle: string; ref: ObjectRef },
+  {
+    bundle,
+    ref,
+    ifStill,
+  }: { bundle: string; ref: ObjectRef; ifStill?: { resourceVersion?: string } },
   runs: ReadonlyMap<string, BundleRun | undefined>,
   { cluster, signal }: ReadContext,
-): Promise<void> {
+): Promise<boolean> {
   const data = Object.fromEntries(
     [...runs].map(([key, run]) => [key, run ? base64(pack(run)) : null]),
   );
-  const patch = () => cluster.patch(ref, { type: "merge", body: { data } }, { signal });
-  const patched = await patch().catch(tolerate(404));
-  if (patched && !patched.data) return removeSecrets([ref], { cluster, signal });
+  const { resourceVersion } = ifStill ?? {};
+  if (!ifStill || resourceVersion) {
+    const body = { metadata: { resourceVersion }, data };
+    const patched = await cluster
+      .patch(ref, { type: "merge", body }, { signal })
+      .catch(tolerate(404, 409));
+    if (patched && !patched.data) await removeSecrets([ref], { cluster, signal });
+    if (patched || ifStill) return patched !== undefined;
+  }
   const present = Object.entries(data).filter(([, text]) => text);
-  if (patched || present.length === 0) return;
+  if (present.length === 0) return true;
   const labels = { [runsLabel]: bundle };
   const annotations = { [formatAnnotation]: String(format) };
   const metadata = { name: ref.name, namespace: ref.namespace, labels, annotations };
   const secret = { apiVersion: "v1", kind: "Secret", type: "timoni.sh/bundle", metadata };
   const created = cluster.create({ ...secret, data: Object.fromEntries(present) }, { signal });
-  if (!(await created.catch(tolerate(409)))) await patch();
+  return (await created.catch(tolerate(409))) !== undefined;
 }

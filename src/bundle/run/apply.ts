@@ -78,7 +78,6 @@ export async function applyGoal(
     .filter(isNamespace)
     .map((it) => it.name);
   const keepCopy = {
-    annotations: log.annotations(undefined),
     deletedNamespaces: namespaces.filter((it) => !inUse.has(it)),
     otherNamespace: bundle.instances[0]?.namespace,
   };

@@ -95,7 +95,7 @@ export function deployToClusters(
       const { bundleRef, goal, log } = made;
       outcome.bundle = bundleRef.name;
       if (!goal) return void (outcome.outcome = "skipped");
-      if (!dryRun) outcome.run = log?.run.run;
+
       const started = () => hold || made.started?.(dryRun);
       const { outcomes, review } = await deploy(goal, {
         hold,
@@ -104,7 +104,7 @@ export function deployToClusters(
       });
       outcome.instances = outcomes;
       reviews.set(target.name ?? "", review);
-      if (!dryRun) await log?.end(outcomes, goal.context);
+      if (!dryRun) outcome.run = await log?.end(outcomes, goal.context);
       const done = dryRun
         ? "checked"
         : { apply: "applied", rollback: "rolled back", delete: "deleted" }[operation];

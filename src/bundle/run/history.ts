@@ -1,6 +1,6 @@
 import { warning } from "../../base/context.js";
 import type { ObjectRef } from "../../base/data/object.js";
-import { ifUserError } from "../../base/errors.js";
+import { ifUserError, UserError } from "../../base/errors.js";
 import { type Policy, runTable } from "../../deploy/policy.js";
 import type { InstanceOutcome } from "../../deploy/types.js";
 import { isRefusal, tolerate } from "../../kube/api/errors.js";
@@ -80,6 +80,8 @@ export function withFailedAttempts(run: BundleRun, runs: readonly BundleRun[]): 
 /** Stores one run: each change before its instance's first write, and how all ended at its end. */
 export class RunLog {
   readonly run: BundleRun;
+  /** Whether its number is its own, since it has been stored. */
+  #stored = false;
   #ref: ObjectRef | undefined;
   #warned = false;
   /** The write under way, and the one that waits for it and will carry all that has come since. */
@@ -88,35 +90,31 @@ export class RunLog {
 
   /** `instances` are those that the run works on. `staying` are the bundle's once it is done. */
   constructor(
-    private readonly found: FoundBundle & BundleHistory,
+    private found: FoundBundle & BundleHistory,
     private readonly about: Pick<BundleRun, "operation" | "time"> & {
       instances: readonly InstanceKey[];
       staying: readonly InstanceKey[];
       policy: Policy;
     },
   ) {
-    const { bundleRef, members, runs } = found;
     const { operation, time } = about;
-    const numbers = [
-      ...members.map((it) => markOf(it, bundleRef.name)?.run ?? 0),
-      runs.at(-1)?.run ?? 0,
-    ];
+    const first = found.members.length === 0 || undefined;
     const unfinished = about.instances.map(instanceId);
+    this.run = { ...this.#place(), time, operation, first, unfinished, changes: [] };
+  }
+
+  /** Its place after the runs that are known. */
+  #place(): Pick<BundleRun, "run" | "retries"> {
+    const { bundleRef, members, runs } = this.found;
+    const { operation, instances } = this.about;
+    const numbers = members.map((it) => markOf(it, bundleRef.name)?.run ?? 0);
     const last = operation === "apply" && members.length > 0 ? runs.at(-1) : undefined;
     // A run of some instances goes on with a failed one only if it has one that was left to do.
-    const isLeftOut = (id: string) =>
-      !unfinished.includes(id) && members.some((it) => instanceId(it) === id);
-    const retries =
-      last?.operation === "apply" && !last.unfinished.every(isLeftOut) ? last.run : undefined;
-    const run = Math.max(...numbers) + 1;
-    this.run = {
-      run,
-      time,
-      operation,
-      first: members.length === 0 || undefined,
-      retries,
-      unfinished,
-      changes: [],
+    const [own, installed] = [instances, members].map((all) => new Set(all.map(instanceId)));
+    const continues = last?.unfinished.some((id) => own?.has(id) || !installed?.has(id));
+    return {
+      run: Math.max(...numbers, runs.at(-1)?.run ?? 0) + 1,
+      retries: continues && last?.operation === "apply" ? last.run : undefined,
     };
   }
 
@@ -135,12 +133,16 @@ export class RunLog {
     this.#ref ??= this.#chooseSecret(change);
     const saved = await (this.#queued ??= this.#writing.then(() => {
       this.#queued = undefined;
-      return (this.#writing = this.#save(context));
+      const saving = this.#save(context);
+      this.#writing = saving.catch(() => false);
+      return saving;
     }));
-    return saved ? {} : { [unsavedRunAnnotation]: String(this.run.run) };
+    const unsaved = !saved && { [unsavedRunAnnotation]: String(this.run.run) };
+    return { ...this.annotations(undefined), ...unsaved };
   };
 
-  async end(outcomes: readonly InstanceOutcome[], context: ClusterContext): Promise<void> {
+  /** Resolves to the run's number. */
+  async end(outcomes: readonly InstanceOutcome[], context: ClusterContext): Promise<number> {
     const { run } = this;
     const byId = new Map(outcomes.map((it) => [instanceId(it), it]));
     const failed =
@@ -159,6 +161,7 @@ export class RunLog {
     if (run.retries && !failed) this.#ref ??= this.#chooseSecret(outcomes[0]);
     if (this.#ref)
       await cleanUp(context, (it) => this.#save(it, failed)).catch(ifUserError(() => false));
+    return run.run;
   }
 
   /** The bundle has no namespace, so its runs go to one that stays and that exists by now. */
@@ -180,16 +183,16 @@ export class RunLog {
     const lastApply =
       run.operation === "apply" ? run : (runs.findLast((it) => it.operation === "apply") ?? run);
     const needed = withFailedAttempts(lastApply, runs)[0]?.run ?? 0;
-    const old = [...(secrets.find((it) => it.ref.namespace === ref.namespace)?.runs ?? [])].sort(
-      ([, a], [, b]) => b.run - a.run,
-    );
+    const secret = secrets.find((it) => it.ref.namespace === ref.namespace);
+    const old = [...(secret?.runs ?? [])].sort(([, a], [, b]) => b.run - a.run);
     const most = Math.min(historyMax || mostRuns, mostRuns);
     for (const [index, [key, { run: number }]] of isKept ? old.entries() : []) {
       if (index + 1 >= mostRuns || (index + 1 >= most && number < needed)) keys.set(key, undefined);
     }
     try {
-      await writeRuns({ bundle: bundleRef.name, ref }, keys, context);
-      return true;
+      const ifStill = this.#stored ? undefined : { resourceVersion: secret?.resourceVersion };
+      if (await writeRuns({ bundle: bundleRef.name, ref, ifStill }, keys, context))
+        return (this.#stored = true);
     } catch (error) {
       if (!isRefusal(error, 400, 403, 404, 413, 422)) throw error;
       const message = `run ${run.run} was not saved, so it cannot be rolled back: ${error.message}`;
@@ -197,6 +200,27 @@ export class RunLog {
       this.#warned = true;
       return false;
     }
+    await this.#follow();
+    return this.#save(context, failed);
+  }
+
+  /** Another run has been stored since the history was read, so this one comes after it. */
+  async #follow(): Promise<void> {
+    const { runs, secrets } = await readBundleHistory(this.found, false);
+    const versions = (all: RunsSecret[]) => all.map((it) => it.resourceVersion).join();
+    // The Secret may be written, but not read.
+    this.#stored ||= versions(secrets) === versions(this.found.secrets);
+    if (this.#stored) return;
+    if (this.run.operation === "rollback") {
+      const message = "another run has changed the bundle since this rollback began";
+      throw new UserError({
+        code: "RECORD_CHANGED",
+        message,
+        fix: 'see "timoni bundle history" first',
+      });
+    }
+    this.found = { ...this.found, secrets, runs: sortRuns([...this.found.runs, ...runs]) };
+    Object.assign(this.run, this.#place());
   }
 }
 

@@ -308,7 +308,7 @@ export class Journal {
         operation,
         module,
         restored,
-        annotations: target.annotations ?? {},
+        annotations: { ...target.annotations, ...this.#annotations },
       },
       previous: lastGood(stored.revisions)?.revision,
       recordDigest: entryDigest(entryOf(this.work, run)),
@@ -406,7 +406,7 @@ export class DeletionJournal {
   /** Tells the bundle's history. It comes before the copy and the hooks too. */
   readonly begin = once(async () => {
     const change = { ...this.run.instance, operation: "delete", outcome: "running" } as const;
-    await this.work.session.goal.bundle?.announce?.(change, this.run);
+    return this.work.session.goal.bundle?.announce?.(change, this.run);
   });
 
   async open(): Promise<void> {

@@ -8,6 +8,7 @@ import {
 } from "../../base/data/object.js";
 import { firstFew, hasCode, UserError } from "../../base/errors.js";
 import { isRefusal } from "../../kube/api/errors.js";
+import { isOurEntry, managedFields } from "../../kube/fields/managed.js";
 import type { ApplySet } from "../../render/types.js";
 import {
   formatInstance,
@@ -28,6 +29,7 @@ import {
 } from "../../store/record.js";
 import { readRecord } from "../../store/records.js";
 import type { TakenOver } from "../../store/revision.js";
+import type { Installed } from "../../store/state.js";
 import type { Peers } from "../peers.js";
 import { adoptedAnnotation, isAdopted, isStorage } from "../removal/protection.js";
 import type { InstanceRun } from "../types.js";
@@ -127,13 +129,13 @@ export interface CurrentState {
 export async function readCurrentState(
   input: {
     sets: readonly ApplySet[];
-    record?: InstanceRecord;
+    stored: Installed;
     peers: Peers;
     emptyNamespace?: string;
   },
   run: InstanceRun,
 ): Promise<CurrentState> {
-  const { record, emptyNamespace } = input;
+  const [{ emptyNamespace }, { record, state }] = [input, input.stored];
   const sets = await prepareSets(input.sets, run);
   const listed = await inServedScope(listedObjects(record), run);
   const settled = looseIds(record && !neverInstalled(record) ? record.inventory : []);
@@ -155,6 +157,7 @@ export async function readCurrentState(
 
   const owned = [];
   const takenOver: TakenOver[] = [];
+  const noted = new Map(state.takenOver?.map((it) => [inventoryId(it.ref), it]));
   let rightsMayGrow = false;
   for (const set of sets) {
     for (const [index, object] of set.objects.entries()) {
@@ -171,7 +174,10 @@ export async function readCurrentState(
       const madeForRecord = isNamespace(ref) && ref.name === emptyNamespace;
       if (live.metadata.deletionTimestamp) continue;
       if (claim.kind !== "shared" && !ours && !madeForRecord) {
-        takenOver.push({ ref, owner, former: { ...live, status: undefined } });
+        // A run that died between taking the fields and applying has noted what the object was.
+        const halfTaken =
+          !owner && managedFields(live).some(isOurEntry) && noted.get(inventoryId(ref));
+        takenOver.push(halfTaken || { ref, owner, former: { ...live, status: undefined } });
       }
       // The object carries the annotation, so that it outlasts the record and any move between instances.
       if (isStorage(ref) && (!owner || isAdopted(live)))

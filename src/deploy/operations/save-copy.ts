@@ -3,6 +3,7 @@ import { warning } from "../../base/context.js";
 import { isSecret } from "../../base/data/object.js";
 import { isRefusal } from "../../kube/api/errors.js";
 import { objectsOf, type Render } from "../../render/types.js";
+import type { Annotations } from "../../store/bundle-marks.js";
 import { phase } from "../../store/context.js";
 import { currentRevision, liveRenders } from "../../store/history.js";
 import { savePrunedCopy } from "../../store/pruned.js";
@@ -13,7 +14,11 @@ import type { Work } from "../work.js";
  * Saves what a rollback needs to bring the instance back. The copy stays in the instance's own
  * namespace if that does. Secrets are never copied to another, which other people may read.
  */
-export function saveCopy({ stored, target }: Work, run: InstanceRun): Promise<Render | undefined> {
+export function saveCopy(
+  { stored, target }: Work,
+  annotations: Annotations,
+  run: InstanceRun,
+): Promise<Render | undefined> {
   return phase(run, "saving a copy for a rollback", async (run) => {
     const [{ record }, request] = [stored, target.keepCopy];
     if (!record || !request) return undefined;
@@ -31,7 +36,7 @@ export function saveCopy({ stored, target }: Work, run: InstanceRun): Promise<Re
     const giveUp = (why: string) => run.emit(warning(`a rollback cannot bring it back: ${why}`));
     if (!namespace) giveUp("its Secrets may not leave its namespace, which is deleted too");
     else {
-      await savePrunedCopy(record, { ...request, render, namespace }, run).catch(
+      await savePrunedCopy(record, { annotations, render, namespace }, run).catch(
         (error: unknown) => {
           if (!isRefusal(error, 400, 403, 404, 413, 422)) throw error;
           giveUp(error.message);

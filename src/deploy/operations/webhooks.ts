@@ -109,7 +109,7 @@ export function serversOf(
 /** Deletes at once the webhook configurations that the run would prune at its end. */
 export async function removeStaleWebhooks(
   { webhooks, target }: Repair,
-  beforeWrite: () => Promise<void>,
+  beforeWrite: () => Promise<unknown>,
   run: InstanceRun,
 ) {
   const refs = without(
@@ -184,10 +184,7 @@ export async function repairIfBlocked(
       listed.has(inventoryId(refOf(it))),
     );
     const sets = [{ name: "", objects }];
-    const found = await readCurrentState(
-      { sets, record: stored.record, peers: session.peers },
-      run,
-    );
+    const found = await readCurrentState({ sets, stored, peers: session.peers }, run);
     const planner = createPlanner({ ...repair, found, stored }, new PlannedObjects([...webhooks]));
     const steps = await planStage(objectsOf(found), planner, run);
     const due = steps.filter((it) => isWrite(it) && !it.blocked);
