@@ -112,9 +112,10 @@ export async function killedApply(world: World, subject: Subject): Promise<void>
 export async function typo(world: World, subject: Subject): Promise<void> {
   await edit(world, subject);
   const [{ name, hooks }] = subject.declaration.all;
-  // Only the server refuses the last one, and a pre- hook would have run by then.
+  // Only the server refuses the last one. By then a pre- hook has run, and an install has a record.
+  const writesFirst = hooks === "pre" || !world.now.records[name] || !subject.model.settled;
   const kinds: Flaw["kind"][] = ["wrong type", "bad label", "bad service"];
-  const kind = world.random.pick(hooks === "pre" ? kinds.slice(0, -1) : kinds);
+  const kind = world.random.pick(writesFirst ? kinds.slice(0, -1) : kinds);
   const flaw = { instance: name, kind };
   world.log.push(`  ${flaw.instance} has a flaw: ${kind}`);
   const { line, intent } = applyCommand(world, subject, { flaw });
