@@ -21,9 +21,8 @@ export function applyCommand(world: World, subject: Subject, options: ApplyOptio
   for (const { name, hooks } of declaration.instances) if (hooks) world.hooked.add(name);
   const verb = inBundle ? "bundle apply --prune-instances" : "apply solo ./chart";
   const line = [verb, "-f", path, fromHelm && "--from-helm", flags].filter(Boolean).join(" ");
-  // A run that fails deletes no claim at all, but a lone instance prunes before its post- hooks.
-  const prunes = !flaw || (!inBundle && flaw.kind === "post-hook");
-  const keeps = prunes ? declaration.objects.map((it) => it.name) : Object.keys(world.now.objects);
+  // A run that fails deletes no claim at all.
+  const keeps = flaw ? Object.keys(world.now.objects) : declaration.objects.map((it) => it.name);
   const intent: Intent = { operation: "apply", inBundle, keeps, declaration, flags };
   return { line, intent };
 }
