@@ -1,55 +1,14 @@
 // Real webhooks, and gateways in front of the real API server that behave as vendors' do.
 import { expect, test } from "vitest";
 import { refOf } from "../../src/base/data/object.js";
-import { formatError } from "../../src/base/errors.js";
 import { sleep } from "../../src/base/time.js";
-import { connectCluster } from "../../src/kube/api/connect.js";
 import { readAggregated } from "../../src/kube/api/discovery-table.js";
 import { waitForDeletion, waitForReady } from "../../src/kube/readiness/wait.js";
-import { failure, instanceAt, names, secret, setUp, temporary } from "../deploy/support.js";
+import { failure, names, setUp } from "../deploy/support.js";
 import { applied, go, long, open } from "../kube/support.js";
-import { sharedCluster, until } from "../support/bed/index.js";
+import { until } from "../support/bed/index.js";
 import { configMap, deployment } from "../support/bed/manifests.js";
-import { serve } from "../support/registry-server.js";
-import { testContext } from "../support/sandbox.js";
-
-/** A webhook for one resource in the test's namespace. It allows all, once `handle` has resolved. */
-async function webhookFor(bed, resource: string, handle, more = {}) {
-  const { ca, key } = await sharedCluster();
-  const server = await serve(
-    async ({ body }) => {
-      const { request, ...type } = JSON.parse(String(body));
-      const allowed = { ...type, response: { uid: request.uid, allowed: true } };
-      const headers = { "content-type": "application/json" };
-      return (await handle(request)) ?? { body: allowed, headers };
-    },
-    { cert: ca, key },
-  );
-  const rule = { apiGroups: [""], apiVersions: ["v1"], operations: ["CREATE", "UPDATE"] };
-  const webhook = {
-    name: "check.timoni.test",
-    admissionReviewVersions: ["v1"],
-    sideEffects: "None",
-    clientConfig: { url: server.origin, caBundle: btoa(ca) },
-    namespaceSelector: { matchLabels: { "kubernetes.io/metadata.name": bed.namespace } },
-    rules: [{ ...rule, resources: [resource] }],
-    ...more,
-  };
-  const configuration = temporary(bed, {
-    apiVersion: "admissionregistration.k8s.io/v1",
-    kind: "ValidatingWebhookConfiguration",
-    metadata: { name: bed.namespace },
-    webhooks: [webhook],
-  });
-  /** Whether the API server calls the webhook now. */
-  const inForce = async () => {
-    const before = server.requests.length;
-    const path = `/api/v1/namespaces/${bed.namespace}/${resource}?dryRun=All`;
-    await bed.api.send("POST", path, { body: { metadata: { name: "probe" } } });
-    return server.requests.length > before;
-  };
-  return { configuration, inForce };
-}
+import { webhookFor } from "../support/bed/webhook.js";
 
 test("30 objects get past a webhook that checks one at a time, and cannot do all in time", async () => {
   const { bed, app, ns } = await setUp();
@@ -63,32 +22,6 @@ test("30 objects get past a webhook that checks one at a time, and cannot do all
   expect((await app.apply(objects)).outcome).toBe("succeeded");
   expect(await names(bed)).toHaveLength(30);
   expect(JSON.stringify(app.events)).toContain("for the webhook check.timoni.test");
-});
-
-test("an instance whose own webhook blocks Secrets is repaired as its error says", async () => {
-  const { bed, ns } = await setUp();
-  let down = false;
-  const broken = await webhookFor(bed, "secrets", () => (down ? { status: 503 } : undefined));
-  const cluster = await connectCluster(
-    { kubeconfig: bed.kubeconfig, patience: 400 },
-    testContext(),
-  );
-  const app = await instanceAt(bed, "app", {}, cluster);
-  await app.apply([broken.configuration]);
-  await until(broken.inForce);
-  down = true;
-
-  const repaired = await webhookFor(bed, "secrets", () => undefined);
-  const objects = [repaired.configuration, secret(ns, "own", {})];
-  for (const run of [() => app.apply(objects), () => app.rollback()]) {
-    expect(formatError(await failure(run()))).toContain(
-      `fix: run "kubectl delete validatingwebhookconfiguration ${ns}", then this command again`,
-    );
-  }
-  await bed.remove(broken.configuration);
-  await until(async () => !(await broken.inForce()));
-  expect((await app.apply(objects)).outcome).toBe("succeeded");
-  await until(repaired.inForce);
 });
 
 // Teleport decodes each list to filter it: https://github.com/gravitational/teleport/pull/46683

@@ -4,7 +4,7 @@ import { names } from "../deploy/support.js";
 import { sourceShell } from "../render/sources/support.js";
 import { restoreSample, sampleChart } from "./support.js";
 
-// Release 1cd47e0 wrote these samples. Never write them again with a later one.
+// Each sample was written by the release that had its format. Never write one again.
 
 /**
  * Two upgrades of `app` failed, each with 1,780 new ConfigMaps of which none was created. Only the
@@ -153,4 +153,39 @@ test("after one more run, stored instances no longer need their revisions", asyn
   expect(await helmObjects()).toEqual(taken.map(({ uid }) => ({ uid, owner: undefined })));
   await output("delete db");
   expect(await versions("db-farewell")).toEqual(["four"]);
+});
+
+/**
+ * Run 2 of the bundle `kept` took `first` to `v: two` and failed in a hook of `second`; run 3 was its
+ * retry. `db` was upgraded to `v: two`, and its revisions are left out. All are of `sampleChart`.
+ */
+test("a stored state, random values and bundle runs open, and roll back", async () => {
+  const bed = await restoreSample("state-v1.json");
+  const { output } = await sourceShell({ files: sampleChart, env: bed.env });
+  const version = async (name: string) => (await bed.get("v1", "ConfigMap", name)).data.v;
+  const runs = JSON.parse(await output("bundle history kept -o json"));
+  expect(runs.map(({ run, retries }) => [run, retries])).toEqual([
+    [1, undefined],
+    [2, undefined],
+    [3, 2],
+  ]);
+  await output("bundle rollback kept");
+  expect([await version("first"), await version("second")]).toEqual(["one", "one"]);
+  await output("apply db ./app --set v=three");
+  expect(await names(bed)).toContain("db-release-3");
+  for (const [name, password] of Object.entries({
+    first: "epAmUabAtezL9AfP",
+    second: "Wxmu5OcdD7K9KkUn",
+    db: "O8VwuiXhRmVgr0t5",
+  })) {
+    expect(atob((await bed.get("v1", "Secret", name)).data.password)).toBe(password);
+  }
+});
+
+/** The values of `large` fill its record, so its delete hook is only in a Secret of its state. */
+test("a state that was stored beside its record opens", async () => {
+  const bed = await restoreSample("state-parts-v1.json.gz");
+  await (await sourceShell({ env: bed.env })).output("delete large");
+  expect(await names(bed)).toEqual(["large-farewell"]);
+  expect(await names(bed, "Secret")).toEqual(["timoni-generated.instance.large"]);
 });

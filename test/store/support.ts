@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { gunzipSync } from "node:zlib";
 import { shippedPath } from "../../src/base/package.js";
 import { testCluster, until } from "../support/bed/index.js";
 
@@ -47,7 +48,8 @@ spec: {restartPolicy: Never, containers: [{name: check, image: "check:crashes"}]
 
 /** Puts a sample's objects into a new namespace of the name that they were stored in. */
 export async function restoreSample(file: string) {
-  const sample = JSON.parse(readFileSync(shippedPath("fixtures", "formats", file), "utf8"));
+  const bytes = readFileSync(shippedPath("fixtures", "formats", file));
+  const sample = JSON.parse(String(file.endsWith(".gz") ? gunzipSync(bytes) : bytes));
   const items = sample.items ?? [sample];
   const { namespace } = items[0].metadata;
   const bed = await testCluster({ namespace, create: false });

@@ -13,7 +13,7 @@ function describeChange(change: RunChange): string {
 function describeRun({ changes, retries }: BundleRun): string {
   const isDeletion = ({ operation }: RunChange) => Number(operation === "delete");
   const parts = changes.toSorted((a, b) => isDeletion(a) - isDeletion(b)).map(describeChange);
-  return [...parts, ...(retries ? [`one with run ${retries}, which failed`] : [])].join("; ");
+  return [...parts, ...(retries ? [`a retry of run ${retries}`] : [])].join("; ");
 }
 
 export function bundleHistoryTable(clusters: readonly ClusterHistory[]): string {

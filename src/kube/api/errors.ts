@@ -69,7 +69,9 @@ export function lacksRight(error: unknown): error is ApiError {
 export function failedWebhook(error: unknown): string | undefined {
   if (!(error instanceof ApiError) || error.status < 500) return undefined;
   const admission = /failed calling webhook "([^"]*)": (?!received invalid webhook response)/;
-  const conversion = /conversion webhook (for .*?) failed: Post /;
+  // Any other text is the conversion webhook's own answer. A sidecar may answer 5xx in its place.
+  const conversion =
+    /conversion webhook (for .*?) failed: (?:Post |the server |an error on the server)/;
   return (admission.exec(error.message) ?? conversion.exec(error.message))?.[1];
 }
 

@@ -1,28 +1,7 @@
-import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { shippedPath } from "../../../src/base/package.js";
 import { claim, ownerOf, uidOf } from "../../deploy/removal/support.js";
-import { testCluster, until } from "../../support/bed/index.js";
+import { restoreSample } from "../../store/support.js";
 import { sandbox } from "../../support/sandbox.js";
-
-async function restoreSample(file: string, ns: string) {
-  const bed = await testCluster({ namespace: ns, create: false });
-  await until(async () => !(await bed.get("v1", "Namespace", ns)), { timeout: 60_000 });
-  await bed.api.post("/api/v1/namespaces", { metadata: { name: ns } });
-  const path = shippedPath("fixtures", "formats", file);
-  const { items } = JSON.parse(readFileSync(path, "utf8"));
-  const uids = new Map();
-  const isOwned = ({ metadata }) => Number(metadata.ownerReferences !== undefined);
-  for (const item of items.sort((a, b) => isOwned(a) - isOwned(b))) {
-    const { uid, creationTimestamp: _, ...metadata } = item.metadata;
-    metadata.ownerReferences &&= metadata.ownerReferences.map((it) => ({
-      ...it,
-      uid: uids.get(it.uid),
-    }));
-    uids.set(uid, (await bed.apply({ ...item, metadata }, "timoni")).metadata.uid);
-  }
-  return bed;
-}
 
 /**
  * The sample was written by release 7695b43. Bundle `former` took `solo` from 1 to 2, and installed
@@ -31,7 +10,7 @@ async function restoreSample(file: string, ns: string) {
  */
 test("the records, revisions and runs of an earlier release open and roll back", async () => {
   const ns = "stored-bundle";
-  const bed = await restoreSample("bundle-runs-v1.json", ns);
+  const bed = await restoreSample("bundle-runs-v1.json");
   const shell = await sandbox({ env: bed.env });
   const value = async (name) => (await bed.get("v1", "ConfigMap", name))?.data.v;
   const claims = [claim(ns, "data"), claim(ns, "uploads")];
@@ -62,7 +41,7 @@ test("the records, revisions and runs of an earlier release open and roll back",
  * `old`. Its run 2 made `db` large, drew the password and the key anew, and pruned `old`.
  */
 test("stored charts, hooks, secrets and pruned instances open and roll back", async () => {
-  const bed = await restoreSample("bundle-sources-v1.json", "stored-sources");
+  const bed = await restoreSample("bundle-sources-v1.json");
   const shell = await sandbox({ env: bed.env });
   const data = async (name, kind = "ConfigMap") => (await bed.get("v1", kind, name))?.data;
   const [password, key] = ["bwXOb6OCubPtJGIj", "8S9FRulKp8bLI7lCQ6ZGIuwGqH10Fyh9"];
