@@ -51,7 +51,9 @@ async function execute(goal: Goal, options: DeployOptions & { locks: Locks }) {
   const peers = new Peers(goal);
   const phases = planGoal(goal, peers);
   const session: Session = {
-    ...{ goal, peers, ...options },
+    goal,
+    peers,
+    ...options,
     emit: options.hold ?? ((emit) => emit()),
     turns: phases.flatMap(({ turns }) => [...turns.values()]),
     progress: new Map(
@@ -107,7 +109,9 @@ async function runPhase({ order, turns }: Phase, limits: ScheduleOptions, sessio
     outcomes.set(id, outcome);
   }
   const endings = await runGraph(order, limits, async (id) => {
-    const [turn, outcome, progress] = [turns.get(id), outcomes.get(id), session.progress.get(id)];
+    const turn = turns.get(id);
+    const outcome = outcomes.get(id);
+    const progress = session.progress.get(id);
     if (!turn || !progress || outcome?.outcome !== "succeeded") return;
     try {
       await takeTurn(turn, progress, session);
@@ -125,7 +129,8 @@ async function runPhase({ order, turns }: Phase, limits: ScheduleOptions, sessio
     }
   });
   for (const [id, turn] of turns) {
-    const [ending, outcome] = [endings.get(id), outcomes.get(id)];
+    const ending = endings.get(id);
+    const outcome = outcomes.get(id);
     if (ending?.state !== "skipped" || !outcome || turn.part === "end") continue;
     const failed = ending.after && turns.get(ending.after)?.name;
     skip(outcome, failed ? `it waits for ${failed}, which failed` : "the run was stopped");

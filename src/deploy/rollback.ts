@@ -98,7 +98,7 @@ function defaultRevision(stored: Stored): StoredRevision | undefined {
   return isRolledBack(stored) ? (good(current.restored) ?? current) : goodBefore(current.revision);
 }
 
-export function chooseRevision(
+function chooseRevision(
   stored: Stored,
   { name, revision }: { name: string; revision?: number },
 ): StoredRevision {

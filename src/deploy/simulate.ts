@@ -8,8 +8,8 @@ import { digestOf } from "../store/secret.js";
 import { type Effects, reportChange } from "./effects.js";
 import { differs } from "./fields/compare.js";
 import { readHook, whyHookIsInvalid } from "./operations/hooks.js";
-import { checkRecordFits } from "./operations/journal.js";
 import { namespaceObject } from "./operations/namespace.js";
+import { checkRecordFits } from "./operations/record-data.js";
 import { reportKeptValues } from "./operations/save-state.js";
 import { SecretQuota } from "./operations/secret-quota.js";
 import { changeOf, createPlanner, isWrite, type Planner, type Step } from "./operations/step.js";
@@ -117,7 +117,8 @@ export class Simulator implements Effects {
   }
 
   async carryOut(operation: Parameters<Effects["carryOut"]>[0]): Promise<void> {
-    const [work, { run }] = [this.#work, this];
+    const work = this.#work;
+    const { run } = this;
     if (operation.type === "begin" && work.target.render) checkRecordFits(work, run);
     if (operation.type === "begin" && !work.target.render) await reportKeptValues(work, run);
     if (operation.type === "release") await letGo(operation.refs, (it) => this.report(it), run);

@@ -181,9 +181,14 @@ function startResult(
   const { record, state, revisions } = stored;
   const previousRevision = currentRevision(stored)?.revision;
   return {
-    ...{ ...common, module: render.module, drift: false, changed: false },
+    ...common,
+    module: render.module,
+    drift: false,
+    changed: false,
     operation: restored ? "rollback" : neverInstalled(record) ? "install" : "upgrade",
-    ...{ previousRevision, revision: previousRevision, restored },
+    previousRevision,
+    revision: previousRevision,
+    restored,
     effects: {
       record,
       lastGood: neverInstalled(record) ? undefined : lastGood(revisions)?.revision,

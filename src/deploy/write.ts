@@ -12,14 +12,16 @@ import { removeRecord, requireUnchanged } from "../store/records.js";
 import { removeSecrets } from "../store/secret.js";
 import { stateParts } from "../store/state.js";
 import { type Effects, reportChange } from "./effects.js";
+import { DeletionJournal } from "./operations/deletion-journal.js";
 import { removeHookJobs, runHooks } from "./operations/hooks.js";
-import { DeletionJournal, Journal, settleRecord } from "./operations/journal.js";
+import { Journal } from "./operations/journal.js";
 import type { Stage } from "./operations/objects.js";
+import { PlannedObjects } from "./operations/planned-objects.js";
+import { settleRecord } from "./operations/record-data.js";
 import { saveCopy } from "./operations/save-copy.js";
 import { SecretQuota } from "./operations/secret-quota.js";
 import { executeStage, planStage } from "./operations/stage.js";
 import { changeOf, createPlanner, isWrite, type Planner, type Step } from "./operations/step.js";
-import { PlannedObjects } from "./operations/planned-objects.js";
 import { awaitReady, replaceStuckPods } from "./operations/wait.js";
 import {
   removeStaleWebhooks,
@@ -132,7 +134,8 @@ export class Writer implements Effects {
   };
 
   async #endSet(operation: Operation & { type: "wait" }): Promise<void> {
-    const [work, { run }] = [this.#work, this];
+    const work = this.#work;
+    const { run } = this;
     if (work.target.restoring)
       await replaceStuckPods(
         this.#set.map(({ ref }) => ref),
@@ -165,7 +168,8 @@ export class Writer implements Effects {
   }
 
   async removeObjects(batches: Removal[][]): Promise<void> {
-    const [{ stored, turn, target }, { run }] = [this.#work, this];
+    const { stored, turn, target } = this.#work;
+    const { run } = this;
     if (target.render && turn.part === "main" && batches.flat().some(writes)) {
       await this.#journal.begin();
       await requireUnchanged(stored.record, run);
@@ -178,11 +182,14 @@ export class Writer implements Effects {
   }
 
   async carryOut(operation: Parameters<Effects["carryOut"]>[0]): Promise<void> {
-    const [work, journal, { run }] = [this.#work, this.#journal, this];
+    const work = this.#work;
+    const journal = this.#journal;
+    const { run } = this;
     const { stored, progress } = work;
     switch (operation.type) {
       case "import":
-        return void (journal instanceof Journal && (journal.imports = operation.render));
+        if (journal instanceof Journal) journal.imports = operation.render;
+        return;
       case "begin":
         return journal.open();
       case "hooks":
@@ -206,7 +213,8 @@ export class Writer implements Effects {
       case "settle":
         return phase(run, "writing the record", (run) => settleRecord(work, run));
       case "save-copy":
-        return void (progress.copy = await saveCopy(work, (await journal.begin()) ?? {}, run));
+        progress.copy = await saveCopy(work, (await journal.begin()) ?? {}, run);
+        return;
       case "remove-hook-jobs":
         return removeHookJobs(stored.state.hookJobs ?? [], run);
       case "forget":
@@ -216,7 +224,8 @@ export class Writer implements Effects {
 
   /** The history and the record go last, so that a failed delete can be repeated. */
   async #forget(): Promise<void> {
-    const [{ stored, target }, { run }] = [this.#work, this];
+    const { stored, target } = this.#work;
+    const { run } = this;
     await phase(run, "removing the record", (run) => this.#journal.finish(run));
     const terminating = await removeObjects([this.#ownNamespace], this.report, run);
     if (this.#ownNamespace.length > 0) await run.lock?.giveUp();

@@ -123,7 +123,8 @@ export async function writeValues(
         };
   const owner = "name" in content && content.bundle !== undefined ? "bundle" : "instance";
   const metadata = {
-    ...{ name: ref.name, namespace: ref.namespace },
+    name: ref.name,
+    namespace: ref.namespace,
     resourceVersion: secret?.metadata.resourceVersion,
     labels: { "generated.timoni.sh/owner": owner },
     annotations: { [formatAnnotation]: String(format) },

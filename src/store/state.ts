@@ -121,7 +121,10 @@ export function stateBetween(old: State, next: State, installing: boolean): Stat
   const { takenOver = [], secretFields = [], laterSets = [] } = old;
   const sets = Math.max(laterSets.length, next.laterSets?.length ?? 0);
   return {
-    ...{ ...next, maskedValues, generatedPaths, digest: undefined },
+    ...next,
+    maskedValues,
+    generatedPaths,
+    digest: undefined,
     takenOver: distinct([...takenOver, ...(next.takenOver ?? [])], ({ ref }) => inventoryId(ref)),
     hookJobs: unite(old.hookJobs, next.hookJobs),
     expiringJobs: old.expiringJobs?.filter((job) => next.expiringJobs?.includes(job)),
@@ -202,7 +205,9 @@ export async function saveRecord(
     // Two sets of names take turns, so that the record never points to a half-written one.
     const prefix = `timoni-state.${run.instance.name}.${/\.a-0$/.test(former[0]?.name ?? "") ? "b" : "a"}`;
     const secrets = slices(packed, requestBytes).map((slice, part) => ({
-      ...{ apiVersion: "v1", kind: "Secret", type: "timoni.sh/state" },
+      apiVersion: "v1",
+      kind: "Secret",
+      type: "timoni.sh/state",
       metadata: { name: `${prefix}-${part}`, namespace: run.instance.namespace },
       data: { body: base64(slice) },
     }));

@@ -175,7 +175,8 @@ export class RunLog {
 
   /** History is optional, so a refusal is a warning. */
   async #save(context: ClusterContext, failed = false): Promise<boolean> {
-    const [{ run }, { bundleRef, secrets, runs }] = [this, this.found];
+    const { run } = this;
+    const { bundleRef, secrets, runs } = this.found;
     const ref = this.#ref ?? this.#chooseSecret(undefined);
     const isKept = run.changes.length > 0 || (run.retries && !failed);
     const keys = new Map([[runKey(run), isKept ? run : undefined]]);

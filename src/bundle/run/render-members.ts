@@ -117,7 +117,10 @@ export async function renderMembers(
     const changesIn = ({ outcomes }: Moment) =>
       new Set([...outcomes.values()].filter(hasDrift).map((it) => it.name));
     return {
-      ...{ name, namespace, context, installed: installed.get(instance) ?? notInstalled },
+      name,
+      namespace,
+      context,
+      installed: installed.get(instance) ?? notInstalled,
       target: builds.get(name)?.target,
       forecast: isForecast(instance),
       awaited: [...produced].some((it) => producerOf(it) === name),
@@ -171,7 +174,8 @@ export async function renderMembers(
   const untouched = session.bundle.instances
     .filter((it) => !selected.includes(it))
     .map((it) => ({
-      ...{ name: it.name, namespace: it.namespace },
+      name: it.name,
+      namespace: it.namespace,
       render: () => unlessItFails(foresee(it), session.fleet.context),
     }));
   return { members: await Promise.all(selected.map(memberOf)), untouched };

@@ -90,7 +90,8 @@ export async function rollbackGoal(
 
   const memberFor = async (change: RunChange): Promise<Member | undefined> => {
     const { name, namespace, previous } = change;
-    const [record, copy] = [recordOf(change), copies.find((it) => sameInstance(it, change))];
+    const record = recordOf(change);
+    const copy = copies.find((it) => sameInstance(it, change));
     const context = await onCluster(bundleRef, name);
     if (copy) {
       const render = await phase(context, `reading the copy of ${name}`, (it) =>

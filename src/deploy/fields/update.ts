@@ -38,7 +38,7 @@ export interface Update {
 /**
  * The one place that decides who manages each field of an object: what is left to others
  * (`left-alone.ts`), what is taken from them (`take-over.ts`), and what is stale
- * (`stale-fields.ts`). `seen` is the object as last read. It writes nothing.
+ * (`stale.ts`). `seen` is the object as last read. It writes nothing.
  */
 export async function planUpdate(
   desired: KubeObject,

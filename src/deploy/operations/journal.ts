@@ -14,38 +14,21 @@ import {
   evictRevisions,
   lastGood,
   nextRevision,
-  removeHistory,
   setOutcome,
 } from "../../store/history.js";
 import { sameInstance } from "../../store/instance.js";
+import { idsOf, inventoryId, unite, without } from "../../store/inventory.js";
 import {
-  idsOf,
-  inventoryId,
-  refsOf,
-  sameInventory,
-  unite,
-  without,
-} from "../../store/inventory.js";
-import {
-  checkRecordSize,
   encodeEntry,
   entryDigest,
   listedObjects,
   neverInstalled,
   type RecordContent,
-  type RecordEntry,
   recordType,
   type UnfinishedRun,
   withPending,
 } from "../../store/record.js";
-import {
-  migrateRecord,
-  readRecord,
-  recordChangedError,
-  requireUnchanged,
-  sameData,
-  writeRecord,
-} from "../../store/records.js";
+import { migrateRecord, readRecord, recordChangedError, sameData } from "../../store/records.js";
 import {
   importHead,
   renderDigest,
@@ -54,7 +37,7 @@ import {
   type RevisionHead,
   type TakenOver,
 } from "../../store/revision.js";
-import { moduleOf, timestamp } from "../../store/secret.js";
+import { timestamp } from "../../store/secret.js";
 import { saveRecord, type State, stateAfter, stateBetween } from "../../store/state.js";
 import type { Target } from "../goal.js";
 import { runTable } from "../policy.js";
@@ -62,10 +45,11 @@ import { noteRecord } from "../removal/neighbours.js";
 import { borrowedBy } from "../removal/prune.js";
 import type { InstanceRun, RunResult } from "../types.js";
 import { pendingObjects, type Work } from "../work.js";
-import { reportKeptValues, saveValues } from "./save-state.js";
+import { announcedData, checkRecordFits, entryOf } from "./record-data.js";
+import { saveValues } from "./save-state.js";
 
 /** How a turn ended that did not succeed. `waited`: it was a wait that failed. */
-interface Ending {
+export interface Ending {
   outcome: "failed" | "interrupted";
   reason: string;
   waited: boolean;
@@ -303,13 +287,11 @@ export class Journal {
     const { stored, render, found, result, target } = this.work;
     const { operation, restored, module } = result;
     const head = {
-      ...{
-        time: timestamp(run),
-        operation,
-        module,
-        restored,
-        annotations: { ...target.annotations, ...this.#annotations },
-      },
+      time: timestamp(run),
+      operation,
+      module,
+      restored,
+      annotations: { ...target.annotations, ...this.#annotations },
       previous: lastGood(stored.revisions)?.revision,
       recordDigest: entryDigest(entryOf(this.work, run)),
       renderDigest: this.#digest(),
@@ -347,94 +329,5 @@ export class Journal {
     ).catch(
       ifUserError((error) => run.emit(warning(`old revisions were not removed: ${error.message}`))),
     );
-  }
-}
-
-/** What the record will say once the turn has succeeded. */
-function entryOf({ target, found }: Work, run: InstanceRun): RecordEntry {
-  const { module = moduleOf(undefined), values = "", images = [] } = target.render ?? {};
-  return { module, values, images, inventory: refsOf(found.sets), lastApplied: timestamp(run) };
-}
-
-/** The record's data while the turn runs. `pending` grows with each attempt, and loses nothing. */
-function announcedData(work: Work, run: InstanceRun): RecordContent["data"] {
-  const { record } = work.stored;
-  const key = { ...run.instance, bundle: work.target.bundle };
-  const entry = entryOf(work, run);
-  if (!record || neverInstalled(record)) {
-    const inventory = without(listedObjects(record), entry.inventory);
-    return withPending(key, encodeEntry(key, { ...entry, images: [] }, key.bundle), {
-      ...entry,
-      inventory,
-    });
-  }
-  if (!record.pending && sameInventory(record.inventory, entry.inventory)) return record.data;
-  const inventory = unite(record.pending, entry.inventory);
-  return withPending(key, record.data.instance, { ...entry, inventory, settled: record.inventory });
-}
-
-export function checkRecordFits(work: Work, run: InstanceRun): void {
-  const instance = encodeEntry(run.instance, entryOf(work, run), work.target.bundle);
-  for (const data of [{ instance }, announcedData(work, run)]) checkRecordSize(run.instance, data);
-}
-
-/** After an instance's last prune: the record lists only what is still pending. */
-export async function settleRecord(work: Work, run: InstanceRun): Promise<void> {
-  const { stored, target } = work;
-  const { record, state } = stored;
-  if (!record) throw recordChangedError(run.instance);
-  const inventory = pendingObjects(work);
-  const ids = idsOf(inventory);
-  const takenOver = state.takenOver?.filter(
-    ({ ref }) =>
-      ids.has(inventoryId(ref)) ||
-      (!target.replaces && idsOf(record.inventory).has(inventoryId(ref))),
-  );
-  const data = withPending(record, record.data.instance, { ...record, inventory });
-  await saveRecord(stored, { ...record, data, state: { ...state, takenOver } }, run);
-}
-
-/** The same for a deletion, which marks the record at once and adds no revision. */
-export class DeletionJournal {
-  #begun = false;
-
-  constructor(
-    private readonly work: Work,
-    private readonly run: InstanceRun,
-  ) {}
-
-  /** Tells the bundle's history. It comes before the copy and the hooks too. */
-  readonly begin = once(async () => {
-    const change = { ...this.run.instance, operation: "delete", outcome: "running" } as const;
-    return this.work.session.goal.bundle?.announce?.(change, this.run);
-  });
-
-  async open(): Promise<void> {
-    await this.begin();
-    await reportKeptValues(this.work, this.run);
-    this.#begun = true;
-    await phase(this.run, "writing the record", (run) => this.#mark({ outcome: "running" }, run));
-  }
-
-  async finish(run: InstanceRun): Promise<void> {
-    const { stored } = this.work;
-    await requireUnchanged(stored.record, run, { orGone: true });
-    await removeHistory(stored, run);
-    this.#begun = false;
-  }
-
-  async fail({ outcome, reason }: Ending, run: InstanceRun): Promise<void> {
-    if (this.#begun) await this.#mark({ outcome, reason }, run);
-  }
-
-  async #mark(ending: Pick<UnfinishedRun, "outcome" | "reason">, run: InstanceRun): Promise<void> {
-    const { stored } = this.work;
-    const status = {
-      operation: "delete",
-      time: timestamp(run),
-      id: run.lock?.holder.id ?? "",
-      ...ending,
-    } as const;
-    stored.record &&= await writeRecord({ ...stored.record, run: status }, stored.record, run);
   }
 }

@@ -135,7 +135,8 @@ export async function readCurrentState(
   },
   run: InstanceRun,
 ): Promise<CurrentState> {
-  const [{ emptyNamespace }, { record, state }] = [input, input.stored];
+  const { emptyNamespace } = input;
+  const { record, state } = input.stored;
   const sets = await prepareSets(input.sets, run);
   const listed = await inServedScope(listedObjects(record), run);
   const settled = looseIds(record && !neverInstalled(record) ? record.inventory : []);

@@ -20,7 +20,8 @@ export function saveCopy(
   run: InstanceRun,
 ): Promise<Render | undefined> {
   return phase(run, "saving a copy for a rollback", async (run) => {
-    const [{ record }, request] = [stored, target.keepCopy];
+    const { record } = stored;
+    const request = target.keepCopy;
     if (!record || !request) return undefined;
     const known = currentRevision(stored) || record.run ? liveRenders(stored)[0] : undefined;
     // An earlier attempt has saved it, and has deleted too much to save it again.

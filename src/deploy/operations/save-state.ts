@@ -27,7 +27,8 @@ import { namespaceObject } from "./namespace.js";
  */
 export async function saveValues({ target, stored }: Work, outer: InstanceRun): Promise<void> {
   const { render, restored, restoring = false } = target;
-  const [used, randomValues] = [render?.generated ?? [], render?.state?.randomValues];
+  const used = render?.generated ?? [];
+  const randomValues = render?.state?.randomValues;
   const later = restored ? (liveRenders(stored).at(-1)?.generated ?? []) : [];
   if (used.length + later.length === 0 && !randomValues) return;
   await phase(outer, "storing the generated values", async (run) => {

@@ -80,7 +80,8 @@ export class SecretQuota {
 
   /** What has to go. Undefined if the refusal has another cause, or if all that can go is too little. */
   async #choose(refusal: unknown) {
-    const [{ stored, target, found }, { run }] = [this.work, this];
+    const { stored, target, found } = this.work;
+    const { run } = this;
     const quota = secretQuotaOf(refusal);
     if (!quota) return undefined;
     const listed = await tryListSecrets(
@@ -104,7 +105,8 @@ export class SecretQuota {
 
   /** In the order in which they go: replaced revisions, the lock, then what a rollback would use. */
   #spares(names: readonly string[]): { loss: string; refs: ObjectRef[]; revision?: number }[] {
-    const [{ stored, target }, { instance, lock }] = [this.work, this.run];
+    const { stored, target } = this.work;
+    const { instance, lock } = this.run;
     const good = lastGood(stored.revisions)?.revision ?? 0;
     const revisions = [...stored.secrets]
       .sort(([a], [b]) => a - b)

@@ -243,7 +243,7 @@ export function isWrite({ action }: Step): boolean {
 const quotedObject = /(Invalid value): (?:[\w.]*\{.*\}|\[.*\])(?=: field is immutable)/gs;
 
 /** What the server said of an object, fit to be shown and stored. */
-export function refusalText(object: KubeObject, cause: UserError): string {
+function refusalText(object: KubeObject, cause: UserError): string {
   // The server prints a value of the wrong type in Go's syntax, whatever its length.
   const goValue = /&(value\.valueUnstructured)?\{.*\}/gs;
   const text = isSecret(object) ? cause.message.replace(goValue, mask) : cause.message;

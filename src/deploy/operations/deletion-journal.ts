@@ -1,0 +1,55 @@
+import { once } from "../../base/concurrency.js";
+import { phase } from "../../store/context.js";
+import { removeHistory } from "../../store/history.js";
+import type { UnfinishedRun } from "../../store/record.js";
+import { requireUnchanged, writeRecord } from "../../store/records.js";
+import { timestamp } from "../../store/secret.js";
+import type { InstanceRun } from "../types.js";
+import type { Work } from "../work.js";
+import type { Ending } from "./journal.js";
+import { reportKeptValues } from "./save-state.js";
+
+/** The journal of a deletion, which marks the record at once and adds no revision. */
+export class DeletionJournal {
+  #begun = false;
+
+  constructor(
+    private readonly work: Work,
+    private readonly run: InstanceRun,
+  ) {}
+
+  /** Tells the bundle's history. It comes before the copy and the hooks too. */
+  readonly begin = once(async () => {
+    const change = { ...this.run.instance, operation: "delete", outcome: "running" } as const;
+    return this.work.session.goal.bundle?.announce?.(change, this.run);
+  });
+
+  async open(): Promise<void> {
+    await this.begin();
+    await reportKeptValues(this.work, this.run);
+    this.#begun = true;
+    await phase(this.run, "writing the record", (run) => this.#mark({ outcome: "running" }, run));
+  }
+
+  async finish(run: InstanceRun): Promise<void> {
+    const { stored } = this.work;
+    await requireUnchanged(stored.record, run, { orGone: true });
+    await removeHistory(stored, run);
+    this.#begun = false;
+  }
+
+  async fail({ outcome, reason }: Ending, run: InstanceRun): Promise<void> {
+    if (this.#begun) await this.#mark({ outcome, reason }, run);
+  }
+
+  async #mark(ending: Pick<UnfinishedRun, "outcome" | "reason">, run: InstanceRun): Promise<void> {
+    const { stored } = this.work;
+    const status = {
+      operation: "delete",
+      time: timestamp(run),
+      id: run.lock?.holder.id ?? "",
+      ...ending,
+    } as const;
+    stored.record &&= await writeRecord({ ...stored.record, run: status }, stored.record, run);
+  }
+}
