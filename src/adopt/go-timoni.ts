@@ -3,13 +3,22 @@ import { apiVersionOf, formatRef, type KubeObject, type ObjectRef } from "../bas
 import { appliedForm } from "../kube/fields/managed.js";
 import type { Render } from "../render/types.js";
 import type { StoreContext } from "../store/context.js";
+import { readRandomValues } from "../store/generated.js";
 import { asOneOff } from "../store/instance.js";
 import { inventoryId } from "../store/inventory.js";
 import { inServedScope, LiveObjects } from "../store/live.js";
 import type { InstanceRecord } from "../store/record.js";
+import type { State } from "../store/state.js";
 
-/** The render that another tool must have applied, rebuilt from the live fields that `timoni` owns. */
-export async function recoverRender(record: InstanceRecord, run: StoreContext): Promise<Render> {
+/**
+ * The render that Go Timoni has applied, or whose revision is lost. It is rebuilt from the live
+ * fields that `timoni` owns, and from the state.
+ */
+export async function recoverRender(
+  record: InstanceRecord,
+  state: State,
+  run: StoreContext,
+): Promise<Render> {
   const refs = await inServedScope(record.inventory, run);
   const live = new LiveObjects();
   await live.load(refs, run);
@@ -27,7 +36,22 @@ export async function recoverRender(record: InstanceRecord, run: StoreContext): 
     return [(object && appliedForm(object)) ?? placeholder(ref)];
   });
   const { module, values, images } = record;
-  return { module, values, images, sets: [{ name: "app", objects }], healthChecks: [] };
+  // After Go Timoni, the state that the revisions give is out of date.
+  const { source, hooks, secretFields, maskedValues, hasRandomValues } =
+    record.data.state === undefined ? {} : state;
+  const randomValues =
+    hasRandomValues && (source?.randomValues ?? (await readRandomValues(record, run)).randomValues);
+  return {
+    module,
+    values,
+    images,
+    sets: [{ name: "app", objects }],
+    healthChecks: [],
+    hooks,
+    secretFields,
+    maskedValues,
+    state: source && { ...source, randomValues },
+  };
 }
 
 /** Keeps an object whose fields are unknown in the inventory, and keeps a rollback from changing it. */

@@ -36,7 +36,7 @@ export async function renderOverRelease(
   const { takeOver: fromHelm = false, replaceRandomValues } = source.helm ?? {};
   const { remembered } = request;
   const { installed } = remembered;
-  const { inherited = [] } = (remembered.state ?? {}) as Partial<ChartState>;
+  const { inherited = [], helmRevision } = (remembered.state ?? {}) as Partial<ChartState>;
   const release = await phase(context, "looking for a Helm release", (it) =>
     findRelease(request, { orRetired: fromHelm && installed }, it),
   );
@@ -62,13 +62,16 @@ export async function renderOverRelease(
   const renderWith = (randomValues: RandomValue[]) =>
     renderInstance(source, { ...whole, randomValues }, { ...context, emit() {} });
   let rendered = await renderInstance(source, whole, context);
-  if (!installed && !replaceRandomValues)
+  // Helm may have upgraded the release since an attempt that did not complete the take-over.
+  const isNewToUs = !installed || (!release.retired && release.revision !== helmRevision);
+  if (isNewToUs && !replaceRandomValues)
     rendered = await keepRandomValues(rendered, objectsOf(released), renderWith, context);
 
   const { render } = rendered;
   const paths = await unset(leafPaths(release.values));
   if (render.state && paths.length > 0) render.state.inherited = paths;
   if (release.retired) return rendered;
+  if (render.state) render.state.helmRevision = release.revision;
   context.emit(
     notice(`taking over revision ${release.revision} of the Helm release ${request.name}`),
   );

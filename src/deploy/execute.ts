@@ -61,6 +61,7 @@ async function execute(goal: Goal, options: DeployOptions & { locks: Locks }) {
     ),
     outcomes: new Map(),
     gone: [],
+    roomForRevisions: new Map(),
     plannedObjects: new PlannedObjects(),
     review: new Map(),
   };

@@ -136,10 +136,11 @@ export function inOrder<T>(
 }
 
 function planApply({ target, installed, sets, refs, awaited }: Subject, { policy, bundle }: Goal) {
-  const { render, replaces, restored } = target;
+  const { render, replaces, restored, restoring } = target;
   const { record, state } = installed;
   // To a chart, the take-over of its Helm release is an upgrade.
-  const when = restored ? "rollback" : neverInstalled(record) && !replaces ? "install" : "upgrade";
+  const installs = neverInstalled(record) && !replaces && !restored;
+  const when = installs ? "install" : restoring ? "rollback" : "upgrade";
   // No hook is due if the last run succeeded, and had the same objects and hooks.
   const last = record?.run ? undefined : (state.digest ?? (replaces && contentDigest(replaces)));
   const due =

@@ -23,7 +23,7 @@ export async function rollbackMember(
   if (revision === undefined && isRolledBack(member.installed)) {
     const fix = `to go elsewhere, name a revision from "timoni history ${key.name}"`;
     context.emit(
-      notice("the last run was a rollback already, so this one has its target", { fix }),
+      notice("the last run was a rollback already, so this one goes to the same revision", { fix }),
     );
   }
   return member;

@@ -112,7 +112,13 @@ export class Simulator implements Effects {
   }
 
   removeObjects(batches: Removal[][]): Promise<void> {
-    for (const step of batches.flat()) this.report(removalChange(step, true));
+    const { deleted } = this.planner.plannedObjects;
+    for (const step of batches.flat()) {
+      // Two instances may list one object, and an earlier turn may have deleted it.
+      const isGone = step.live && deleted.has(step.live.metadata.uid);
+      this.report(removalChange(isGone ? { op: "gone", ref: step.ref } : step, true));
+      if (step.op === "delete") deleted.add(step.live.metadata.uid);
+    }
     return Promise.resolve();
   }
 

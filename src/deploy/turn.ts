@@ -14,15 +14,15 @@ import type { Effects } from "./effects.js";
 import type { MemberEvent, Target } from "./goal.js";
 import { createNamespace, namespaceExists, updateNamespace } from "./operations/namespace.js";
 import { bundleConflict, bundleConflictError, readCurrentState } from "./operations/ownership.js";
-import { planStage } from "./operations/stage.js";
 import { PlannedObjects } from "./operations/planned-objects.js";
+import { planStage } from "./operations/stage.js";
 import { findOwnWebhooks, repairIfBlocked, withoutWaitingFor } from "./operations/webhooks.js";
 import { requireAsReviewed, type Review, type ReviewedTurn, turnId } from "./plan-id.js";
 import { type Operation, planTurn, setsOf, type Turn } from "./plan.js";
 import { blockedNote, planRemoval } from "./removal/prune.js";
 import { writes } from "./removal/rules.js";
 import { Simulator } from "./simulate.js";
-import { type InstanceRun, RunError } from "./types.js";
+import { hasDrift, type InstanceRun, RunError } from "./types.js";
 import type { Progress, Session, Work } from "./work.js";
 import { Writer } from "./write.js";
 
@@ -30,6 +30,7 @@ import { Writer } from "./write.js";
 export async function takeTurn(planned: Turn, progress: Progress, session: Session): Promise<void> {
   const { member, target, waiting = [] } = progress;
   const { policy, operation } = session.goal;
+  const { outcomes } = session;
   if (planned.part === "end" && waiting.length === 0 && (!target?.replaces || policy.dryRun))
     return;
   const instance = { name: member.name, namespace: member.namespace };
@@ -69,9 +70,13 @@ export async function takeTurn(planned: Turn, progress: Progress, session: Sessi
   };
   await session.locks.hold(locking, outer, async (run) => {
     for (let attempt = 1; ; attempt++) {
-      let work = await open({ ...input, again: attempt > 1 }, run);
+      // What the run's earlier instances have produced is part of the reviewed plan.
+      const asReviewed =
+        session.reviewed && planned.part === "main" && [...outcomes.values()].some(hasDrift);
+      let work = await open({ ...input, again: attempt > 1, asReviewed }, run);
       if (session.reviewed) await confirmReviewed(work, session.reviewed, run);
-      if (work.target.placeholders)
+      const moment = { dryRun: false, placeholders: false, outcomes };
+      if (work.target.placeholders || (asReviewed && (await member.isOutdated?.(moment))))
         work = await open({ ...input, again: true, forReal: true }, run);
       if (attempt === 1) announce(work, run);
       try {
@@ -91,6 +96,8 @@ interface Opening extends Pick<Work, "progress" | "session" | "webhooks" | "newN
   /** Choose the target again in any case. `forReal` generates values, after a reviewed placeholder. */
   again?: boolean;
   forReal?: boolean;
+  /** Keep the target unless the record has changed. */
+  asReviewed?: boolean;
 }
 
 /** Reads the instance, chooses its target again if that is outdated, and plans and checks the turn. */
@@ -114,7 +121,10 @@ async function open(input: Opening, run: InstanceRun): Promise<Work> {
   if (
     starts &&
     member.choose &&
-    (changed || input.again || !progress.target || (await member.isOutdated?.(moment)))
+    (changed ||
+      input.again ||
+      !progress.target ||
+      (!input.asReviewed && (await member.isOutdated?.(moment))))
   ) {
     progress.target = await member.choose(stored, moment);
     session.peers.set(member, progress.target);

@@ -25,6 +25,8 @@ export interface Session {
   outcomes: Map<string, InstanceOutcome>;
   /** The instances that the run has deleted so far, or would have. */
   gone: InstanceKey[];
+  /** By namespace: how many revisions fit in its quota beside the Secrets that the run has yet to make. */
+  roomForRevisions: Map<string, number>;
   /** Emits an event now, or holds it back. */
   emit(emit: () => void): void;
   /** In a preview: what it would have created so far, and what it has found. */

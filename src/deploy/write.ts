@@ -69,7 +69,7 @@ export class Writer implements Effects {
     this.#health = healthChecker(target.render?.healthChecks ?? [], this.run);
     this.#journal =
       result.operation === "delete" || !target.render
-        ? new DeletionJournal(work, locked)
+        ? new DeletionJournal(work, this.run, locked.cluster)
         : new Journal({ ...work, result, render: target.render }, this.run, locked.cluster);
     // A delete hook's failure may quote what the hook was given.
     const { hooks, secretFields } = stored.state;

@@ -38,6 +38,8 @@ export type ChartState = Release & {
   randomValues?: RandomValue[];
   /** The paths of the values that came only from a Helm release. */
   inherited?: string[][];
+  /** The revision of the Helm release that it takes over. */
+  helmRevision?: number;
 };
 
 /** What a render took from beyond its source and its values. */

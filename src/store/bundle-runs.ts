@@ -9,6 +9,7 @@ import type { Outcome, Revision } from "./revision.js";
 import {
   base64,
   bundleNamePart,
+  createSecret,
   newerFormatError,
   pack,
   removeSecrets,
@@ -128,7 +129,7 @@ export async function writeRuns(
   const labels = { [runsLabel]: bundle };
   const annotations = { [formatAnnotation]: String(format) };
   const metadata = { name: ref.name, namespace: ref.namespace, labels, annotations };
-  const secret = { apiVersion: "v1", kind: "Secret", type: "timoni.sh/bundle", metadata };
-  const created = cluster.create({ ...secret, data: Object.fromEntries(present) }, { signal });
+  const secret = { type: "timoni.sh/bundle", metadata, data: Object.fromEntries(present) };
+  const created = createSecret(secret, { cluster, signal });
   return (await created.catch(tolerate(409))) !== undefined;
 }

@@ -8,7 +8,7 @@ import { base64, secretData, secretRef } from "../store/secret.js";
 import type { ClusterContext, ReadContext } from "./context.js";
 import type { InstanceKey } from "./instance.js";
 import { unite } from "./inventory.js";
-import { bundleNamePart, newerFormatError, readSecrets } from "./secret.js";
+import { bundleNamePart, createSecret, newerFormatError, readSecrets } from "./secret.js";
 
 const format = 1;
 const secretType = "timoni.sh/generated";
@@ -37,7 +37,10 @@ export function valueStoreRef(
 }
 
 /** The Secrets in the instance's namespace that the values of a render are stored in. */
-export function valueStoresOf(instance: InstanceKey, render: Render | undefined): ObjectRef[] {
+export function valueStoresOf(
+  instance: InstanceKey,
+  render?: Pick<Render, "generated" | "state">,
+): ObjectRef[] {
   const bundles = (render?.generated ?? []).map(({ bundle }) => bundle);
   if (render?.state?.randomValues) bundles.push(undefined);
   return unite(bundles.map((bundle) => valueStoreRef({ instance, bundle })));
@@ -133,9 +136,6 @@ export async function writeValues(
     ? cluster
         .patch(ref, { type: "merge", body: { metadata, data } }, { signal })
         .catch(tolerate(404))
-    : cluster.create(
-        { apiVersion: "v1", kind: "Secret", type: secretType, metadata, data },
-        { signal },
-      );
+    : createSecret({ type: secretType, metadata, data }, { cluster, signal });
   return (await written.catch(tolerate(409))) !== undefined;
 }

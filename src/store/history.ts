@@ -189,10 +189,10 @@ function planEviction(stored: History, max: number): number[] {
 
 export async function evictRevisions(
   stored: History,
-  max: number,
+  { max, keep }: { max: number; keep?: number },
   run: StoreContext,
 ): Promise<void> {
-  for (const number of planEviction(stored, max)) {
+  for (const number of planEviction(stored, max).filter((it) => it !== keep)) {
     await removeSecrets(stored.secrets.get(number)?.map(refOf) ?? [], run);
     stored.secrets.delete(number);
     stored.revisions = stored.revisions.filter(({ revision }) => revision !== number);

@@ -2,13 +2,20 @@ import { createHash } from "node:crypto";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { mapConcurrently } from "../base/concurrency.js";
 import { groupBy } from "../base/data/collections.js";
-import { dig, isObject, type Json, stringifyJson, textOf } from "../base/data/json.js";
+import {
+  dig,
+  isObject,
+  type Json,
+  type JsonObject,
+  stringifyJson,
+  textOf,
+} from "../base/data/json.js";
 import type { KubeObject, ObjectRef } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
 import { limits } from "../base/limits.js";
 import { withTimeout } from "../base/time.js";
 import type { Selection } from "../kube/api/cluster.js";
-import { isRefusal, tolerate } from "../kube/api/errors.js";
+import { isRefusal, lacksRight, tolerate } from "../kube/api/errors.js";
 import { type ModuleReference, sourceTypes } from "../render/types.js";
 import { type ClusterContext, parallelRequests, type ReadContext } from "./context.js";
 import { unite } from "./inventory.js";
@@ -162,4 +169,18 @@ export async function readSecrets(refs: readonly ObjectRef[], { cluster, signal 
 
 export async function removeSecrets(refs: readonly ObjectRef[], { cluster, signal }: ReadContext) {
   await mapConcurrently(refs, parallelRequests, (ref) => cluster.delete(ref, { signal }));
+}
+
+/** Fails with a conflict if the Secret exists. */
+export async function createSecret(
+  fields: Pick<KubeObject, "metadata"> & JsonObject,
+  { cluster, signal }: ReadContext,
+): Promise<KubeObject> {
+  const secret = { ...fields, apiVersion: "v1", kind: "Secret" };
+  return cluster.create(secret, { signal }).catch(async (error: unknown) => {
+    if (!lacksRight(error)) throw error;
+    // A right that names the Secret covers only an apply. No existing Secret has this version.
+    const metadata = { ...secret.metadata, resourceVersion: "1" };
+    return (await cluster.apply({ ...secret, metadata }, { signal })).object;
+  });
 }

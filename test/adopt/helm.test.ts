@@ -2,6 +2,7 @@ import { expect, test } from "vitest";
 import { bundleText } from "../bundle/support.js";
 import { chartFiles, configMapText, sourceShell } from "../render/sources/support.js";
 import { testCluster, uniqueName } from "../support/bed/index.js";
+import { job } from "../support/bed/manifests.js";
 import { names } from "../deploy/support.js";
 
 const files = chartFiles("web", {
@@ -101,4 +102,24 @@ test("a pending release, one of Flux's, and a random value that would change are
   });
   await shell.program("helm", "install app ./c");
   expect(await shell.run("apply app ./c --from-helm")).toContain("is managed by Flux");
+});
+
+test("a take-over that is tried again gets the password that Helm has made meanwhile", async () => {
+  const { bed, helm, run, output, write, state, before } = await released();
+  const app = `module: url: "file://web", namespace: "${bed.namespace}"`;
+  const name = uniqueName();
+  write({
+    "b.cue": bundleText(name, {
+      app,
+      next: `module: url: "file://next.yaml", namespace: "${bed.namespace}"`,
+    }),
+  });
+  write({ "next.yaml": JSON.stringify(job(bed.namespace, "check", { outcome: "fail" })) });
+  expect(await run("bundle apply -f b.cue --from-helm")).toContain("failed: next");
+  await helm("upgrade app ./web --force-conflicts --take-ownership");
+  const { password } = await state();
+  expect(password).not.toBe(before.password);
+  write({ "b.cue": bundleText(name, { app }) });
+  await output("bundle apply -f b.cue --from-helm");
+  expect((await state()).password).toBe(password);
 });

@@ -172,6 +172,8 @@ describe("an instance from Go Timoni", () => {
     await bed.apply(configMap(ns, "settings", { injected: "x" }), "operator");
     expect(await app.history()).toEqual([]);
     expect((await failure(app.rollback())).code).toBe("NO_REVISION");
+    // The Job controller may stall on a Job that replaces an unfinished one of the same name.
+    await until(async () => (await bed.get("batch/v1", "Job", "migrate")).status.completionTime);
 
     const upgrade = await app.apply([configMap(ns, "other")], version(2));
     expect(upgrade).toMatchObject({ previousRevision: 1, revision: 2 });

@@ -2,6 +2,7 @@ import { expect, test } from "vitest";
 import { bundleText } from "../bundle/support.js";
 import { names } from "../deploy/support.js";
 import { sourceShell } from "../render/sources/support.js";
+import { until } from "../support/bed/index.js";
 import { restoreSample, sampleChart } from "./support.js";
 
 // Each sample was written by the release that had its format. Never write one again.
@@ -189,3 +190,22 @@ test("a state that was stored beside its record opens", async () => {
   expect(await names(bed)).toEqual(["large-farewell"]);
   expect(await names(bed, "Secret")).toEqual(["timoni-generated.instance.large"]);
 });
+
+test.each(["apply db ./app --set v=three", "delete db"])(
+  "%s moves a stored chart's password out of its revisions, also under a full quota",
+  async (line) => {
+    const { bed, output, passwordsNow } = await unfinishedRuns();
+    const spec = { hard: { secrets: String((await names(bed, "Secret")).length) } };
+    const quota = await bed.apply({
+      apiVersion: "v1",
+      kind: "ResourceQuota",
+      metadata: { name: "q" },
+      spec,
+    });
+    await until(async () => (await bed.get("v1", "ResourceQuota", "q")).status.used);
+    await output(line);
+    await bed.remove(quota);
+    await output("apply db ./app");
+    expect(await passwordsNow()).toEqual(passwords);
+  },
+);

@@ -1,5 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { expect, test } from "vitest";
+import { createSecret } from "../../src/store/secret.js";
+import { sampleChart } from "./support.js";
 import { failure, instanceAt, isWrite, names, renderOf, setUp } from "../deploy/support.js";
 import { chartFiles, sourceShell } from "../render/sources/support.js";
 import { testCluster } from "../support/bed/index.js";
@@ -74,4 +76,34 @@ test("a take-over that dies between its two writes still gives the object back a
   await failure(dying.apply([configMap(ns, "a", { v: "ours" })]));
   await app.remove();
   expect(await bed.get("v1", "ConfigMap", "a")).toMatchObject(theirs);
+});
+
+test("an undo after the history was lost keeps the password and the delete hook", async () => {
+  const bed = await testCluster();
+  const { run, output } = await sourceShell({ files: sampleChart, env: bed.env });
+  const password = async () => (await bed.get("v1", "Secret", "db")).data.password;
+  await output("apply db ./app");
+  const first = await password();
+  await dropHistory(bed);
+  const failing =
+    "apply db ./app --set failAt=post-upgrade --regenerate-random --rollback-on-failure";
+  expect(await run(failing)).toContain("rolled back to revision");
+  expect(await run("delete db --dry-run")).toContain("db-farewell");
+  await output("apply db ./app");
+  expect(await password()).toBe(first);
+});
+
+test("a right that names a Secret is enough to create it, and never to overwrite it", async () => {
+  const bed = await testCluster();
+  const rule = { apiGroups: [""], resources: ["secrets"], verbs: ["*"], resourceNames: ["values"] };
+  const { context } = await instanceAt(
+    await bed.limitedUser([
+      { ...rule, resources: ["pods"], resourceNames: undefined, verbs: ["get"] },
+      rule,
+    ]),
+  );
+  const create = (v: string) =>
+    createSecret({ metadata: { name: "values", namespace: bed.namespace }, data: { v } }, context);
+  await create(btoa("first"));
+  expect((await failure(create(btoa("second")))).status).toBe(409);
 });

@@ -153,8 +153,10 @@ export async function rollbackGoal(
       !chosen.some((other) => sameInstance(it, other)) &&
       !recordOf(it),
   );
-  if (chosen.length === 0 && lost.length > 0 && !repeated)
-    throw refusal(`run ${last.run} only deleted instances, of which no copy is kept`);
+  if (lost.length > 0 && !repeated)
+    throw refusal(
+      `run ${last.run} deleted ${lost.map(instanceId).join(", ")}, of which no copy is kept`,
+    );
 
   // Pruned instances come back once all others are back, in their own order.
   const removalOrder = reverseGraph(memberGraph(members));
@@ -174,12 +176,13 @@ export async function rollbackGoal(
     ),
     started(dryRun) {
       report(bundleRef, { type: "rollback-started", run: last.run, count: chosen.length, dryRun });
+      const fix = "to go elsewhere, apply the bundle that you want";
       if (repeated) {
         const message = `a rollback of run ${last.run} has been started before, so this one only completes it`;
-        context.emit(notice(message, { fix: "to go elsewhere, apply the bundle that you want" }));
-      } else if (lost.length > 0) {
-        const message = `run ${last.run} deleted ${lost.map(instanceId).join(", ")}, which cannot be restored`;
-        context.emit(warning(message, { fix: "apply a bundle that declares them" }));
+        context.emit(notice(message, { fix }));
+      } else if (changes.length === 0) {
+        const message = `run ${last.run} failed and has been undone already, so nothing is left to roll back`;
+        context.emit(notice(message, { fix }));
       }
     },
     async succeeded(_, dryRun) {

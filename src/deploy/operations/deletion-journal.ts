@@ -1,5 +1,8 @@
 import { once } from "../../base/concurrency.js";
-import { phase } from "../../store/context.js";
+import { warning } from "../../base/context.js";
+import { errorMessage } from "../../base/errors.js";
+import type { Cluster } from "../../kube/api/cluster.js";
+import { phase, unlessItFails } from "../../store/context.js";
 import { removeHistory } from "../../store/history.js";
 import type { UnfinishedRun } from "../../store/record.js";
 import { requireUnchanged, writeRecord } from "../../store/records.js";
@@ -7,7 +10,7 @@ import { timestamp } from "../../store/secret.js";
 import type { InstanceRun } from "../types.js";
 import type { Work } from "../work.js";
 import type { Ending } from "./journal.js";
-import { reportKeptValues } from "./save-state.js";
+import { reportKeptValues, saveValues } from "./save-state.js";
 
 /** The journal of a deletion, which marks the record at once and adds no revision. */
 export class DeletionJournal {
@@ -16,16 +19,28 @@ export class DeletionJournal {
   constructor(
     private readonly work: Work,
     private readonly run: InstanceRun,
+    private readonly plainCluster: Cluster,
   ) {}
 
   /** Tells the bundle's history. It comes before the copy and the hooks too. */
   readonly begin = once(async () => {
     const change = { ...this.run.instance, operation: "delete", outcome: "running" } as const;
-    return this.work.session.goal.bundle?.announce?.(change, this.run);
+    return this.work.session.goal.bundle?.announce?.(change, {
+      ...this.run,
+      cluster: this.plainCluster,
+    });
   });
 
   async open(): Promise<void> {
     await this.begin();
+    // A namespace that is being deleted takes no new Secret, and must not keep the instance.
+    await unlessItFails(saveValues(this.work, this.run), this.run, (error) =>
+      this.run.emit(
+        warning(
+          `the chart's random values go with its history: ${errorMessage(error.cause ?? error)}`,
+        ),
+      ),
+    );
     await reportKeptValues(this.work, this.run);
     this.#begun = true;
     await phase(this.run, "writing the record", (run) => this.#mark({ outcome: "running" }, run));

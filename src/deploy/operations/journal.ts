@@ -97,18 +97,19 @@ export class Journal {
 
   /** Must have resolved before any object is written. */
   readonly begin = once(async () => {
+    const { stored, result, found, target } = this.work;
+    const { record } = stored;
+    // What no revision describes is saved as one, so that there is something to roll back to.
+    const foreign = record && !this.#installing && !this.#current ? record : undefined;
+    const recovered =
+      foreign &&
+      (await phase(this.run, "reading the instance's objects", (run) =>
+        recoverRender(foreign, stored.state, run),
+      ));
+    const imported = recovered ?? (lastGood(stored.revisions) ? undefined : this.imports);
     await this.#saveValues();
     await phase(this.run, "writing the record", async (run) => {
-      const { stored, result, found, target } = this.work;
-      const { record } = stored;
       const first = nextRevision(stored);
-      // What another tool left is saved, so that there is something to roll back to.
-      const foreign = record && !this.#installing && !this.#current ? record : undefined;
-      const imported = foreign
-        ? await recoverRender(foreign, run)
-        : lastGood(stored.revisions)
-          ? undefined
-          : this.imports;
       const revision = first + (imported ? 1 : 0);
       await this.#announce(revision, imported ? first : lastGood(stored.revisions)?.revision, run);
       if (foreign && imported) {
@@ -301,8 +302,18 @@ export class Journal {
 
   /** A quota or a policy that leaves no room for history must not stop the apply itself. */
   async #store(head: RevisionHead, body: RevisionBody, run: InstanceRun): Promise<boolean> {
-    const { stored } = this.work;
+    const { stored, session } = this.work;
     if (!stored.record) throw recordChangedError(run.instance);
+    const giveUp = (why: string) => {
+      run.emit(
+        warning(`revision ${head.revision} was not saved, so it cannot be rolled back to: ${why}`),
+      );
+      return false;
+    };
+    const { namespace } = run.instance;
+    const room = session.roomForRevisions.get(namespace) ?? Infinity;
+    if (room <= 0) return giveUp("the run needs the rest of the quota of Secrets");
+    session.roomForRevisions.set(namespace, room - 1);
     try {
       await addRevision(
         stored,
@@ -312,21 +323,16 @@ export class Journal {
       return true;
     } catch (error) {
       if (!isRefusal(error, 400, 403, 413, 422)) throw error;
-      run.emit(
-        warning(
-          `revision ${head.revision} was not saved, so it cannot be rolled back to: ${error.message}`,
-        ),
-      );
-      return false;
+      return giveUp(error.message);
     }
   }
 
   async #evict(run: InstanceRun): Promise<void> {
-    await evictRevisions(
-      this.work.stored,
-      run.policy.historyMax ?? runTable.historyMax.default,
-      run,
-    ).catch(
+    const { stored, result, session } = this.work;
+    const { historyMax: max = runTable.historyMax.default, rollbackOnFailure } = run.policy;
+    // A later instance of the bundle may yet fail, and this one is then taken back.
+    const keep = rollbackOnFailure && session.goal.bundle ? result.effects.lastGood : undefined;
+    await evictRevisions(stored, { max, keep }, run).catch(
       ifUserError((error) => run.emit(warning(`old revisions were not removed: ${error.message}`))),
     );
   }

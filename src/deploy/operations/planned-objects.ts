@@ -40,6 +40,8 @@ export class PlannedObjects {
   readonly #changedKinds = new Set<string | undefined>();
   readonly #apis = new Set<string>();
   readonly #named: ObjectRef[] = [];
+  /** The UIDs of the objects that it will have deleted. */
+  readonly deleted = new Set<string | undefined>();
 
   /** `webhooks` are those of the run's own instances, which it may yet repair. */
   constructor(readonly webhooks: OwnWebhook[] = []) {}

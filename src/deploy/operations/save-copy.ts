@@ -26,7 +26,7 @@ export function saveCopy(
     const known = currentRevision(stored) || record.run ? liveRenders(stored)[0] : undefined;
     // An earlier attempt has saved it, and has deleted too much to save it again.
     if (!known && record.run?.operation === "delete") return undefined;
-    const render = known ?? (await recoverRender(record, run));
+    const render = known ?? (await recoverRender(record, stored.state, run));
     const namespaceGoes = request.deletedNamespaces.includes(record.namespace);
     const hasSecrets = render.secretFields?.length || objectsOf(render).some(isSecret);
     const namespace = !namespaceGoes

@@ -19,6 +19,7 @@ import { readSecrets } from "../../store/secret.js";
 import type { InstanceRun } from "../types.js";
 import type { Work } from "../work.js";
 import { namespaceObject } from "./namespace.js";
+import { exceedsQuota } from "./quota.js";
 
 /**
  * Stores the generated and random values of a render before any object can hold them. A rollback
@@ -28,7 +29,8 @@ import { namespaceObject } from "./namespace.js";
 export async function saveValues({ target, stored }: Work, outer: InstanceRun): Promise<void> {
   const { render, restored, restoring = false } = target;
   const used = render?.generated ?? [];
-  const randomValues = render?.state?.randomValues;
+  // An earlier release kept them only in revisions, which a deletion removes.
+  const { randomValues } = (render ? render.state : stored.state.source) ?? {};
   const later = restored ? (liveRenders(stored).at(-1)?.generated ?? []) : [];
   if (used.length + later.length === 0 && !randomValues) return;
   await phase(outer, "storing the generated values", async (run) => {
@@ -44,9 +46,11 @@ export async function saveValues({ target, stored }: Work, outer: InstanceRun): 
   }).catch((error: unknown) => {
     if (!(error instanceof ApiError)) throw error;
     const message = `the generated and random values cannot be stored, so no object was written: ${error.message}`;
-    const fix =
-      "allow the Secret timoni-generated.* in that namespace, or give those values yourself";
-    throw new UserError({ code: error.code, message, fix });
+    const way = exceedsQuota(error)
+      ? "raise the quota"
+      : "allow the Secret timoni-generated.* in that namespace";
+    const fix = `${way}, or give those values yourself`;
+    throw new UserError({ code: error.code, message, fix, cause: error });
   });
 }
 

@@ -11,6 +11,7 @@ import { unite } from "../../store/inventory.js";
 import { lockRef } from "../../store/lock-secret.js";
 import { recordRef } from "../../store/record.js";
 import { removeSecrets, secretRef, tryListSecrets } from "../../store/secret.js";
+import { saveRecord } from "../../store/state.js";
 import { aroundWrites } from "../door.js";
 import type { InstanceRun } from "../types.js";
 import type { Work } from "../work.js";
@@ -21,7 +22,10 @@ const countLag = 5000;
 const noLock = "going on without a lock";
 
 /** The names of the Secrets that an instance cannot do without, in its namespace. */
-export function requiredSecrets(instance: InstanceKey, render: Render | undefined): string[] {
+export function requiredSecrets(
+  instance: InstanceKey,
+  render?: Pick<Render, "sets" | "generated" | "state">,
+): string[] {
   const own = objectsOf({ sets: render?.sets ?? [] })
     .filter(isSecret)
     .map(refOf);
@@ -67,9 +71,13 @@ export class SecretQuota {
   async #make(refusal: unknown): Promise<boolean> {
     const { run } = this;
     const chosen = await this.#choose(refusal);
+    const { stored } = this.work;
     for (const { loss, refs, revision } of chosen ?? []) {
+      // An earlier release kept the state only in revisions.
+      if (revision && stored.record && stored.record.data.state === undefined)
+        await saveRecord(stored, { ...stored.record, state: stored.state }, run);
       await (loss === noLock ? run.lock?.giveUp() : removeSecrets(refs, run));
-      if (revision) this.work.stored.secrets.set(revision, []);
+      if (revision) stored.secrets.set(revision, []);
       this.#madeAt = performance.now();
       run.emit(
         warning(`${loss}, since namespace ${run.instance.namespace} has no quota left for Secrets`),
@@ -95,7 +103,9 @@ export class SecretQuota {
       (name === recordRef(run.instance).name
         ? stored.record
         : found.objects.peek(secretRef(run.instance.namespace, name)));
-    const missing = requiredSecrets(run.instance, target.render).filter((name) => !exists(name));
+    // A deletion stores the random values that an earlier release kept only in revisions.
+    const render = target.render ?? { sets: [], state: stored.state.source };
+    const missing = requiredSecrets(run.instance, render).filter((name) => !exists(name));
     let shortage = (names?.length ?? quota.used) + missing.length - quota.limit;
     if (shortage <= 0) return missing.length > 0 ? [] : undefined;
     const spares = this.#spares(names ?? []).filter(({ refs }) => refs.length > 0);
@@ -118,13 +128,11 @@ export class SecretQuota {
         };
       });
     const runs = runsRef(target.bundle ?? "", instance.namespace);
-    // Until the record has the state, the latest revisions hold it.
-    const latest =
-      stored.record?.data.state === undefined ? [] : revisions.filter((it) => it.revision >= good);
+
     return [
       ...revisions.filter(({ revision }) => revision < good),
       { loss: noLock, refs: lock?.stored ? [lockRef(instance)] : [] },
-      ...latest.reverse(),
+      ...revisions.filter(({ revision }) => revision >= good).reverse(),
       { loss: "the bundle's history was removed", refs: names.includes(runs.name) ? [runs] : [] },
     ];
   }

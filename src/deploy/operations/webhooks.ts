@@ -1,7 +1,13 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { notice } from "../../base/context.js";
 import { dig, type Json, listOf, stringifyJson, textOf } from "../../base/data/json.js";
-import { formatRef, type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
+import {
+  formatRef,
+  isCrd,
+  type KubeObject,
+  type ObjectRef,
+  refOf,
+} from "../../base/data/object.js";
 import { hasCode, UserError } from "../../base/errors.js";
 import { formatDuration, sleep } from "../../base/time.js";
 import type { Cluster } from "../../kube/api/cluster.js";
@@ -20,9 +26,9 @@ import { readAndPlanRemoval } from "../removal/rules.js";
 import type { InstanceRun } from "../types.js";
 import type { Work } from "../work.js";
 import { readCurrentState } from "./ownership.js";
+import { type OwnWebhook, PlannedObjects } from "./planned-objects.js";
 import { executeStage, planStage } from "./stage.js";
 import { createPlanner, isWrite, type Step } from "./step.js";
-import { type OwnWebhook, PlannedObjects } from "./planned-objects.js";
 
 // An instance whose own webhook is down must still be repairable. An object that the webhook blocks
 // is written after the rest. Where it blocks the lock or a hook, what serves it is written first.
@@ -45,10 +51,11 @@ export function findOwnWebhooks(
     textOf(dig(webhook, "clientConfig", "service", "name"));
   const listed = listedObjects(record);
   const conversions = objectsOf({ sets: render?.sets ?? [] }).flatMap((crd): OwnWebhook[] => {
+    if (!isCrd(refOf(crd)) || among([refOf(crd)], listed).length === 0) return [];
+    // The CRD on the cluster may have a webhook even if this one has none.
     const webhook = dig(crd, "spec", "conversion", "webhook");
-    if (!webhook || among([refOf(crd)], listed).length === 0) return [];
     const has = (name: string) => name.replace(/^for (.*)\/.*, Kind=/, "$1/") === definedKind(crd);
-    return [{ ref: refOf(crd), services: [serviceOf(webhook)], has }];
+    return [{ ref: refOf(crd), services: webhook ? [serviceOf(webhook)] : [], has }];
   });
   return phase(run, "reading the instance's webhooks", async (run) => {
     const admissions = await mapConcurrently(

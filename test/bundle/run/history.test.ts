@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { isWrite } from "../../deploy/support.js";
-import { configMap } from "../../support/bed/manifests.js";
+import { configMap, job } from "../../support/bed/manifests.js";
 import { bundleBed, holding } from "../support.js";
 
 const at = (ns: string, name: string, v: string, more = "") =>
@@ -100,4 +100,43 @@ test("an instance that is rendered at its turn is checked before its first write
     undefined,
     undefined,
   ]);
+});
+
+test("--expect-plan lets an instance read what the run itself has changed", async () => {
+  const { ns, write, exec, data } = await bundleBed();
+  const outputs = `outputs: [{query: "k8s:v1:ConfigMap:${ns}:db", for: V: "obj.data.v"}]`;
+  const web = at(ns, "web", "«string @timoni(output:string:db.V)»");
+  write({ db: at(ns, "db", "1", outputs), web });
+  await exec("apply");
+  write({ db: at(ns, "db", "2", outputs), web });
+  const { planId } = JSON.parse((await exec("apply --dry-run -o json")).stdout);
+  expect([(await exec(`apply --expect-plan ${planId}`)).code, await data("web")]).toEqual([
+    0,
+    { v: "2" },
+  ]);
+});
+
+test("--history-max leaves the revisions that an undo needs, and the undone run is no rollback's", async () => {
+  const { ns, write, exec, data } = await bundleBed();
+  write({ db: at(ns, "db", "1"), web: at(ns, "web", "1") });
+  await exec("apply");
+  write({ db: at(ns, "db", "2"), web: holding(ns, [job(ns, "check", { outcome: "fail" })]) });
+  expect((await exec("apply --history-max 1 --rollback-on-failure")).stderr).toContain(
+    "rolled back: db, web",
+  );
+  expect(await data("db")).toEqual({ v: "1" });
+  expect((await exec("rollback")).stderr).toContain("run 2 failed and has been undone already");
+});
+
+test("a rollback is refused if a pruned instance cannot come back", async () => {
+  const { bed, name, ns, write, exec, data } = await bundleBed();
+  write({ old: at(ns, "old", "1") });
+  await exec("apply");
+  write({ renamed: at(ns, "renamed", "1") });
+  await exec("apply --prune-instances");
+  await bed.api.delete(
+    `/api/v1/namespaces/${ns}/secrets?labelSelector=history.timoni.sh/pruned-from=${name}`,
+  );
+  expect((await exec("rollback")).stderr).toContain("deleted ns/old, of which no copy is kept");
+  expect(await data("renamed")).toEqual({ v: "1" });
 });

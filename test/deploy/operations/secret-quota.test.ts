@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { bundleBed, holding } from "../../bundle/support.js";
 import { until } from "../../support/bed/index.js";
 import { configMap } from "../../support/bed/manifests.js";
 import { actions, failure, instanceAt, names, renderOf, secret, setUp } from "../support.js";
@@ -81,3 +82,16 @@ test("delete hooks run although the quota has left no room for a revision", asyn
   await app.remove();
   expect(await names(bed)).toEqual(["bye"]);
 });
+
+test.each([
+  { most: 4, code: 0, left: ["a", "b", "timoni.a", "timoni.b"] },
+  { most: 3, code: 1, left: [] },
+])(
+  "a bundle that needs 4 Secrets gets all or none under a quota of $most",
+  async ({ most, code, left }) => {
+    const { bed, ns, write, exec } = await bundleBed();
+    await limitSecrets(bed, most);
+    write({ a: holding(ns, secrets(ns, "a")), b: holding(ns, secrets(ns, "b")) });
+    expect([(await exec("apply")).code, await names(bed, "Secret")]).toEqual([code, left]);
+  },
+);

@@ -92,4 +92,10 @@ test("an apply repairs a conversion webhook, and then writes what that converts"
   oldPodsServe = false;
   await app.apply([definition, deployment(ns, "hook"), resource("green")]);
   expect((await bed.get(apiVersion, "Widget", "w")).spec).toEqual({ color: "green" });
+
+  // The new version may also drop the webhook.
+  await bed.patch(deployment(ns, "hook"), { spec: { minReadySeconds: 1 } });
+  const plain = { ...definition, spec: { ...definition.spec, conversion: { strategy: "None" } } };
+  await app.apply([plain, resource("plain")], {}, { timeout: 15_000 });
+  expect((await bed.get(apiVersion, "Widget", "w")).spec).toEqual({ color: "plain" });
 });

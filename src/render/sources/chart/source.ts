@@ -134,7 +134,7 @@ function randomValuesLostError(name: string): UserError {
   return new UserError({
     code: "GENERATED_LOST",
     message: `the chart's random values cannot be read from the Secret timoni-generated.instance.${name}, so this apply would replace them`,
-    fix: "restore that Secret or the right to read it, or accept new values with --regenerate-random",
+    fix: `restore the right to read that Secret, or the Secret itself with "timoni rollback ${name} REVISION" to the current revision; or accept new values with --regenerate-random`,
   });
 }
 
