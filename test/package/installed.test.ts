@@ -29,7 +29,7 @@ describe("the tarball", () => {
 
   test("holds nothing but the product, and stays small", () => {
     const known = [
-      /^(package\.json|LICENSE|NOTICE|README\.md|engine\/LICENSES\.txt|(blueprints|schemas)\/.+)$/,
+      /^(package\.json|LICENSE|NOTICE|(README|CHANGELOG)\.md|engine\/LICENSES\.txt|(blueprints|schemas)\/.+)$/,
       /^dist\/(timoni\.cjs|command\.(cjs|code)|library\.cjs|index\.(js|d\.ts))$/,
       /^dist\/engine\/(\w+\.(wasm|heap|id)|worker\.cjs|sources\.json)$/,
       /^dist\/native\/\w+-\w+\/\w+(\.exe)?$/,

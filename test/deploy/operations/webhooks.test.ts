@@ -64,8 +64,8 @@ test("an apply repairs a conversion webhook, and then writes what that converts"
   let oldPodsServe = true;
   const server = await serve(
     async ({ body }) => {
-      const { spec } = await bed.get("apps/v1", "Deployment", "hook");
-      if (!oldPodsServe && spec.minReadySeconds) return { status: 503 };
+      const workload = await bed.get("apps/v1", "Deployment", "hook");
+      if (!oldPodsServe && workload?.spec.minReadySeconds) return { status: 503 };
       const { request, ...type } = JSON.parse(String(body));
       const convertedObjects = request.objects.map((it) => ({
         ...it,
