@@ -40,13 +40,18 @@ async function listSecrets({ name, namespace }: InstanceKey, owners: string, con
     metadataOnly: true,
     signal,
   };
-  // Whoever may not list Secrets cannot have used Helm here either.
   const listed = await cluster.list(secretKind, selection).catch(tolerate(403));
   const revisionOf = ({ metadata }: KubeObject) => countOf(metadata.labels?.version) ?? 0;
-  return (listed?.items ?? [])
+  return listed?.items
     .filter(({ metadata }) => metadata.name.startsWith("sh.helm.release.v1."))
     .map((secret) => ({ ...secret.metadata, revision: revisionOf(secret) }))
     .sort((a, b) => a.revision - b.revision);
+}
+
+/** Whether Helm still has the release. For a user who may not look, it does. */
+export async function isReleaseLive(key: InstanceKey, context: ReadContext): Promise<boolean> {
+  const all = await listSecrets(key, "helm", context);
+  return !all || (all.length > 0 && all.at(-1)?.labels?.status !== "uninstalled");
 }
 
 /** Undefined if there is none of the instance's name, or it was uninstalled. */
@@ -55,7 +60,8 @@ export async function findRelease(
   { orRetired }: { orRetired: boolean },
   context: ReadContext,
 ): Promise<HelmRelease | undefined> {
-  const all = await listSecrets(key, orRetired ? `helm,${retiredOwner}` : "helm", context);
+  // Whoever may not list Secrets cannot have used Helm here either.
+  const all = (await listSecrets(key, orRetired ? `helm,${retiredOwner}` : "helm", context)) ?? [];
   const visible = all.filter(({ labels }) => labels?.owner === "helm");
   const latest = all.at(-1);
   const status = latest?.labels?.status ?? "";
@@ -93,7 +99,7 @@ function decode(secret: KubeObject): JsonObject | undefined {
 export function retireRelease(key: InstanceKey, outer: ClusterContext): Promise<void> {
   return phase(outer, "hiding the release from Helm", async (context) => {
     const body = { metadata: { labels: { owner: retiredOwner } } };
-    for (const { name } of await listSecrets(key, "helm", context)) {
+    for (const { name } of (await listSecrets(key, "helm", context)) ?? []) {
       await context.cluster.patch(secretRef(key.namespace, name), { type: "merge", body }, context);
     }
     context.emit(notice(`Helm no longer sees the release ${key.name}`));

@@ -1,6 +1,13 @@
 import { mapConcurrently, once } from "../base/concurrency.js";
-import { equalJson, type JsonObject } from "../base/data/json.js";
-import { apiVersionOf, splitApiVersion } from "../base/data/object.js";
+import { dig, equalJson, isObject, type Json, type JsonObject } from "../base/data/json.js";
+import {
+  apiVersionOf,
+  isCrd,
+  type KubeObject,
+  type ObjectRef,
+  refOf,
+  splitApiVersion,
+} from "../base/data/object.js";
 import type { LookupQuery } from "../engine/charts/helm.js";
 import type { RenderContext } from "../engine/context.js";
 import { tolerate } from "../kube/api/errors.js";
@@ -8,10 +15,11 @@ import type { ClusterView, Remembered } from "../render/chart-input.js";
 import { type InstanceRequest, type Rendered, renderInstance } from "../render/pipeline.js";
 import type { Source } from "../render/source.js";
 import type { Render } from "../render/types.js";
-import { phase } from "../store/context.js";
+import { phase, unlessItFails } from "../store/context.js";
 import { readRandomValues } from "../store/generated.js";
 import { nextRevision } from "../store/history.js";
-import { neverInstalled } from "../store/record.js";
+import { inventoryId, looseIds, refsOf, unite } from "../store/inventory.js";
+import { listedObjects, neverInstalled } from "../store/record.js";
 import type { Installed } from "../store/state.js";
 import type { Target } from "./goal.js";
 import type { InstanceContext } from "./types.js";
@@ -51,9 +59,7 @@ export async function renderForCluster(
     return answer;
   };
   const whole = { ...request, remembered, cluster: { ...view, lookup } };
-  const { replaces, ...rendered } = source.helm
-    ? await (await import("../adopt/helm.js")).renderOverRelease(source, whole, context)
-    : { ...(await renderInstance(source, whole, context)), replaces: undefined };
+  const { replaces, ...rendered } = await renderOver(source, whole, context);
   const lookupsChanged = async () => {
     const same = await mapConcurrently([...answers.values()], 16, async ({ query, answer }) =>
       equalJson(await view.lookup(query), answer),
@@ -61,11 +67,68 @@ export async function renderForCluster(
     return same.includes(false);
   };
   const { render } = rendered;
+  const present = looseIds(refsOf(render.sets));
+  const stale = unite(listedObjects(record), refsOf(replaces?.sets ?? [])).filter(
+    (it) => !present.has(inventoryId(it)),
+  );
+  if (source.readsCluster && stale.length > 0)
+    render.madeOnce = await findMadeOnce(stale, source, whole, context);
   return {
     ...rendered,
     lookupsChanged,
     target: { render, replaces, placeholders: render.generated?.some((it) => it.placeholder) },
   };
+}
+
+type WholeRequest = InstanceRequest & { remembered: Remembered; cluster: ClusterView };
+
+async function renderOver(
+  source: Source,
+  request: WholeRequest,
+  context: InstanceContext & RenderContext,
+): Promise<Rendered & { replaces?: Render }> {
+  if (!source.helm) return renderInstance(source, request, context);
+  return (await import("../adopt/helm.js")).renderOverRelease(source, request, context);
+}
+
+/** Those of `stale` that the source would render if they did not exist, at an upgrade or an install. */
+async function findMadeOnce(
+  stale: ObjectRef[],
+  source: Source,
+  request: WholeRequest,
+  context: InstanceContext & RenderContext,
+) {
+  const ids = looseIds(stale);
+  const isStale = (it: Json) =>
+    isObject(dig(it, "metadata")) && ids.has(inventoryId(refOf(it as KubeObject)));
+  // The name of a CRD or an APIService ends in its group.
+  const groups = stale
+    .filter((it) => isCrd(it) || it.kind === "APIService")
+    .map(({ name }) => name.replace(/^.*?\./, ""));
+  const cluster: ClusterView = {
+    apiVersions: async () =>
+      (await request.cluster.apiVersions()).filter(
+        (it) => !groups.includes(it.split("/")[0] ?? ""),
+      ),
+    async lookup(query) {
+      const answer = await request.cluster.lookup(query);
+      if (Array.isArray(answer.items))
+        return { ...answer, items: answer.items.filter((it) => !isStale(it)) };
+      return isStale(answer) ? {} : answer;
+    },
+  };
+  const renders = await mapConcurrently(
+    [...new Set([request.remembered.installed, false])],
+    2,
+    (installed) => {
+      const remembered = { ...request.remembered, installed, settled: false };
+      const other = { ...request, remembered, cluster, traceSecrets: false };
+      return unlessItFails(renderOver(source, other, { ...context, emit() {} }), context);
+    },
+  );
+  const made = looseIds(renders.flatMap((it) => refsOf(it?.render.sets ?? [])));
+  const found = stale.filter((ref) => made.has(inventoryId(ref)));
+  return found.length > 0 ? found : undefined;
 }
 
 function viewOf(context: InstanceContext): ClusterView {

@@ -153,6 +153,7 @@ async function open(input: Opening, run: InstanceRun): Promise<Work> {
         sets,
         stored,
         peers: session.peers,
+        fromHelm: target.replaces !== undefined,
         emptyNamespace: isEmpty ? member.namespace : undefined,
       },
       run,

@@ -1,5 +1,5 @@
 import type { Json, JsonObject } from "../base/data/json.js";
-import type { KubeObject } from "../base/data/object.js";
+import type { KubeObject, ObjectRef } from "../base/data/object.js";
 import type { HealthCheck } from "../module/types.js";
 import type { GeneratedValue } from "./generated/types.js";
 
@@ -60,6 +60,8 @@ export interface Render {
   /** The generated values that it holds, if any. */
   generated?: GeneratedValue[];
   state?: SourceState;
+  /** Installed objects that it lacks only because they exist, or because it is no install. */
+  madeOnce?: ObjectRef[];
   /** Text to show after an apply. */
   notes?: string;
 }

@@ -1,6 +1,8 @@
 import { expect, test } from "vitest";
 import { chartFiles, configMapText, sourceShell } from "../render/sources/support.js";
 import { testCluster, uniqueName } from "../support/bed/index.js";
+import { widgetDefinition } from "../support/bed/manifests.js";
+import { temporary } from "./support.js";
 
 async function chartBed(files = {}) {
   const bed = await testCluster();
@@ -142,4 +144,92 @@ test("in a bundle, a chart sees the CRDs and objects of the instances before it"
   const drift = await shell.exec("bundle apply -f b.cue --diff");
   expect(drift.code).toBe(1);
   expect(drift.transcript).not.toContain(password);
+});
+
+const thing = (group: string) => `apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata: {name: things.${group}}
+spec:
+  group: ${group}
+  scope: Namespaced
+  names: {kind: Thing, plural: things}
+  versions: [{name: v1, served: true, storage: true, schema: {openAPIV3Schema: {type: object}}}]
+`;
+
+test.each([
+  { why: "a lookup finds it", unless: () => 'lookup "v1" "ConfigMap" .Release.Namespace "once"' },
+  {
+    why: "a list has it",
+    unless: () => 'contains "once" (toJson (lookup "v1" "ConfigMap" .Release.Namespace ""))',
+  },
+  { why: "it is no install", unless: () => ".Release.IsUpgrade" },
+  {
+    why: "its API is served",
+    unless: (group) => `.Capabilities.APIVersions.Has "${group}/v1"`,
+    text: thing,
+  },
+])(
+  "an object that a chart drops because $why stays, until it is switched off",
+  async ({ unless, text }) => {
+    const bed = await testCluster();
+    const group = `${bed.namespace}.timoni.test`;
+    const files = chartFiles("c", {
+      "values.yaml": "{wanted: true, v: 2}",
+      "templates/a.yaml": configMapText("a", "v: v{{ .Values.v }}"),
+      "templates/b.yaml": `{{ if and .Values.wanted (not (${unless(group)})) }}\n${text?.(group) ?? configMapText("once", "a: b")}{{ end }}`,
+    });
+    const { output } = await sourceShell({ files, env: bed.env });
+    const deleted = async (line: string) =>
+      JSON.parse(await output(`${line} -o json`)).objects.filter((it) => it.action === "deleted");
+    await output("apply app ./c --set v=1");
+    for (const line of [
+      "apply app ./c --dry-run",
+      "apply app ./c",
+      "apply app ./c",
+      "rollback app 2",
+    ]) {
+      expect(await deleted(line)).toEqual([]);
+    }
+    expect(await deleted("apply app ./c --set wanted=false")).toHaveLength(1);
+  },
+);
+
+test("an object that becomes an install hook outlives the upgrade", async () => {
+  const bed = await testCluster();
+  const template =
+    "apiVersion: v1\nkind: ConfigMap\nmetadata: {name: seed, annotations: {{ toJson .Values.marks }} }";
+  const files = chartFiles("c", {
+    "values.yaml": "marks: {}",
+    "templates/a.yaml": configMapText("a", "a: b"),
+    "templates/b.yaml": template,
+  });
+  const { output, write } = await sourceShell({ files, env: bed.env });
+  await output("apply app ./c");
+  write({ "c/values.yaml": "marks: {helm.sh/hook: pre-install}" });
+  await output("apply app ./c");
+  expect((await bed.get("v1", "ConfigMap", "seed")).metadata.labels).toBeUndefined();
+});
+
+test("crds/ leaves alone a CRD that another tool has installed, unless it is told to take it", async () => {
+  const bed = await testCluster();
+  const theirs = temporary(bed, widgetDefinition({ versions: ["v1", "v2"] }));
+  await bed.apply(theirs, "helm");
+  const older = {
+    ...theirs,
+    spec: { ...theirs.spec, versions: theirs.spec.versions.filter((it) => it.storage) },
+  };
+  const files = chartFiles("c", {
+    "crds/a.yaml": JSON.stringify(older),
+    "templates/a.yaml": configMapText("a", "a: b"),
+  });
+  const { output } = await sourceShell({ files, env: bed.env });
+  const versions = async () => (await bed.api.get(await bed.pathOf(theirs))).spec.versions.length;
+  for (const [flags, count] of [
+    ["", 2],
+    ["", 2],
+    [" --overwrite-ownership", 1],
+  ]) {
+    await output(`apply app ./c${flags}`);
+    expect(await versions()).toBe(count);
+  }
 });

@@ -1,8 +1,8 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { groupBy } from "../../base/data/collections.js";
-import { kindKey, type ObjectRef, refOf } from "../../base/data/object.js";
+import { apiVersionOf, kindKey, type ObjectRef, refOf } from "../../base/data/object.js";
 import { parallelRequests, unlessItFails } from "../../store/context.js";
-import { type InstanceKey, isMarked } from "../../store/instance.js";
+import { formatInstance, isMarked } from "../../store/instance.js";
 import { inventoryId } from "../../store/inventory.js";
 import { listedIds } from "../../store/record.js";
 import { objectsOwnedError, Ownership } from "../operations/ownership.js";
@@ -10,11 +10,11 @@ import { appliedBy, type Turn } from "../plan.js";
 import type { InstanceContext } from "../types.js";
 import type { Check } from "./obstacle.js";
 
-/** Finds the objects that are new to an instance and belong to another one, or will by then. */
+/** Finds the objects that are new to an instance and belong to someone else, or will by then. */
 export const checkOwners: Check = async (turns, { peers, goal: { policy } }, context) => {
   // A turn finds this out itself before its first write, which is in time if it is the only one.
   if (turns.length < 2 || policy.overwriteOwnership) return [];
-  const conflicts: { turn: Turn; ref: ObjectRef; owner: InstanceKey }[] = [];
+  const conflicts: { turn: Turn; ref: ObjectRef; holder: string }[] = [];
   const renderers = new Map<string, Turn>();
   const fresh: { turn: Turn; ref: ObjectRef }[] = [];
   for (const turn of turns) {
@@ -26,21 +26,21 @@ export const checkOwners: Check = async (turns, { peers, goal: { policy } }, con
       const owner = renderers.get(inventoryId(ref));
       if (!owner) renderers.set(inventoryId(ref), turn);
       if (listed.has(inventoryId(ref)) || owner === turn) continue;
-      if (owner) conflicts.push({ turn, ref, owner });
+      if (owner) conflicts.push({ turn, ref, holder: formatInstance(owner) });
       else fresh.push({ turn, ref });
     }
   }
   const ownership = new Ownership(peers);
   const groups = groupBy(fresh, ({ ref }) => `${kindKey(ref)} ${ref.namespace}`);
   await mapConcurrently(groups, parallelRequests, async (group) => {
-    const owned = await unlessItFails(listOwned(group[0]?.ref, context), context);
+    const owned = await unlessItFails(listMetadata(group[0]?.ref, context), context);
     for (const { turn, ref } of group) {
       const claim = await ownership.claim(ref, owned?.get(ref.name), {
         ...context,
         instance: turn,
         policy,
       });
-      if (claim.kind === "refused") conflicts.push({ turn, ref, owner: claim.owner });
+      if (claim.kind === "refused") conflicts.push({ turn, ref, holder: claim.holder });
     }
   });
   return conflicts.map((conflict) => {
@@ -49,18 +49,12 @@ export const checkOwners: Check = async (turns, { peers, goal: { policy } }, con
   });
 };
 
-/** The objects of one kind and namespace that any instance has, by name. */
-async function listOwned(ref: ObjectRef | undefined, { cluster, signal }: InstanceContext) {
+/** The metadata of the objects of one kind and namespace, by name. */
+async function listMetadata(ref: ObjectRef | undefined, { cluster, signal }: InstanceContext) {
   const resource = ref && (await cluster.preferredResource(ref, { signal }));
   if (!resource) return undefined;
   const namespace = resource.namespaced ? ref.namespace : "";
-  const selection = {
-    namespace,
-    labelSelector: "instance.timoni.sh/name",
-    metadataOnly: true,
-    signal,
-  };
-  return new Map(
-    (await cluster.list(resource, selection)).items.map((it) => [it.metadata.name, it]),
-  );
+  const { items } = await cluster.list(resource, { namespace, metadataOnly: true, signal });
+  const type = { apiVersion: apiVersionOf(resource), kind: resource.kind };
+  return new Map(items.map((it) => [it.metadata.name, { ...it, ...type }]));
 }

@@ -42,7 +42,10 @@ export function isContained(part: Json | undefined, whole: Json | undefined): bo
 export function storedSecret(object: JsonObject): JsonObject {
   const { stringData, ...rest } = object;
   if (!isSecret(object) || !isObject(stringData)) return object;
-  const encoded = Object.entries(stringData).map(([key, text]) => [key, base64(String(text))]);
+  const encoded = Object.entries(stringData).map(([key, text]) => [
+    key,
+    base64(String(text ?? "")),
+  ]);
   const data = isObject(rest.data) ? rest.data : {};
   return { ...rest, data: { ...data, ...(Object.fromEntries(encoded) as JsonObject) } };
 }

@@ -1,5 +1,5 @@
 import { X509Certificate } from "node:crypto";
-import { dig, isObject, type Json, textOf } from "../../base/data/json.js";
+import { dig, isObject, type Json, type JsonObject, textOf } from "../../base/data/json.js";
 import { formatRef, isSecret, kindKey, type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import {
@@ -19,7 +19,7 @@ import {
   valueAt,
   withValue,
 } from "../../kube/fields/path.js";
-import { isMarked } from "../../store/instance.js";
+import { exportMarker, isMarked } from "../../store/instance.js";
 import { protectionKeys } from "../removal/protection.js";
 import { storedSecret } from "./compare.js";
 
@@ -60,6 +60,12 @@ const assigned: Record<string, PathPattern[]> = {
   ],
 };
 
+/** Fields that a source may leave empty for a controller to fill in. */
+const fillable: Record<string, PathPattern[]> = {
+  "/Secret": [["data", any]],
+  "/ConfigMap": [[/^(data|binaryData)$/, any]],
+};
+
 /** Maps whose absence says no more than that they have no keys. */
 const plainMaps = new Set(["metadata", "labels", "annotations", "data", "binaryData"]);
 
@@ -87,15 +93,24 @@ export function leaveAlone(
 
   const ignored = ignoredIn(desired, live, isTheirs);
   // The server stores `stringData` as `data`, so that is where a key's live value is.
-  const object = ignored.some(([top]) => top === "data")
-    ? (storedSecret(desired) as KubeObject)
-    : desired;
+  const stored = storedSecret(desired) as KubeObject;
+  const controllers = fieldsOf(entries.filter((it) => !isOurEntry(it) && !isTakenOver(it)));
+  // If we manage a value that is there, our last render had it, and this one means to clear it.
+  const filledIn = inLive(fillable[kind]).filter(
+    (path) =>
+      valueAt(live, path) &&
+      isEmpty(valueAt(stored, path)) &&
+      fieldsAt(controllers, live, path) &&
+      !fieldsAt(ours, live, path),
+  );
+  const object = [...ignored, ...filledIn].some(([top]) => top === "data") ? stored : desired;
   const theirs = inLive([...(setByOthers["*"] ?? []), ...(setByOthers[kind] ?? [])]).filter(
     (path) => isTheirs(path) && isPlaceholder(path, object, live),
   );
   const unset = inLive([...(assigned[kind] ?? []), ...(autoscaled ? [["spec", "replicas"]] : [])]);
   const paths = [
     ...theirs,
+    ...filledIn,
     ...unset.filter((path) => isUnset(path, valueAt(object, path))),
     ...ignored.flatMap((pattern) => findPaths(pattern, object, live)),
   ];
@@ -118,6 +133,17 @@ export function withoutIgnoredChanges(
 ) {
   const paths = ignored.flatMap((pattern) => findPaths(pattern, result, live));
   return withValues(result, live, paths, (path) => valueAt(live, path));
+}
+
+/**
+ * Helm and kubectl give up their fields, and so does a controller that has applied an export.
+ * `kubectl rollout` only restarts and pauses, so it keeps its.
+ */
+export function isTakenOver({ manager, subresource, fieldsV1 }: JsonObject): boolean {
+  const name = textOf(manager);
+  if (subresource || name === "kubectl-rollout") return false;
+  if (dig(fieldsV1, "f:metadata", "f:annotations", `f:${exportMarker}`)) return true;
+  return name === "helm" || name.startsWith("kubectl");
 }
 
 function ignoredIn(desired: KubeObject, live: KubeObject, isTheirs: (path: FieldPath) => boolean) {
@@ -145,6 +171,10 @@ export function holdsCertificate(encoded: string): boolean {
   } catch {
     return false;
   }
+}
+
+function isEmpty(value: Json | undefined): boolean {
+  return value === "" || value === null;
 }
 
 function isUnset(path: FieldPath, value: Json | undefined): boolean {

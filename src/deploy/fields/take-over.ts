@@ -24,9 +24,8 @@ import {
   uniteFields,
 } from "../../kube/fields/managed.js";
 import { type FieldPath, stepsIn, valueAt } from "../../kube/fields/path.js";
-import { exportMarker } from "../../store/instance.js";
 import { estimateApply } from "./estimate.js";
-import type { LeftAlone } from "./left-alone.js";
+import { isTakenOver, type LeftAlone } from "./left-alone.js";
 
 const foreignAnnotations = [
   lastApplied,
@@ -44,17 +43,6 @@ export interface TakeOver {
   annotations: string[];
   /** A JSON patch that fails with a conflict if the object has changed since it was read. */
   patch: Json[];
-}
-
-/**
- * Helm and kubectl give up their fields, and so does a controller that has applied an export.
- * `kubectl rollout` only restarts and pauses, so it keeps its.
- */
-function isTakenOver({ manager, subresource, fieldsV1 }: JsonObject): boolean {
-  const name = textOf(manager);
-  if (subresource || name === "kubectl-rollout") return false;
-  if (dig(fieldsV1, "f:metadata", "f:annotations", `f:${exportMarker}`)) return true;
-  return name === "helm" || name.startsWith("kubectl");
 }
 
 /**

@@ -12,7 +12,14 @@ import { isRefusal, tolerate } from "../../kube/api/errors.js";
 import type { CustomCheck } from "../../kube/readiness/readiness.js";
 import type { Hook, HookEvent } from "../../render/types.js";
 import { phase, unlessItFails } from "../../store/context.js";
-import { hookLabel, ownerOf, sameInstance, withMetadata, withOwner } from "../../store/instance.js";
+import {
+  formatInstance,
+  hookLabel,
+  ownerOf,
+  sameInstance,
+  withMetadata,
+  withOwner,
+} from "../../store/instance.js";
 import { inventoryId, looseIds, refsOf } from "../../store/inventory.js";
 import { isNamespaced, LiveObjects } from "../../store/live.js";
 import { listedObjects } from "../../store/record.js";
@@ -21,10 +28,10 @@ import { holdsData } from "../removal/protection.js";
 import type { HookRun, InstanceRun } from "../types.js";
 import type { Work } from "../work.js";
 import { inScope } from "./objects.js";
-import { objectsOwnedError } from "./ownership.js";
+import { objectsOwnedError, Ownership } from "./ownership.js";
+import type { PlannedObjects } from "./planned-objects.js";
 import { applyObject, namingFailure } from "./stage.js";
 import { requestError } from "./step.js";
-import type { PlannedObjects } from "./planned-objects.js";
 import { awaitDeletion, awaitReady, deleteObject } from "./wait.js";
 
 /** What hooks need of a turn. `timoni test` has no more. */
@@ -37,7 +44,7 @@ interface ReadHook extends Hook {
   deletable: boolean;
 }
 
-/** The hook as it is sent, with what has its name now. It is refused if that is another instance's. */
+/** The hook as it is sent, with what has its name now. It is refused if that is someone else's. */
 export async function readHook(hook: Hook, work: HookWork, run: InstanceRun): Promise<ReadHook> {
   const scoped = inScope(hook.object, await isNamespaced(refOf(hook.object), run));
   const ref = refOf(scoped);
@@ -55,7 +62,10 @@ export async function readHook(hook: Hook, work: HookWork, run: InstanceRun): Pr
   const prunedByThen =
     owner && run.policy.dryRun && (await work.session?.peers.givesUp(owner, ref));
   if (owner && !sameInstance(owner, run.instance) && !prunedByThen)
-    throw objectsOwnedError([{ ref, owner }]);
+    throw objectsOwnedError([{ ref, holder: formatInstance(owner) }]);
+  const isNew = !owner && !isOwn && live?.metadata.labels?.[hookLabel] !== run.instance.name;
+  const claim = isNew && (await new Ownership(work.session?.peers).claim(ref, live, run));
+  if (claim && claim.kind === "refused") throw objectsOwnedError([{ ref, holder: claim.holder }]);
   // Helm would delete a claim or a Namespace like any hook. Here it is applied in place, and stays.
   return { ...hook, object, ref, live, deletable: !isOwn && !holdsData(ref) };
 }

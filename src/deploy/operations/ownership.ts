@@ -1,3 +1,5 @@
+import { controllerOf } from "../../adopt/controllers.js";
+import { isReleaseLive, releaseOf } from "../../adopt/helm-release.js";
 import { warning } from "../../base/context.js";
 import {
   formatRef,
@@ -11,6 +13,8 @@ import { isRefusal } from "../../kube/api/errors.js";
 import { isOurEntry, managedFields } from "../../kube/fields/managed.js";
 import type { ApplySet } from "../../render/types.js";
 import {
+  asOneOff,
+  exportMarker,
   formatInstance,
   instanceId,
   type InstanceKey,
@@ -52,15 +56,22 @@ export function bundleConflictError(conflicts: readonly string[]): UserError {
   });
 }
 
-export type Claim = { kind: "free" } | { kind: "shared" | "taken" | "refused"; owner: InstanceKey };
+type Claim =
+  | { kind: "free" }
+  | { kind: "shared" | "taken"; owner: InstanceKey }
+  /** `holder` names the instance or the tool that has it. */
+  | { kind: "refused"; holder: string };
 
-/** Decides what to do about objects that carry another instance's labels. */
+/** Decides what to do about objects that another instance or tool has. */
 export class Ownership {
   readonly #inventories = new Map<string, Promise<ReadonlySet<string> | "unreadable">>();
+  readonly #releases = new Map<string, Promise<boolean>>();
   readonly #warned = new Set<string>();
 
   constructor(
-    private readonly peers: Peers,
+    private readonly peers: Peers | undefined,
+    /** What its record lists. No other tool counts as having those. */
+    private readonly listed: ReadonlySet<string> = new Set(),
     /** What the instance's last completed run listed. It may go on sharing those, with a warning. */
     private readonly settled: ReadonlySet<string> = new Set(),
     /** The objects of shared sets, which it may apply whoever else does. */
@@ -69,20 +80,38 @@ export class Ownership {
 
   async claim(ref: ObjectRef, live: KubeObject | undefined, run: InstanceRun): Promise<Claim> {
     const owner = ownerOf(live);
+    const holder = live && !owner && (await this.#otherTool(ref, live, run));
+    if (holder) return { kind: "refused", holder };
     if (!owner || sameInstance(owner, run.instance)) return { kind: "free" };
     const id = inventoryId(ref);
     const theirs = await this.#inventory(owner, run);
     const unlisted = theirs !== "unreadable" && !theirs.has(id);
-    if (run.policy.overwriteOwnership || unlisted || (await this.peers.givesUp(owner, ref))) {
+    if (run.policy.overwriteOwnership || unlisted || (await this.peers?.givesUp(owner, ref))) {
       return { kind: "taken", owner };
     }
     if (this.shared.has(id)) return { kind: "shared", owner };
-    if (!this.settled.has(id)) return { kind: "refused", owner };
+    if (!this.settled.has(id)) return { kind: "refused", holder: formatInstance(owner) };
     if (!this.#warned.has(id)) {
       this.#warned.add(id);
       run.emit(warning(`${formatRef(ref)} is shared with ${formatInstance(owner)}`));
     }
     return { kind: "shared", owner };
+  }
+
+  async #otherTool(ref: ObjectRef, live: KubeObject, run: InstanceRun) {
+    const release = releaseOf(live);
+    const isFree =
+      run.policy.overwriteOwnership ||
+      this.listed.has(inventoryId(ref)) ||
+      live.metadata.annotations?.[exportMarker] !== undefined ||
+      sameInstance(release, run.instance);
+    if (isFree) return undefined;
+    const controller = controllerOf(live);
+    // Another instance of the run may take the release over, and pass this object on.
+    if (controller || !release || (await this.peers?.givesUp(release, ref))) return controller;
+    const isLive = this.#releases.get(instanceId(release)) ?? isReleaseLive(release, run);
+    this.#releases.set(instanceId(release), isLive);
+    return (await isLive) && `the Helm release "${release.name}" in namespace ${release.namespace}`;
   }
 
   #inventory(owner: InstanceKey, run: InstanceRun) {
@@ -99,9 +128,9 @@ export class Ownership {
   }
 }
 
-export function objectsOwnedError(owned: readonly { ref: ObjectRef; owner: InstanceKey }[]) {
+export function objectsOwnedError(owned: readonly { ref: ObjectRef; holder: string }[]) {
   const [message = "", ...others] = owned.map(
-    ({ ref, owner }) => `${formatRef(ref)} belongs to ${formatInstance(owner)}`,
+    ({ ref, holder }) => `${formatRef(ref)} belongs to ${holder}`,
   );
   return new UserError({
     code: "OBJECT_OWNED",
@@ -132,6 +161,8 @@ export async function readCurrentState(
     stored: Installed;
     peers: Peers;
     emptyNamespace?: string;
+    /** The run takes over the Helm release of the instance's name. */
+    fromHelm?: boolean;
   },
   run: InstanceRun,
 ): Promise<CurrentState> {
@@ -142,6 +173,7 @@ export async function readCurrentState(
   const settled = looseIds(record && !neverInstalled(record) ? record.inventory : []);
   const ownership = new Ownership(
     input.peers,
+    idsOf(listed),
     settled,
     idsOf(refsOf(sets.filter(({ shared }) => shared))),
   );
@@ -167,9 +199,18 @@ export async function readCurrentState(
       // An earlier set may fix any other failure, such as a webhook that is down.
       if (isRefusal(failure, 401, 403) && !rightsMayGrow) throw failure;
       const live = objects.peek(ref);
-      if (!live || isMarked(object, "one-off")) continue;
+      // A chart's `crds/` leaves alone what another tool has installed. Helm does not mark those of a release.
+      const isOurRelease =
+        input.fromHelm &&
+        live &&
+        sameInstance(releaseOf(live) ?? run.instance, run.instance) &&
+        !controllerOf(live);
+      const isLeft =
+        set.shared && live && !ownerOf(live) && !isOurRelease && !run.policy.overwriteOwnership;
+      if (isLeft) set.objects[index] = asOneOff(object);
+      if (!live || isLeft || isMarked(object, "one-off")) continue;
       const claim = await ownership.claim(ref, live, run);
-      if (claim.kind === "refused") owned.push({ ref, owner: claim.owner });
+      if (claim.kind === "refused") owned.push({ ref, holder: claim.holder });
       const owner = ownerOf(live);
       const ours = sameInstance(owner, run.instance) && known.has(inventoryId(ref));
       const madeForRecord = isNamespace(ref) && ref.name === emptyNamespace;

@@ -2,8 +2,10 @@ import { BlockList, isIP } from "node:net";
 import { dig, isObject, type Json, listOf, textOf } from "../../base/data/json.js";
 import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
-import { ApiError, isRefusal, tolerate } from "../../kube/api/errors.js";
+import { ApiError, isRefusal, type StatusCause, tolerate } from "../../kube/api/errors.js";
 import type { ReadContext } from "../../store/context.js";
+import { digestOf } from "../../store/secret.js";
+import { askApply } from "../fields/stale.js";
 import { exceedsQuota, fitsWithout } from "./quota.js";
 
 /**
@@ -34,7 +36,27 @@ export async function checkReplacement(
       error.reason === "AlreadyExists" || (exceedsQuota(error) && fitsWithout(error.message, live));
     if (!valid) return error;
   }
-  return isService ? checkAddress(probe, context) : undefined;
+  if (isService) return checkAddress(probe, context);
+  return refOf(desired).group.includes(".") ? checkAsApply(desired, context) : undefined;
+}
+
+/**
+ * The replacement is made by an apply, which keeps a custom resource's nulls where a creation drops
+ * them. While the old object exists, that request can be tried only under another name.
+ */
+async function checkAsApply(desired: KubeObject, context: ReadContext) {
+  const name = `check-${digestOf(desired.metadata.name).slice(0, 10)}`;
+  const { refusal } = await askApply(
+    { ...desired, metadata: { ...desired.metadata, name } },
+    context,
+  );
+  // A rule on the whole object, or on its metadata, may be about the name.
+  const isReal = ({ field = "" }: StatusCause) => !/^(metadata\b|<nil>|$)/.test(field);
+  if (!isRefusal(refusal, 422) || !refusal.causes.some(isReal)) return undefined;
+  return new UserError({
+    code: refusal.code,
+    message: refusal.message.replaceAll(name, () => desired.metadata.name),
+  });
 }
 
 /** A dry run grants any cluster IP, so it is checked here, as far as the user's rights allow. */

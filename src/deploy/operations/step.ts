@@ -88,7 +88,7 @@ async function askAbout(rendered: KubeObject, planner: Planner, run: InstanceRun
     return { ref, desired, live: seen, action: "skipped" };
   }
   const claim = await ownership.claim(ref, seen, run);
-  if (claim.kind === "refused") throw objectsOwnedError([{ ref, owner: claim.owner }]);
+  if (claim.kind === "refused") throw objectsOwnedError([{ ref, holder: claim.holder }]);
   if (claim.kind === "shared") desired = withOwner(desired, claim.owner);
 
   const { live, sent, takeOver, answer } = await planUpdate(desired, seen, planner, run);

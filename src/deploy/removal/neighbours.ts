@@ -1,6 +1,7 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { isNamespace, type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
 import { tolerate } from "../../kube/api/errors.js";
+import type { Render } from "../../render/types.js";
 import { parallelRequests } from "../../store/context.js";
 import { type InstanceKey, sameInstance } from "../../store/instance.js";
 import { inventoryId } from "../../store/inventory.js";
@@ -33,6 +34,8 @@ export interface RemovalRules {
   leaving?: readonly InstanceKey[];
   /** Those that it has deleted by now, or would have. */
   gone?: readonly InstanceKey[];
+  /** What the instance has once the run is done. Absent if it is deleted. */
+  render?: Pick<Render, "sets" | "hooks" | "madeOnce">;
   /** When the instance was first installed. */
   createdAt?: string;
 }

@@ -46,6 +46,7 @@ export async function planRemoval(
       ].map((it) => it?.metadata.uid),
     ),
     borrowed: borrowedBy(work),
+    render: target.render,
     fromHelm: target.replaces !== undefined,
     planned,
     leaving: target.render ? [] : planned.filter(({ fate }) => fate === "deleted"),
@@ -62,7 +63,9 @@ export async function planRemoval(
     stale,
     decided.map(({ ref }) => ref),
   );
-  return { batches: orderRemoval(now, stored.state), failures };
+  // The instance's last turn looks at what is undecided once more, and reports it.
+  const reported = target.render && turn.part !== "end" ? decided : now;
+  return { batches: orderRemoval(reported, stored.state), failures };
 }
 
 /** The objects to give back rather than delete, by id. A rollback adds those that later revisions took over. */

@@ -10,6 +10,7 @@ import {
   refOf,
 } from "../../base/data/object.js";
 import { isOurEntry, managedFields } from "../../kube/fields/managed.js";
+import { objectsOf } from "../../render/types.js";
 import {
   formatInstance,
   hookLabel,
@@ -17,12 +18,13 @@ import {
   ownerOf,
   sameInstance,
 } from "../../store/instance.js";
-import { inventoryId } from "../../store/inventory.js";
+import { idsOf, inventoryId, looseIds } from "../../store/inventory.js";
 import { loadListed } from "../../store/live.js";
 import type { State } from "../../store/state.js";
 import { diffOf } from "../fields/compare.js";
 import type { Change, InstanceRun } from "../types.js";
 import { ContentsReader, nameObjects, ownerUids } from "./contents.js";
+import { findUsers } from "./in-use.js";
 import { findNeighbours, type Neighbours, type RemovalRules } from "./neighbours.js";
 import { holds, holdsData, isAdopted, isContainer, isStorage, protectionOf } from "./protection.js";
 
@@ -65,8 +67,12 @@ export async function readAndPlanRemoval(
     live && sameInstance(ownerNow(live, rules, run), run.instance) ? [live] : [],
   );
   const neighbours = await findNeighbours(ours, rules, run);
-  const alone = found.map(({ ref, live }): Removal =>
-    live ? judgeObject({ ref, live }, { ...rules, neighbours }, run) : { op: "gone", ref },
+  const alone = await spareUsed(
+    found.map(({ ref, live }): Removal =>
+      live ? judgeObject({ ref, live }, { ...rules, neighbours }, run) : { op: "gone", ref },
+    ),
+    rules,
+    run,
   );
 
   const unread = refs.filter((ref) => !objects.has(ref));
@@ -86,6 +92,30 @@ export async function readAndPlanRemoval(
     });
   }
   return { steps, failures: [...failures.values()] };
+}
+
+/** What an unfinished Job or Pod names stays until a later run. */
+async function spareUsed(
+  steps: Removal[],
+  { render, planned = [] }: RemovalRules,
+  run: InstanceRun,
+) {
+  if (!render) return steps;
+  const going = steps.flatMap(({ op, ref }) => (op === "delete" ? ref : []));
+  const peers = planned.filter(({ fate }) => fate === "applied");
+  const rendered = [...objectsOf(render), ...peers.flatMap(({ objects = [] }) => objects)];
+  const users = await findUsers(going, { rendered, removed: going }, run);
+  return steps.map((step): Removal => {
+    const user = users.get(inventoryId(step.ref));
+    if (!user || step.op !== "delete") return step;
+    return {
+      op: "keep",
+      ref: step.ref,
+      live: step.live,
+      reason: `${formatRef(user)} still uses it`,
+      undecided: true,
+    };
+  });
 }
 
 /** An instance that is gone by now has passed its shared objects on. */
@@ -131,6 +161,12 @@ function judgeObject(
     if (rules.cause === "rollback" && !sharer) return keep(thereBefore, { handOver: { former } });
   }
   if (sharer) return keep(`${formatInstance(sharer)} lists it too`, { handOver: { to: sharer } });
+
+  const { hooks = [], madeOnce = [] } = rules.render ?? {};
+  if (looseIds(hooks.map(({ object }) => refOf(object))).has(inventoryId(ref)))
+    return keep("it has become a hook", { handOver: {} });
+  if (idsOf(madeOnce).has(inventoryId(ref)))
+    return keep("its source renders it only the first time", { undecided: true });
 
   const unknown = planned.filter(({ objects }) => !objects);
   const leftOut = [...planned.filter((it) => it.wants(ref)), ...(holdsData(ref) ? unknown : [])];

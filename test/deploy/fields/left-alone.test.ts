@@ -171,3 +171,24 @@ test("a marker that cannot be read stops the install", async () => {
   );
   expect(await bed.get("v1", "ConfigMap", "a")).toBeUndefined();
 });
+
+test.each([
+  { kind: "Secret", field: "data", empty: "" },
+  { kind: "Secret", field: "stringData", empty: "" },
+  { kind: "Secret", field: "data", empty: null },
+  { kind: "ConfigMap", field: "data", empty: "" },
+])(
+  "$empty in the $field of a $kind leaves only what a controller has filled in",
+  async ({ kind, field, empty }) => {
+    const { bed, app, ns } = await setUp();
+    const base = { apiVersion: "v1", kind, metadata: { name: "a", namespace: ns } };
+    const object = (cleared) => ({ ...base, [field]: { filled: empty, edited: empty, cleared } });
+    await app.apply([object("b3Vycw==")]);
+    await bed.apply({ ...base, data: { filled: "Y2VydA==" } }, "rotator");
+    await bed.apply({ ...base, data: { edited: "aGFuZA==" } }, "kubectl-edit");
+    await app.apply([object(empty)]);
+    const { data } = await bed.get("v1", kind, "a");
+    expect([data.filled, data.edited || "", data.cleared || ""]).toEqual(["Y2VydA==", "", ""]);
+    expect((await app.apply([object(empty)], { dryRun: true })).drift).toBe(false);
+  },
+);

@@ -1,7 +1,16 @@
 import { expect, test } from "vitest";
 import { until } from "../../support/bed/index.js";
-import { configMap, deployment, job } from "../../support/bed/manifests.js";
-import { actions, failure, instanceAt, marked, service, setUp } from "../support.js";
+import { configMap, deployment, job, widgetDefinition } from "../../support/bed/manifests.js";
+import {
+  actions,
+  failure,
+  instanceAt,
+  marked,
+  service,
+  setUp,
+  temporary,
+  widget,
+} from "../support.js";
 
 const apiGroup = "rbac.authorization.k8s.io";
 const binding = (namespace, role) => ({
@@ -167,4 +176,21 @@ test("the diff of a recreation does not show a port's default protocol as remove
   const headless = [service(ns, "x", { clusterIP: "None" })];
   const [{ diff }] = (await app.apply(headless, { force: true, diff: true })).changes;
   expect(diff.after.spec).toEqual({ ...diff.before.spec, clusterIP: "None" });
+});
+
+test("--force does not delete a custom resource for a null that its recreation would have too", async () => {
+  const { bed, app, ns } = await setUp();
+  const definition = temporary(bed, widgetDefinition({ status: false }));
+  const login = { type: "object", properties: { name: { type: "string" } } };
+  const spec = { type: "object", properties: { login } };
+  definition.spec.versions[0].schema.openAPIV3Schema = { type: "object", properties: { spec } };
+  const objects = (login) => [definition, widget(definition, ns, "w", { spec: { login } })];
+  await app.apply(objects({ name: "someone" }));
+  const uid = async () =>
+    (await bed.get(`${definition.spec.group}/v1`, "Widget", "w")).metadata.uid;
+  const before = await uid();
+  expect((await failure(app.apply(objects(null), { force: true }))).message).toMatch(
+    /"w" is invalid.*spec.login/,
+  );
+  expect(await uid()).toBe(before);
 });
