@@ -13,6 +13,7 @@ import {
   secret,
   service,
   setUp,
+  setUpOwnNamespace,
   temporary,
   users,
   widget,
@@ -224,7 +225,7 @@ test("a kind or a version that is no longer served does not block a prune", asyn
 });
 
 test("a namespace or a CRD is not pruned from under what stays", async () => {
-  const { bed, app, ns } = await setUp();
+  const { bed, app, ns } = await setUpOwnNamespace();
   const definition = temporary(bed, widgetDefinition({ status: false }));
   const thing = widget(definition, ns, "w");
   await app.apply([namespaceNamed(ns), definition, thing]);

@@ -12,6 +12,7 @@ import {
   namespaceNamed,
   previewTogether,
   setUp,
+  setUpOwnNamespace,
   temporary,
   widget,
 } from "./support.js";
@@ -108,7 +109,7 @@ test("an instance that holds its own namespace leaves nothing, and can come stra
 });
 
 test("a namespace stays for an object in it that is to be kept", async () => {
-  const { app, ns } = await setUp();
+  const { app, ns } = await setUpOwnNamespace();
   await app.apply([namespaceNamed(ns), marked(configMap(ns, "data"), "prune", "disabled")]);
   const expected = ["ConfigMap/data skipped", `Namespace/${ns} skipped`];
   expect(actions(await app.remove({ dryRun: true }))).toEqual(expected);
@@ -138,7 +139,7 @@ test.each(["delete", "prune"])(
 );
 
 test("a preview counts on the instances that its command deletes earlier being gone", async () => {
-  const { bed, app, ns } = await setUp();
+  const { bed, app, ns } = await setUpOwnNamespace();
   const other = await instanceAt(bed, "other");
   await app.apply([namespaceNamed(ns)]);
   await other.apply([configMap(ns, "a")]);
@@ -176,5 +177,22 @@ test.each([true, false])(
     const bed = await testCluster({ create });
     expect((await failure((await instanceAt(bed)).remove())).code).toBe("INSTANCE_NOT_FOUND");
     expect(await names(bed, "Secret")).toEqual([]);
+  },
+);
+
+test.each(["was there before", "holds a Helm release's object"])(
+  "a Namespace that %s outlives a delete",
+  async (why) => {
+    const { bed, app, ns } = await setUp();
+    const space = temporary(bed, namespaceNamed(`${ns}-data`));
+    const theirs = configMap(`${ns}-data`, "theirs");
+    theirs.metadata.annotations = {
+      "meta.helm.sh/release-name": "db",
+      "meta.helm.sh/release-namespace": ns,
+    };
+    if (why === "was there before") await bed.apply(space, "kubectl");
+    await app.apply([space]);
+    if (why !== "was there before") await bed.apply(theirs, "helm");
+    expect(actions(await app.remove())).toEqual([`Namespace/${ns}-data skipped`]);
   },
 );

@@ -142,6 +142,14 @@ export function service(namespace: string, name: string, spec = {}) {
   return { apiVersion: "v1", kind: "Service", metadata, spec: { ports: [{ port: 80 }], ...spec } };
 }
 
+/** As `setUp`, in a namespace that counts as created by Timoni, so that a run may delete it. */
+export async function setUpOwnNamespace() {
+  const made = await setUp();
+  const labels = { "app.kubernetes.io/created-by": "timoni" };
+  await made.bed.patch(namespaceNamed(made.ns), { metadata: { labels } });
+  return made;
+}
+
 export function namespaceNamed(name: string) {
   return { apiVersion: "v1", kind: "Namespace", metadata: { name } };
 }

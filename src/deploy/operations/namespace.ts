@@ -5,9 +5,8 @@ import { withMetadata } from "../../store/instance.js";
 import { lockProbe } from "../../store/lock-secret.js";
 import { diffOf, isContained } from "../fields/compare.js";
 import { askServer } from "../fields/stale.js";
+import { createdBy, isOurNamespace } from "../removal/protection.js";
 import type { Change, InstanceRun } from "../types.js";
-
-const createdBy = "app.kubernetes.io/created-by";
 
 /** For the namespace that Timoni creates. Keys are added and changed, never removed. */
 export interface NamespaceMetadata {
@@ -61,7 +60,7 @@ export async function updateNamespace(
   const ref = refOf(namespaceObject(run.instance.namespace));
   const live = await run.cluster.get(ref, run).catch(tolerate(403));
   if (live && isContained(wanted, live.metadata)) return undefined;
-  if (live?.metadata.labels?.[createdBy] !== "timoni") {
+  if (!live || !isOurNamespace(live)) {
     const why = live ? "Timoni did not create it" : "it cannot be read";
     run.emit(warning(`namespaceMetadata is not put on Namespace/${ref.name}: ${why}`));
     return undefined;

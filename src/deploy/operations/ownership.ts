@@ -35,7 +35,7 @@ import { readRecord } from "../../store/records.js";
 import type { TakenOver } from "../../store/revision.js";
 import type { Installed } from "../../store/state.js";
 import type { Peers } from "../peers.js";
-import { adoptedAnnotation, isAdopted, isStorage } from "../removal/protection.js";
+import { adoptedAnnotation, isAdopted, isOurNamespace, isStorage } from "../removal/protection.js";
 import type { InstanceRun } from "../types.js";
 import { prepareSets } from "./objects.js";
 
@@ -222,7 +222,8 @@ export async function readCurrentState(
         takenOver.push(halfTaken || { ref, owner, former: { ...live, status: undefined } });
       }
       // The object carries the annotation, so that it outlasts the record and any move between instances.
-      if (isStorage(ref) && (!owner || isAdopted(live)))
+      const lasts = isStorage(ref) || (isNamespace(ref) && !isOurNamespace(live));
+      if (lasts && (!owner || isAdopted(live)))
         set.objects[index] = withMetadata(object, "annotations", { [adoptedAnnotation]: "true" });
     }
     rightsMayGrow ||= set.objects.some(({ kind }) => kind.endsWith("RoleBinding"));

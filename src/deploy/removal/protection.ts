@@ -9,8 +9,10 @@ import {
 } from "../../base/data/object.js";
 import { isMarked } from "../../store/instance.js";
 
-/** Put on a claim or volume that existed before any instance had it. It is never deleted. */
+/** Put on a claim, volume or Namespace that existed before any instance had it. It is never deleted. */
 export const adoptedAnnotation = "instance.timoni.sh/adopted";
+
+export const createdBy = "app.kubernetes.io/created-by";
 
 /** How other tools are told to keep an object. Each works as an annotation and as a label. */
 const foreignMarkers: Readonly<Record<string, RegExp>> = {
@@ -48,6 +50,11 @@ export function protectionOf(live: KubeObject): string | undefined {
 
 export function isAdopted(live: KubeObject): boolean {
   return live.metadata.annotations?.[adoptedAnnotation] !== undefined;
+}
+
+/** Whether Timoni has created the namespace for a record. */
+export function isOurNamespace(live: KubeObject): boolean {
+  return live.metadata.labels?.[createdBy] === "timoni";
 }
 
 /** Claims, volumes and their snapshots. */

@@ -248,7 +248,9 @@ async function judgeContents(
 
   const others = objects.filter((it) => !facts.going.has(it.metadata.uid));
   for (const object of others) {
-    const why = whyProtected(object, facts);
+    const release = isNamespace(ref) && !ownerOf(object) && releaseOf(object);
+    const why =
+      whyProtected(object, facts) ?? (release && `the Helm release "${release.name}" has it`);
     if (why) return { keep: `${formatRef(refOf(object))} would go with it, and ${why}` };
   }
   const strangers = others.filter((it) => !leavesToo(it, facts, run));
