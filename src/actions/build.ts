@@ -4,7 +4,7 @@ import { maskedObjects } from "../render/mask.js";
 import { type InstanceRequest, renderInstance } from "../render/pipeline.js";
 import { openSource, type SourceRequest } from "../render/sources/open.js";
 import { printedObjects } from "../render/types.js";
-import { completeValues } from "../render/values.js";
+import { completeValues, shownValues } from "../render/values.js";
 import type { FleetContext } from "../runtime/context.js";
 import type { ValuesInput } from "../values/input.js";
 
@@ -51,7 +51,14 @@ export async function buildExpression(
 ) {
   const { source, target } = await open(request, context);
   const { layers } = await completeValues(source, target, context);
-  return source.evaluate({ ...target, layers, expression: request.expression }, context);
+  try {
+    return await source.evaluate({ ...target, layers, expression: request.expression }, context);
+  } catch (error) {
+    // The error may quote a value whose name says that it is secret.
+    const { inferSecrets } = await import("../render/infer-secrets.js");
+    await inferSecrets(source, { target, layers, objects: [] }, context);
+    throw error;
+  }
 }
 
 /** The values that an instance would get. `explain` adds where each comes from. */
@@ -61,7 +68,7 @@ export async function showValues(
 ) {
   const { source, target } = await open(request, context);
   const { layers } = await completeValues(source, { ...target, generated: "placeholder" }, context);
-  return source.finalValues({ ...target, layers, explain: request.explain }, context);
+  return shownValues(source, { ...target, layers, explain: request.explain }, context);
 }
 
 /** Checks a local module. What is wrong with it is in the report. */

@@ -6,6 +6,14 @@ export function withoutLiterals(message: string): string {
   return message.replace(literal, mask).replace(/(undefined field: ).*/, `$1${mask}`);
 }
 
+const base64Run = /[A-Za-z\d+/]{8,}={0,2}/g;
+const fromBase64 = (run: string) => Buffer.from(run, "base64").toString();
+
+/** The text, and then what each part of it that may be base64 stands for. */
+export function withDecodedBase64(text: string): string {
+  return [text, ...(text.match(base64Run) ?? []).map(fromBase64)].join("\0");
+}
+
 /** Forms are indexed by this many of their first characters. */
 const indexLength = 4;
 
@@ -22,9 +30,15 @@ export class Secrets {
   readonly #forms = new Set<string>();
   /** Not a regular expression: a long secret overflows one, and that error quotes the pattern. */
   readonly #byStart = new Map<string, string[]>();
+  #unmistakable?: Secrets;
 
   constructor(texts: Iterable<string> = []) {
     for (const text of texts) this.add(text);
+  }
+
+  /** Those that no other text equals by chance, so that they are secret in any object of the run. */
+  get unmistakable(): Secrets {
+    return (this.#unmistakable ??= new Secrets());
   }
 
   /** Also covers the text as JSON, YAML and URLs escape it, in base64, and line by line. */
@@ -48,7 +62,18 @@ export class Secrets {
 
   /** The same secrets, masked even if the user has asked to see them. */
   concealed(): Secrets {
-    return this.revealed ? new Secrets(this.#forms) : this;
+    if (!this.revealed) return this;
+    const copy = new Secrets(this.#forms);
+    copy.#unmistakable = this.#unmistakable;
+    return copy;
+  }
+
+  /** Masks even if secrets are revealed, and also base64 that has one in it, as a login has. */
+  search(text: string): string {
+    if (this.#forms.size === 0) return text;
+    return this.#replace(text).replace(base64Run, (run) =>
+      this.areIn(fromBase64(run)) ? mask : run,
+    );
   }
 
   /** Whether the text is a secret, however short, or holds one. */

@@ -12,6 +12,7 @@ import {
   type RuntimeCluster,
   selectClusters,
 } from "../runtime/load.js";
+import { addInferred, isSecretVariable } from "../values/telltales.js";
 import { type Injection, unknown } from "./load/evaluate.js";
 import { type BundleSource, openBundleSource } from "./load/source.js";
 import { gatherVariables, type Variables } from "./load/variables.js";
@@ -67,7 +68,11 @@ export async function openFleet(options: BuildOptions, context: BundleContext): 
         queried: await query(mode),
       };
       const found = await gatherVariables(bundle, { ...sources, runtime, cluster }, context);
-      for (const injection of found.injections.values()) addIfSecret(injection, context);
+      for (const [name, injection] of found.injections) {
+        addIfSecret(injection, context);
+        if ("text" in injection && isSecretVariable(name.replace("runtime:", ""), injection.text))
+          addInferred(injection.text, context.scope.secrets);
+      }
       return found;
     };
     return { ...cluster, connect: connectOnce, variables };

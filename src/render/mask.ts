@@ -102,7 +102,9 @@ export function objectMasker(renders: readonly Traced[], secrets: Secrets) {
   );
   const maskText = (text: string) => {
     const masked = secrets.mask(text);
-    return masked === text || (rendered().has(text) && !hidden.has(text)) ? text : masked;
+    const shown = masked === text || (rendered().has(text) && !hidden.has(text)) ? text : masked;
+    // Another instance's secret, or one that an older revision did not know as such.
+    return secrets.revealed ? shown : secrets.unmistakable.search(shown);
   };
 
   const visit = (

@@ -1,3 +1,4 @@
+import { once } from "../base/concurrency.js";
 import type { KubeObject } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
 import type { RenderContext } from "../engine/context.js";
@@ -8,6 +9,7 @@ import type { ValuesInput } from "../values/input.js";
 import type { ChartInput, ExternalInputs } from "./chart-input.js";
 import type { GeneratedOptions } from "./generated/types.js";
 import { separateHooks } from "./hooks.js";
+import type { InferredSecrets } from "./infer-secrets.js";
 import { extractObjects } from "./objects.js";
 import type { CrdFinder } from "./patches/crds.js";
 import type { ObjectOrigin, RenderTarget, Source, SourceInput } from "./source.js";
@@ -35,6 +37,8 @@ export interface Rendered {
   external?: ExternalInputs;
   /** Renders once more, with some of those changed. */
   again: (replay: ChartInput["replay"]) => Promise<Render>;
+  /** Tells the run which plain values are secrets, before a message quotes the objects. */
+  inferSecrets: () => Promise<InferredSecrets>;
 }
 
 /** Values, render, patch, check: the path from a source to its objects, for every command. */
@@ -50,11 +54,16 @@ export async function renderInstance(
   const patchLayers = (await patching?.readPatchLayers(patches, values, context)) ?? [];
   // Patches may hold secrets too, so they are traced with the values.
   const layers = [...patchLayers, ...valuesLayers];
+  // A build that succeeds prints its objects as they are, and so is spared this.
+  const infer = async (objects: readonly KubeObject[]) => {
+    const { inferSecrets } = await import("./infer-secrets.js");
+    return inferSecrets(source, { target: input, layers, objects }, context);
+  };
   const renderWith = async (
     layers: readonly ValuesLayer[],
     emit: RenderContext["emit"],
     replay?: ChartInput["replay"],
-  ): Promise<Rendered> => {
+  ): Promise<Omit<Rendered, "inferSecrets">> => {
     const hideValues = layers.some(({ secret }) => secret) && !context.scope.secrets.revealed;
     const count = patchLayers.length;
     const plain = await source.render(
@@ -78,10 +87,17 @@ export async function renderInstance(
       render: { ...output, ...separateHooks(sets, { helmHooks, origins, emit }) },
     };
   };
-  const rendered: Rendered = await renderWith(layers, context.emit);
+  const first = await renderWith(layers, context.emit).catch(async (error: unknown) => {
+    if (!(error instanceof UserError) || context.signal.aborted) throw error;
+    await infer([]);
+    throw error;
+  });
+  const rendered = { ...first, inferSecrets: once(() => infer(objectsOf(first.render))) };
   if (generated) rendered.render.generated = generated;
 
-  if (traceSecrets && (rendered.external?.secret || layers.some(({ secret }) => secret))) {
+  const inferred = traceSecrets ? await rendered.inferSecrets() : undefined;
+  const hasMarked = Boolean(rendered.external?.secret) || layers.some(({ secret }) => secret);
+  if (inferred && (hasMarked || inferred.texts.length > 0)) {
     const { findSecretFields } = await import("./secret-fields.js");
     const replay =
       rendered.external && ({ external: rendered.external, alter: "secrets" } as const);
@@ -89,7 +105,7 @@ export async function renderInstance(
       (await renderWith(changed, () => {}, replay)).render;
     Object.assign(
       rendered.render,
-      await findSecretFields(rendered.render, { layers, again }, context),
+      await findSecretFields(rendered.render, { layers, inferred, hasMarked, again }, context),
     );
   } else if (traceSecrets) rendered.render.secretFields = [];
 
@@ -112,7 +128,7 @@ export type CheckOptions = Omit<ValidateOptions, "vendored" | "origins">;
 
 /** Emits what could not be checked. `error` lists what the API server would refuse. */
 export async function checkRender(
-  { render, source, origins }: Rendered,
+  { render, source, origins, inferSecrets }: Rendered,
   options: CheckOptions,
   context: RenderContext,
 ) {
@@ -122,8 +138,13 @@ export async function checkRender(
     { ...options, vendored: source.vendored, origins },
     context,
   );
-  for (const notice of validationWarnings(verdicts, origins)) context.emit(notice);
-  return { verdicts, error: validationError(verdicts, origins) };
+  const [warnings, error] = [
+    validationWarnings(verdicts, origins),
+    validationError(verdicts, origins),
+  ];
+  if (error || warnings.length > 0) await inferSecrets();
+  for (const notice of warnings) context.emit(notice);
+  return { verdicts, error };
 }
 
 export async function requireValid(

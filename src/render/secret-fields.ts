@@ -6,6 +6,8 @@ import { mask, Secrets } from "../base/secrets.js";
 import type { RenderContext } from "../engine/context.js";
 import type { ValuesLayer } from "../engine/cue/layer.js";
 import { mapSecrets, withSecretTrees } from "../values/secrets.js";
+import { unmistakableParts } from "../values/telltales.js";
+import type { InferredSecrets } from "./infer-secrets.js";
 import { maskAllValues, objectKey } from "./mask.js";
 import { type FieldStep, objectsOf, type Render, type SecretField } from "./types.js";
 
@@ -26,6 +28,9 @@ interface Secret {
 type Found = Pick<Render, "secretFields" | "maskedValues">;
 interface Input {
   layers: readonly ValuesLayer[];
+  inferred?: InferredSecrets;
+  /** False if the inferred secrets are the only ones. */
+  hasMarked?: boolean;
   again(layers: ValuesLayer[]): Promise<Render>;
 }
 
@@ -34,12 +39,23 @@ export async function findSecretFields(
   input: Input,
   context: RenderContext,
 ): Promise<Found> {
-  const { twin, secrets } = await renderTwin(input, context);
+  const { inferred, hasMarked = true } = input;
+  const texts = inferred?.texts ?? [];
+  const full = inferred && texts[0] ? { ...input, layers: inferred.layers } : undefined;
+  let { twin, secrets } = await renderTwin(full ?? input, context);
+  // Each text that could not be changed is searched for, so that a guess never blanks a preview.
+  const changed = new Set(twin && secrets.filter(isChanged).map(({ text }) => text));
+  const searched = searchFor(texts.filter((it) => !changed.has(it)));
+  for (const part of texts.flatMap(unmistakableParts)) searched.add(part);
+  if (!twin && full)
+    ({ twin, secrets } = hasMarked
+      ? await renderTwin(input, context)
+      : { twin: render, secrets: [] });
   if (!twin) {
     const message = "cannot tell which fields depend on secrets, so diffs mask all of them";
     context.emit(notice(message, { fix: "pass --show-secrets to see them" }));
   }
-  const comparison = new Comparison(secrets);
+  const comparison = new Comparison(secrets, searched);
   const [objects, others] = [objectsOf(render), twin ? objectsOf(twin) : []];
   const byKey = new Map(others.map((object) => [refKey(refOf(object)), object]));
   const secretFields = objects.flatMap((object, index) => {
@@ -54,6 +70,33 @@ export async function findSecretFields(
   const maskedValues =
     shown?.replace(/(:\s+)\*\*\*$/gm, `$1"${mask}"`) ?? maskAllValues(render.values);
   return { secretFields, maskedValues };
+}
+
+/** Finds the secrets in either case. Other files share the ordinary lines of a secret file. */
+export function searchFor(texts: readonly string[]): Secrets {
+  const parts = texts.flatMap((it) => (it.includes("\n") ? unmistakableParts(it) : it));
+  return new Secrets(parts.flatMap((it) => [it, it.toUpperCase(), it.toLowerCase()]));
+}
+
+/** The fields in which a search finds one of the secrets, for objects that cannot be rendered again. */
+export function fieldsHolding(objects: readonly KubeObject[], searched: Secrets): SecretField[] {
+  const comparison = new Comparison([], searched);
+  return objects.flatMap((object) =>
+    comparison.ofObjects(object, object).map((field) => ({ object: objectKey(object), ...field })),
+  );
+}
+
+/** The layers with each secret changed, and what the secrets have become. */
+export async function withChangedSecrets(layers: readonly ValuesLayer[], context: RenderContext) {
+  const known = new Secrets();
+  const changed = (await withSecretTrees(layers, context)).map((layer) =>
+    mapSecrets(layer, context.scope.secrets, (real, { kind }) => {
+      const [text = real] = substitutesFor(real, kind);
+      known.add(text);
+      return { text };
+    }),
+  );
+  return { layers: changed, known };
 }
 
 /** Each secret gets a place of its own, so that an error tells which substitutes were refused. */
@@ -92,6 +135,10 @@ async function renderTwin({ layers, again }: Input, context: RenderContext) {
 
 function substituteOf({ text, substitutes, tried }: Secret): string {
   return substitutes[tried] ?? text;
+}
+
+function isChanged(secret: Secret): boolean {
+  return substituteOf(secret) !== secret.text;
 }
 
 /** Each keeps the length and the classes of characters, so that most patterns still match. */
@@ -137,9 +184,12 @@ class Comparison {
   readonly #changed: Secrets;
   /** Secrets of which only a part could be changed. A template may have cut out the rest. */
   readonly #partlyChanged: string[];
+  /** Masked wherever they stand, also where the twin has them too. */
+  readonly #searched: Secrets;
 
-  constructor(secrets: readonly Secret[]) {
-    const changed = secrets.filter((it) => substituteOf(it) !== it.text);
+  constructor(secrets: readonly Secret[], searched: Secrets) {
+    const changed = secrets.filter(isChanged);
+    this.#searched = searched;
     this.#real = new Secrets(changed.map(({ text }) => text));
     this.#changed = new Secrets(changed.map(substituteOf));
     this.#partlyChanged = changed.filter(({ tried }) => tried > 0).map(({ text }) => text);
@@ -175,8 +225,8 @@ class Comparison {
       });
     }
     if (typeof real !== "string" || typeof twin !== "string")
-      return equalJson(real, twin) ? [] : [{ path }];
-    if (real === twin && !this.#isPartOfSecret(real)) return [];
+      return equalJson(real, twin) && !this.#isFound(real) ? [] : [{ path }];
+    if (real === twin && !this.#isPartOfSecret(real) && !this.#isFound(real)) return [];
     const shown = this.maskText(real, twin);
     return [shown === undefined || shown === mask ? { path } : { path, shown }];
   }
@@ -193,9 +243,14 @@ class Comparison {
       const [label = ""] = /^\s*(?:(?:- )?"?[\w./-]+"?\s*[:=]\s*)?/.exec(masked) ?? [];
       return other.startsWith(label) ? label + mask : mask;
     });
-    return shown
-      .filter((line, index) => line.trim() !== mask || line !== shown[index - 1])
-      .join("\n");
+    return this.#searched.search(
+      shown.filter((line, index) => line.trim() !== mask || line !== shown[index - 1]).join("\n"),
+    );
+  }
+
+  #isFound(value: Json | undefined): boolean {
+    if (typeof value !== "string" && typeof value !== "number") return false;
+    return this.#searched.search(String(value)) !== String(value);
   }
 
   #isPartOfSecret(text: string): boolean {

@@ -1,6 +1,8 @@
 import { type Problem, ProblemList, UserError } from "../base/errors.js";
+import { mask } from "../base/secrets.js";
 import type { RenderContext } from "../engine/context.js";
 import type { ValuesLayer } from "../engine/cue/layer.js";
+import type { FinalValue } from "../engine/cue/values.js";
 import type { ValuesInput } from "../values/input.js";
 import { loadLayers } from "../values/load.js";
 import type { GeneratedOptions, GeneratedValue } from "./generated/types.js";
@@ -54,6 +56,37 @@ export async function completeValues(
   const { fillGenerated } = await import("./generated/fill.js");
   const { values: _, ...target } = request;
   return fillGenerated(source, { ...target, layers, generated, sharedFields }, context);
+}
+
+/** The values that an instance would get, with those masked too whose names say that they are secret. */
+export async function shownValues(
+  source: Source,
+  {
+    layers,
+    explain,
+    ...target
+  }: RenderTarget & { layers: readonly ValuesLayer[]; explain?: boolean },
+  context: RenderContext,
+): Promise<FinalValue> {
+  const { inferSecrets } = await import("./infer-secrets.js");
+  const { searchFor } = await import("./secret-fields.js");
+  const { texts } = await inferSecrets(source, { target, layers, objects: [] }, context);
+  const values = await source.finalValues({ ...target, layers, explain }, context);
+  if (texts.length === 0 || context.scope.secrets.revealed) return values;
+  const secrets = searchFor(texts);
+  const whole = new Set(texts.flatMap((it) => [it, JSON.stringify(it)]));
+  const conceal = (value: FinalValue): FinalValue => {
+    const { text = "", fields, items, overrode } = value;
+    const isSecret = whole.has(text) || secrets.search(text) !== text;
+    return {
+      ...value,
+      ...(isSecret && { text: `"${mask}"`, secret: true }),
+      fields: fields?.map((field) => ({ ...field, value: conceal(field.value) })),
+      items: items?.map(conceal),
+      overrode: overrode?.map(conceal),
+    };
+  };
+  return conceal(values);
 }
 
 function isInvalid(error: unknown): error is UserError {

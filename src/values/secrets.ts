@@ -72,7 +72,8 @@ export function mapSecrets(layer: ValuesLayer, known: Secrets, replace: Replace)
   return treeLayer(layer, visit(layer.content.root));
 }
 
-function hasMarks(node: ValueNode): boolean {
+export function hasMarks(node: ValueNode): boolean {
+  if (node.kind === "elements") return node.elements.some(({ value }) => hasMarks(value));
   if (node.kind === "struct" && node.fields.some(({ value }) => hasMarks(value))) return true;
   return node.secret === true || (node.kind === "list" && node.items.some(hasMarks));
 }

@@ -20,7 +20,7 @@ import { graphToMermaid } from "../../bundle/graph.js";
 import type { bundleVetTable } from "../../bundle/options.js";
 import type { BuildOptions, BundleContext, BundleInstance } from "../../bundle/types.js";
 import type { FinalValue } from "../../engine/cue/values.js";
-import { completeValues } from "../../render/values.js";
+import { completeValues, shownValues } from "../../render/values.js";
 import type { InstanceKey } from "../../store/instance.js";
 
 export interface BundleVetOptions extends BuildOptions, OptionValues<typeof bundleVetTable> {
@@ -125,7 +125,7 @@ async function checkModules(setup: BuildSetup, options: BundleVetOptions) {
       return await withInstance(instance, setup, async (source, request) => {
         const { layers } = await completeValues(source, request, context);
         const { name, namespace, valuesHint } = request;
-        return source.finalValues({ name, namespace, valuesHint, layers, explain }, context);
+        return shownValues(source, { name, namespace, valuesHint, layers, explain }, context);
       });
     } catch (error) {
       return void noteFailure(index, error);

@@ -3,6 +3,7 @@ import { formatRef, isSecret, type KubeObject, refOf } from "../../base/data/obj
 import { type Problem, ProblemList } from "../../base/errors.js";
 import type { Secrets } from "../../base/secrets.js";
 import { objectKey } from "../../render/mask.js";
+import { fieldsHolding } from "../../render/secret-fields.js";
 import { type FieldStep, objectsOf, type SecretField } from "../../render/types.js";
 import type { ExportSettings } from "../options.js";
 import { phasesOf } from "./plan.js";
@@ -12,7 +13,7 @@ export type SecretPolicy = Pick<ExportSettings, "secrets" | "allowSecrets">;
 
 /**
  * Finds the objects that would put a secret in a file, and throws unless the policy covers them all.
- * Any Secret with data counts, since a password from a flag or a variable is not marked as secret.
+ * Any Secret with data counts, whatever its values are made from.
  */
 export function screenSecrets(
   inputs: readonly ExportInput[],
@@ -25,7 +26,11 @@ export function screenSecrets(
     const traced = render.secretFields ?? [];
     const hooks = render.hooks?.filter((hook) => phasesOf(hook).length > 0);
     for (const object of objectsOf({ sets: render.sets, hooks })) {
-      const fields = traced.filter((field) => field.object === objectKey(object));
+      const fields = [
+        ...traced.filter((field) => field.object === objectKey(object)),
+        // Another instance may have put the same text into a Secret.
+        ...fieldsHolding([object], known.unmistakable),
+      ];
       const keys = dataKeys(object);
       if (fields.length + keys.length === 0) continue;
       const name = formatRef(refOf(object));
@@ -35,7 +40,7 @@ export function screenSecrets(
         omitted.add(object);
         report(instance, `${name} is left out`, "create it on the cluster by other means");
       } else if (keys.length + exposed.length > 0) {
-        const places = keys.length > 0 ? keys : exposed.map(describeField);
+        const places = keys.length > 0 ? keys : [...new Set(exposed.map(describeField))];
         const more = places.length > 5 ? ` and ${places.length - 5} more` : "";
         problems.push({
           message: `${instance}: ${name} (${places.slice(0, 5).join(", ")}${more})`,

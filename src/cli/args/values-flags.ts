@@ -45,7 +45,7 @@ function sharedFlags(path: string) {
     ),
     unset: assignmentFlag("unset", path, "Return a field to its schema default; repeatable."),
     ...flagsFor(valuesTable),
-    showSecrets: boolFlag("show-secrets", "Do not mask values from Vault, SOPS and Secrets."),
+    showSecrets: boolFlag("show-secrets", "Do not mask secret values."),
   };
 }
 

@@ -79,7 +79,7 @@ export const inspectCommands = [
         "Prints them as a CUE file that -f takes. Secrets among them are masked only with --mask-secrets.",
       flags: {
         revision,
-        maskSecrets: boolFlag("mask-secrets", "Print *** for values from Vault, SOPS and Secrets."),
+        maskSecrets: boolFlag("mask-secrets", "Print *** for secret values."),
       },
     },
     async ({ inspectValues }, request, context) =>

@@ -35,7 +35,7 @@ export async function mergeLayers(
   return merged;
 }
 
-async function rootsOf(
+export async function rootsOf(
   { origin, content }: ValuesLayer,
   ownsValuesKey: boolean | undefined,
   context: EngineContext,

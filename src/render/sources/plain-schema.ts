@@ -40,6 +40,7 @@ export function plainSchema(defaults: Json | undefined, document?: Json): Values
     let fields: ValuesSchema["fields"];
     return {
       kinds: kinds.length > 0 ? kinds : ["struct"],
+      ...(typeof value === "string" && { default: { kind: "string", text: value } }),
       get fields() {
         return (fields ??= [...new Set(names)].map((name) => ({
           name,

@@ -7,7 +7,7 @@ export const showValuesCommand = defineCommand({
   summary: "Print the values that an instance would get",
   description:
     "Merges and checks the values as a build does, and prints them with the defaults filled in. " +
-    "Values from Vault and SOPS are masked, and so is what the module computes from them.",
+    "Values from Vault and SOPS are masked, with what the module computes from them, and so are values with a name such as password.",
   examples: [
     { about: "Print a module's default values", run: "timoni mod show values ./module" },
     {
