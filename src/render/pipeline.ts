@@ -89,8 +89,11 @@ export async function renderInstance(
   };
   const first = await renderWith(layers, context.emit).catch(async (error: unknown) => {
     if (!(error instanceof UserError) || context.signal.aborted) throw error;
-    await infer([]);
-    throw error;
+    const marked = (await infer([])).layers;
+    if (!/^INVALID_|^CHART_LOOKUP$/.test(error.code)) throw error;
+    const { concealError } = await import("./secret-errors.js");
+    const again = (changed: ValuesLayer[]) => renderWith(changed, () => {});
+    throw await concealError(error, { layers: marked, again }, context);
   });
   const rendered = { ...first, inferSecrets: once(() => infer(objectsOf(first.render))) };
   if (generated) rendered.render.generated = generated;

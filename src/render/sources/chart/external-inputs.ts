@@ -32,6 +32,8 @@ export class InputCollector {
   readonly #answers: Record<string, string> = {};
   #keys: Record<number, string[]> = {};
   #keysAtOnce = 2;
+  /** The random values and the data of looked-up Secrets. */
+  readonly secrets: string[] = [];
 
   constructor(input: SourceInput, context: RenderContext) {
     [this.#input, this.#context] = [input, context];
@@ -100,8 +102,9 @@ export class InputCollector {
   }
 
   #addSecrets(texts: readonly string[]): void {
-    for (const text of texts) {
-      if (text.length >= shortestSecret) this.#context.scope.secrets.add(text);
+    for (const text of texts.filter(({ length }) => length >= shortestSecret)) {
+      this.secrets.push(text);
+      this.#context.scope.secrets.add(text);
     }
   }
 

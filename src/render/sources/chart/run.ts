@@ -72,7 +72,10 @@ export async function runChart(
     const used = { ...external.used(result), release, apiVersions: request.apiVersions };
     if (result.error || result.violations || result.documents?.some(({ error }) => error)) {
       const { chartError } = await import("./errors.js");
-      throw chartError(result, chart, { ...input, external: used });
+      const { maskWords, partTest } = await import("../../secret-errors.js");
+      // A whole file in a Secret has too many words in common with any message.
+      const isPart = partTest(external.secrets.filter((text) => /^\S{1,256}$/.test(text)));
+      throw maskWords(chartError(result, chart, { ...input, external: used }), isPart, context);
     }
     return { result, crds, external: used };
   }
