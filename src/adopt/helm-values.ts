@@ -2,34 +2,36 @@ import { isObject, type Json, type JsonObject } from "../base/data/json.js";
 import type { KubeObject } from "../base/data/object.js";
 import type { ValueNode, ValuesLayer } from "../engine/cue/layer.js";
 import type { EngineContext } from "../engine/engine.js";
-import { secretPayload } from "../render/mask.js";
+import { markSecrets, secretsHeldBy, secretTest } from "../render/infer-secrets.js";
 import { treeLayer } from "../values/pending.js";
 import { rootsOf } from "../values/secrets.js";
 
-const secretName = /pass(word|wd|phrase)|secret|token|credential|key$/i;
+/** Nobody can mark a release's values as secret, so more names count there. */
+const keyName = /(secret|encryption|signing|license)[-_]?key$|credentials?$/i;
 
-/** The release's values as a layer. Those with a telling name, or that one of its Secrets holds, are secret. */
-export function releaseLayer(values: JsonObject, objects: readonly KubeObject[]): ValuesLayer {
+/** The release's values as a layer, and the secrets among them and in its Secrets. */
+export function releaseLayer(values: JsonObject, objects: readonly KubeObject[]) {
   const at = { file: "the Helm release" };
-  const payload = objects.flatMap(secretPayload);
-  let secret = false;
-  const convert = (value: Json, name: string): ValueNode => {
-    if (Array.isArray(value))
-      return { kind: "list", at, items: value.map((item) => convert(item, name)) };
+  const convert = (value: Json): ValueNode => {
+    if (Array.isArray(value)) return { kind: "list", at, items: value.map(convert) };
     if (isObject(value)) {
-      const fields = Object.entries(value).map(([key, item]) => ({
-        name: key,
-        value: convert(item ?? null, key),
-      }));
+      const entries = Object.entries(value);
+      const fields = entries.map(([name, item]) => ({ name, value: convert(item ?? null) }));
       return { kind: "struct", at, fields };
     }
-    if (typeof value !== "string") return { kind: "literal", at, text: String(value) };
-    const hidden = value !== "" && (secretName.test(name) || payload.includes(value));
-    secret ||= hidden;
-    return { kind: "string", at, text: value, ...(hidden && { secret: true }) };
+    return { kind: typeof value === "string" ? "string" : "literal", at, text: String(value) };
   };
-  const root = convert(values, "");
-  return treeLayer({ origin: at.file, secret, transient: true }, root);
+  const isSecret = secretTest(objects);
+  const secrets = secretsHeldBy(objects);
+  const plain = convert(values);
+  const root = markSecrets(plain, ({ text, names }) => {
+    // The render finds the others itself, under their own names.
+    const isKey = keyName.test(names.at(-1) ?? "") && isSecret({ text, names: ["password"] });
+    if (isKey || isSecret({ text, names })) secrets.push(text);
+    return isKey;
+  });
+  const layer = treeLayer({ origin: at.file, transient: true, secret: root !== plain }, root);
+  return { layer, secrets };
 }
 
 /** The path of each scalar and list. */

@@ -11,6 +11,7 @@ import { separateHooks } from "../render/hooks.js";
 import { maskAllValues } from "../render/mask.js";
 import { extractObjects } from "../render/objects.js";
 import { type InstanceRequest, type Rendered, renderInstance } from "../render/pipeline.js";
+import { fieldsHolding, searchFor } from "../render/secret-fields.js";
 import type { Source } from "../render/source.js";
 import { itemsOf, plainOutput } from "../render/sources/plain-objects.js";
 import { objectsOf, type Render } from "../render/types.js";
@@ -18,6 +19,7 @@ import { readValues } from "../render/values.js";
 import { type ClusterContext, phase } from "../store/context.js";
 import type { InstanceKey } from "../store/instance.js";
 import { formatPath } from "../values/path.js";
+import { addInferred } from "../values/telltales.js";
 import { keepRandomValues } from "./helm-random.js";
 import { findRelease, type HelmRelease } from "./helm-release.js";
 import { leafPaths, releaseLayer, unsetPaths } from "./helm-values.js";
@@ -52,7 +54,9 @@ export async function renderOverRelease(
 
   const released = await readManifest(release, request, context);
   if (!release.retired) checkRelease(release, { ...request, fromHelm }, objectsOf(released));
-  const base = [releaseLayer(release.values, objectsOf(released)), ...(request.values.base ?? [])];
+  const { layer, secrets } = releaseLayer(release.values, objectsOf(released));
+  for (const text of secrets) addInferred(text, context.scope.secrets);
+  const base = [layer, ...(request.values.base ?? [])];
   const upgrade = !installed && {
     release: { isInstall: false, isUpgrade: true, revision: release.revision + 1 },
     // The first attempt imports the release as a revision ahead of its own.
@@ -77,7 +81,11 @@ export async function renderOverRelease(
   );
   // After a rollback to it, an apply must still find the random values.
   const state = { ...render.state, revision: release.revision, digest: "" };
-  const secretFields = render.secretFields?.map(({ shown: _, ...field }) => field);
+  const secretFields = [
+    ...(render.secretFields ?? []).map(({ shown: _, ...field }) => field),
+    // The release may have fields that the chart no longer renders.
+    ...fieldsHolding(objectsOf(released), searchFor(secrets)),
+  ];
   const maskedValues = maskAllValues(released.values);
   return { ...rendered, replaces: { ...released, state, secretFields, maskedValues } };
 }

@@ -123,3 +123,29 @@ test("a take-over that is tried again gets the password that Helm has made meanw
   await output("bundle apply -f b.cue --from-helm");
   expect((await state()).password).toBe(password);
 });
+
+test("the imported revision masks secrets in fields that the chart no longer renders", async () => {
+  const bed = await testCluster();
+  const template = `{{ $made := randAlphaNum 20 }}
+apiVersion: v1
+kind: Secret
+metadata: {name: login}
+stringData: {session: {{ $made | quote }}}
+---
+${configMapText("urls", "host: db")}{{ if .Values.old }}
+  given: db://{{ .Values.user }}:{{ .Values.password }}@db
+  basic: {{ print "app:" .Values.password | b64enc }}
+  made: db://app:{{ $made }}@db
+{{ end }}`;
+  const shell = await sourceShell({
+    files: chartFiles("db", { "templates/a.yaml": template }),
+    env: bed.env,
+  });
+  await shell.program("helm", "install app ./db --set old=true,user=shop,password=Heron-4711");
+  await shell.output("apply app ./db --from-helm --set old=false");
+  const shown = await shell.output("inspect manifests app --revision 1 --mask-secrets");
+  expect(shown).toMatch(
+    /basic: '\*\*\*'\n +given: db:\/\/shop:\*\*\*@db\n +host: db\n +made: db:\/\/app:\*\*\*@db/,
+  );
+  expect(await shell.run("rollback app --diff")).not.toContain("Heron");
+});
