@@ -3,6 +3,7 @@ import { call } from "./library/call.js";
 import * as instances from "./library/instances.js";
 import type * as Options from "./library/options.js";
 import type * as Results from "./library/results.js";
+import { SecretValue } from "./library/secret-value.js";
 
 export { type Place, type Problem, TimoniError } from "./library/error.js";
 export type { TimoniEvent } from "./library/events.js";
@@ -48,6 +49,11 @@ export type {
   VetBundleResult,
   VetResult,
 } from "./library/results.js";
+
+/** Marks a value, or all in an object or array, as secret. It goes into `values` or `patches`. */
+export function secret(value: string | number | bigint | object): object {
+  return new SecretValue(value);
+}
 
 // `process` supplies the default directory and environment. Nothing below this file sees more of it.
 

@@ -19,6 +19,7 @@ import * as bundles from "../bundle/options.js";
 import { deleteTable, rollbackTable } from "../deploy/policy.js";
 import * as render from "../render/options.js";
 import type { TimoniEvent } from "./events.js";
+import { SecretValue } from "./secret-value.js";
 
 /** A plain object, or the name of a file or a store. Of several, the later wins. */
 export type Values = object | string | readonly (object | string)[];
@@ -56,7 +57,10 @@ function option<T>(help: string, expected: string, test: Option["test"]): Option
 }
 
 const isRecordOf = (value: unknown, test: (item: unknown) => boolean) =>
-  isObject(value) && !(Symbol.iterator in value) && Object.values(value).every(test);
+  isObject(value) &&
+  !(Symbol.iterator in value) &&
+  !(value instanceof SecretValue) &&
+  Object.values(value).every(test);
 const isSource = (value: unknown) => isText(value) || isObject(value);
 const isValues = (value: unknown) => value === undefined || [value].flat().every(isSource);
 

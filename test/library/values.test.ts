@@ -1,10 +1,11 @@
+import { inspect } from "node:util";
 import { runInNewContext } from "node:vm";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { build } from "../../src/index.js";
+import { build, buildBundle, plan, secret } from "../../src/index.js";
 import { valuesSources } from "../../src/library/values.js";
 import { treeToJson } from "../../src/values/tree.js";
-import { configOf, failureOf, program } from "./support.js";
+import { configOf, failureOf, program, programOnBed } from "./support.js";
 
 const settings = { name: "app", module: "./settings" };
 const textOf = (values) => treeToJson(valuesSources(values, "values")[0].content.root);
@@ -66,4 +67,32 @@ test("text stays text, keys are plain data, and a bigint stays exact", async () 
   const [object] = (await build({ ...here, name: "app", module: "objects", values })).objects;
   expect(Object.entries(object.data)).toEqual(Object.entries(data));
   expect(object.size).toBe(2n ** 60n + 1n);
+});
+
+test("secret() masks a value that nothing else would tell from a setting", async () => {
+  const { app, namespace } = await programOnBed();
+  const data = { given: secret("heron"), all: "plain" };
+  const options = app({
+    apiVersion: "v1",
+    kind: "ConfigMap",
+    metadata: { name: "a", namespace },
+    data,
+  });
+  const planned = JSON.stringify(await plan(options));
+  expect(planned).toMatch(/"all":"plain"/);
+  expect(planned + inspect(options, { depth: 9 })).not.toContain("heron");
+  expect((await build(options)).objects[0].data.given).toBe("heron");
+});
+
+test("secret() is refused where its mark would be lost", async () => {
+  const { here } = await program();
+  const bundle = { apiVersion: "v1alpha1", name: "b", instances: {} };
+  const messages = await Promise.all(
+    [
+      build({ ...here, ...settings, values: secret("prod.yaml") }),
+      buildBundle({ ...here, bundle: { ...bundle, name: secret("b") } }),
+      buildBundle({ ...here, bundle, values: secret({ app: {} }) }),
+    ].map(async (call) => (await failureOf(call)).message),
+  );
+  expect(messages.join("\n")).toMatch(/name of a file[^]*cannot mark[^]*values of each instance/);
 });
