@@ -10,6 +10,8 @@ import type { Subject, World } from "./world.js";
 async function edit(world: World, { declaration }: Subject): Promise<string> {
   const { bed, ns, random } = world;
   const edits = Array.from({ length: 1 + random.below(2) }, () => declaration.edit());
+  const theirs = world.rules.leftToHelm(world.now, declaration);
+  declaration.objects = declaration.objects.filter(({ name }) => !theirs.includes(name));
   if (random.chance(0.25)) {
     const object = declaration.add();
     await bed.apply(manifestOf(ns, { name: object.name, version: "theirs" }), "kubectl");

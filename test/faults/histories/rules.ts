@@ -69,6 +69,12 @@ export class Rules {
     this.#remember(after);
   }
 
+  /** The objects of the Helm releases that `declaration` does not take over. An apply must not have them. */
+  leftToHelm({ helm }: Snapshot, { instances }: Declaration): string[] {
+    const others = helm.filter((name) => !instances.some((it) => it.name === name));
+    return others.flatMap((name) => Object.keys(this.#releases.get(name)));
+  }
+
   /** The claims that are in every good revision of the instance, which no rollback of it prunes. */
   lastingClaims({ records }: Snapshot, instance: string): string[] {
     return this.#lives.get(records[instance]?.uid)?.claims ?? [];
