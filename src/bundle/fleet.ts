@@ -47,7 +47,8 @@ export async function openFleet(options: BuildOptions, context: BundleContext): 
   const stored = once(() => readStoredVariables(options.runtimeUrls ?? [], options, context));
   const lockFile = once(async () => openLockFile(await source(), options, context));
 
-  const targets = selectClusters(runtime ?? noRuntime, selectors).map((cluster): FleetCluster => {
+  const selected = selectClusters(runtime ?? noRuntime, selectors, context.kube.context);
+  const targets = selected.map((cluster): FleetCluster => {
     const connectOnce = once(() => connect(context, cluster.kubeContext));
     const own = once(() => readClusterInputs(cluster, context));
     const query = async (mode: "run" | "offline" | "unknown") => {

@@ -1,17 +1,22 @@
 import { once } from "../base/concurrency.js";
 import { notice, warning } from "../base/context.js";
 import { UserError } from "../base/errors.js";
-import type { InstanceKey } from "../store/instance.js";
+import { fieldAt, fieldsOf, textAt } from "../runtime/nodes.js";
+import { instanceId, type InstanceKey } from "../store/instance.js";
 import { type Fleet, type FleetCluster, report, scoped } from "./fleet.js";
+import { evaluateRaw, explainFailure } from "./load/evaluate.js";
 import { loadBundle } from "./load/load.js";
-import { bundleNameOf } from "./load/variables.js";
+import { requireNamespace } from "./load/namespaces.js";
+import { bundleNameOf, type Variables } from "./load/variables.js";
 import { listMembers } from "./run/members.js";
 import type { FleetOptions } from "./types.js";
 
 /** Names a bundle that is on the clusters. */
 export interface InstalledOptions extends FleetOptions {
-  /** `files`, if there are any, supply the name instead. */
+  /** `files`, if there are any, supply the name, and this must agree with it. */
   name?: string;
+  /** The instances that the command works on. By default all. */
+  instances?: readonly string[];
 }
 
 /** An empty name must never come to mean every bundle. */
@@ -21,21 +26,28 @@ export function requireName({ name, files, bundleJson }: InstalledOptions): void
   throw new UserError({ code: "BUNDLE_NAME", message: "bundle name is required", fix });
 }
 
-/** Finds a bundle's instances on one cluster by their label, and says so if there are none. */
+/**
+ * Finds a bundle's instances on one cluster by their label, and says so if there are none. With
+ * `keepToFiles`, those outside the namespaces that the files declare are given as `others`.
+ */
 export async function findInstalled(
   { fleet, target }: { fleet: Fleet; target: FleetCluster },
-  options: InstalledOptions,
+  options: InstalledOptions & { keepToFiles?: boolean },
 ) {
   const declared = options.files?.length || options.bundleJson;
   const name = declared ? await nameInFiles(fleet, target) : (options.name ?? "");
   if (options.name && options.name !== name) {
-    fleet.context.emit(warning(`the file names the bundle ${name}, so ${options.name} is ignored`));
+    throw new UserError({
+      code: "BUNDLE_NAME",
+      message: `the bundle's files name it ${name}, not ${options.name}`,
+      fix: "give either the name or the files",
+    });
   }
   const bundleRef = { fleet, target, name };
   const searched = once(async (): Promise<readonly InstanceKey[]> => {
-    if (!declared) return [{ name: "", namespace: (await target.connect()).defaultNamespace }];
-    const input = { source: await fleet.source(), variables: await target.variables("run") };
-    return (await loadBundle(input, fleet.context)).instances;
+    if (declared) return instancesInFiles(fleet, target);
+    const namespace = options.namespace || (await target.connect()).defaultNamespace;
+    return [{ name: "", namespace }];
   });
   const { failure, ...found } = await listMembers(bundleRef, searched);
   if (failure && !declared && found.members.length === 0) {
@@ -48,10 +60,47 @@ export async function findInstalled(
     const message = `looked for its instances only in ${[...namespaces].join(", ")}, since not all namespaces can be searched`;
     scoped(bundleRef).emit(declared ? notice(message) : warning(message));
   }
-  if (found.members.length === 0) report(bundleRef, { type: "no-instances" });
+  const inFiles = declared && options.keepToFiles ? await searched() : undefined;
+  const members = found.members.filter(
+    ({ namespace }) => inFiles?.some((it) => it.namespace === namespace) ?? true,
+  );
+  const others = found.members.filter((it) => !members.includes(it));
+  const { instances: wanted = [] } = options;
+  const chosen = members.filter((it) => wanted.length === 0 || wanted.includes(it.name));
+  requireNamespace([...(inFiles ?? []), ...chosen], options);
+  if (others.length > 0) {
+    const message = `left alone, because the files do not declare their namespace: ${others.map(instanceId).join(", ")}`;
+    const fix = "give the bundle's name in place of -f to include them";
+    scoped(bundleRef).emit(warning(message, { fix }));
+  }
+  if (members.length === 0) report(bundleRef, { type: "no-instances" });
   const namespaces = async () =>
     [...found.members, ...(await searched())].map((it) => it.namespace);
-  return { bundleRef, namespaces, ...found };
+  return { bundleRef, namespaces, ...found, members, others };
+}
+
+/** Queries run, and other values are needed, only if the instances' names or namespaces need them. */
+export async function instancesInFiles(
+  { source: open, context }: Fleet,
+  target: FleetCluster,
+): Promise<readonly InstanceKey[]> {
+  const source = await open();
+  const read = async ({ injections }: Variables) => {
+    const { root } = await evaluateRaw(source, { injections }, context).catch(
+      explainFailure(source, injections, context),
+    );
+    const instances = fieldAt(root, "instances");
+    const keys = fieldsOf(instances).map(({ name, value }) => ({
+      name,
+      namespace: textAt(value, "namespace") ?? "",
+      at: value.at,
+    }));
+    return instances?.kind === "struct" && keys.every((it) => it.namespace) ? keys : undefined;
+  };
+  const early = await read(await target.variables("unknown"));
+  if (early) return early;
+  const variables = await target.variables("run");
+  return (await read(variables)) ?? (await loadBundle({ source, variables }, context)).instances;
 }
 
 /** The name that `applyBundle` gives it. Queries run, and other values are needed, only if the name needs them. */

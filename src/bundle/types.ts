@@ -24,6 +24,8 @@ export interface FleetOptions extends OptionValues<
 > {
   /** A further part of the bundle that is in no file, as JSON. */
   bundleJson?: string;
+  /** From `-n`. Instances name their own namespaces, so this can only confirm them. */
+  namespace?: string;
   readStdin?: () => Promise<Uint8Array>;
 }
 

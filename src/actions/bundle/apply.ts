@@ -22,8 +22,9 @@ export async function applyBundle(
   const fleet = await openFleet(options, context);
   await fleet.source();
   const sources = new BundleSources(options, context);
-  // A lock that is out of date for a later cluster must not stop a rollout half-way.
-  for (const target of options.locked && fleet.targets.length > 1 ? fleet.targets : []) {
+  // A lock or a namespace that does not fit a later cluster must not stop a rollout half-way.
+  const checked = options.locked || options.namespace;
+  for (const target of checked && fleet.targets.length > 1 ? fleet.targets : []) {
     try {
       await sources.fetchAll((await openSession({ fleet, target }, options)).selected);
     } catch (error) {

@@ -2,7 +2,7 @@ import { mapConcurrently } from "../../base/concurrency.js";
 import { UserError } from "../../base/errors.js";
 import { reverseGraph } from "../../base/graph.js";
 import type { OptionValues } from "../../base/options.js";
-import { onCluster, openFleet } from "../../bundle/fleet.js";
+import { type FleetCluster, onCluster, openFleet } from "../../bundle/fleet.js";
 import { findInstalled, type InstalledOptions, requireName } from "../../bundle/installed.js";
 import { bundleGoal, type BundleResult, deployToClusters } from "../../bundle/run/clusters.js";
 import { dropHistory } from "../../bundle/run/history.js";
@@ -21,8 +21,14 @@ export async function deleteBundle(
   requireName(options);
   const about = { operation: "delete", policy: options } as const;
   const fleet = await openFleet(options, context);
+  const find = (target: FleetCluster) =>
+    findInstalled({ fleet, target }, { ...options, keepToFiles: true });
+  // A name or a namespace that does not fit a later cluster must not stop the run half-way.
+  const mayNotFit =
+    options.namespace || (options.name && (options.files?.length || options.bundleJson));
+  const early = await mapConcurrently(mayNotFit ? fleet.targets : [], 1, find);
   return deployToClusters(fleet, about, async (target) => {
-    const found = await findInstalled({ fleet, target }, options);
+    const found = early[fleet.targets.indexOf(target)] ?? (await find(target));
     const { bundleRef, unreadable } = found;
     const context = await onCluster(bundleRef);
     const members = await mapConcurrently(found.members, 16, (it) =>
@@ -33,7 +39,7 @@ export async function deleteBundle(
       bundleRef,
       goal: bundleGoal(bundleRef, { ...about, context, members }, { order, removalOrder: order }),
       async succeeded(_, dryRun) {
-        if (!dryRun) await dropHistory(found);
+        if (!dryRun && found.others.length === 0) await dropHistory(found);
         if (unreadable === 0) return;
         const message = `${unreadable} instance(s) were left, because their records cannot be read`;
         throw new UserError({ code: "RECORD_UNREADABLE", message });

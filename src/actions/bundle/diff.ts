@@ -71,6 +71,7 @@ async function renderOldClusters(
     ...options,
     files,
     instances: undefined,
+    namespace: undefined,
     locked: false,
     validate: false,
     runtime: options.runtime?.map(input),

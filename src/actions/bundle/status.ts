@@ -18,7 +18,7 @@ export interface ClusterStatus {
 
 /** Judges a bundle's instances on each selected cluster, from their records. */
 export async function bundleStatus(
-  options: InstalledOptions & { instances?: readonly string[]; drift?: boolean },
+  options: InstalledOptions & { drift?: boolean },
   context: BundleContext,
 ): Promise<ClusterStatus[]> {
   requireName(options);

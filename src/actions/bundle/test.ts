@@ -6,10 +6,7 @@ import type { BundleContext } from "../../bundle/types.js";
 import { testInstance, type TestResult } from "../../deploy/test.js";
 
 /** Runs the test hooks of a bundle's instances, oldest first, on each selected cluster. */
-export async function testBundle(
-  options: InstalledOptions & { instances?: readonly string[] },
-  context: BundleContext,
-) {
+export async function testBundle(options: InstalledOptions, context: BundleContext) {
   requireName(options);
   const fleet = await openFleet(options, context);
   const results: (TestResult & { cluster?: string })[] = [];

@@ -1,6 +1,8 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { replaceFile } from "../../base/fs/replace-file.js";
 import { type Fleet, openFleet } from "../../bundle/fleet.js";
+import { instancesInFiles } from "../../bundle/installed.js";
+import { requireNamespace } from "../../bundle/load/namespaces.js";
 import type { InstanceSource } from "../../bundle/lock/follow.js";
 import type { LockChange } from "../../bundle/lock/renew.js";
 import type { BundleContext, FleetOptions } from "../../bundle/types.js";
@@ -58,6 +60,8 @@ export async function updateBundle(
 ): Promise<BundleUpdate> {
   const fleet = await openFleet(options, context);
   const source = await fleet.source();
+  for (const target of options.namespace ? fleet.targets : [])
+    requireNamespace(await instancesInFiles(fleet, target), options);
   const traced = await traceAll(fleet);
   const found = findReferences(traced, options.level ?? "none", source);
   const locations = options.creds ? found.references.map(({ url }) => ({ url })) : [];

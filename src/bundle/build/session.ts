@@ -14,7 +14,7 @@ import {
   producerOf,
   unknownOutput,
 } from "../load/load.js";
-import { mergeNamespaceMetadata } from "../load/namespaces.js";
+import { mergeNamespaceMetadata, requireNamespace } from "../load/namespaces.js";
 import { followLock } from "../lock/follow.js";
 import type { BuildOptions, BundleInstance } from "../types.js";
 import { checkExpressions } from "./outputs.js";
@@ -57,6 +57,8 @@ export async function openSession(
   const wanted = new Set(options.instances);
   const stranger = [...wanted].find((name) => !instances.has(name));
   if (stranger !== undefined) throw unknownInstanceError(stranger, instances.keys());
+  const selected = bundle.instances.filter(({ name }) => wanted.size === 0 || wanted.has(name));
+  requireNamespace(selected, options);
   const declared = declaredOutputs(bundle.instances);
   const outputs = new Map<string, Injection | null>();
   for (const [name, text] of options.outputs ?? []) {
@@ -70,7 +72,7 @@ export async function openSession(
     name: bundle.name,
     crds: new Map(),
     namespaceMetadata: mergeNamespaceMetadata(bundle.instances),
-    selected: bundle.instances.filter(({ name }) => wanted.size === 0 || wanted.has(name)),
+    selected,
     overrides: instanceValues(options.values ?? {}, [...instances.keys()]),
   };
 }

@@ -1,6 +1,7 @@
 import { dig } from "../../base/data/json.js";
-import { UserError } from "../../base/errors.js";
+import { type Place, UserError } from "../../base/errors.js";
 import type { NamespaceMetadata } from "../../deploy/operations/namespace.js";
+import type { InstanceKey } from "../../store/instance.js";
 import type { BundleInstance } from "../types.js";
 
 /**
@@ -30,4 +31,19 @@ export function mergeNamespaceMetadata(
     }
   }
   return merged;
+}
+
+/** `-n` neither moves nor selects a bundle's instances, so all that a command works on must be in it. */
+export function requireNamespace(
+  instances: readonly (InstanceKey & { at?: Place })[],
+  { namespace }: { namespace?: string },
+): void {
+  const other = instances.find((it) => it.namespace !== namespace);
+  if (!namespace || !other) return;
+  throw new UserError({
+    code: "USAGE",
+    at: other.at,
+    message: `-n ${namespace} does not fit the bundle, whose instance ${other.name} is in namespace ${other.namespace}`,
+    fix: "check that this is the bundle you mean, and leave out -n: a bundle names its own namespaces",
+  });
 }

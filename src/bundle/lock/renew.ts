@@ -3,6 +3,7 @@ import { replaceFile } from "../../base/fs/replace-file.js";
 import { BundleSources } from "../build/sources.js";
 import type { Fleet } from "../fleet.js";
 import { loadModules } from "../load/load.js";
+import { requireNamespace } from "../load/namespaces.js";
 import type { BuildOptions } from "../types.js";
 import { type ClusterLock, formatLock, type Lock, type LockEntry } from "./file.js";
 import { defaultCluster, type InstanceSource, isRemote, whyOutdated } from "./follow.js";
@@ -23,7 +24,7 @@ export interface RenewedLock {
   write(): Promise<void>;
 }
 
-interface RenewOptions extends Pick<BuildOptions, "package" | "creds" | "verify"> {
+interface RenewOptions extends Pick<BuildOptions, "namespace" | "package" | "creds" | "verify"> {
   offline?: boolean;
   /** Whether a bundle of this name is to be locked. By default any is. */
   covers?(bundle: string): boolean;
@@ -48,6 +49,7 @@ export async function renewLock(fleet: Fleet, options: RenewOptions): Promise<Re
     const variables = await target.variables(options.offline ? "offline" : "run");
     const bundle = await loadModules({ source: await fleet.source(), variables }, context);
     if (options.covers?.(bundle.name) === false) continue;
+    requireNamespace(bundle.instances, options);
     const clusters = lock.get(bundle.name) ?? new Map<string, ClusterLock>();
     const old = clusters.get(target.name ?? defaultCluster) ?? new Map<string, LockEntry>();
     const remote = bundle.instances

@@ -17,6 +17,7 @@ import { type BundleSession, graphNodeOf } from "../build/session.js";
 import type { BundleSources } from "../build/sources.js";
 import { onCluster, report, scoped } from "../fleet.js";
 import type { bundleApplyTable } from "../options.js";
+import { requireNamespace } from "../load/namespaces.js";
 import type { BuildOptions, BundleInstance } from "../types.js";
 import { bundleGoal, type ClusterGoal } from "./clusters.js";
 import { dropCopies, readBundleHistory, RunLog, withFailedAttempts } from "./history.js";
@@ -51,6 +52,7 @@ export async function applyGoal(
   );
   checkDeparted(session, departed, options);
   const pruned = options.pruneInstances ? departed : [];
+  requireNamespace(pruned, options);
   const log = new RunLog(found, {
     operation: "apply",
     time,

@@ -54,7 +54,8 @@ export const buildFlags = {
 };
 
 export function fleetOptions(flags: FlagValues<typeof fleetFlags>, host: Host): FleetOptions {
-  return { ...pick(fleetTable, flags), readStdin: host.readStdin };
+  const { namespace } = host.globals;
+  return { ...pick(fleetTable, flags), namespace, readStdin: host.readStdin };
 }
 
 export function installedOptions(

@@ -73,3 +73,42 @@ test("-f gives the name that apply used, and needs no other runtime value", asyn
   expect((await exec("status --runtime-from-env", { env: { NAME: name } })).code).toBe(0);
   expect([(await exec("delete -r r.cue")).code, await record("a")]).toEqual([0, undefined]);
 });
+
+test("-f keeps to its own namespaces, and a name or -n that does not fit is refused", async () => {
+  const { bed, ns, name, shell, write, exec, record } = await bundleBed();
+  const prod = `${ns}-prod`;
+  write({ db: one(ns, "db") });
+  shell.write({ "prod.cue": bundleText(name, { db: one(prod, "db") }) });
+  await exec("apply");
+  await shell.output("bundle apply -f prod.cue");
+
+  for (const verb of ["apply", "build", "vet", "lock", "update", "delete", "status", "rollback"]) {
+    expect(await shell.run(`bundle ${verb} -f prod.cue -n other`)).toMatch(
+      /-n other does not fit the bundle.*exit 1/s,
+    );
+  }
+  const misfit = /whose instance db is in namespace \S+-prod/;
+  expect(await shell.run(`bundle delete ${name} -n ${ns}`)).toMatch(misfit);
+  expect((await exec(`apply --prune-instances -n ${ns}`)).stderr).toMatch(misfit);
+  expect(await shell.run("bundle delete preview -f prod.cue")).toMatch(/not preview.*exit 1/s);
+
+  const { code, stderr } = await shell.exec(`bundle delete ${name} -f prod.cue -n ${prod}`);
+  expect([code, deleted(stderr)]).toEqual([0, ["db"]]);
+  expect(stderr).toContain(
+    `left alone, because the files do not declare their namespace: ${ns}/db`,
+  );
+  expect([await record("db"), await bed.get("v1", "ConfigMap", "db")]).not.toContain(undefined);
+});
+
+test("--kube-context is refused beside a runtime's cluster that has another context", async () => {
+  const { ns, shell, write, exec } = await bundleBed();
+  write({ db: one(ns, "db") });
+  shell.write({
+    "r.cue":
+      'runtime: {apiVersion: "v1alpha1", name: "r", clusters: prod: {group: "a", kubeContext: "prod"}}',
+  });
+  expect((await exec("delete -r r.cue --kube-context staging")).stderr).toContain(
+    "--kube-context staging would be ignored, because the runtime's cluster prod uses the context prod",
+  );
+  expect((await exec("vet -r r.cue --kube-context prod --offline")).code).toBe(0);
+});

@@ -1,3 +1,4 @@
+import { UserError } from "../../../base/errors.js";
 import {
   clusterConcurrencyFlag,
   concurrencyFlag,
@@ -13,7 +14,7 @@ export const bundleDeleteCommand = defineCommand({
   aliases: ["rm", "uninstall"],
   summary: "Delete a bundle's instances",
   description:
-    "Finds the instances by their records, in all namespaces, and deletes each after those that depend on it. It exits 1 if no selected cluster has one.",
+    "Finds the instances by their records, and deletes each after those that depend on it. With -f it keeps to the namespaces that the files declare. It exits 1 if no selected cluster has one.",
   examples: [
     { about: "Delete a bundle", run: "timoni bundle delete shop" },
     {
@@ -33,6 +34,10 @@ export const bundleDeleteCommand = defineCommand({
     const { concludeBundle } = await import("../../output/bundle-outcome.js");
     if (flags.name !== undefined)
       host.log.warn("--name is deprecated: give the name as an argument");
+    if (args[0] && flags.name && args[0] !== flags.name) {
+      const message = `two bundles are named: ${args[0]}, and ${flags.name} with --name`;
+      throw new UserError({ code: "USAGE", message, fix: "leave out --name" });
+    }
     const named = installedOptions({ args: [args[0] ?? flags.name ?? ""], flags }, host);
     return concludeBundle((context) => deleteBundle({ ...flags, ...named }, context), flags, host);
   },
