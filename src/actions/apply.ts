@@ -1,3 +1,4 @@
+import { UserError } from "../base/errors.js";
 import type { OptionValues } from "../base/options.js";
 import { withTimeout } from "../base/time.js";
 import { deployInstance } from "../deploy/execute.js";
@@ -24,6 +25,10 @@ export async function apply(
   { source: wanted, values, ...request }: ApplyRequest,
   outer: ActionContext,
 ): Promise<RunResult> {
+  if (request.reuseValues && request.resetValues) {
+    const message = "--reuse-values cannot be combined with --reset-values";
+    throw new UserError({ code: "USAGE", message, fix: "leave out one of them" });
+  }
   const opening = openInstance(request, outer);
   const asking = opening.then(({ context }) => serverVersion(context));
   // A fault in the source is reported first, whichever is found sooner.
@@ -44,9 +49,11 @@ export async function apply(
       stored: (wanted) => generatedValues.choose(wanted, { instance: key, placeholders }, context),
     };
     const input = { ...key, kubeVersion, values: { ...values, base }, patches: request.patches };
+    const guard = hasOwnValues(installed) ? "guard" : undefined;
+    const earlierValues = request.resetValues ? "reset" : guard;
     return renderForCluster(
       source,
-      { ...input, findCrd, generated, traceSecrets: true },
+      { ...input, earlierValues, findCrd, generated, traceSecrets: true },
       installed,
       { ...outer, ...context },
     );
@@ -65,6 +72,11 @@ export async function apply(
       (rendered = await render(stored, placeholders)).target,
   };
   return deployInstance("apply", member, request);
+}
+
+/** A module's record also holds the module's own values, so it does not show what the user gave. */
+function hasOwnValues({ record }: Installed): boolean {
+  return record?.module.type !== undefined && /[^\s{}]/.test(record.values);
 }
 
 async function reusedLayers({ record, state }: Installed, context: InstanceContext) {

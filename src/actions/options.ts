@@ -14,6 +14,7 @@ export const instanceApplyTable = {
   ...applyTable,
   ...regenerateTable,
   reuseValues: boolean("Lay the given values over those that the instance was last applied with."),
+  resetValues: boolean("Let a chart's upgrade with no values return to the chart's defaults."),
 };
 
 export const statusTable = {

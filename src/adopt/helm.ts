@@ -47,7 +47,7 @@ export async function renderOverRelease(
       ? unsetPaths(paths, await readValues(source, request, { ...context, emit() {} }), context)
       : [];
   if (!release) {
-    const lost = await unset(inherited);
+    const lost = request.earlierValues === "reset" ? [] : await unset(inherited);
     if (lost.length > 0) throw lostValuesError(request, lost);
     return renderInstance(source, request, context);
   }
@@ -122,7 +122,7 @@ function lostValuesError({ name, namespace }: InstanceKey, paths: readonly strin
     code: "HELM_VALUES",
     message: "this apply would lose values that came only from the Helm release",
     notes: firstFew(paths.map(formatPath)),
-    fix: `save them with "timoni -n ${namespace} inspect values ${name} > values.cue" and give that file; or drop each with --unset`,
+    fix: `save them with "timoni -n ${namespace} inspect values ${name} > values.cue" and give that file; or drop each with --unset, or all with --reset-values`,
   });
 }
 

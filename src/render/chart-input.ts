@@ -60,6 +60,8 @@ export interface ChartInput {
   /** In place of the release that follows from `remembered`. */
   release?: Release;
   remembered?: Remembered;
+  /** What becomes of the last apply's values. With `guard`, a render with no values is refused. */
+  earlierValues?: "guard" | "reset";
   /** Random values to use in place of those that are remembered. */
   randomValues?: readonly RandomValue[];
   /** Absent offline, where `lookup` finds nothing. */

@@ -233,3 +233,24 @@ test("crds/ leaves alone a CRD that another tool has installed, unless it is tol
     expect(await versions()).toBe(count);
   }
 });
+
+test("a chart's upgrade with no values must say what becomes of the last ones", async () => {
+  const template = configMapText("c", 'data: {size: "{{ .Values.size }}"}');
+  const files = { "values.yaml": "size: small", "templates/c.yaml": template };
+  const { bed, shell, log } = await chartBed({ ...chartFiles("c", files), "empty.yaml": "" });
+  const size = async () => (await bed.get("v1", "ConfigMap", "c")).data.size;
+  await log("apply app c --set size=large");
+  for (const flags of ["", " --diff", " -f empty.yaml"]) {
+    expect(await shell.run(`apply app c${flags}`)).toMatch(
+      /this upgrade gives none.*--reuse-values.*--reset-values.*exit/s,
+    );
+  }
+  expect(await shell.run("apply app c --reuse-values --reset-values")).toContain(
+    "cannot be combined",
+  );
+  await log("apply app c --reuse-values");
+  expect(await size()).toBe("large");
+  await log("apply app c --reset-values");
+  await log("apply app c");
+  expect(await size()).toBe("small");
+});

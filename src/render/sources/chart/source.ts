@@ -69,6 +69,8 @@ export function chartSource(
     },
     async render(input, context) {
       const given = await givenValues(input, context);
+      if (!given.fields?.size && input.earlierValues === "guard" && !options.fromHelm)
+        throw noValuesError(input.name);
       if (given.fields?.size && !input.replay) {
         const { hintAtUnknownKeys } = await import("./values.js");
         await hintAtUnknownKeys(chart, given, context);
@@ -128,6 +130,15 @@ async function runAsInstalled(
     if (hasCode(error, "INVALID_CHART", "CHART_LOOKUP")) return undefined;
     throw error;
   }
+}
+
+/** Helm keeps a release's values in this case, so its users expect no reset. */
+function noValuesError(name: string): UserError {
+  return new UserError({
+    code: "VALUES_MISSING",
+    message: `instance "${name}" was last applied with values, and this upgrade gives none`,
+    fix: "give them again, keep them with --reuse-values, or return to the chart's defaults with --reset-values",
+  });
 }
 
 function randomValuesLostError(name: string): UserError {
