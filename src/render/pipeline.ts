@@ -6,6 +6,7 @@ import type { ValuesLayer } from "../engine/cue/layer.js";
 import type { ValidateOptions } from "../validate/validate.js";
 import { validationError, validationWarnings } from "../validate/verdict.js";
 import type { ValuesInput } from "../values/input.js";
+import { checkActions } from "./actions.js";
 import type { ChartInput, ExternalInputs } from "./chart-input.js";
 import type { GeneratedOptions } from "./generated/types.js";
 import { separateHooks } from "./hooks.js";
@@ -96,6 +97,7 @@ export async function renderInstance(
     throw await concealError(error, { layers: marked, again }, context);
   });
   const rendered = { ...first, inferSecrets: once(() => infer(objectsOf(first.render))) };
+  checkActions(rendered.origins);
   if (generated) rendered.render.generated = generated;
 
   const inferred = traceSecrets ? await rendered.inferSecrets() : undefined;

@@ -1,0 +1,34 @@
+import { formatRef, type KubeObject, refOf } from "../base/data/object.js";
+import { type Problem, ProblemList } from "../base/errors.js";
+import { nearest } from "../base/suggest.js";
+import type { ObjectOrigin } from "./source.js";
+
+const prefix = "action.timoni.sh";
+const switches = ["force", "one-off", "prune", "wait"];
+// The values of the others are checked where they are read.
+const names = [...switches, "ignore", "hook", "hook-weight", "hook-delete-policy"];
+
+/** Refuses a mistyped `action.timoni.sh` key or value, which would leave an object unprotected. */
+export function checkActions(origins: ReadonlyMap<KubeObject, ObjectOrigin>): void {
+  const problems = [...origins].flatMap(([object, { at }]) => {
+    const { annotations = {}, labels = {} } = object.metadata;
+    return [annotations, labels]
+      .flatMap((map) => Object.entries(map ?? {}))
+      .flatMap(([key, value]) => faultOf(key, value) ?? [])
+      .map(({ message, fix }) => ({ at, message: `${formatRef(refOf(object))} ${message}`, fix }));
+  });
+  if (problems.length === 0) return;
+  throw new ProblemList({ code: "INVALID_OBJECT", message: "build failed", problems });
+}
+
+function faultOf(key: string, value: string): Problem | undefined {
+  const [domain = "", name = ""] = key.split("/");
+  if (domain !== prefix && domain !== "timoni.sh" && !nearest(domain, [prefix])) return undefined;
+  const meant = names.includes(name) ? name : nearest(name, names);
+  if (!meant) return undefined;
+  if (key !== `${prefix}/${meant}`)
+    return { message: `has the unknown key ${key}`, fix: `write ${prefix}/${meant}` };
+  if (!switches.includes(name) || /^(en|dis)abled$/i.test(value)) return undefined;
+  // The value is not quoted, because it may come from a secret.
+  return { message: `has an unknown value for ${key}`, fix: 'write "enabled" or "disabled"' };
+}
