@@ -1,5 +1,5 @@
 import { type Notice, warning } from "../base/context.js";
-import { dig, isObject, type Json, type JsonObject } from "../base/data/json.js";
+import { dig, equalJson, isObject, type Json, type JsonObject } from "../base/data/json.js";
 import { formatRef, type KubeObject, refKey, refOf } from "../base/data/object.js";
 import { formatPlace, type Problem, UserError } from "../base/errors.js";
 import { limitError, limits } from "../base/limits.js";
@@ -8,13 +8,20 @@ import { checkObject } from "../validate/identity.js";
 import type { ObjectOrigin, SourceOutput } from "./source.js";
 import type { ApplySet } from "./types.js";
 
+interface Options {
+  emit: (notice: Notice) => void;
+  hideValues?: boolean;
+  /** Two different objects of one identity are an error. Otherwise the later wins, as in Helm. */
+  distinct?: boolean;
+}
+
 /**
  * Turns a source's items into objects, and reports all that are invalid together. With
  * `hideValues` the messages quote none, since any of them may have been made from a secret.
  */
 export function extractObjects(
   rendered: SourceOutput["sets"],
-  { emit, hideValues }: { emit: (notice: Notice) => void; hideValues?: boolean },
+  { emit, hideValues, distinct }: Options,
 ) {
   const problems: Problem[] = [];
   const origins = new Map<KubeObject, ObjectOrigin>();
@@ -47,7 +54,7 @@ export function extractObjects(
       fix,
     );
   }
-  warnOfDuplicates(origins, emit);
+  checkDuplicates(origins, { emit, distinct });
   return { sets, origins };
 }
 
@@ -81,19 +88,26 @@ function isKustomization(item: Json): boolean {
   return group && dig(item, "kind") === "Kustomization";
 }
 
-function warnOfDuplicates(
+function checkDuplicates(
   origins: ReadonlyMap<KubeObject, ObjectOrigin>,
-  emit: (notice: Notice) => void,
+  { emit, distinct }: Options,
 ): void {
   const describe = ({ path, at }: ObjectOrigin) => (at ? `${path} (${formatPlace(at)})` : path);
-  const seen = new Map<string, ObjectOrigin>();
+  const seen = new Map<string, { object: KubeObject; origin: ObjectOrigin }>();
   for (const [object, origin] of origins) {
     const ref = refOf(object);
     const first = seen.get(refKey(ref));
-    if (!first) seen.set(refKey(ref), origin);
+    if (!first) seen.set(refKey(ref), { object, origin });
     else {
-      const message = `${formatRef(ref)} is rendered twice, at ${describe(first)} and at ${describe(origin)}`;
-      emit(warning(message, { fix: "rename or remove one, since the later replaces the earlier" }));
+      const message = `${formatRef(ref)} is rendered twice, at ${describe(first.origin)} and at ${describe(origin)}`;
+      const fix = "rename or remove one, since the later replaces the earlier";
+      if (distinct && !equalJson(first.object, object))
+        throw new UserError({
+          code: "INVALID_OBJECT",
+          message: `${message}, and the two differ`,
+          fix,
+        });
+      emit(warning(message, { fix }));
     }
   }
 }

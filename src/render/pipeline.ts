@@ -79,7 +79,8 @@ export async function renderInstance(
     };
     const { helmHooks, external, ...output } =
       (await patching?.patchOutput(plain, patch, { ...context, emit })) ?? plain;
-    const { sets, origins } = extractObjects(output.sets, { emit, hideValues });
+    const distinct = source.type === "module";
+    const { sets, origins } = extractObjects(output.sets, { emit, hideValues, distinct });
     return {
       source,
       origins,

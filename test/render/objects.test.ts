@@ -45,6 +45,14 @@ test("two objects with one identity are named", async () => {
   `);
 });
 
+test("two different objects with one identity are refused", async () => {
+  const { code, stdout, stderr } = await build(
+    `a: [_map & {metadata: name: "x"}, _map & {metadata: name: "x", data: a: "1"}]`,
+  );
+  expect([code, stdout]).toEqual([1, ""]);
+  expect(stderr).toMatch(/ConfigMap\/x is rendered twice, .*timoni\.cue:4.* the two differ/);
+});
+
 test("JSON is laid out as Go writes it", async () => {
   const object = `_map & {metadata: name: "x", data: {"10": "<&>", "9": 9007199254740993, e: {}}}`;
   expect((await build(`app: [${object}]`, "-o json")).stdout).toMatchInlineSnapshot(`
