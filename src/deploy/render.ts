@@ -44,6 +44,7 @@ export async function renderForCluster(
     state.source?.randomValues ?? (source.readsCluster ? (await read()).randomValues : []);
   const remembered: Remembered = {
     module: record?.module,
+    objects: listedObjects(record),
     installed: !neverInstalled(record),
     settled: record !== undefined && !record.run,
     revision: nextRevision({ record }),

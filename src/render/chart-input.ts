@@ -1,4 +1,5 @@
 import type { JsonObject } from "../base/data/json.js";
+import type { ObjectRef } from "../base/data/object.js";
 import type { OptionValues } from "../base/options.js";
 import type { RandomValue, LookupQuery, Release } from "../engine/charts/helm.js";
 import type { releaseTable, renderTable } from "./options.js";
@@ -18,6 +19,8 @@ export interface ClusterView {
 export interface Remembered {
   /** The module in its record, if it has one. */
   module?: ModuleReference;
+  /** The objects that its record lists. */
+  objects?: readonly ObjectRef[];
   /** `installed`: a run has succeeded. `settled`: the last one did. */
   installed: boolean;
   settled: boolean;

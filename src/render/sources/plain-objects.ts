@@ -98,7 +98,7 @@ export function plainOutput(
 }
 
 /** The objects of a `List`, or the item itself. */
-function members(item: Item): Item[] {
+export function members(item: Item): Item[] {
   const { value, origin } = item;
   if (value === null) return [];
   const isList = isObject(value) && textOf(value.kind).endsWith("List") && "items" in value;
