@@ -11,6 +11,7 @@ import { type TarEntry, writeTarGzip } from "../../oci/archive/tar-writer.js";
 import { annotationKeys, type Annotations } from "../../oci/manifest.js";
 import { isStrictVersion } from "../../oci/version-choice.js";
 import { testCasePaths } from "../test/cases.js";
+import { refuseCredentials } from "./credentials.js";
 import { collectFiles, compareEntries, type Selection } from "./files.js";
 import { type IgnoreRules, readIgnoreRules } from "./ignore.js";
 import { declaredImages } from "./images.js";
@@ -41,6 +42,7 @@ export async function packFiles(
   }
   const choose = chooser(await readIgnoreRules(path, context.cwd), options);
   const entries = collectFiles({ ...options, choose }, context);
+  await refuseCredentials(entries, path, context);
   const root = resolve(context.cwd, path);
   const dir = statSync(root).isDirectory() ? root : dirname(root);
   const annotations = await provenance(dir, options.annotations, context);
@@ -72,6 +74,7 @@ export async function packModule(
       fix: "take it out of timoni.ignore or, if it is behind a link, pass --resolve-symlinks",
     });
   }
+  await refuseCredentials(entries, path, context);
   const schemas = missingSchemas(dir, entries, context);
   const all = [...entries, ...schemas].sort(compareEntries);
   const images = await declaredImages(path, context);

@@ -47,7 +47,7 @@ function timestamp(seconds: string | undefined): string | undefined {
 }
 
 /** Undefined on any failure: outside a repository, or without Git. */
-async function git(args: string[], cwd: string, { env, signal }: Context) {
+export async function git(args: string[], cwd: string, { env, signal }: Context) {
   try {
     const { code, stdout } = await withTimeout(
       { signal, ms: gitTimeoutMs, doing: "running git" },
