@@ -1,10 +1,14 @@
 import { posix } from "node:path";
-import type { Problem } from "../base/errors.js";
+import { type Problem, ProblemList } from "../base/errors.js";
 import { nearest } from "../base/suggest.js";
+import { scanPreamble } from "../engine/cue/scan.js";
+import { topLevelFields } from "../engine/cue/top-level.js";
 import { displayPath } from "../engine/workspace.js";
 import { moduleRoot, type SourceFile } from "./files.js";
 import { withoutComments } from "./module-file.js";
 import type { PreparedModule } from "./prepare.js";
+
+const standalone = ["values", "bundle", "runtime"];
 
 export interface IgnoredFile extends Problem {
   text: string;
@@ -46,6 +50,27 @@ export function ignoredFiles({ sources, spec }: PreparedModule): IgnoredFile[] {
       misspelt: Boolean(meant) && !found?.endsWith("_test"),
     };
   });
+}
+
+/** Refuses a file that is left out for want of a package clause, unless it is values, a bundle or a runtime. */
+export function requirePackageClauses(module: PreparedModule): void {
+  const problems = ignoredFiles(module).flatMap(({ at, message, fix, text }) => {
+    const preamble = scanPreamble(text);
+    if (preamble.package || preamble.attributes.includes("@ignore()")) return [];
+    const fields = topLevelFields(text);
+    const others = fields.filter(({ name }) => !standalone.includes(name));
+    const stray = others.find(
+      ({ name, used }) => others.length === fields.length || !(used || name.startsWith("_")),
+    );
+    if (!stray) return [];
+    return {
+      at: at && { ...at, line: stray.line },
+      message: `${message}, so its ${stray.name} has no effect`,
+      fix: `${fix} at its top, or move it out of this folder`,
+    };
+  });
+  if (problems.length === 0) return;
+  throw new ProblemList({ code: "INVALID_MODULE", message: "build failed", problems });
 }
 
 function packageLine({ text }: SourceFile): number {

@@ -11,7 +11,7 @@ import type { ObjectLocator } from "../validate/verdict.js";
 import { evaluateModule, type InstanceInputs, packageSpec } from "./evaluate.js";
 import { explainFailure, valuesWarnings } from "./explain.js";
 import { completeSources } from "./health-source.js";
-import { ignoredFiles } from "./ignored-files.js";
+import { ignoredFiles, requirePackageClauses } from "./ignored-files.js";
 import type { PreparedModule } from "./prepare.js";
 import { shippedRoots } from "./shipped.js";
 import type { HealthCheck } from "./types.js";
@@ -80,6 +80,7 @@ async function evaluate(
   context: RenderContext,
 ): Promise<RenderResponse> {
   const request = { ...packageSpec(module, inputs, context), layers, ...wanted };
+  requirePackageClauses(module);
   if (!repeated) announce(module, layers, context);
   try {
     const call = { name: "render", run: renderPackage, request };
