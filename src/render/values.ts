@@ -23,7 +23,8 @@ export async function readValues(
       throw error;
     }
   };
-  const { layers, problems } = await loadLayers(values, { name: target.name, schema }, context);
+  const about = { name: target.name, schema, readsWhole: source.type !== "module" };
+  const { layers, problems } = await loadLayers(values, about, context);
   if (layers.some(({ secret }) => secret)) {
     const { secretTexts } = await import("../values/secrets.js");
     for (const text of await secretTexts(layers, context)) context.scope.secrets.add(text);

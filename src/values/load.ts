@@ -2,6 +2,7 @@ import type { Notice } from "../base/context.js";
 import { type Problem, UserError } from "../base/errors.js";
 import type { ValuesLayer } from "../engine/cue/layer.js";
 import type { ValuesSchema } from "../engine/cue/values.js";
+import { refuseKeysBeside } from "./beside.js";
 import type { ValuesContext } from "./context.js";
 import { documentLayers } from "./documents.js";
 import { environmentLayers, variablePrefix } from "./environment.js";
@@ -13,6 +14,8 @@ import { readSource } from "./source.js";
 export interface ValuesTarget {
   /** The instance. */
   name: string;
+  /** The source takes a data file with more keys than `values` as it is, without unwrapping it. */
+  readsWhole?: boolean;
   /** The module's schema, alone or with some values in place. Asked only if a layer needs it. */
   schema(layers?: readonly ValuesLayer[]): Promise<ValuesSchema | undefined>;
 }
@@ -30,12 +33,7 @@ export async function loadLayers(
   context: ValuesContext,
 ): Promise<LoadedLayers> {
   const unreadable: UserError[] = [];
-  const pending = await readLayers(
-    input,
-    `${variablePrefix(target.name)}VALUES_`,
-    unreadable,
-    context,
-  );
+  const pending = await readLayers(input, target, unreadable, context);
   const [first, second] = unreadable;
   if (first && !second) throw first;
   if (first) {
@@ -53,10 +51,11 @@ export async function loadLayers(
 
 async function readLayers(
   input: ValuesInput,
-  prefix: string,
+  target: ValuesTarget,
   unreadable: UserError[],
   context: ValuesContext,
 ): Promise<PendingLayer[]> {
+  const prefix = `${variablePrefix(target.name)}VALUES_`;
   const attempt = async <T>(read: () => Promise<T>) => {
     try {
       return await read();
@@ -76,6 +75,7 @@ async function readLayers(
     }
     await attempt(async () => {
       for (const document of await readSource(source, input, context)) {
+        await refuseKeysBeside(document, target);
         files.push(...(await documentLayers(document, { prefix }, context)));
       }
     });

@@ -141,14 +141,14 @@ test("warns when list elements leak, and --list-merge replace stops it", async (
   ]);
 });
 
-test("warns of a key beside values", async () => {
+test("warns of an unknown key beside values", async () => {
   const shell = await settings({
-    "a.yaml": "values: {}\nreplicas: 2",
-    "a.toml": "debug = true\n[values]",
+    "a.yaml": "values: {}\nspare: 2",
+    "a.toml": "stray = true\n[values]",
   });
   const { stderr } = await shell.build("-f a.yaml,a.toml");
-  expect(stderr).toMatch(/a\.yaml:2.*replicas is ignored, because it stands beside values/);
-  expect(stderr).toMatch(/a\.toml:1.*debug is ignored/);
+  expect(stderr).toMatch(/a\.yaml:2.*spare is ignored, because it stands beside values/);
+  expect(stderr).toMatch(/a\.toml:1.*stray is ignored/);
 });
 
 const bomb = Array.from({ length: 12 }, (_, i) => `a${i + 1}: &a${i + 1} [${`*a${i},`.repeat(9)}]`);
