@@ -4,6 +4,7 @@ import { CueError, displayPlace, type RawPlace } from "../engine/diagnostics.js"
 import type { RenderContext } from "../engine/context.js";
 import { evaluateModule, type InstanceInputs, packageSpec } from "./evaluate.js";
 import { explainFailure, valuesWarnings } from "./explain.js";
+import { refuseMixedLists } from "./mixed-lists.js";
 import type { PreparedModule } from "./prepare.js";
 
 interface FinalOptions extends InstanceInputs {
@@ -27,6 +28,7 @@ export async function finalValues(
         : error;
     },
   );
+  await refuseMixedLists(module, { spec: request, warnings }, context);
   for (const warning of valuesWarnings(warnings, module)) context.emit(warning);
 
   const revealed = layers.some((layer) => layer.revealed);

@@ -12,6 +12,7 @@ import { evaluateModule, type InstanceInputs, packageSpec } from "./evaluate.js"
 import { explainFailure, valuesWarnings } from "./explain.js";
 import { completeSources } from "./health-source.js";
 import { ignoredFiles, requirePackageClauses } from "./ignored-files.js";
+import { refuseMixedLists } from "./mixed-lists.js";
 import type { PreparedModule } from "./prepare.js";
 import { shippedRoots } from "./shipped.js";
 import type { HealthCheck } from "./types.js";
@@ -79,12 +80,14 @@ async function evaluate(
   wanted: Pick<RenderRequest, "detail" | "expression">,
   context: RenderContext,
 ): Promise<RenderResponse> {
-  const request = { ...packageSpec(module, inputs, context), layers, ...wanted };
+  const spec = { ...packageSpec(module, inputs, context), layers };
+  const request = { ...spec, ...wanted };
   requirePackageClauses(module);
   if (!repeated) announce(module, layers, context);
   try {
     const call = { name: "render", run: renderPackage, request };
     const response = await evaluateModule(module, call, context);
+    await refuseMixedLists(module, { spec, warnings: response.warnings }, context);
     if (!repeated) {
       warnOfOutdatedSyntax(module, response, context);
       for (const { message, at, fix, misspelt } of ignoredFiles(module)) {

@@ -48,7 +48,7 @@ export const releaseTable = {
 export const valuesTable = {
   valuesFromEnv: boolean("Read TIMONI_<INSTANCE>_VALUES_<PATH> variables.", { default: true }),
   listMerge: choice("How a list in the values meets an earlier one.", ["index", "replace"], {
-    default: "index",
+    shownDefault: "index, unless that mixes items of different names",
   }),
 };
 

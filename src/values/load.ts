@@ -92,9 +92,7 @@ async function readLayers(
     await attempt(async () => assignments.push(await assignmentLayer(assignment, input, context)));
   }
   return [
-    ...files.map((layer) =>
-      input.listMerge === "replace" ? { ...layer, lists: input.listMerge } : layer,
-    ),
+    ...files.map((layer) => (input.listMerge ? { lists: input.listMerge, ...layer } : layer)),
     ...(ytt?.files ?? []),
     ...(ytt?.environment ?? []),
     ...(input.fromEnv === false ? [] : environmentLayers(prefix, context.env)),

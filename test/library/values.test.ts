@@ -50,12 +50,13 @@ test("objects and files merge in order, under the environment", async () => {
   expect(configOf(await build({ ...options, valuesFromEnv: false })).host).toBe("mine");
 });
 
-test("lists merge by index unless they are to be replaced", async () => {
+test("items of different names mix only if listMerge says so", async () => {
   const { here } = await program();
   const values = [{ env: [{ name: "A", value: "1" }] }, { env: [{ name: "B" }] }];
   const envOf = async (more) =>
     configOf(await build({ ...here, ...settings, values, ...more })).env;
-  expect(await envOf({})).toEqual([{ name: "B", value: "1" }]);
+  await expect(envOf({})).rejects.toMatchObject({ code: "INVALID_VALUES" });
+  expect(await envOf({ listMerge: "index" })).toEqual([{ name: "B", value: "1" }]);
   expect(await envOf({ listMerge: "replace" })).toEqual([{ name: "B" }]);
 });
 

@@ -130,10 +130,10 @@ test("warns when list elements leak, and --list-merge replace stops it", async (
     "a.yaml": "env:\n- {name: a, value: x}",
     "b.yaml": "env:\n- {name: b, from: y}",
   });
-  expect((await shell.build("-f a.yaml,b.yaml")).stderr).toContain(
+  expect((await shell.build("-f a.yaml,b.yaml --list-merge index")).stderr).toContain(
     "b.yaml:2:3: values.env.0: lists merge by index, so this element keeps value from the earlier one (a.yaml:2:3)",
   );
-  expect((await shell.config("-f a.yaml,b.yaml")).env).toEqual([
+  expect((await shell.config("-f a.yaml,b.yaml --list-merge index")).env).toEqual([
     { name: "b", from: "y", value: "x" },
   ]);
   expect((await shell.config("-f a.yaml,b.yaml --list-merge replace")).env).toEqual([

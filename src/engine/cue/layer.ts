@@ -45,7 +45,7 @@ export interface ValuesLayer {
   revealed?: boolean;
   /** It came from stdin or a pipe, so a render that it feeds is never cached. */
   transient?: boolean;
-  /** How its lists meet earlier ones. `index`, the default, merges element by element. */
+  /** How its lists meet earlier ones. By default as `index`, but items of different names must not mix. */
   lists?: "index" | "replace";
   /** By ytt's rules: lists and scalars replace anything, and a struct cannot replace a scalar. */
   ytt?: boolean;
