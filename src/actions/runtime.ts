@@ -32,7 +32,7 @@ export async function buildRuntime(
 ): Promise<RuntimeValues[]> {
   const runtime = await loadRuntime(options, context);
   const results: RuntimeValues[] = [];
-  for (const cluster of selectClusters(runtime, options, context.kube.context)) {
+  for (const cluster of selectClusters(runtime, options)) {
     const { name, kubeContext } = cluster;
     const own = await readClusterInputs(cluster, context);
     const found =

@@ -98,7 +98,7 @@ export async function renderInstance(
     throw await concealError(error, { layers: marked, again }, context);
   });
   const rendered = { ...first, inferSecrets: once(() => infer(objectsOf(first.render))) };
-  checkActions(rendered.origins);
+  checkActions(rendered.origins, context.emit);
   if (generated) rendered.render.generated = generated;
 
   const inferred = traceSecrets ? await rendered.inferSecrets() : undefined;

@@ -100,24 +100,14 @@ function decodeRuntime(root: DocumentNode | null, { files }: Document): Runtime 
   };
 }
 
-/** Each selector is `*` or empty for all, or one whole name in any case. `kubeContext` is the user's. */
+/** Each selector is `*` or empty for all, or one whole name in any case. */
 export function selectClusters(
   { clusters }: Runtime,
   { cluster = "*", group = "*" }: { cluster?: string; group?: string },
-  kubeContext: string | undefined,
 ): RuntimeCluster[] {
   const fits = (selector: string, name = implicitName) =>
     selector === "*" || selector === "" || selector.toLowerCase() === name.toLowerCase();
   const selected = clusters.filter((it) => fits(cluster, it.name) && fits(group, it.group));
-  const other = selected.find((it) => it.name && it.kubeContext !== kubeContext);
-  if (kubeContext && other) {
-    const own = other.kubeContext ? `the context ${other.kubeContext}` : "the current context";
-    throw new UserError({
-      code: "USAGE",
-      message: `--kube-context ${kubeContext} would be ignored, because the runtime's cluster ${other.name} uses ${own}`,
-      fix: "leave it out, and select clusters by their name or group in the runtime",
-    });
-  }
   if (selected.length > 0) return selected;
   const declared = clusters.flatMap((it) => (it.name ? `${it.name} (group ${it.group})` : []));
   throw new UserError({

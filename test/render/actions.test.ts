@@ -12,7 +12,7 @@ test.each([
   ["annotations: {action.timoni.sh/oneoff: enabled}", "write action.timoni.sh/one-off"],
   ["annotations: {action.timoni.sh/Prune: disabled}", "write action.timoni.sh/prune"],
   ["annotations: {actions.timoni.sh/prune: disabled}", "write action.timoni.sh/prune"],
-  ["annotations: {timoni.sh/hooks: test}", "write action.timoni.sh/hook"],
+  ["annotations: {action.timoni.sh/hooks: test}", "write action.timoni.sh/hook"],
 ])("refuses %s", async (metadata, words) => {
   const { code, stderr } = await build(metadata);
   expect([code, stderr]).toEqual([1, expect.stringContaining(words)]);
@@ -24,4 +24,9 @@ test.each([
   "annotations: {action.timoni.sh/comment: any, kustomize.toolkit.fluxcd.io/prune: any}",
 ])("accepts %s", async (metadata) => {
   expect(await build(metadata)).toMatchObject({ code: 0, stderr: "" });
+});
+
+test("only warns of timoni.sh/prune, which published modules have", async () => {
+  const { code, stderr } = await build("annotations: {timoni.sh/prune: disabled}");
+  expect([code, stderr]).toEqual([0, expect.stringContaining("write action.timoni.sh/prune")]);
 });
