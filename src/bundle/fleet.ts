@@ -1,5 +1,6 @@
 import { once } from "../base/concurrency.js";
 import type { Context } from "../base/context.js";
+import { UserError } from "../base/errors.js";
 import type { InstanceContext, InstanceEvent } from "../deploy/types.js";
 import type { RenderContext } from "../engine/context.js";
 import type { Cluster } from "../kube/api/cluster.js";
@@ -47,7 +48,8 @@ export async function openFleet(options: BuildOptions, context: BundleContext): 
   const stored = once(() => readStoredVariables(options.runtimeUrls ?? [], options, context));
   const lockFile = once(async () => openLockFile(await source(), options, context));
 
-  const selected = selectClusters(runtime ?? noRuntime, selectors, context.kube.context);
+  const selected = selectClusters(runtime ?? noRuntime, selectors);
+  requireContext(selected, context.kube.context);
   const targets = selected.map((cluster): FleetCluster => {
     const connectOnce = once(() => connect(context, cluster.kubeContext));
     const own = once(() => readClusterInputs(cluster, context));
@@ -81,6 +83,18 @@ export async function openFleet(options: BuildOptions, context: BundleContext): 
 
   const concurrency = options.clusterConcurrency ?? 1;
   return { context, runtime, targets, concurrency, source, lockFile };
+}
+
+/** A runtime's clusters name their own contexts, so the user's choice can only confirm them. */
+function requireContext(clusters: readonly RuntimeCluster[], chosen: string | undefined): void {
+  const other = clusters.find(({ name, kubeContext }) => name && kubeContext !== chosen);
+  if (!chosen || !other) return;
+  const own = other.kubeContext ? `the context ${other.kubeContext}` : "the current context";
+  throw new UserError({
+    code: "USAGE",
+    message: `--kube-context ${chosen} would be ignored, because the runtime's cluster ${other.name} uses ${own}`,
+    fix: "leave it out, and select clusters with --runtime-cluster or --runtime-group",
+  });
 }
 
 export function addIfSecret(value: Injection | null, { scope }: Pick<Context, "scope">): void {
