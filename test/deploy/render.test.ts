@@ -65,18 +65,18 @@ test("random values hold still until they are made anew, and stay out of diffs",
     /a certificate that .* expire/,
   );
   const first = await secret();
-  await log("apply db database");
+  await log("apply db database --reset-values");
   const [before, template] = [await secret(), await pods()];
   expect(before.password).toBe(first.password);
   expect(before["tls.crt"]).not.toBe(first["tls.crt"]);
 
   await log("apply db database --set replicas=2");
   expect([await secret(), await pods()]).toEqual([before, template]);
-  const preview = await shell.exec("apply db database --regenerate-random --diff");
+  const preview = await shell.exec("apply db database --reset-values --regenerate-random --diff");
   expect(preview.stdout).toMatch(/checksum\n.*\n.*\*\*\*/);
   expect(preview.transcript).not.toContain(template.metadata.annotations.checksum);
 
-  await log("apply db database --regenerate-random");
+  await log("apply db database --reset-values --regenerate-random");
   expect((await secret()).password).not.toBe(before.password);
   expect((await secret()).token).toBe(before.token);
   await log("rollback db");
@@ -87,7 +87,7 @@ test("random values hold still until they are made anew, and stay out of diffs",
 test("two first installs at once end with the password that the first one made", async () => {
   const { bed, log } = await chartBed();
   const password = async () => (await bed.get("v1", "Secret", "db")).data.password;
-  const runs = [log("apply db database"), log("apply db database")];
+  const runs = [1, 2].map(() => log("apply db database --reset-values"));
   const first = await Promise.race(runs).then(password);
   const logs = await Promise.all(runs);
   expect(await password()).toBe(first);
@@ -235,8 +235,8 @@ test("crds/ leaves alone a CRD that another tool has installed, unless it is tol
 });
 
 test("a chart's upgrade with no values must say what becomes of the last ones", async () => {
-  const template = configMapText("c", 'data: {size: "{{ .Values.size }}"}');
-  const files = { "values.yaml": "size: small", "templates/c.yaml": template };
+  const template = configMapText("c", "size: {{ .Values.size }}");
+  const files = { "values.yaml": "size: small", "templates/a.yaml": template };
   const { bed, shell, log } = await chartBed({ ...chartFiles("c", files), "empty.yaml": "" });
   const size = async () => (await bed.get("v1", "ConfigMap", "c")).data.size;
   await log("apply app c --set size=large");

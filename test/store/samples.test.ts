@@ -205,7 +205,7 @@ test.each(["apply db ./app --set v=three", "delete db"])(
     await until(async () => (await bed.get("v1", "ResourceQuota", "q")).status.used);
     await output(line);
     await bed.remove(quota);
-    await output("apply db ./app");
+    await output("apply db ./app --reset-values");
     expect(await passwordsNow()).toEqual(passwords);
   },
 );
