@@ -20,16 +20,17 @@ export async function refuseMixedLists(
   const request = { ...spec, explain: true };
   const call = { name: "finalValues", run: evaluateValues, request };
   const { values } = await evaluateModule(module, call, context);
+  const { mounts } = module.sources;
   const problems = new Map<string, Problem>();
   for (const { path, places } of kept) {
     let node: FinalValue<RawPlace> | undefined = values;
     // The fields may have been kept by a list within the item that was renamed.
     for (const [index, step] of path.slice(1).entries()) {
-      const item: typeof node = node?.items?.[Number(step)];
+      const item: FinalValue<RawPlace> | undefined = node?.items?.[Number(step)];
       node = item ?? fieldOf(node, step);
       const change = renaming(item, places[0]?.file);
       if (!change) continue;
-      const [at, earlier] = change.map((it) => it && displayPlace(it, module.sources));
+      const [at, earlier] = change.map((it) => it && displayPlace(it, { mounts }));
       const where = path.slice(0, index + 2).join(".");
       problems.set(where, {
         at,

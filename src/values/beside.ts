@@ -1,6 +1,6 @@
 import { type Problem, ProblemList, UserError } from "../base/errors.js";
 import { topLevelFields } from "../engine/cue/top-level.js";
-import type { ValuesTarget } from "./load.js";
+import type { ValuesTarget } from "./input.js";
 import type { SourceDocument, TextDocument } from "./pending.js";
 import { declaredField, schemaAt } from "./schema.js";
 import { wrappedValues } from "./tree.js";

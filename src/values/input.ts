@@ -1,4 +1,5 @@
 import type { ValuesLayer } from "../engine/cue/layer.js";
+import type { ValuesSchema } from "../engine/cue/values.js";
 
 /** What reading needs besides a context. */
 export interface Reader {
@@ -36,4 +37,13 @@ export interface ValuesInput extends Reader {
   assignments?: readonly Assignment[];
   /** How the lists of `base` and `files` meet earlier ones. */
   listMerge?: "index" | "replace";
+}
+
+export interface ValuesTarget {
+  /** The instance. */
+  name: string;
+  /** The source takes a data file with more keys than `values` as it is, without unwrapping it. */
+  readsWhole?: boolean;
+  /** The module's schema, alone or with some values in place. Asked only if a layer needs it. */
+  schema(layers?: readonly ValuesLayer[]): Promise<ValuesSchema | undefined>;
 }

@@ -1,24 +1,14 @@
 import type { Notice } from "../base/context.js";
 import { type Problem, UserError } from "../base/errors.js";
 import type { ValuesLayer } from "../engine/cue/layer.js";
-import type { ValuesSchema } from "../engine/cue/values.js";
 import { refuseKeysBeside } from "./beside.js";
 import type { ValuesContext } from "./context.js";
 import { documentLayers } from "./documents.js";
 import { environmentLayers, variablePrefix } from "./environment.js";
-import type { ValuesInput } from "./input.js";
+import type { ValuesInput, ValuesTarget } from "./input.js";
 import { type PendingLayer, treeLayer } from "./pending.js";
 import { withFieldsOf } from "./schema.js";
 import { readSource } from "./source.js";
-
-export interface ValuesTarget {
-  /** The instance. */
-  name: string;
-  /** The source takes a data file with more keys than `values` as it is, without unwrapping it. */
-  readsWhole?: boolean;
-  /** The module's schema, alone or with some values in place. Asked only if a layer needs it. */
-  schema(layers?: readonly ValuesLayer[]): Promise<ValuesSchema | undefined>;
-}
 
 export interface LoadedLayers {
   layers: ValuesLayer[];
