@@ -1,4 +1,5 @@
 import { type Problem, ProblemList, UserError } from "../base/errors.js";
+import { limits } from "../base/limits.js";
 import { topLevelFields } from "../engine/cue/top-level.js";
 import type { ValuesTarget } from "./input.js";
 import type { SourceDocument, TextDocument } from "./pending.js";
@@ -59,13 +60,23 @@ async function yamlSiblings(text: string): Promise<Sibling[]> {
   const margin = text.match(/^(?!---\s*$)[^\s#].*/gm) ?? [];
   const isAlone = margin.length === 1 && /^values:\s*$/.test(margin.join());
   if (isAlone || !/\bvalues["']?\s*:/.test(text)) return [];
-  const { isMap, isNode, isScalar, LineCounter, parseAllDocuments, visit } = await import("yaml");
+  const { Composer, isMap, isNode, isScalar, Lexer, LineCounter, Parser, visit } =
+    await import("yaml");
   const lineCounter = new LineCounter();
+  lineCounter.addNewLine(0);
+  const parser = new Parser(lineCounter.addNewLine);
+  const tokens = [];
+  for (const lexeme of new Lexer().lex(text)) {
+    tokens.push(...parser.next(lexeme));
+    // The composer recurses, and V8 can crash when its stack is nearly full.
+    if (parser.stack.length > 2 * limits.nesting) return [];
+  }
+  const documents = new Composer({ uniqueKeys: false }).compose([...tokens, ...parser.end()]);
   const keysOf = (map: unknown) =>
     (isMap(map) ? map.items : []).flatMap(({ key, value }) =>
       isScalar(key) ? { name: String(key.value), offset: key.range?.[0] ?? 0, value } : [],
     );
-  return parseAllDocuments(text, { lineCounter, uniqueKeys: false }).flatMap((document) => {
+  return [...documents].flatMap((document) => {
     const keys = document.errors.length === 0 ? keysOf(document.contents) : [];
     const wrapper = keys.find(({ name }) => name === "values");
     if (!wrapper) return [];

@@ -24,21 +24,30 @@ export function topLevelFields(text: string): TopLevelField[] {
   });
 }
 
-function split(body: string, first: number): { text: string; code: string; line: number }[] {
+function split(
+  body: string,
+  first: number,
+  depth = 0,
+): { text: string; code: string; line: number }[] {
   let next = first;
   return (scanDeclarations(body, 0) ?? []).flatMap(({ text, code, shared }) => {
     const line = next;
     next += breaksIn(text);
     const [, head, inner = ""] = block.exec(text) ?? [];
-    if (head) return [{ text: "", code: head, line }, ...split(inner, line + breaksIn(head))];
+    if (head && depth < 8)
+      return [{ text: "", code: head, line }, ...split(inner, line + breaksIn(head), depth + 1)];
     const others = shared ? afterCommas(code) : [];
     return [{ text, code, line }, ...others.map((text) => ({ text, code: "", line }))];
   });
 }
 
 function afterCommas(code: string): string[] {
-  const outer = code.replace(/[{[(][^{}[\]()]*[}\])]/g, "");
-  return outer === code ? code.split(",").slice(1) : afterCommas(outer);
+  let depth = 0;
+  const outer = [...code].filter((char) => {
+    depth += Number("{[(".includes(char)) - Number("}])".includes(char));
+    return depth === 0;
+  });
+  return outer.join("").split(",").slice(1);
 }
 
 function breaksIn(text: string): number {
