@@ -18,13 +18,13 @@ export async function unlessAbsent<T>(lookup: Promise<T>): Promise<T | undefined
 
 /**
  * Uploads an artifact and points `tags` at it, in order. It is signed before any tag moves, so a
- * tag never names an unsigned artifact. Resolves to the digests that the moved tags had before.
+ * tag never names an unsigned artifact.
  */
 export async function pushArtifact(
   client: Client,
   { manifest, blobs }: Artifact,
   { tags, sign }: { tags: readonly string[]; sign?: SignOptions },
-): Promise<Map<string, string>> {
+): Promise<void> {
   if (sign) await requireCosign(client.context);
   const before = new Map<string, string | undefined>();
   for (const tag of tags) {
@@ -39,5 +39,4 @@ export async function pushArtifact(
     client.context.emit(notice(`signed ${manifest.digest} with cosign`));
   }
   for (const [tag] of moving) await putManifest(client, manifest, tag);
-  return new Map(moving.flatMap(([tag, digest]) => (digest ? [[tag, digest] as const] : [])));
 }

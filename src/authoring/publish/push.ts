@@ -1,6 +1,6 @@
 import { existsSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { warning } from "../../base/context.js";
+import { notice, warning } from "../../base/context.js";
 import { dig } from "../../base/data/json.js";
 import { UserError } from "../../base/errors.js";
 import type { RenderContext } from "../../engine/context.js";
@@ -12,7 +12,7 @@ import { pushArtifact, unlessAbsent } from "../../oci/push.js";
 import { checkTag, parseRepository, repositoryName } from "../../oci/reference.js";
 import { type Client, withRegistry } from "../../oci/registry/client.js";
 import type { RegistryContext } from "../../oci/registry/context.js";
-import { getManifest } from "../../oci/registry/manifest-requests.js";
+import { getManifest, resolveDigest } from "../../oci/registry/manifest-requests.js";
 import { parseLoosely } from "../../oci/registry/server-text.js";
 import type { SignOptions } from "../../oci/signing/cosign.js";
 import { isOlder, isPrerelease } from "../../oci/versions.js";
@@ -50,10 +50,10 @@ export async function pushFiles(
 
 /** Pushes a module's directory, or what `mod build` made of one. */
 export async function pushModule(
-  options: PushOptions & { version: string; latest: boolean },
+  options: PushOptions & { version: string; latest?: boolean; force?: boolean },
   context: RenderContext,
 ): Promise<Pushed & { version: string }> {
-  const { url, creds, sign, latest } = options;
+  const { url, creds, sign, force } = options;
   const repository = parseRepository(url, "give the version with --version");
   const artifact = isBuilt(resolve(context.cwd, options.path))
     ? await readBuiltModule(options, context.cwd)
@@ -61,20 +61,28 @@ export async function pushModule(
   const version = checkTag(artifact.manifest.annotations[annotationKeys.version] ?? "");
   const access = { repository, creds, push: true, doing: `pushing to ${url}` };
   return withRegistry(access, context, async (client) => {
-    const tags = latest ? [version, "latest"] : [version];
-    const newest = latest ? await latestVersion(client) : undefined;
-    const replaced = (await pushArtifact(client, artifact, { tags, sign })).get(version);
-    const warn = (message: string, fix: string) => context.emit(warning(message, { fix }));
-    if (replaced) {
-      const message = `replaced version ${version}, which was ${replaced}, with other content`;
-      warn(message, "give each change a new version, so that a version means one thing");
+    const existing = await unlessAbsent(resolveDigest(client, version));
+    const replaces = existing !== undefined && existing !== artifact.manifest.digest;
+    if (replaces && !force && !isPrerelease(version)) {
+      throw new UserError({
+        code: "USAGE",
+        message: `version ${version} is published already, with other content: ${existing}`,
+        fix: "give the change a new version, or pass --force to replace what others may be using",
+      });
     }
-    if (latest && newest !== version) {
-      const keep = "pass --latest=false to leave it where it is";
-      if (newest && isOlder(version, newest)) {
-        warn(`moved latest from ${newest} back to ${version}`, keep);
-      } else if (isPrerelease(version)) warn(`moved latest to the pre-release ${version}`, keep);
-    }
+    const newest = options.latest === undefined ? await latestVersion(client) : undefined;
+    const stays =
+      newest !== undefined &&
+      newest !== version &&
+      (isPrerelease(version) || isOlder(version, newest));
+    const tags = (options.latest ?? !stays) ? [version, "latest"] : [version];
+    await pushArtifact(client, artifact, { tags, sign });
+    if (replaces)
+      context.emit(
+        warning(`replaced version ${version}, which was ${existing}, with other content`),
+      );
+    if (stays)
+      context.emit(notice(`latest stays at ${newest}`, { fix: "pass --latest to move it" }));
     return { ...describePush(client, artifact), version };
   });
 }

@@ -39,9 +39,10 @@ const storageKinds = new Set([
 /** Why an annotation forbids deleting the object. Undefined if none does. */
 export function protectionOf(live: KubeObject): string | undefined {
   if (isMarked(live, "prune")) return "pruning is disabled";
-  const { annotations = {}, labels = {} } = live.metadata;
+  // In a rendered object either may be null.
+  const { annotations, labels } = live.metadata;
   for (const [key, keeps] of Object.entries(foreignMarkers)) {
-    const options = [annotations[key], labels[key]].flatMap((text) => text?.split(",") ?? []);
+    const options = [annotations?.[key], labels?.[key]].flatMap((text) => text?.split(",") ?? []);
     const found = options.map((option) => option.trim()).find((option) => keeps.test(option));
     if (found) return `it has ${key}: ${found}`;
   }

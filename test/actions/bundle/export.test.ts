@@ -3,7 +3,8 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { exportBundle } from "../../../src/index.js";
 import { action, claim, exporting, marked, withSets } from "../../bundle/export/support.js";
-import { captures, holding, withData } from "../../bundle/support.js";
+import { bundleText, captures, holding, withData } from "../../bundle/support.js";
+import { sandbox } from "../../support/sandbox.js";
 import { configMap, deployment, job, widgetDefinition } from "../../support/bed/manifests.js";
 
 const one = (...objects) => ({ web: holding("a", objects) });
@@ -262,4 +263,14 @@ test("the library exports, and tells what it wrote", async () => {
   await expect(exportBundle({ ...options, instances: ["web"] })).rejects.toMatchObject({
     code: "USAGE",
   });
+});
+
+test("an object whose annotations and labels are null is exported", async () => {
+  const object =
+    "{apiVersion: v1, kind: ConfigMap, metadata: {name: a, annotations: null, labels: null}}";
+  const bundle = bundleText("shop", { app: 'module: url: "file://app.yaml", namespace: "a"' });
+  const shell = await sandbox({ files: { "app.yaml": object, "b.cue": bundle } });
+  expect(await shell.run("bundle export -f b.cue --for argocd --output-dir out")).toContain(
+    "[exit 0]",
+  );
 });

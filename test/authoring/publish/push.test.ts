@@ -35,7 +35,7 @@ test("crane and oras read what is pushed", async () => {
   expect(JSON.parse(manifest).annotations.note).toBe("a=b");
 });
 
-test("warns of a replaced version and of an odd move of latest, and still does both", async () => {
+test("a released version is replaced, and latest moves back, only when that is asked for", async () => {
   const { shell, url } = await setUp();
   const push = async (flags) => {
     const { stdout, stderr } = await shell.exec(`mod push web ${url} -o json ${flags}`);
@@ -46,16 +46,17 @@ test("warns of a replaced version and of an odd move of latest, and still does b
   const first = await push("-v 2.0.0");
   expect(first).toMatchObject({ isLatest: true, warnings: [] });
   expect(await push("-v 1.0.0 --latest=false")).toMatchObject({ isLatest: false, warnings: [] });
-  expect(await push("-v 1.0.0")).toMatchObject({
-    isLatest: true,
-    warnings: ["moved latest from 2.0.0 back to 1.0.0"],
-  });
-  expect(await push("-v 3.0.0-rc.1")).toMatchObject({
-    isLatest: true,
-    warnings: ["moved latest to the pre-release 3.0.0-rc.1"],
-  });
+  for (const version of ["1.0.0", "3.0.0-rc.1"]) {
+    expect((await push(`-v ${version}`)).isLatest).toBe(false);
+    expect((await push(`-v ${version} --latest`)).isLatest).toBe(true);
+  }
   shell.write(tinyModule("changed"));
-  expect((await push("-v 2.0.0 --latest=false")).warnings).toEqual([
+  expect(await shell.run(`mod push web ${url} -v 2.0.0`)).toMatch(
+    /published already[^]*--force[^]*exit 1/,
+  );
+  expect(await digestFrom(shell, `artifact digest ${url}:2.0.0`)).toBe(first.digest);
+  expect((await push("-v 3.0.0-rc.1")).warnings).toHaveLength(1);
+  expect((await push("-v 2.0.0 --force")).warnings).toEqual([
     `replaced version 2.0.0, which was ${first.digest}, with other content`,
   ]);
   expect(await shell.output(`build app ${url} -v 2.0.0`)).toContain("message: changed");

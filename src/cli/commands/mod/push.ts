@@ -15,14 +15,21 @@ export const modPushCommand = defineCommand({
       run: "timoni mod push ./web oci://registry.example.com/modules/web -v 1.0.0",
     },
     {
-      about: "Sign a pre-release, and leave latest where it is",
-      run: "timoni mod push ./web oci://registry.example.com/modules/web -v 2.0.0-rc.1 --latest=false --sign cosign --cosign-key cosign.key",
+      about: "Sign a pre-release",
+      run: "timoni mod push ./web oci://registry.example.com/modules/web -v 2.0.0-rc.1 --sign cosign --cosign-key cosign.key",
     },
   ],
   missing: "module and URL are required",
   flags: {
     version: releaseFlag("The module's version; an archive knows its own."),
-    latest: boolFlag("latest", "Point the tag latest at this version.", { initial: true }),
+    latest: {
+      ...boolFlag(
+        "latest",
+        "Point the tag latest at this version. By default a pre-release or an older version leaves an existing one alone.",
+      ),
+      initial: undefined as boolean | undefined,
+    },
+    force: boolFlag("force", "Replace a released version that has other content."),
     ...packFlags,
     ...pushFlags,
   },
