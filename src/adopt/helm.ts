@@ -58,7 +58,11 @@ export async function renderOverRelease(
   for (const text of secrets) addInferred(text, context.scope.secrets);
   const base = [layer, ...(request.values.base ?? [])];
   const upgrade = !installed && {
-    release: { isInstall: false, isUpgrade: true, revision: release.revision + 1 },
+    release: request.release ?? {
+      isInstall: false,
+      isUpgrade: true,
+      revision: release.revision + 1,
+    },
     // The first attempt imports the release as a revision ahead of its own.
     remembered: { ...remembered, revision: Math.max(remembered.revision, 2) },
   };

@@ -73,7 +73,7 @@ export async function renderForCluster(
     (it) => !present.has(inventoryId(it)),
   );
   if (source.readsCluster && stale.length > 0)
-    render.madeOnce = await findMadeOnce(stale, source, whole, context);
+    render.madeOnce = await findMadeOnce(stale, rendered, whole, context);
   return {
     ...rendered,
     lookupsChanged,
@@ -95,7 +95,7 @@ async function renderOver(
 /** Those of `stale` that the source would render if they did not exist, at an upgrade or an install. */
 async function findMadeOnce(
   stale: ObjectRef[],
-  source: Source,
+  { source, external }: Rendered,
   request: WholeRequest,
   context: InstanceContext & RenderContext,
 ) {
@@ -118,15 +118,14 @@ async function findMadeOnce(
       return isStale(answer) ? {} : answer;
     },
   };
-  const renders = await mapConcurrently(
-    [...new Set([request.remembered.installed, false])],
-    2,
-    (installed) => {
-      const remembered = { ...request.remembered, installed, settled: false };
-      const other = { ...request, remembered, cluster, traceSecrets: false };
-      return unlessItFails(renderOver(source, other, { ...context, emit() {} }), context);
-    },
-  );
+  // The release's number stays, or every name that holds it would seem to be made once.
+  const { release } = external ?? {};
+  const releases = [release, release && { ...release, isInstall: true, isUpgrade: false }];
+  const remembered = { ...request.remembered, settled: false };
+  const renders = await mapConcurrently(releases, 2, (release) => {
+    const other = { ...request, release, remembered, cluster, traceSecrets: false };
+    return unlessItFails(renderOver(source, other, { ...context, emit() {} }), context);
+  });
   const made = looseIds(renders.flatMap((it) => refsOf(it?.render.sets ?? [])));
   const found = stale.filter((ref) => made.has(inventoryId(ref)));
   return found.length > 0 ? found : undefined;

@@ -183,9 +183,9 @@ test.each([
       JSON.parse(await output(`${line} -o json`)).objects.filter((it) => it.action === "deleted");
     await output("apply app ./c --set v=1");
     for (const line of [
-      "apply app ./c --dry-run",
-      "apply app ./c",
-      "apply app ./c",
+      "apply app ./c --set v=2 --dry-run",
+      "apply app ./c --set v=2",
+      "apply app ./c --set v=2",
       "rollback app 2",
     ]) {
       expect(await deleted(line)).toEqual([]);

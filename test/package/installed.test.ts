@@ -183,7 +183,7 @@ describe("the library", () => {
         await import("timoni-ts/dist/command.cjs").catch(({ code }) => console.log(code));`,
     });
     expect((await project.run("node", ["both.mjs"])).stdout.split("\n")).toEqual([
-      "TimoniError apply applyBundle build buildBundle bundleHistory bundleStatus deleteBundle deleteInstance diffBundle exportBundle history list plan planBundle rollback rollbackBundle status testBundle testInstance vet vetBundle",
+      "TimoniError apply applyBundle build buildBundle bundleHistory bundleStatus deleteBundle deleteInstance diffBundle exportBundle history list plan planBundle rollback rollbackBundle secret status testBundle testInstance vet vetBundle",
       "ERR_PACKAGE_PATH_NOT_EXPORTED",
       "",
     ]);

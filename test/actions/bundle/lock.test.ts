@@ -11,7 +11,7 @@ async function repository(url = registry.repository(), env = {}) {
   const shell = await sandbox({ env });
   const push = (version: string, message = version) => {
     shell.write(tinyModule(`v${message}`));
-    return digestFrom(shell, `mod push web ${url} -v ${version}`);
+    return digestFrom(shell, `mod push web ${url} -v ${version} --force`);
   };
   const using = (version: string, namespace = "a") =>
     `namespace: "${namespace}", module: {url: "${url}", version: ${version}\n}`;
