@@ -36,6 +36,8 @@ export interface RemovalRules {
   gone?: readonly InstanceKey[];
   /** What the instance has once the run is done. Absent if it is deleted. */
   render?: Pick<Render, "sets" | "hooks" | "madeOnce">;
+  /** The run undoes a failed one, so its other instances go on listing what they listed before. */
+  undoing?: boolean;
   /** When the instance was first installed. */
   createdAt?: string;
 }

@@ -46,6 +46,7 @@ export async function planRemoval(
       ].map((it) => it?.metadata.uid),
     ),
     borrowed: borrowedBy(work),
+    undoing: session.goal.operation === "undo",
     render: target.render,
     fromHelm: target.replaces !== undefined,
     planned,

@@ -155,7 +155,9 @@ function judgeObject(
   if (!isOurs) return keep(`it belongs to ${formatInstance(owner)}`);
   if (borrowed) {
     const { owner: lender, former } = borrowed;
-    const returnable = !lender || [sharer, run.instance].some((it) => sameInstance(it, lender));
+    const undone = rules.undoing ? planned.filter(({ fate }) => fate === "applied") : [];
+    const returnable =
+      !lender || [sharer, run.instance, ...undone].some((it) => sameInstance(it, lender));
     if (returnable) return keep(thereBefore, { handOver: { to: lender, former } });
     // The instance that had it has given it up since. Only an apply or a delete may end it.
     if (rules.cause === "rollback" && !sharer) return keep(thereBefore, { handOver: { former } });

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { ownerOf } from "../../deploy/removal/support.js";
 import { isWrite } from "../../deploy/support.js";
 import { configMap, job } from "../../support/bed/manifests.js";
 import { bundleBed, holding } from "../support.js";
@@ -139,4 +140,16 @@ test("a rollback is refused if a pruned instance cannot come back", async () => 
   );
   expect((await exec("rollback")).stderr).toContain("deleted ns/old, of which no copy is kept");
   expect(await data("renamed")).toEqual({ v: "1" });
+});
+
+test("an undo gives an object back to the instance that an earlier failed run left it with", async () => {
+  const { bed, ns, write, exec } = await bundleBed();
+  const [moved, failing] = [configMap(ns, "moved"), job(ns, "check", { outcome: "fail" })];
+  write({ a: holding(ns, [configMap(ns, "a", { v: "1" }), moved]) });
+  await exec("apply");
+  write({ a: at(ns, "a", "2"), gate: holding(ns, [failing]), b: holding(ns, [moved]) });
+  expect((await exec("apply")).stderr).toContain("skipped: b");
+  write({ a: at(ns, "a", "3"), b: holding(ns, [moved]), gate: holding(ns, [failing]) });
+  expect((await exec("apply --rollback-on-failure")).stderr).toContain("rolled back: a, b");
+  expect(await ownerOf(bed, moved)).toBe("a");
 });
