@@ -15,7 +15,7 @@ import type { FleetContext } from "../runtime/context.js";
 import type { Query } from "../runtime/query.js";
 import type { InstanceKey } from "../store/instance.js";
 import type { BundleValues } from "../values/bundle-values.js";
-import type { LockEntry } from "./lock/file.js";
+import type { LockEntry } from "../store/lock-file.js";
 import type { concurrencyTable, fleetTable, lockTable, selectionTable } from "./options.js";
 
 /** Which files to read, and on which clusters. */

@@ -1,3 +1,4 @@
+import { folderError, formatIndex, indexFile, parseIndex } from "../../store/export-index.js";
 import {
   lstatSync,
   mkdirSync,
@@ -14,14 +15,6 @@ import { errorCode, UserError } from "../../base/errors.js";
 import { fileError } from "../../base/fs/file-errors.js";
 import { rename } from "../../base/fs/rename.js";
 import { decodeText } from "../../base/fs/text-file.js";
-
-/** Lists what an export has written. It has no extension, so that no controller reads it. */
-const indexFile = ".timoni-export";
-const indexHead =
-  "# The files that timoni bundle export wrote here. It changes and removes no others.";
-
-/** What a path in the index may look like. It cannot lead out of the folder, or into `.git`. */
-const exportedPath = /^(\w[\w.-]*\/)*\w[\w.-]*\.yaml$/;
 
 export interface FolderContent {
   /** Whose export this is. A folder holds one. */
@@ -67,15 +60,13 @@ export function planFolder(dir: string, content: FolderContent, cwd: string): Fo
     const old = read(path);
     if (old !== undefined) removed.set(path, old);
   }
-  const indexOf = (paths: Iterable<string>) =>
-    [indexHead, `# ${owner}`, ...[...new Set(paths)].sort(compareText), ""].join("\n");
-  const index = indexOf([...files.keys(), ...stale.filter((path) => !isCovered(path))]);
+  const index = formatIndex(owner, [...files.keys(), ...stale.filter((path) => !isCovered(path))]);
 
   const commit = () => {
     if (written.length + removed.size === 0 && index === indexText) return;
     inTransaction(root, dir, (change) => {
       // If the process is killed, the next export still knows every file that may be there.
-      change(indexFile, { text: indexOf([...listed, ...files.keys()]) });
+      change(indexFile, { text: formatIndex(owner, [...listed, ...files.keys()]) });
       for (const path of removed.keys()) change(path);
       for (const path of written) change(path, files.get(path));
       change(indexFile, { text: index });
@@ -83,28 +74,6 @@ export function planFolder(dir: string, content: FolderContent, cwd: string): Fo
     for (const path of removed.keys()) removeEmptyFolders(root, posix.dirname(path));
   };
   return { written, removed, commit };
-}
-
-function parseIndex(text: string, owner: string, dir: string): string[] {
-  const lines = text.split(/\r\n|\r|\n/).map((line) => line.trim());
-  const file = join(dir, indexFile);
-  const stray = lines.findIndex((it) => it && !it.startsWith("#") && !exportedPath.test(it));
-  if (stray >= 0) {
-    throw new UserError({
-      code: "EXPORT_FOLDER",
-      at: { file, line: stray + 1 },
-      message: "this is not the path of an exported file",
-      fix: "remove the line; after a merge conflict, keep the paths of both sides",
-    });
-  }
-  const earlier = lines.find((line) => line.startsWith("# bundle "))?.slice(2);
-  if (earlier !== owner) {
-    throw folderError(
-      `${dir} holds the export of ${earlier ?? "an unknown bundle"}, not of ${owner}`,
-      `choose another --output-dir, or to replace that export, write "# ${owner}" as line 2 of ${file}`,
-    );
-  }
-  return lines.filter((line) => exportedPath.test(line));
 }
 
 /** Gives undefined for a missing file. It refuses links, which could lead out of the folder. */
@@ -184,8 +153,4 @@ function removeEmptyFolders(root: string, folder: string): void {
       if (errorCode(error) !== "ENOENT") return;
     }
   }
-}
-
-function folderError(message: string, fix: string): UserError {
-  return new UserError({ code: "EXPORT_FOLDER", message, fix });
 }

@@ -6,7 +6,7 @@ import { readTextFile } from "../../base/fs/text-file.js";
 import type { RenderContext } from "../../engine/context.js";
 import type { BundleSource } from "../load/source.js";
 import type { BundleInstance, FleetOptions, InstanceModule } from "../types.js";
-import type { ClusterLock, Lock, LockEntry } from "./file.js";
+import type { ClusterLock, LockedVersions, LockEntry } from "../../store/lock-file.js";
 
 /** The lock's name for the one cluster that there is when no runtime declares any. */
 export const defaultCluster = "_default";
@@ -15,7 +15,7 @@ export interface LockFile {
   /** Undefined if the bundle has no file to put it beside. */
   path: string | undefined;
   /** Undefined if the file does not exist. */
-  lock: Lock | undefined;
+  lock: LockedVersions | undefined;
 }
 
 export type InstanceSource = Pick<BundleInstance, "name" | "module">;
@@ -27,7 +27,7 @@ export async function openLockFile(
 ): Promise<LockFile> {
   const path = lockFile || (first && !first.transient ? join(first.dir, "timoni.lock") : undefined);
   if (!path || !existsSync(resolve(cwd, path))) return { path, lock: undefined };
-  const { parseLock } = await import("./file.js");
+  const { parseLock } = await import("../../store/lock-file.js");
   return { path, lock: parseLock(await readTextFile(path, cwd), path) };
 }
 

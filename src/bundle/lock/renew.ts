@@ -5,7 +5,12 @@ import type { Fleet } from "../fleet.js";
 import { loadModules } from "../load/load.js";
 import { requireNamespace } from "../load/namespaces.js";
 import type { BuildOptions } from "../types.js";
-import { type ClusterLock, formatLock, type Lock, type LockEntry } from "./file.js";
+import {
+  type ClusterLock,
+  formatLock,
+  type LockedVersions,
+  type LockEntry,
+} from "../../store/lock-file.js";
 import { defaultCluster, type InstanceSource, isRemote, whyOutdated } from "./follow.js";
 
 /** One entry that was added, moved or removed. */
@@ -42,7 +47,8 @@ export async function renewLock(fleet: Fleet, options: RenewOptions): Promise<Re
     const message = "a bundle that is not read from a file has no place for its lock file";
     throw new UserError({ code: "USAGE", message, fix: "pass --lock-file" });
   }
-  const lock: Lock = structuredClone(before) ?? new Map<string, Map<string, ClusterLock>>();
+  const lock: LockedVersions =
+    structuredClone(before) ?? new Map<string, Map<string, ClusterLock>>();
   const sources = new BundleSources(options, context);
   const changes: LockChange[] = [];
   for (const target of fleet.targets) {

@@ -1,5 +1,5 @@
-import type { LockEntry } from "../../bundle/lock/file.js";
 import type { LockChange } from "../../bundle/lock/renew.js";
+import type { LockEntry } from "../../store/lock-file.js";
 
 /** A line for each entry that was added, moved or removed. */
 export function formatLockChanges(changes: readonly LockChange[]): string {

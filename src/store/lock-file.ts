@@ -1,9 +1,9 @@
 import { stringify } from "yaml";
-import { compareText } from "../../base/data/json.js";
-import { type Place, UserError } from "../../base/errors.js";
-import type { ValueNode } from "../../engine/cue/layer.js";
-import { isDigest } from "../../oci/digest.js";
-import { parseYaml } from "../../values/formats/yaml.js";
+import { compareText } from "../base/data/json.js";
+import { type Place, UserError } from "../base/errors.js";
+import type { ValueNode } from "../engine/cue/layer.js";
+import { isDigest } from "../oci/digest.js";
+import { parseYaml } from "../values/formats/yaml.js";
 
 const format = 1;
 const header = '# Written by "timoni bundle lock" and "timoni bundle update". Commit this file.\n';
@@ -23,9 +23,9 @@ export interface LockEntry {
 export type ClusterLock = Map<string, LockEntry>;
 
 /** By bundle, then by cluster. */
-export type Lock = Map<string, Map<string, ClusterLock>>;
+export type LockedVersions = Map<string, Map<string, ClusterLock>>;
 
-export function parseLock(text: string, file: string): Lock {
+export function parseLock(text: string, file: string): LockedVersions {
   const conflict = text.split("\n").findIndex((line) => line.startsWith("<<<<<<<"));
   if (conflict >= 0) throw invalid({ file, line: conflict + 1 }, "it has a merge conflict");
   const [root, second] = parseYaml(text, file, "text");
@@ -79,7 +79,7 @@ function invalid(at: Place | undefined, cause: string): UserError {
 }
 
 /** Sorted, with a line for each fact, so that changes to different instances merge. */
-export function formatLock(lock: Lock): string {
+export function formatLock(lock: LockedVersions): string {
   const sorted = <T>(map: Map<string, T>, convert: (value: T) => unknown) =>
     new Map(
       [...map].sort(([a], [b]) => compareText(a, b)).map(([key, value]) => [key, convert(value)]),

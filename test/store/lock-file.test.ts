@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { formatError } from "../../../src/base/errors.js";
-import { shippedPath } from "../../../src/base/package.js";
-import { formatLock, parseLock } from "../../../src/bundle/lock/file.js";
+import { formatError } from "../../src/base/errors.js";
+import { shippedPath } from "../../src/base/package.js";
+import { formatLock, parseLock } from "../../src/store/lock-file.js";
 
 const sample = readFileSync(shippedPath("fixtures", "formats", "lock-v1.yaml"), "utf8");
 
