@@ -5,6 +5,7 @@ import { checkPlan } from "./checks/check.js";
 import { Locks } from "./door.js";
 import type { Goal, Member, MemberEvent } from "./goal.js";
 import { PlannedObjects } from "./operations/planned-objects.js";
+import { withBlockersFirst } from "./operations/webhooks.js";
 import { Peers } from "./peers.js";
 import { type Review, withPlanId } from "./plan-id.js";
 import { type Phase, planGoal, type Turn } from "./plan.js";
@@ -46,7 +47,8 @@ export async function deploy(given: Goal, options: DeployOptions = {}) {
 }
 
 /** `undoable`: it has failed, at a point where all can still be undone. */
-async function execute(goal: Goal, options: DeployOptions & { locks: Locks }) {
+async function execute(given: Goal, options: DeployOptions & { locks: Locks }) {
+  const goal = await withBlockersFirst(given);
   const { policy, bundle, context } = goal;
   const peers = new Peers(goal);
   const phases = planGoal(goal, peers);
@@ -146,18 +148,15 @@ async function undo({ goal, outcomes, progress, locks }: Session): Promise<void>
     const { result, error } = outcome;
     const { member, target, copy } = progress.get(id) ?? {};
     // Another run has the instance now.
-    if (!member || !result || hasCode(error, "RECORD_CHANGED", "LOCK_LOST")) continue;
-    if (result.operation === "delete") {
+    if (!member || hasCode(error, "RECORD_CHANGED", "LOCK_LOST")) continue;
+    if (result?.operation === "delete") {
       const { bundle, annotations } = member.installed.record ?? {};
       if (copy)
         members.push({ ...member, target: { render: copy, restoring: true, bundle, annotations } });
-    } else if (result.changed || !goal.bundle) {
+    } else if (result?.changed || member.beforeRetries || (result && !goal.bundle)) {
       const failed = ifUserError((undoError) => void (outcome.undoError = undoError));
-      members.push(
-        ...[await undoMember(result, { ...member, target }).catch(failed)].flatMap(
-          (it) => it ?? [],
-        ),
-      );
+      const undone = await undoMember(result, { ...member, target }).catch(failed);
+      if (undone) members.push(undone);
     }
   }
   const order = new Map(members.map((it) => [instanceId(it), []]));

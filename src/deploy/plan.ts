@@ -215,7 +215,7 @@ export function setsOf({ render, restoring }: Target): ApplySet[] {
 }
 
 /** What the record or the Helm release lists and `sets` lack. An undo leaves what earlier runs made. */
-function staleObjects(
+export function staleObjects(
   { replaces, undoes }: Target,
   sets: readonly ApplySet[],
   listed: ObjectRef[],

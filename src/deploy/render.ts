@@ -18,10 +18,11 @@ import type { Render } from "../render/types.js";
 import { phase, unlessItFails } from "../store/context.js";
 import { readRandomValues } from "../store/generated.js";
 import { nextRevision } from "../store/history.js";
-import { inventoryId, looseIds, refsOf, unite } from "../store/inventory.js";
+import { inventoryId, looseIds, refsOf } from "../store/inventory.js";
 import { listedObjects, neverInstalled } from "../store/record.js";
 import type { Installed } from "../store/state.js";
 import type { Target } from "./goal.js";
+import { staleObjects } from "./plan.js";
 import type { InstanceContext } from "./types.js";
 
 export interface ClusterRender extends Rendered {
@@ -68,10 +69,7 @@ export async function renderForCluster(
     return same.includes(false);
   };
   const { render } = rendered;
-  const present = looseIds(refsOf(render.sets));
-  const stale = unite(listedObjects(record), refsOf(replaces?.sets ?? [])).filter(
-    (it) => !present.has(inventoryId(it)),
-  );
+  const stale = staleObjects({ replaces }, render.sets, listedObjects(record));
   if (source.readsCluster && stale.length > 0)
     render.madeOnce = await findMadeOnce(stale, rendered, whole, context);
   return {

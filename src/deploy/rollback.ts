@@ -35,13 +35,15 @@ export function restoreTarget(revision: StoredRevision): Target {
 
 /** Takes an instance back to where it was before a run, failed or not. Undefined if it is there. */
 export async function undoMember(
-  { effects, changed, revision }: RunResult,
-  { name, namespace, context, target }: Member,
+  result: RunResult | undefined,
+  { name, namespace, context, target, installed, beforeRetries }: Member,
 ): Promise<Member | undefined> {
-  const { record: before, lastGood } = effects;
+  const { effects, changed, revision } = result ?? {};
+  const before = effects ? effects.record : installed.record;
+  const lastGood = beforeRetries ?? effects?.lastGood;
   const choose = ({ record, revisions }: Stored): Target => {
     const latest = record?.run?.revision ?? record?.revision ?? 0;
-    if (changed && revision && latest > revision) {
+    if (latest > ((changed ? revision : beforeRetries && before?.revision) ?? Infinity)) {
       throw new UserError({
         code: "RECORD_CHANGED",
         message: `"${name}" has been changed since: it is at revision ${latest}`,
@@ -63,11 +65,12 @@ export async function undoMember(
       ...(good && restoreTarget(good)),
       annotations,
       bundle: before?.bundle,
-      undoes: effects,
+      undoes: beforeRetries ? undefined : effects,
     };
   };
   // A run that was refused still goes back from the failed run before it.
-  if (!changed && (neverInstalled(before) || !before?.run?.revision)) return undefined;
+  if (!changed && !beforeRetries && (neverInstalled(before) || !before?.run?.revision))
+    return undefined;
   return storedMember({ name, namespace, from: lastGood }, choose, context);
 }
 

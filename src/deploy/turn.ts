@@ -37,7 +37,9 @@ export async function takeTurn(planned: Turn, progress: Progress, session: Sessi
   const emit: InstanceRun["emit"] = (event) => session.emit(() => member.context.emit(event));
   const base = { ...member.context, emit, instance, policy };
   const webhooks = await findOwnWebhooks(member.installed.record, target?.render, base);
-  const outer = { ...base, cluster: withoutWaitingFor(webhooks, base.cluster) };
+  // In a preview, the webhooks of earlier instances have not been repaired either.
+  const unawaited = [...webhooks, ...session.plannedObjects.webhooks];
+  const outer = { ...base, cluster: withoutWaitingFor(unawaited, base.cluster) };
   const input: Opening = { planned, progress, session, webhooks };
   // A restored copy may need a namespace, but a revision is in its own.
   const installs = planned.part === "main" && (!target || (target.render && !target.restored));

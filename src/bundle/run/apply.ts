@@ -74,6 +74,8 @@ export async function applyGoal(
     { ...found, annotationsOf, options },
   );
 
+  for (const member of members) member.beforeRetries = log.beforeRetries(member.installed.record);
+
   const inUse = new Set(bundle.instances.map(({ namespace }) => namespace));
   const namespaces = pruned
     .flatMap(listedObjects)

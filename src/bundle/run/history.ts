@@ -118,6 +118,15 @@ export class RunLog {
     };
   }
 
+  /** The revision that an instance had before the failed runs that this one retries, if they upgraded it. */
+  beforeRetries(record: InstanceRecord | undefined): number | undefined {
+    const changes = withFailedAttempts(this.run, this.found.runs)
+      .flatMap((it) => it.changes)
+      .filter((it) => !it.undone && sameInstance(it, record));
+    const last = changes.findLast((it) => it.outcome === "succeeded");
+    return last && last.revision === record?.revision ? changes[0]?.previous : undefined;
+  }
+
   /** For the record of an instance that the run applies. */
   annotations(record: InstanceRecord | undefined): Annotations {
     const { name } = this.found.bundleRef;
@@ -156,9 +165,22 @@ export class RunLog {
       if (!result || (result.operation !== "delete" && !result.changed)) return [];
       return { ...change, outcome: result.outcome, undone: result.rolledBack && true };
     });
+    for (const { name, namespace, result } of outcomes) {
+      const { revision } = result?.rolledBack ?? {};
+      // The undo has also taken back what the failed runs before this one did.
+      if (revision && !run.changes.some((it) => sameInstance(it, result)))
+        run.changes.push({
+          name,
+          namespace,
+          operation: "rollback",
+          outcome: "succeeded",
+          revision,
+          undone: true,
+        });
+    }
     // A first run that was undone has left no bundle to have a history.
     if (run.first && run.changes.every((it) => it.undone)) run.changes = [];
-    if (run.retries && !failed) this.#ref ??= this.#chooseSecret(outcomes[0]);
+    if (run.retries && (!failed || undone)) this.#ref ??= this.#chooseSecret(outcomes[0]);
     if (this.#ref)
       await cleanUp(context, (it) => this.#save(it, failed)).catch(ifUserError(() => false));
     return run.run;

@@ -26,9 +26,14 @@ import { memberGraph } from "./members.js";
 
 export type BundleRollbackOptions = InstalledOptions & Policy;
 
-/** The last apply that changed something. No rollback moves it, so one that is run again only completes it. */
+/**
+ * The last apply that changed something. No rollback moves it, so one that is run again only completes
+ * it. Nor does an undo, until a later apply has succeeded.
+ */
 export function lastApply({ runs }: BundleHistory): BundleRun | undefined {
-  return runs.findLast(({ operation, changes }) => operation === "apply" && changes.length > 0);
+  const applies = runs.filter(({ operation }) => operation === "apply");
+  const lastGood = applies.findLast(({ unfinished }) => unfinished.length === 0)?.run ?? 0;
+  return applies.findLast(({ run, changes }) => changes.some((it) => !it.undone || run > lastGood));
 }
 
 function refusal(message: string, fix = "apply the bundle that you want instead"): UserError {

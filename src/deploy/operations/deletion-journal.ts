@@ -1,16 +1,18 @@
 import { once } from "../../base/concurrency.js";
-import { warning } from "../../base/context.js";
+import { notice, warning } from "../../base/context.js";
+import { formatRef } from "../../base/data/object.js";
 import { errorMessage } from "../../base/errors.js";
 import type { Cluster } from "../../kube/api/cluster.js";
 import { phase, unlessItFails } from "../../store/context.js";
+import { valueStoreRef } from "../../store/generated.js";
 import { removeHistory } from "../../store/history.js";
 import type { UnfinishedRun } from "../../store/record.js";
 import { requireUnchanged, writeRecord } from "../../store/records.js";
-import { timestamp } from "../../store/secret.js";
+import { readSecrets, timestamp } from "../../store/secret.js";
 import type { InstanceRun } from "../types.js";
 import type { Work } from "../work.js";
 import type { Ending } from "./journal.js";
-import { reportKeptValues, saveValues } from "./save-state.js";
+import { saveValues } from "./save-state.js";
 
 /** The journal of a deletion, which marks the record at once and adds no revision. */
 export class DeletionJournal {
@@ -66,5 +68,25 @@ export class DeletionJournal {
       ...ending,
     } as const;
     stored.record &&= await writeRecord({ ...stored.record, run: status }, stored.record, run);
+  }
+}
+
+/** Says which Secrets of generated values stay. */
+export async function reportKeptValues(
+  { stored: { record }, target, turn }: Work,
+  run: InstanceRun,
+) {
+  const { instance } = run;
+  if (run.policy.keepObjects || target.undoes || turn.part === "rest") return;
+  for (const bundle of new Set([undefined, record?.bundle])) {
+    const ref = valueStoreRef({ instance, bundle });
+    const [secret] = await phase(run, "looking for generated values", (it) =>
+      readSecrets([ref], it),
+    );
+    if (!secret) continue;
+    const unused = bundle ? `no instance of the bundle "${bundle}" needs` : "nothing needs";
+    const fix = `once ${unused} them, run "kubectl -n ${ref.namespace} delete secret ${ref.name}"`;
+    const message = `the generated values stay in ${formatRef(ref)}, because a database on a volume may still use them`;
+    run.emit(notice(message, { fix }));
   }
 }

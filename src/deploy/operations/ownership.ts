@@ -199,14 +199,8 @@ export async function readCurrentState(
       // An earlier set may fix any other failure, such as a webhook that is down.
       if (isRefusal(failure, 401, 403) && !rightsMayGrow) throw failure;
       const live = objects.peek(ref);
-      // A chart's `crds/` leaves alone what another tool has installed. Helm does not mark those of a release.
-      const isOurRelease =
-        input.fromHelm &&
-        live &&
-        sameInstance(releaseOf(live) ?? run.instance, run.instance) &&
-        !controllerOf(live);
       const isLeft =
-        set.shared && live && !ownerOf(live) && !isOurRelease && !run.policy.overwriteOwnership;
+        set.shared && live && !run.policy.overwriteOwnership && isOtherToolsCrd(live, input, run);
       if (isLeft) set.objects[index] = asOneOff(object);
       if (!live || isLeft || isMarked(object, "one-off")) continue;
       const claim = await ownership.claim(ref, live, run);
@@ -222,12 +216,24 @@ export async function readCurrentState(
         takenOver.push(halfTaken || { ref, owner, former: { ...live, status: undefined } });
       }
       // The object carries the annotation, so that it outlasts the record and any move between instances.
-      const lasts = isStorage(ref) || (isNamespace(ref) && !isOurNamespace(live));
-      if (lasts && (!owner || isAdopted(live)))
+      if (wasThereBefore(live))
         set.objects[index] = withMetadata(object, "annotations", { [adoptedAnnotation]: "true" });
     }
     rightsMayGrow ||= set.objects.some(({ kind }) => kind.endsWith("RoleBinding"));
   }
   if (owned.length > 0) throw objectsOwnedError(owned);
   return { sets, listed, objects, ownership, takenOver };
+}
+
+/** A chart's `crds/` leaves alone what another tool has installed. Helm does not mark those of a release. */
+function isOtherToolsCrd(live: KubeObject, { fromHelm }: { fromHelm?: boolean }, run: InstanceRun) {
+  const isOurRelease = fromHelm && sameInstance(releaseOf(live) ?? run.instance, run.instance);
+  return !ownerOf(live) && (!isOurRelease || controllerOf(live) !== undefined);
+}
+
+/** Whether it is a claim, volume or Namespace that no instance has created. */
+function wasThereBefore(live: KubeObject): boolean {
+  const ref = refOf(live);
+  const lasts = isStorage(ref) || (isNamespace(ref) && !isOurNamespace(live));
+  return lasts && (!ownerOf(live) || isAdopted(live));
 }

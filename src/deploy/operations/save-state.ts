@@ -15,7 +15,6 @@ import {
   writeValues,
 } from "../../store/generated.js";
 import { liveRenders } from "../../store/history.js";
-import { readSecrets } from "../../store/secret.js";
 import type { InstanceRun } from "../types.js";
 import type { Work } from "../work.js";
 import { namespaceObject } from "./namespace.js";
@@ -129,24 +128,4 @@ function describe(
   return warning(`the generated value ${name} is back at a former value${others}`, {
     fix: `change it in any service that uses the newer one; that one is kept in ${formatRef(ref)}`,
   });
-}
-
-/** For a delete: says which Secrets of generated values stay. */
-export async function reportKeptValues(
-  { stored: { record }, target, turn }: Work,
-  run: InstanceRun,
-) {
-  const { instance } = run;
-  if (run.policy.keepObjects || target.undoes || turn.part === "rest") return;
-  for (const bundle of new Set([undefined, record?.bundle])) {
-    const ref = valueStoreRef({ instance, bundle });
-    const [secret] = await phase(run, "looking for generated values", (it) =>
-      readSecrets([ref], it),
-    );
-    if (!secret) continue;
-    const unused = bundle ? `no instance of the bundle "${bundle}" needs` : "nothing needs";
-    const fix = `once ${unused} them, run "kubectl -n ${ref.namespace} delete secret ${ref.name}"`;
-    const message = `the generated values stay in ${formatRef(ref)}, because a database on a volume may still use them`;
-    run.emit(notice(message, { fix }));
-  }
 }

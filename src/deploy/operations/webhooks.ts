@@ -1,5 +1,6 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { notice } from "../../base/context.js";
+import { distinct } from "../../base/data/collections.js";
 import { dig, type Json, listOf, stringifyJson, textOf } from "../../base/data/json.js";
 import {
   formatRef,
@@ -13,12 +14,15 @@ import { formatDuration, sleep } from "../../base/time.js";
 import type { Cluster } from "../../kube/api/cluster.js";
 import { failedWebhook } from "../../kube/api/errors.js";
 import { objectsOf, type Render } from "../../render/types.js";
-import { parallelRequests, phase, unlessItFails } from "../../store/context.js";
+import { parallelRequests, phase, type ReadContext, unlessItFails } from "../../store/context.js";
+import { instanceId } from "../../store/instance.js";
 import { among, inventoryId, refsOf, without } from "../../store/inventory.js";
+import { lockProbe } from "../../store/lock-secret.js";
 import { type InstanceRecord, listedIds, listedObjects } from "../../store/record.js";
 import { aroundWrites } from "../door.js";
 import { isContained } from "../fields/compare.js";
-import { askServer, type DryRunAnswer } from "../fields/stale.js";
+import { askServer } from "../fields/stale.js";
+import type { Goal } from "../goal.js";
 import { setsOf } from "../plan.js";
 import { definedKind } from "../removal/protection.js";
 import { removeObjects } from "../removal/remove.js";
@@ -173,14 +177,13 @@ export async function repairIfBlocked(
 ) {
   const { webhooks, target, progress, session } = repair;
   if (!webhooks.some(({ ref }) => isConfiguration(ref))) return;
-  const ask = ({ cluster, signal }: InstanceRun) =>
-    mapConcurrently(probes, parallelRequests, (it) =>
-      askServer(cluster.create(it, { signal, dryRun: true })),
-    );
-  const refusalIn = (answers: DryRunAnswer[]) =>
-    answers.find(({ refusal }) => failedWebhook(refusal))?.refusal;
   const wait = (patience: number) =>
-    untilWebhookAnswers(ask, refusalIn, { webhooks, patience }, run);
+    untilWebhookAnswers(
+      (run) => probe(probes, run),
+      (it) => it,
+      { webhooks, patience },
+      run,
+    );
   try {
     await wait(Math.min(restartTime, run.timeout));
   } catch (error) {
@@ -202,4 +205,45 @@ export async function repairIfBlocked(
     if (!(await removeStaleWebhooks(repair, beforeWrite, run)) && due.length === 0) throw error;
     await wait(run.timeout);
   }
+}
+
+/** The refusal of a webhook that is down, if the creation of one of `objects` meets one. */
+async function probe(objects: readonly KubeObject[], { cluster, signal }: ReadContext) {
+  const answers = await mapConcurrently(objects, parallelRequests, (it) =>
+    askServer(cluster.create(it, { signal, dryRun: true })),
+  );
+  return answers.find(({ refusal }) => failedWebhook(refusal))?.refusal;
+}
+
+/** If one instance's webhook is down and blocks the others of its bundle, that instance goes first. */
+export async function withBlockersFirst(goal: Goal): Promise<Goal> {
+  const { bundle, members, operation, policy } = goal;
+  if (!bundle || members.length < 2 || operation === "delete") return goal;
+  // Asking costs a request for each kind and namespace, so an apply asks only after a failure.
+  const suspects = members.filter(
+    ({ installed: { record }, target, forecast }) =>
+      target &&
+      !forecast &&
+      (operation !== "apply" || record?.run) &&
+      listedObjects(record).some(isConfiguration),
+  );
+  for (const suspect of suspects) {
+    const run = { ...suspect.context, instance: suspect, policy };
+    const webhooks = await findOwnWebhooks(suspect.installed.record, undefined, run);
+    const objects = members
+      .filter((it) => it !== suspect)
+      .flatMap((it) => [lockProbe(it), ...objectsOf(it.target?.render ?? { sets: [] })]);
+    const samples = distinct(objects, (it) => `${it.kind} ${it.metadata.namespace}`);
+    const refusal = await phase(run, "asking the instance's webhook", (it) =>
+      probe(samples, { ...it, cluster: withoutWaitingFor(webhooks, it.cluster) }),
+    );
+    if (!webhooks.some((it) => it.has(failedWebhook(refusal) ?? ""))) continue;
+    const first = instanceId(suspect);
+    const order = new Map<string, readonly { to: string }[]>([[first, []]]);
+    for (const [id, edges] of bundle.order) {
+      if (id !== first) order.set(id, [{ to: first }, ...edges.filter(({ to }) => to !== first)]);
+    }
+    return { ...goal, bundle: { ...bundle, order } };
+  }
+  return goal;
 }

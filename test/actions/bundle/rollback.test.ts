@@ -183,3 +183,38 @@ test("a user of one namespace can run every command on an installed bundle", asy
   codes.push((await exec("delete", { env })).code);
   expect([codes, await bed.list("v1", "Secret")]).toEqual([[0, 0, 0, 0, 0, 0], []]);
 });
+
+const refused = (ns: string) => holding(ns, [configMap(ns, "web", { "no key": "x" })]);
+
+test("the undo of a retry also takes back the upgrades of the failed run before it", async () => {
+  const { ns, write, exec, data } = await bundleBed();
+  write({ db: at(ns, "db", "1"), web: at(ns, "web", "1") });
+  await exec("apply");
+  write({ db: at(ns, "db", "2"), web: refused(ns) });
+  await exec("apply --validate=false");
+  expect(await data("db")).toEqual({ v: "2" });
+  await exec("apply --validate=false --rollback-on-failure");
+  expect(await data("db")).toEqual({ v: "1" });
+  const { code, stderr } = await exec("rollback");
+  expect([code, stderr.includes("changed since"), await data("db")]).toEqual([
+    0,
+    false,
+    { v: "1" },
+  ]);
+});
+
+test("a rollback passes over an undone run only once a later apply has succeeded", async () => {
+  const { ns, write, exec, data } = await bundleBed();
+  const good = (v: string) => write({ db: at(ns, "db", v), web: at(ns, "web", "1") });
+  for (const v of ["1", "2"]) {
+    good(v);
+    await exec("apply");
+  }
+  write({ db: at(ns, "db", "3"), web: refused(ns) });
+  await exec("apply --validate=false --rollback-on-failure");
+  expect((await exec("rollback --dry-run")).stderr).toContain("has been undone already");
+  good("2");
+  await exec("apply");
+  await exec("rollback");
+  expect(await data("db")).toEqual({ v: "1" });
+});

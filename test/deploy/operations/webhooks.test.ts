@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { formatError } from "../../../src/base/errors.js";
+import { bundleBed, holding } from "../../bundle/support.js";
 import { sharedCluster, until } from "../../support/bed/index.js";
 import { configMap, deployment, widgetDefinition } from "../../support/bed/manifests.js";
 import { webhookFor } from "../../support/bed/webhook.js";
@@ -99,3 +100,26 @@ test("an apply repairs a conversion webhook, and then writes what that converts"
   await app.apply([plain, resource("plain")], {}, { timeout: 15_000 });
   expect((await bed.get(apiVersion, "Widget", "w")).spec).toEqual({ color: "plain" });
 });
+
+test.each(["secrets", "configmaps"])(
+  "a bundle's rollback starts with the instance whose webhook blocks the others' %s",
+  async (resource) => {
+    const { bed, ns, write, exec, data } = await bundleBed();
+    let down = false;
+    const bad = await webhookFor(bed, resource, () => (down ? { status: 503 } : undefined));
+    const declare = (v: string, more = []) =>
+      write({
+        policy: holding(ns, [configMap(ns, "policy", { v }), ...more]),
+        web: holding(ns, [configMap(ns, "web", { v })]),
+      });
+    declare("1");
+    await exec("apply");
+    declare("2", [bad.configuration]);
+    await exec("apply");
+    await until(bad.inForce);
+    down = true;
+    expect((await exec("rollback --dry-run --timeout 15s")).code).toBe(0);
+    expect((await exec("rollback --timeout 15s")).code).toBe(0);
+    expect([await data("policy"), await data("web")]).toEqual([{ v: "1" }, { v: "1" }]);
+  },
+);
