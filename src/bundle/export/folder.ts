@@ -10,8 +10,7 @@ import {
   writeFileSync,
 } from "node:fs";
 import { dirname, join, posix, resolve } from "node:path";
-import { compareText } from "../../base/data/json.js";
-import { errorCode, UserError } from "../../base/errors.js";
+import { errorCode } from "../../base/errors.js";
 import { fileError } from "../../base/fs/file-errors.js";
 import { rename } from "../../base/fs/rename.js";
 import { decodeText } from "../../base/fs/text-file.js";
