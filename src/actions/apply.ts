@@ -53,7 +53,14 @@ export async function apply(
     const earlierValues = request.resetValues ? "reset" : guard;
     return renderForCluster(
       source,
-      { ...input, earlierValues, findCrd, generated, traceSecrets: true },
+      {
+        ...input,
+        earlierValues,
+        regenerate: request.regenerate,
+        findCrd,
+        generated,
+        traceSecrets: true,
+      },
       installed,
       { ...outer, ...context },
     );
@@ -63,6 +70,7 @@ export async function apply(
     installed,
     Boolean(request.dryRun || request.diff || request.expectPlan),
   );
+  generatedValues.note(rendered, context);
   generatedValues.checkRegenerate();
   context.emit({ type: "rendered", module: rendered.render.module });
   const member: Member = {

@@ -3,7 +3,6 @@ import { stringifyJson } from "../base/data/json.js";
 import type { KubeObject } from "../base/data/object.js";
 import { firstFew, UserError } from "../base/errors.js";
 import { SourceFiles } from "../engine/charts/files.js";
-import type { RandomValue } from "../engine/charts/helm.js";
 import { parseYamlFiles } from "../engine/charts/yaml.js";
 import type { RenderContext } from "../engine/context.js";
 import type { ChartState, Remembered } from "../render/chart-input.js";
@@ -18,9 +17,9 @@ import { objectsOf, type Render } from "../render/types.js";
 import { readValues } from "../render/values.js";
 import { type ClusterContext, phase } from "../store/context.js";
 import type { InstanceKey } from "../store/instance.js";
+import { contentDigest } from "../store/state.js";
 import { formatPath } from "../values/path.js";
 import { addInferred } from "../values/telltales.js";
-import { keepRandomValues } from "./helm-random.js";
 import { findRelease, type HelmRelease } from "./helm-release.js";
 import { leafPaths, releaseLayer, unsetPaths } from "./helm-values.js";
 
@@ -35,7 +34,7 @@ export async function renderOverRelease(
   request: InstanceRequest & { remembered: Remembered },
   context: ChartContext,
 ): Promise<Rendered & { replaces?: Render }> {
-  const { takeOver: fromHelm = false, replaceRandomValues } = source.helm ?? {};
+  const fromHelm = source.helm?.takeOver ?? false;
   const { remembered } = request;
   const { installed } = remembered;
   const { inherited = [], helmRevision } = (remembered.state ?? {}) as Partial<ChartState>;
@@ -63,17 +62,29 @@ export async function renderOverRelease(
       isUpgrade: true,
       revision: release.revision + 1,
     },
-    // The first attempt imports the release as a revision ahead of its own.
-    remembered: { ...remembered, revision: Math.max(remembered.revision, 2) },
   };
-  const whole = { ...request, ...upgrade, values: { ...request.values, base } };
-  const renderWith = (randomValues: RandomValue[]) =>
-    renderInstance(source, { ...whole, randomValues }, { ...context, emit() {} });
-  let rendered = await renderInstance(source, whole, context);
   // Helm may have upgraded the release since an attempt that did not complete the take-over.
   const isNewToUs = !installed || (!release.retired && release.revision !== helmRevision);
-  if (isNewToUs && !replaceRandomValues)
-    rendered = await keepRandomValues(rendered, objectsOf(released), renderWith, context);
+  const renderWith = (holdReleased: boolean, emit: RenderContext["emit"]) => {
+    // The first attempt imports the release as a revision ahead of its own.
+    const revision = Math.max(remembered.revision, 2);
+    const known = {
+      ...remembered,
+      revision,
+      ...(isNewToUs && { released: objectsOf(released), holdReleased }),
+    };
+    const values = { ...request.values, base };
+    return renderInstance(
+      source,
+      { ...request, ...upgrade, remembered: known, values },
+      { ...context, emit },
+    );
+  };
+  let rendered = await renderWith(true, context.emit);
+  // Values that exist to differ are made anew if anything else differs, as Helm's upgrade would.
+  const mayHaveHeld = isNewToUs && rendered.external?.randomValues.length;
+  if (mayHaveHeld && contentDigest(rendered.render) !== contentDigest(released))
+    rendered = await renderWith(false, () => {});
 
   const { render } = rendered;
   const paths = await unset(leafPaths(release.values));

@@ -6,6 +6,7 @@ import { nearest } from "../base/suggest.js";
 import { tolerate } from "../kube/api/errors.js";
 import { generateValue, placeholderFor } from "../render/generated/kinds.js";
 import type { GeneratedValue, WantedValue } from "../render/generated/types.js";
+import type { Rendered } from "../render/pipeline.js";
 import { phase } from "../store/context.js";
 import { agreedValues, readValueStores } from "../store/generated.js";
 import type { InstanceKey } from "../store/instance.js";
@@ -33,6 +34,7 @@ export class GeneratedValues {
   /** New values, each with the number of values that were stored when it was made. */
   readonly #made = new Map<string, { value: string; after: number }>();
   readonly #asked = new Set<string>();
+  readonly #announced = new Set<string>();
 
   constructor(private readonly options: Policy & { regenerate?: readonly string[] }) {}
 
@@ -82,16 +84,23 @@ export class GeneratedValues {
       const made = this.#made.get(id) ?? { value: generateValue(wanted.kind), after };
       // This run, or another one, has stored a new value since.
       if (current !== undefined && after > made.after) return { ...known, value: current };
-      if ((this.options.dryRun || this.options.diff) && !this.#made.has(id)) {
-        context.emit(
-          notice(`a new value would be generated for ${name}; a placeholder stands for it`),
-        );
-      }
       this.#made.set(id, made);
       if (placeholders)
         return { ...known, value: placeholderFor(wanted), after, placeholder: true };
       return { ...known, value: made.value, after };
     });
+  }
+
+  /** Takes note of a finished render. A preview says which of its values are placeholders. */
+  note({ render, external }: Rendered, { emit }: InstanceContext): void {
+    for (const field of external?.fields ?? []) this.#asked.add(field);
+    for (const { name, bundle, placeholder } of this.options.dryRun || this.options.diff
+      ? (render.generated ?? [])
+      : []) {
+      if (!placeholder || (bundle && this.#announced.has(name))) continue;
+      if (bundle) this.#announced.add(name);
+      emit(notice(`a new value would be generated for ${name}; a placeholder stands for it`));
+    }
   }
 
   /** A mistyped `--regenerate` must not pass for a rotation. `later` are names that may yet be asked for. */
@@ -105,7 +114,7 @@ export class GeneratedValues {
       message: `there is no generated value ${unknown} to regenerate`,
       fix: guess
         ? `did you mean ${guess}?`
-        : `a field that is given a value is not generated; those that are: ${known.join(", ") || "none"}`,
+        : `a field that is given a value, or that a chart looks up, is not generated; those that are: ${known.join(", ") || "none"}`,
     });
   }
 }

@@ -16,11 +16,12 @@ import { type InstanceRequest, type Rendered, renderInstance } from "../render/p
 import type { Source } from "../render/source.js";
 import type { Render } from "../render/types.js";
 import { phase, unlessItFails } from "../store/context.js";
-import { readRandomValues } from "../store/generated.js";
 import { nextRevision } from "../store/history.js";
+import { ownerOf } from "../store/instance.js";
 import { inventoryId, looseIds, refsOf } from "../store/inventory.js";
 import { listedObjects, neverInstalled } from "../store/record.js";
 import type { Installed } from "../store/state.js";
+import { inheritedValues, randomValuesOf, withFormerValues } from "./former-values.js";
 import type { Target } from "./goal.js";
 import { staleObjects } from "./plan.js";
 import type { InstanceContext } from "./types.js";
@@ -38,11 +39,7 @@ export async function renderForCluster(
   { record, state }: Installed,
   context: InstanceContext & RenderContext,
 ): Promise<ClusterRender> {
-  const read = () =>
-    phase(context, "reading the random values", (it) => readRandomValues(request, it));
-  // A state that was worked out from revisions has them in it, and they are the newer ones.
-  const randomValues =
-    state.source?.randomValues ?? (source.readsCluster ? (await read()).randomValues : []);
+  const randomValues = source.readsCluster ? await randomValuesOf(request, state, context) : [];
   const remembered: Remembered = {
     module: record?.module,
     objects: listedObjects(record),
@@ -51,6 +48,7 @@ export async function renderForCluster(
     revision: nextRevision({ record }),
     state: { ...state.source, randomValues },
     randomValuesLost: state.hasRandomValues && randomValues.length === 0,
+    inherit: (live) => inheritedValues(ownerOf(live), request, context),
   };
   const view = viewOf(context);
   const answers = new Map<string, { query: LookupQuery; answer: JsonObject }>();
@@ -61,7 +59,11 @@ export async function renderForCluster(
     return answer;
   };
   const whole = { ...request, remembered, cluster: { ...view, lookup } };
-  const { replaces, ...rendered } = await renderOver(source, whole, context);
+  const first = await renderOver(source, whole, context);
+  const generated = await withFormerValues(first.render, whole, context);
+  const { replaces, ...rendered } = generated
+    ? await renderOver(source, { ...whole, generated }, { ...context, emit() {} })
+    : first;
   const lookupsChanged = async () => {
     const same = await mapConcurrently([...answers.values()], 16, async ({ query, answer }) =>
       equalJson(await view.lookup(query), answer),
@@ -117,11 +119,15 @@ async function findMadeOnce(
     },
   };
   // The release's number stays, or every name that holds it would seem to be made once.
-  const { release } = external ?? {};
-  const releases = [release, release && { ...release, isInstall: true, isUpgrade: false }];
+  const { release, randomValues, lookups = {} } = external ?? {};
+  const install = release && { ...release, isInstall: true, isUpgrade: false };
+  const hidesAny =
+    groups.length > 0 ||
+    Object.values(lookups).some((it) => stale.some(({ name }) => it.includes(name)));
+  const releases = hidesAny ? [release, install] : [install];
   const remembered = { ...request.remembered, settled: false };
   const renders = await mapConcurrently(releases, 2, (release) => {
-    const other = { ...request, release, remembered, cluster, traceSecrets: false };
+    const other = { ...request, release, remembered, cluster, randomValues, traceSecrets: false };
     return unlessItFails(renderOver(source, other, { ...context, emit() {} }), context);
   });
   const made = looseIds(renders.flatMap((it) => refsOf(it?.render.sets ?? [])));

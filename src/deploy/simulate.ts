@@ -1,5 +1,5 @@
-import { equalJson } from "../base/data/json.js";
-import { isCrd, isNamespace, type KubeObject } from "../base/data/object.js";
+import { dig, equalJson, textOf } from "../base/data/json.js";
+import { isCrd, isNamespace, type KubeObject, type ObjectRef } from "../base/data/object.js";
 import { addSecretsOf, objectMasker } from "../render/mask.js";
 import { liveRenders } from "../store/history.js";
 import { isMarked } from "../store/instance.js";
@@ -60,10 +60,10 @@ export class Simulator implements Effects {
         }
       );
     };
-    const id = inventoryId(change.ref);
+    const id = this.#idOf(change.ref);
     const fingerprint = fingerprintOf(
       { ...change, diff: masked(this.#maskForId) },
-      desired && diff && this.#maskForId(desired),
+      desired && diff && this.#forId(desired),
     );
     this.#note(id, fingerprint);
     const isNewNamespace = change === this.#work.newNamespace;
@@ -74,9 +74,24 @@ export class Simulator implements Effects {
     reportChange(shown ? { ...change, diff: masked(this.#mask) } : plain, this.#work, this.run);
   }
 
-  /** An object may come twice, in two sets. */
+  /** Each preview makes a random name anew, and that must not move the ID. */
+  #idOf(ref: ObjectRef): string {
+    return inventoryId({
+      ...ref,
+      name: textOf(dig(this.#work.target.render?.stableNames, ref.name)) || ref.name,
+    });
+  }
+
+  #forId(object: KubeObject): KubeObject {
+    const masked = this.#maskForId(object);
+    const name = textOf(dig(this.#work.target.render?.stableNames, object.metadata.name));
+    return name ? { ...masked, metadata: { ...masked.metadata, name } } : masked;
+  }
+
+  /** An object may come twice, in two sets, and two may differ only in a random part of their names. */
   #note(key: string, fingerprint: string): void {
-    this.findings.fingerprints.set(key, (this.findings.fingerprints.get(key) ?? "") + fingerprint);
+    const earlier = this.findings.fingerprints.get(key)?.split(" ") ?? [];
+    this.findings.fingerprints.set(key, [...earlier, fingerprint].sort().join(" "));
   }
 
   applySteps(planned: Step[]): Promise<Step[]> {
@@ -134,7 +149,7 @@ export class Simulator implements Effects {
       const hook: HookRun = { event: operation.event, ref, outcome: "planned" };
       (work.result.hooks ??= []).push(hook);
       run.emit({ type: "hook", hook });
-      this.#note(`${hook.event} ${inventoryId(ref)}`, digestOf(this.#maskForId(object)));
+      this.#note(`${hook.event} ${this.#idOf(ref)}`, digestOf(this.#forId(object)));
       const refusal = await whyHookIsInvalid(object, this.planner.plannedObjects, run);
       if (refusal) this.report({ ref, action: "refused", reason: refusal.message });
       else this.planner.plannedObjects.add(object, live);

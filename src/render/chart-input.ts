@@ -1,7 +1,7 @@
-import type { JsonObject } from "../base/data/json.js";
-import type { ObjectRef } from "../base/data/object.js";
+import type { Json, JsonObject } from "../base/data/json.js";
+import type { KubeObject, ObjectRef } from "../base/data/object.js";
 import type { OptionValues } from "../base/options.js";
-import type { RandomValue, LookupQuery, Release } from "../engine/charts/helm.js";
+import type { LookupQuery, RandomValue, Release } from "../engine/charts/helm.js";
 import type { releaseTable, renderTable } from "./options.js";
 import type { ModuleReference, SourceState } from "./types.js";
 
@@ -29,6 +29,11 @@ export interface Remembered {
   state?: SourceState;
   /** The instance has random values, and their Secret is gone. */
   randomValuesLost?: boolean;
+  /** The random values of the other instance that has a live object. */
+  inherit?(live: KubeObject): Promise<Json[]>;
+  /** The objects of the Helm release that the run takes over. `holdReleased` keeps even its random annotations. */
+  released?: readonly KubeObject[];
+  holdReleased?: boolean;
 }
 
 /** A chart's `SourceState`, with which it can be rendered in the same way again. */
@@ -37,8 +42,10 @@ export type ChartState = Release & {
   offset: number;
   /** A hash of what the templates gave. */
   digest: string;
-  /** Random values, which are secrets. Absent if there are none. */
-  randomValues?: RandomValue[];
+  /** A hash of the chart's files, if it has random values. */
+  chart?: string;
+  /** They are secrets. Absent if there are none. */
+  randomValues?: Json[];
   /** The paths of the values that came only from a Helm release. */
   inherited?: string[][];
   /** The revision of the Helm release that it takes over. */
@@ -51,8 +58,8 @@ export interface ExternalInputs {
   apiVersions: readonly string[];
   /** The random values that it used. */
   randomValues: RandomValue[];
-  /** Those of them that were made for this render, and not remembered. */
-  fresh: RandomValue[];
+  /** The fields that `regenerate` may name. */
+  fields?: string[];
   /** Each `lookup` and its answer as JSON, by `apiVersion kind namespace name`. */
   lookups: Record<string, string>;
   /** It used a random value or read a Secret. */
@@ -65,18 +72,22 @@ export interface ChartInput {
   remembered?: Remembered;
   /** What becomes of the last apply's values. With `guard`, a render with no values is refused. */
   earlierValues?: "guard" | "reset";
-  /** Random values to use in place of those that are remembered. */
+  /** Random values to offer to the calls as they are, in place of those that are remembered. */
   randomValues?: readonly RandomValue[];
+  /** Fields that are to get new random values. */
+  regenerate?: readonly string[];
+  /** What the cluster has answered to the lookups of this instance's other renders. It is added to. */
+  answers?: Record<string, string>;
   /** Absent offline, where `lookup` finds nothing. */
   cluster?: ClusterView;
   /** Further capabilities, such as those of CRDs that the run applies first. */
   apiVersions?: readonly string[];
-  /** Repeats a render with its secret or its fresh inputs changed, to find what depends on them. */
-  replay?: { external: ExternalInputs; alter: "secrets" | "fresh" };
+  /** Repeats a render, to find what depends on its inputs. `alter` changes the random values, or all secrets. */
+  replay?: { external: ExternalInputs; alter?: "secrets" | "random" };
 }
 
 /** The choices of a command or a call of the library. */
 export interface ChartOptions extends OptionValues<typeof renderTable & typeof releaseTable> {
   /** Remembers random values by instance, for renders that are compared without a cluster. */
-  sharedRandomValues?: Map<string, RandomValue[]>;
+  sharedRandomValues?: Map<string, Json[]>;
 }

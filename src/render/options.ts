@@ -59,5 +59,7 @@ export const validateTable = {
 };
 
 export const regenerateTable = {
-  regenerate: list("Give these generated values a new one.", { flag: { placeholder: "name" } }),
+  regenerate: list("Give these generated values, or these fields of a chart, a new value.", {
+    flag: { placeholder: "name" },
+  }),
 };

@@ -55,7 +55,7 @@ export interface Source {
   /** It reads the cluster and its own state, so in a bundle it needs the instances before it. */
   readonly readsCluster?: boolean;
   /** Set if a Helm release of the instance's name would be the same installation. */
-  readonly helm?: { takeOver?: boolean; replaceRandomValues?: boolean };
+  readonly helm?: { takeOver?: boolean };
   /** The version that was chosen, for a source that has versions. */
   readonly version?: string;
   /** What the values may be. With `layers`, also the fields that those switch on. */

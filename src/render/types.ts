@@ -62,6 +62,8 @@ export interface Render {
   state?: SourceState;
   /** Installed objects that it lacks only because they exist, or because it is no install. */
   madeOnce?: ObjectRef[];
+  /** By each name of an object that has a random part: that name without it. */
+  stableNames?: Record<string, string>;
   /** Text to show after an apply. */
   notes?: string;
 }

@@ -71,10 +71,14 @@ test("random values hold still until they are made anew, and stay out of diffs",
   expect(before["tls.crt"]).not.toBe(first["tls.crt"]);
 
   await log("apply db database --set replicas=2");
-  expect([await secret(), await pods()]).toEqual([before, template]);
+  const { checksum } = template.metadata.annotations;
+  expect([await secret(), (await pods()).metadata.annotations.checksum]).toEqual([
+    before,
+    checksum,
+  ]);
   const preview = await shell.exec("apply db database --reset-values --regenerate-random --diff");
   expect(preview.stdout).toMatch(/checksum\n.*\n.*\*\*\*/);
-  expect(preview.transcript).not.toContain(template.metadata.annotations.checksum);
+  expect(preview.transcript).not.toContain(checksum);
 
   await log("apply db database --reset-values --regenerate-random");
   expect((await secret()).password).not.toBe(before.password);

@@ -18,7 +18,7 @@ import (
 type Outside struct {
 	// Lookups holds what the cluster answered, as JSON, by "apiVersion kind namespace name".
 	Lookups map[string]string
-	// Draws are the results that the random functions gave earlier.
+	// Draws are the values that calls of random functions may take. A call may have several.
 	Draws []Draw
 	// Keys holds unused RSA keys by their size. Making one here would take many seconds.
 	Keys map[int][]string

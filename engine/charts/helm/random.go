@@ -15,15 +15,20 @@ import (
 	"helm.sh/helm/v4/pkg/chart/common"
 )
 
-// Draw is one result of a random function. Of those with the same template, function and
-// arguments, the first in a list belongs to the first such call.
+// Draw is one result of a random function. The host decides which call gets which.
 type Draw struct {
-	Template string `json:"template"`
-	Function string `json:"function"`
-	// Arguments is a hash.
+	Call
+	// Arguments is a hash. Without one, the value is for any arguments that it fits.
 	Arguments string `json:"arguments"`
 	// Value is JSON.
 	Value string `json:"value"`
+}
+
+// Call is the place of a call in one render. Index counts the template's calls of that function.
+type Call struct {
+	Template string `json:"template"`
+	Function string `json:"function"`
+	Index    int    `json:"index"`
 }
 
 var randomFunctions = []string{
@@ -36,9 +41,9 @@ var randomFunctions = []string{
 type drawer struct {
 	outside Outside
 	used    *Used
-	// values holds the results so far, by a draw without its value. reported counts those in used.
-	values   map[Draw][]string
-	reported map[Draw]int
+	// offered holds the values that each call may take. reported holds the draws in used, without values.
+	offered  map[Call][]Draw
+	reported map[Draw]string
 	// running holds the template that Helm renders, and those that it is including.
 	running []frame
 }
@@ -46,15 +51,14 @@ type drawer struct {
 type frame struct {
 	template string
 	context  uintptr
-	calls    map[Draw]int
+	calls    map[string]int
 }
 
 func newDrawer(outside Outside, used *Used) *drawer {
-	d := &drawer{outside: outside, used: used, values: map[Draw][]string{}, reported: map[Draw]int{}}
-	d.running = []frame{{calls: map[Draw]int{}}}
+	d := &drawer{outside: outside, used: used, offered: map[Call][]Draw{}, reported: map[Draw]string{}}
+	d.running = []frame{{calls: map[string]int{}}}
 	for _, draw := range outside.Draws {
-		key := d.key(draw)
-		d.values[key] = append(d.values[key], draw.Value)
+		d.offered[draw.Call] = append(d.offered[draw.Call], draw)
 	}
 	return d
 }
@@ -65,7 +69,7 @@ func (d *drawer) enter(file string, context any) {
 	next := d.running[len(d.running)-1]
 	top, _ := context.(common.Values)
 	if about, ok := top["Template"].(common.Values); ok {
-		own := frame{fmt.Sprint(about["BasePath"], "/", file), reflect.ValueOf(top).Pointer(), map[Draw]int{}}
+		own := frame{fmt.Sprint(about["BasePath"], "/", file), reflect.ValueOf(top).Pointer(), map[string]int{}}
 		if own.template == about["Name"] {
 			d.running, next = d.running[:1], own
 		} else if own.context == next.context {
@@ -78,14 +82,6 @@ func (d *drawer) enter(file string, context any) {
 func (d *drawer) leave() string {
 	d.running = d.running[:max(len(d.running)-1, 1)]
 	return ""
-}
-
-func (d *drawer) key(draw Draw) Draw {
-	draw.Value = ""
-	if d.outside.Altered {
-		draw.Arguments = ""
-	}
-	return draw
 }
 
 func (d *drawer) functions() template.FuncMap {
@@ -102,26 +98,24 @@ func (d *drawer) functions() template.FuncMap {
 // call may panic, which the template engine turns into an error at the calling line.
 func (d *drawer) call(name string, signature reflect.Type, args []reflect.Value) []reflect.Value {
 	current := d.running[len(d.running)-1]
-	draw := Draw{Template: current.template, Function: name, Arguments: hash(args)}
-	key := d.key(draw)
-	occurrence := current.calls[key]
-	if occurrence == len(d.values[key]) {
-		results := d.draw(name, args)
-		if len(results) > 1 && !results[1].IsNil() {
-			return results
+	draw := Draw{Call: Call{current.template, name, current.calls[name]}, Arguments: hash(args)}
+	current.calls[name]++
+	text, known := d.reported[draw]
+	if !known {
+		if text = d.choose(draw, args); text == "" {
+			results := d.draw(name, args)
+			if len(results) > 1 && !results[1].IsNil() {
+				return results
+			}
+			value, _ := json.Marshal(results[0].Interface())
+			text = string(value)
 		}
-		value, _ := json.Marshal(results[0].Interface())
-		d.values[key] = append(d.values[key], string(value))
-	}
-	current.calls[key]++
-	draw.Value = d.values[key][occurrence]
-	if occurrence == d.reported[key] {
-		d.reported[key]++
-		d.used.Draws = append(d.used.Draws, draw)
+		d.reported[draw] = text
+		d.used.Draws = append(d.used.Draws, Draw{draw.Call, draw.Arguments, text})
 	}
 	// A fresh value is read back too, so that it prints as it will when it is remembered.
 	value := reflect.New(signature.Out(0))
-	if err := json.Unmarshal([]byte(draw.Value), value.Interface()); err != nil {
+	if err := json.Unmarshal([]byte(text), value.Interface()); err != nil {
 		panic(errors.New("a remembered value is damaged"))
 	}
 	results := []reflect.Value{value.Elem()}
@@ -129,6 +123,20 @@ func (d *drawer) call(name string, signature reflect.Type, args []reflect.Value)
 		results = append(results, reflect.Zero(signature.Out(1)))
 	}
 	return results
+}
+
+// choose is empty if no value that the host has offered fits the call.
+func (d *drawer) choose(draw Draw, args []reflect.Value) string {
+	offered := d.offered[draw.Call]
+	for _, offer := range offered {
+		if offer.Arguments == draw.Arguments || (offer.Arguments == "" && fits(draw.Function, args, offer.Value)) {
+			return offer.Value
+		}
+	}
+	if d.outside.Altered && len(offered) > 0 {
+		return offered[0].Value
+	}
+	return ""
 }
 
 func (d *drawer) draw(name string, args []reflect.Value) []reflect.Value {

@@ -2,7 +2,7 @@ import { ProblemList } from "../../base/errors.js";
 import type { RenderContext } from "../../engine/context.js";
 import { objectKey } from "../../render/mask.js";
 import type { Rendered } from "../../render/pipeline.js";
-import { freshRandomFields } from "../../render/random-fields.js";
+import { findSecretFields } from "../../render/secret-fields.js";
 import { objectsOf } from "../../render/types.js";
 import { formatPath } from "../../values/path.js";
 import { phasesOf } from "./plan.js";
@@ -23,7 +23,7 @@ export async function screenChart(
   const runnable = hooks?.filter((hook) => phasesOf(hook).length > 0);
   const objects = objectsOf({ sets, hooks: runnable }).filter((it) => !isOmitted(it, policy));
   const exported = new Map(objects.map((it) => [objectKey(it), it]));
-  const problems = (await freshRandomFields(rendered, context)).flatMap(({ object: key, path }) => {
+  const problems = (await randomFields(rendered, context)).flatMap(({ object: key, path }) => {
     const object = exported.get(key);
     const steps = path.map((step) => (typeof step === "object" ? step.name : step));
     return object
@@ -37,4 +37,11 @@ export async function screenChart(
     problems,
     fix: "give them as values, or have the chart use an existing Secret",
   });
+}
+
+/** The fields that depend on a random value. If they cannot be traced, every field counts. */
+async function randomFields({ render, external, again }: Rendered, context: RenderContext) {
+  if (!external?.randomValues.length) return [];
+  const input = { layers: [], again: () => again({ external, alter: "random" }) };
+  return (await findSecretFields(render, input, { ...context, emit() {} })).secretFields ?? [];
 }

@@ -1,7 +1,9 @@
 import { warning } from "../../base/context.js";
 import { GeneratedValues } from "../../deploy/generated.js";
 import type { Policy } from "../../deploy/policy.js";
+import type { InstanceContext } from "../../deploy/types.js";
 import type { GeneratedMode } from "../../render/generated/types.js";
+import type { Rendered } from "../../render/pipeline.js";
 import type { BundleSession } from "../build/session.js";
 import { onCluster, scoped } from "../fleet.js";
 import type { BundleInstance } from "../types.js";
@@ -35,11 +37,15 @@ export function storedValues(
       },
     }),
 
+    note: (rendered: Rendered, context: InstanceContext) => values.note(rendered, context),
+
     /** Call it once all that can be built before the first write has been. */
     checkRegenerate(unbuilt: readonly BundleInstance[]): void {
-      values.checkRegenerate(
-        unbuilt.flatMap(({ generated = [] }) => generated.map((it) => it.name)),
-      );
+      values.checkRegenerate([
+        ...unbuilt.flatMap(({ generated = [] }) => generated.map((it) => it.name)),
+        // A chart's fields are known only from its render.
+        ...(unbuilt[0] ? (options.regenerate ?? []).filter((it) => it.includes("/")) : []),
+      ]);
       for (const value of options.regenerate ?? []) {
         const left = usersOf(value).filter((user) => !selected.some((it) => it.name === user.name));
         if (left.length === 0) continue;

@@ -62,11 +62,17 @@ export async function renderMembers(
       instance,
       { ...setup, session, generated, traceSecrets: true },
       (source, request) =>
-        renderForCluster(source, { ...request, apiVersions }, stored, {
-          ...scoped(session, instance.name),
-          cluster,
-        }),
+        renderForCluster(
+          source,
+          { ...request, apiVersions, regenerate: options.regenerate },
+          stored,
+          {
+            ...scoped(session, instance.name),
+            cluster,
+          },
+        ),
     );
+    values.note(rendered, await onCluster(session, instance.name));
     const about = {
       bundle: session.name,
       annotations: annotationsOf(instance, stored.record),

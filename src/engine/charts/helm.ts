@@ -9,11 +9,13 @@ export type Release = {
   revision: number;
 };
 
-/** One result of a random function. Those with the same first three fields go by their order. */
+/** One result of a random function, and the call that it is for. */
 export type RandomValue = {
   template: string;
   function: string;
-  /** A hash. */
+  /** Counts the template's calls of that function in one render. */
+  index: number;
+  /** A hash. Empty if the value is for any arguments that it fits. */
   arguments: string;
   /** JSON. */
   value: string;
@@ -32,7 +34,7 @@ export interface ChartRequest {
   valuesOnly?: boolean;
   /** What the cluster answered, as JSON, by the parts of a query with spaces between them. */
   lookups?: Readonly<Record<string, string>>;
-  /** The random values to use again. */
+  /** The random values to use again. A call takes the first of its own that fits. */
   draws?: readonly RandomValue[];
   /** Unused RSA keys as PEM, by their size. */
   keys?: Readonly<Record<number, readonly string[]>>;

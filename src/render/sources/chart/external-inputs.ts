@@ -1,7 +1,6 @@
-import { generateKeyPair, X509Certificate } from "node:crypto";
+import { generateKeyPair } from "node:crypto";
 import { promisify } from "node:util";
 import { mapConcurrently } from "../../../base/concurrency.js";
-import { warning } from "../../../base/context.js";
 import {
   dig,
   isObject,
@@ -16,20 +15,17 @@ import type { ChartRequest, ChartResult, RandomValue } from "../../../engine/cha
 import type { RenderContext } from "../../../engine/context.js";
 import type { ExternalInputs } from "../../chart-input.js";
 import type { SourceInput } from "../../source.js";
+import { standInFor } from "./random/values.js";
 
-/** Unused random values are kept for later renders, since a database on a volume may still use them. */
-const mostUnused = 100;
 /** Shorter random text is usually the end of a name, and messages would be unreadable without it. */
 const shortestSecret = 8;
-const renewalDays = 30;
 
 /** What a chart takes from beyond its files and values: random values, and the cluster's objects. */
 export class InputCollector {
   readonly #input: SourceInput;
   readonly #context: RenderContext;
-  readonly #remembered: readonly RandomValue[];
   #randomValues: readonly RandomValue[];
-  readonly #answers: Record<string, string> = {};
+  readonly #answers: Record<string, string>;
   #keys: Record<number, string[]> = {};
   #keysAtOnce = 2;
   /** The random values and the data of looked-up Secrets. */
@@ -38,8 +34,9 @@ export class InputCollector {
   constructor(input: SourceInput, context: RenderContext) {
     [this.#input, this.#context] = [input, context];
     const { replay } = input;
-    this.#remembered = input.randomValues ?? [];
-    this.#randomValues = replay ? alteredRandomValues(replay) : this.#remembered;
+    const given = replay?.external.randomValues ?? input.randomValues ?? [];
+    this.#randomValues = replay?.alter ? given.map(standInFor) : given;
+    this.#answers = replay ? {} : (input.answers ?? {});
     for (const [query, answer] of Object.entries(replay?.external.lookups ?? {})) {
       const alter = replay?.alter === "secrets" && isSecretQuery(query);
       this.#answers[query] = alter ? alteredSecrets(answer) : answer;
@@ -62,14 +59,12 @@ export class InputCollector {
     needsKey,
   }: ChartResult): Promise<boolean> {
     const { cluster, replay } = this.#input;
-    if (!replay)
-      this.#randomValues = [...randomValues, ...without(this.#randomValues, randomValues)];
+    if (!replay) this.#randomValues = [...this.#randomValues, ...randomValues];
     // A key must not be used twice.
     this.#keys = {};
     const open = lookups.filter((query) => !(query.join(" ") in this.#answers));
     const found = await mapConcurrently(open, 16, async (query) => {
       const answer = (await cluster?.lookup(query)) ?? {};
-      if (isSecretQuery(query.join(" "))) this.#addSecrets(secretTexts(answer));
       return (this.#answers[query.join(" ")] = stringifyJson(answer));
     });
     if (found.some((answer) => answer !== "{}")) return true;
@@ -84,16 +79,12 @@ export class InputCollector {
     draws: randomValues = [],
     lookups = [],
   }: ChartResult): Omit<ExternalInputs, "release" | "apiVersions"> {
-    if (!this.#input.replay) {
-      this.#addSecrets(randomValues.flatMap(secretsOfRandomValue));
-      this.#warnOfExpiry(
-        randomValues.filter((it) => this.#remembered.some((old) => same(old, it))),
-      );
-    }
+    if (!this.#input.replay) this.#addSecrets(randomValues.flatMap(secretsOfRandomValue));
     const queries = lookups.map((query) => query.join(" "));
+    for (const query of this.#input.replay ? [] : queries.filter(isSecretQuery))
+      this.#addSecrets(secretTexts(parseJson(this.#answers[query] ?? "{}")));
     return {
       randomValues,
-      fresh: without(randomValues, this.#remembered),
       lookups: Object.fromEntries(queries.map((it) => [it, this.#answers[it] ?? "{}"])),
       secret:
         randomValues.length > 0 ||
@@ -107,46 +98,6 @@ export class InputCollector {
       this.#context.scope.secrets.add(text);
     }
   }
-
-  #warnOfExpiry(randomValues: readonly RandomValue[]): void {
-    for (const { template, value } of randomValues.filter((it) => it.value.startsWith('{"Cert"'))) {
-      const { validFrom, validTo } = new X509Certificate(textOf(dig(parseJson(value), "Cert")));
-      const [start, end] = [Date.parse(validFrom), Date.parse(validTo)];
-      if (end - Date.now() > Math.min(renewalDays * 86_400_000, (end - start) / 3)) continue;
-      const ends = `${end < Date.now() ? "expired" : "expires"} on ${new Date(end).toISOString().slice(0, 10)}`;
-      const fix =
-        "apply with --regenerate-random, which makes all of the chart's random values anew";
-      this.#context.emit(warning(`a certificate that ${template} made ${ends}`, { fix }));
-    }
-  }
-}
-
-export function randomValuesToKeep(
-  used: readonly RandomValue[],
-  earlier: readonly RandomValue[] = [],
-): RandomValue[] {
-  return [...used, ...without(earlier, used).slice(0, mostUnused)];
-}
-
-function same(a: RandomValue, b: RandomValue): boolean {
-  return (["template", "function", "arguments", "value"] as const).every(
-    (key) => a[key] === b[key],
-  );
-}
-
-/** Each of `removed` takes away one equal value. */
-function without(
-  randomValues: readonly RandomValue[],
-  removed: readonly RandomValue[],
-): RandomValue[] {
-  const counts = new Map<string, number>();
-  const keyOf = (it: RandomValue) => [it.template, it.function, it.arguments, it.value].join("\0");
-  for (const key of removed.map(keyOf)) counts.set(key, (counts.get(key) ?? 0) + 1);
-  return randomValues.filter((random) => {
-    const left = counts.get(keyOf(random)) ?? 0;
-    counts.set(keyOf(random), left - 1);
-    return left <= 0;
-  });
 }
 
 async function rsaKey(modulusLength: number): Promise<string> {
@@ -193,23 +144,4 @@ function alteredSecrets(answer: string): string {
     }
   }
   return stringifyJson(parsed);
-}
-
-function alteredRandomValues({
-  external,
-  alter,
-}: NonNullable<SourceInput["replay"]>): RandomValue[] {
-  const change = (value: Json, name: string): Json => {
-    if (typeof value === "number") return value + 1;
-    if (isObject(value))
-      return { Cert: shifted(textOf(value.Cert)), Key: shifted(textOf(value.Key)) };
-    if (name !== "now") return shifted(textOf(value));
-    // Another year, month, day, hour, minute and second.
-    return new Date(Date.parse(textOf(value)) + (400 * 86_400 + 3661) * 1000).toISOString();
-  };
-  return external.randomValues.map((random) =>
-    alter === "secrets" || external.fresh.includes(random)
-      ? { ...random, value: stringifyJson(change(parseJson(random.value), random.function)) }
-      : random,
-  );
 }

@@ -1,5 +1,7 @@
-import { shownFile } from "../../../chart/metadata.js";
+import { createHash } from "node:crypto";
+import { stringifyJson } from "../../../base/data/json.js";
 import { UserError } from "../../../base/errors.js";
+import { shownFile } from "../../../chart/metadata.js";
 import {
   type ChartRequest,
   type ChartResult,
@@ -109,4 +111,11 @@ function parsedOnce(files: Chart["files"], context: RenderContext) {
   const parsed = all.get(files.fingerprint()) ?? parseYamlFiles(files, {}, context);
   all.set(files.fingerprint(), parsed);
   return parsed;
+}
+
+/** A hash of what the templates gave, whatever their names. An earlier release stored the second. */
+export function digestsOf({ documents = [] }: ChartResult): [string, string] {
+  const texts = documents.map(({ value }) => stringifyJson(value));
+  const hash = (all: string[]) => createHash("sha256").update(`[${all.join()}]`).digest("hex");
+  return [hash(texts.toSorted()), hash(texts)];
 }

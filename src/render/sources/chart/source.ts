@@ -1,8 +1,7 @@
-import { createHash } from "node:crypto";
 import { notice, warning } from "../../../base/context.js";
 import { dig, isObject, stringifyJson } from "../../../base/data/json.js";
 import { compareRefs, type KubeObject, refOf } from "../../../base/data/object.js";
-import { hasCode, UserError } from "../../../base/errors.js";
+import { UserError } from "../../../base/errors.js";
 import { readMetadata, shownFile } from "../../../chart/metadata.js";
 import type { FetchedChart } from "../../../chart/types.js";
 import { SourceFiles } from "../../../engine/charts/files.js";
@@ -13,8 +12,8 @@ import type { Source, SourceInput, SourceOutput } from "../../source.js";
 import type { ModuleReference } from "../../types.js";
 import { describeValues, mergedCue, mergeLayers } from "../merged-values.js";
 import { type Item, itemAt, noExpressions, plainOutput, withAnnotation } from "../plain-objects.js";
-import { randomValuesToKeep } from "./external-inputs.js";
-import { type ChartRun, runChart } from "./run.js";
+import type { KeptRun } from "./random/run.js";
+import { type ChartRun, digestsOf, runChart } from "./run.js";
 import type { Chart } from "./types.js";
 
 /** A Helm chart as a source. */
@@ -51,7 +50,7 @@ export function chartSource(
   return {
     type: "chart",
     readsCluster: true,
-    helm: { takeOver: options.fromHelm, replaceRandomValues: options.regenerateRandom },
+    helm: { takeOver: options.fromHelm },
     digest,
     version,
     schema: async (_, context) => (await import("./values.js")).chartSchema(chart, context),
@@ -78,8 +77,6 @@ export function chartSource(
       const key = `${input.namespace}/${input.name}`;
       const { remembered } = input;
       const state = remembered?.state as Partial<ChartState> | undefined;
-      if (remembered?.randomValuesLost && !options.regenerateRandom)
-        throw randomValuesLostError(input.name);
       const upgrade = remembered?.installed
         ? {
             isInstall: false,
@@ -93,20 +90,21 @@ export function chartSource(
         given,
         skipCrds: options.skipCrds,
         apiVersions: [...(input.apiVersions ?? []), ...(options.apiVersions ?? [])],
-        randomValues: options.regenerateRandom
-          ? []
-          : (input.randomValues ?? state?.randomValues ?? options.sharedRandomValues?.get(key)),
       };
       const installed = remembered?.settled && state?.digest ? (state as ChartState) : undefined;
-      const unchanged =
-        installed &&
-        !input.replay &&
-        (await runAsInstalled(chart, { ...whole, release: installed }, context));
-      const run = unchanged || (await runChart(chart, whole, context));
-      if (!input.replay) options.sharedRandomValues?.set(key, run.external.randomValues);
-      const offset = unchanged
-        ? installed.offset
-        : run.external.release.revision - (remembered?.revision ?? 1);
+      const { sharedRandomValues: shared, regenerateRandom: regenerate } = options;
+      const stored = state?.randomValues ?? shared?.get(key);
+      const remembers = (remembered ?? shared) && !input.replay && !input.randomValues;
+      const run: ChartRun & Partial<KeptRun> = remembers
+        ? await (
+            await import("./random/run.js")
+          ).runWithKeptValues(chart, whole, { stored, installed, regenerate }, context)
+        : await runChart(chart, whole, context);
+      if (run.kept) shared?.set(key, run.kept);
+      const offset =
+        run.unchanged && installed
+          ? installed.offset
+          : run.external.release.revision - (remembered?.revision ?? 1);
       return outputOf(
         run,
         { chart, module, values: mergedCue(given), input: whole, offset },
@@ -115,21 +113,6 @@ export function chartSource(
     },
     evaluate: () => noExpressions("chart"),
   };
-}
-
-/** Templates can read the release's number, so only a render with the old one shows a change. */
-async function runAsInstalled(
-  chart: Chart,
-  input: Parameters<typeof runChart>[1] & { release: ChartState },
-  context: RenderContext,
-) {
-  try {
-    const run = await runChart(chart, input, context);
-    return digestOf(run.result) === input.release.digest ? run : undefined;
-  } catch (error) {
-    if (hasCode(error, "INVALID_CHART", "CHART_LOOKUP")) return undefined;
-    throw error;
-  }
 }
 
 /** Helm keeps a release's values in this case, so its users expect no reset. */
@@ -141,21 +124,8 @@ function noValuesError(name: string): UserError {
   });
 }
 
-function randomValuesLostError(name: string): UserError {
-  return new UserError({
-    code: "GENERATED_LOST",
-    message: `the chart's random values cannot be read from the Secret timoni-generated.instance.${name}, so this apply would replace them`,
-    fix: `restore the right to read that Secret, or the Secret itself with "timoni rollback ${name} REVISION" to the current revision; or accept new values with --regenerate-random`,
-  });
-}
-
-function digestOf({ documents = [] }: ChartResult): string {
-  const text = stringifyJson(documents.map(({ value }) => value));
-  return createHash("sha256").update(text).digest("hex");
-}
-
 function outputOf(
-  { result, crds, external }: ChartRun,
+  { result, crds, external, kept = [], fields, stableNames }: ChartRun & Partial<KeptRun>,
   about: {
     chart: Chart;
     module: ModuleReference;
@@ -177,7 +147,6 @@ function outputOf(
       ? { ...item, value: withAnnotation(item.value, "action.timoni.sh/prune", "disabled") }
       : item;
   const items = renderedItems(result, chart);
-  const randomValues = randomValuesToKeep(external.randomValues, input.randomValues);
   const distinctCrds = new Map(crds.map((item) => [stringifyJson(item.value), item]));
   return {
     ...plainOutput(module, { items, crds: [...distinctCrds.values()].map(spared), values }, input),
@@ -185,11 +154,12 @@ function outputOf(
     state: {
       ...external.release,
       offset,
-      digest: digestOf(result),
-      ...(randomValues.length > 0 && { randomValues }),
+      digest: digestsOf(result)[0],
+      ...(kept.length > 0 && { randomValues: kept, chart: chart.files.fingerprint() }),
     },
     ...(result.notes?.trim() && { notes: result.notes }),
-    external,
+    ...(stableNames && { stableNames }),
+    external: { ...external, fields },
   };
 }
 

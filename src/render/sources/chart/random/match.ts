@@ -1,0 +1,183 @@
+import { distinct, groupBy } from "../../../../base/data/collections.js";
+import type { RandomValue } from "../../../../engine/charts/helm.js";
+import { contains, decoded, type Field, isSecretField } from "./fields.js";
+import { sectionAt } from "./labels.js";
+import type { Use } from "./trace.js";
+import {
+  type KeptValue,
+  kindOf,
+  lookedUp,
+  partsOf,
+  type RandomPlace,
+  withParts,
+} from "./values.js";
+
+// Decides which value each call gets: the one that the cluster has in the call's fields, else the one
+// that was last stored for them, else a new one.
+
+export interface Known {
+  kept: readonly KeptValue[];
+  /** What the field holds in the cluster, or held when the chart last looked it up. */
+  live(field: Field): string;
+}
+
+/** A value, at one of its places. */
+interface Holder {
+  value: KeptValue;
+  place: RandomPlace;
+}
+
+/** What is known of one use. */
+export interface Match {
+  use: Use;
+  /** The stored value that was last there, and the one that the cluster has there. */
+  last?: Holder;
+  live?: Holder;
+  /** What the cluster has there, if that is no stored value. */
+  found?: string;
+  /** The cluster has a value there, whether or not it can be read. */
+  taken: boolean;
+  /** Values have come or gone in the field, and nothing tells which one this is. */
+  unclear: boolean;
+}
+
+/** A number or a short word outside a Secret is no credential. */
+export function isCredential({ call, field, place }: Use): boolean {
+  if (kindOf(call) === "time") return isSecretField(field) && place.whole === true;
+  return isSecretField(field) || place.text.length >= 8;
+}
+
+export function matchUses(uses: readonly Use[], known: Known): Match[] {
+  const groupOf = (value: RandomValue, { field, input }: RandomPlace) =>
+    `${field} ${kindOf(value)} ${input}`;
+  const holders = known.kept
+    .filter((it) => it.function !== lookedUp)
+    .flatMap((value) => (value.places ?? []).map((place) => ({ value, place })));
+  const byGroup = new Map(
+    groupBy(holders, (it) => groupOf(it.value, it.place)).map((same) => [
+      same[0] && groupOf(same[0].value, same[0].place),
+      same,
+    ]),
+  );
+  const groups = groupBy(uses, (it) => groupOf(it.call, it.place));
+  const alone = new Set(groups.flatMap(([only, second]) => (only && !second ? only.call : [])));
+  return groups.flatMap((same) => {
+    const [{ call, field, place }] = same as [Use];
+    const text = known.live(field);
+    // What the chart keeps by a lookup is in the field whatever the calls give.
+    const all = (byGroup.get(groupOf(call, place)) ?? []).filter(
+      (it) => !contains(field.other, it.place.text),
+    );
+    const isLive = ({ place }: Holder) =>
+      place.text.length < 8 && place.whole
+        ? text.trim() === place.text
+        : contains(text, place.text);
+    const present = distinct(all.filter(isLive), (it) => it.value.value);
+    const last = pair(
+      same,
+      all.filter((it) => it.place.together === all[0]?.place.together),
+    );
+    const live = present.length > 0 ? pair(same, present) : undefined;
+    const { open, left } = live ?? last;
+    // Each of them also has a field of its own, which tells them apart.
+    const isToldApart =
+      open.every((it) => alone.has(it.call)) &&
+      left.every((it) => it.value.places?.some((other) => other.field !== place.field));
+    return same.map((use): Match => {
+      const earlier = all.find(
+        (it) =>
+          use.place.label &&
+          it.place.label === use.place.label &&
+          open.includes(use) &&
+          !left.includes(it),
+      );
+      const match = { use, last: last.pairs.get(use) ?? earlier, live: live?.pairs.get(use) };
+      const unclear = open.includes(use) && left.length > 0 && !isToldApart;
+      if (match.live || !text || use.place.input)
+        return { ...match, taken: match.live !== undefined, unclear };
+      const { found, resembles } = readBack(use, same, text, present);
+      const isRestored =
+        match.last &&
+        !match.last.value.unused &&
+        (use.part === undefined || !found || !isSecretField(field));
+      // A field that someone has changed since our last render is drift, unless it has a credential that can be kept.
+      if (isRestored) return { ...match, taken: false, unclear };
+      return {
+        ...match,
+        found,
+        taken: found !== undefined || (resembles && !live),
+        unclear: unclear && !found,
+      };
+    });
+  });
+}
+
+/** Pairs the uses of one field with the values that it had. `open` and `left` found no partner. */
+function pair(uses: readonly Use[], holders: readonly Holder[]) {
+  const pairs = new Map<Use, Holder>();
+  const isOnly = uses.length === 1 && holders.length === 1;
+  for (const same of groupBy(uses, (it) => it.place.label)) {
+    const theirs = holders.filter((it) => isOnly || it.place.label === same[0]?.place.label);
+    // Values with one label go by their order only while nothing around them has changed.
+    const agree =
+      same.length === 1 || same.every((it, at) => it.place.near === theirs[at]?.place.near);
+    if (theirs.length === same.length && agree)
+      same.forEach((it, at) => pairs.set(it, theirs[at] as Holder));
+  }
+  const paired = [...pairs.values()];
+  return {
+    pairs,
+    open: uses.filter((it) => !pairs.has(it)),
+    left: holders.filter((it) => !paired.includes(it)),
+  };
+}
+
+/** Reads a value from the cluster's text of its field. `resembles`: something stands in its place. */
+function readBack(use: Use, neighbours: readonly Use[], live: string, present: readonly Holder[]) {
+  const { spot, place, field, encoded } = use;
+  const text = encoded ? (decoded(live) ?? "") : live;
+  // A list of several values must not pass for one.
+  if (place.whole)
+    return {
+      found:
+        (!text.includes(",") || /Ascii|shuffle/.test(use.call.function) ? text : "") || undefined,
+      resembles: true,
+    };
+  const search = (pattern: string) =>
+    [...text.matchAll(new RegExp(pattern, "gmu"))].filter(
+      ({ index, 0: line, 1: value = "" }) =>
+        sectionAt(text, index + line.length - value.length) === spot.section &&
+        !contains(field.other, value) &&
+        !present.some((it) => contains(value, it.place.text)),
+    );
+  const alike = neighbours.filter(
+    (it) => it.spot.before === spot.before && it.spot.section === spot.section,
+  );
+  const matches = search(`${spot.before}([^\\s,;]{4,}?)(?=${spot.after})`);
+  const isAnchored = spot.before !== "^" || !text.includes("\n");
+  return {
+    found:
+      isAnchored && matches.length === alike.length ? matches[alike.indexOf(use)]?.[1] : undefined,
+    resembles: isAnchored && search(`${spot.before}([^\\s,;]+)`).length > 0,
+  };
+}
+
+/** The value for one call, from what is known of its uses. Undefined if it is to be a new one. */
+export function chooseValue(
+  call: RandomValue,
+  matches: readonly Match[],
+  { kept }: Known,
+): RandomValue | undefined {
+  const newest = (holders: (Holder | undefined)[]) =>
+    kept.find((value) => holders.some((it) => it?.value === value));
+  const live = newest(matches.map((it) => it.live));
+  const found = matches.filter((it) => it.found && (!live || isSecretField(it.use.field)));
+  if (found.length === 0 || kindOf(call) === "time")
+    return live ?? newest(matches.map((it) => it.last));
+  // A transformed value is tried as it stands, which is right if it was only cut or put in one case.
+  const parts = partsOf(call).map(
+    (_, part) => found.find(({ use }) => (use.part ?? 0) === part)?.found ?? "",
+  );
+  const stored = kept.find((it) => kindOf(it) === kindOf(call) && partsOf(it)[0] === parts[0]);
+  return stored ?? { ...withParts(call, parts), arguments: "" };
+}

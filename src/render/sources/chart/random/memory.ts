@@ -1,0 +1,105 @@
+import { type Json, listOf, parseJson, stringifyJson } from "../../../../base/data/json.js";
+import { isSecret, type KubeObject } from "../../../../base/data/object.js";
+import { shortHash } from "../../../../bundle/export/names.js";
+import { mergedJson } from "../../merged-values.js";
+import type { ChartRun } from "../run.js";
+import { contains, decoded, fieldText, objectFields, objectsIn, readable } from "./fields.js";
+import type { Keeping, Settled } from "./keep.js";
+import { callOf, type KeptValue, lookedUp } from "./values.js";
+
+/** Values that newer ones have replaced are kept for a while, since a database may still use them. */
+const mostReplaced = 100;
+
+/** An earlier release numbered the calls by their order. A rollback puts its own values first. */
+export function openKept(stored: Json | undefined): KeptValue[] {
+  const counts = new Map<string, number>();
+  const seen = new Set<string>();
+  return (listOf(stored) as KeptValue[]).map((given) => {
+    const key = `${given.template} ${given.function} ${!given.places}`;
+    const value = { ...given, index: given.index ?? counts.get(key) ?? 0 };
+    counts.set(key, value.index + 1);
+    const isLater = seen.has(callOf(value));
+    seen.add(callOf(value));
+    return isLater ? { ...value, unused: true } : value;
+  });
+}
+
+/** The values of a render with their places, and then the earlier ones. */
+export function valuesToKeep({ run, trace }: Settled, earlier: readonly KeptValue[]): KeptValue[] {
+  const used = (run.result.draws ?? []).map((call) => ({
+    ...call,
+    places: trace.uses.filter((it) => it.call === call).map((it) => it.place),
+  }));
+  const stored = new Set(
+    used.flatMap(({ value, places }) => [value, ...places.map((it) => it.field + value)]),
+  );
+  const newest = new Map(used.flatMap(({ places }) => places.map((it) => [it.field, it.together])));
+  let replaced = 0;
+  const unused = earlier.flatMap((value): KeptValue | [] => {
+    const places = value.places?.filter((it) => !stored.has(it.field + value.value));
+    if (places ? places.length === 0 : stored.has(value.value)) return [];
+    for (const { field, together } of places ?? []) {
+      stored.add(field + value.value);
+      if (!newest.has(field)) newest.set(field, together);
+    }
+    const isCurrent = places?.some((it) => newest.get(it.field) === it.together);
+    return isCurrent || replaced++ < mostReplaced ? { ...value, places, unused: true } : [];
+  });
+  return [...used, ...unused];
+}
+
+/** Adds the credentials that a chart keeps only by looking up its own Secrets, as after a take-over. */
+export function withLookedUp(
+  kept: KeptValue[],
+  { result, external }: ChartRun,
+  { namespace, given }: Keeping["input"],
+): KeptValue[] {
+  const answers = Object.entries(external.lookups).filter(([query]) =>
+    query.startsWith("v1 Secret "),
+  );
+  if (answers.length === 0) return kept;
+  const values = mergedJson(given);
+  const found = objectsIn(result, namespace).flatMap((object) => {
+    const answer =
+      external.lookups[`v1 Secret ${object.metadata.namespace} ${object.metadata.name}`];
+    if (!isSecret(object) || !answer) return [];
+    const live = readable(parseJson(answer) as KubeObject);
+    return objectFields(object).filter(({ path, text, name }) => {
+      const isCredential =
+        path[0] === "data" && /^\S{8,8000}$|^-----BEGIN /.test(text) && !isGiven(text, values);
+      const last = kept.filter((it) => it.places?.some((place) => place.field === name));
+      const isKnown = last.some((it, at) =>
+        it.function === lookedUp
+          ? at === 0 && it.value === stringifyJson(text)
+          : it.places?.some((place) => place.field === name && contains(text, place.text)),
+      );
+      return isCredential && !isKnown && fieldText(live, path) === text;
+    });
+  });
+  const added = found.map(({ name, text }): KeptValue => {
+    const place = {
+      field: name,
+      text: "",
+      label: "",
+      near: "",
+      together: shortHash(text),
+    };
+    return {
+      template: name,
+      function: lookedUp,
+      index: 0,
+      arguments: "",
+      value: stringifyJson(text),
+      places: [place],
+      unused: true,
+    };
+  });
+  return [...added, ...kept];
+}
+
+/** `values` is JSON. */
+export function isGiven(text: string, values: string): boolean {
+  return [text, decoded(text)].some(
+    (it) => it?.trim() && values.includes(stringifyJson(it.trim()).slice(1, -1)),
+  );
+}

@@ -1,0 +1,205 @@
+import { X509Certificate } from "node:crypto";
+import { warning } from "../../../../base/context.js";
+import type { Json } from "../../../../base/data/json.js";
+import { formatRef, refOf } from "../../../../base/data/object.js";
+import { hasCode } from "../../../../base/errors.js";
+import type { RandomValue, Release } from "../../../../engine/charts/helm.js";
+import type { RenderContext } from "../../../../engine/context.js";
+import type { ChartState } from "../../../chart-input.js";
+import { mergedJson } from "../../merged-values.js";
+import { type ChartRun, digestsOf, runChart } from "../run.js";
+import type { Chart } from "../types.js";
+import { contains, isSecretField, objectFields, objectsIn } from "./fields.js";
+import { type Keeping, refusal, settle, type Settled } from "./keep.js";
+import { LiveFields } from "./live.js";
+import { isGiven, openKept, valuesToKeep, withLookedUp } from "./memory.js";
+import {
+  isComputed,
+  type KeptValue,
+  kindOf,
+  lacksKey,
+  partsOf,
+  type RandomPlace,
+} from "./values.js";
+
+const renewalDays = 30;
+
+export interface KeptRun extends ChartRun {
+  /** The installed release gave the same objects, so it was rendered as that. */
+  unchanged?: boolean;
+  kept: KeptValue[];
+  /** The fields that a random value was put in, or taken out of. */
+  fields: string[];
+  /** By each name that has a random part: that name without it. */
+  stableNames?: Record<string, string>;
+}
+
+/**
+ * Renders a chart with the random values that belong to its fields. Templates can read the release's
+ * number, the time and values that exist to differ, so only a render that holds those shows a change.
+ */
+export async function runWithKeptValues(
+  chart: Chart,
+  input: Parameters<typeof runChart>[1],
+  about: { stored?: Json; installed?: ChartState; regenerate?: boolean },
+  context: RenderContext,
+): Promise<KeptRun> {
+  const { installed, regenerate = false } = about;
+  const own = openKept(about.stored);
+  const kept = [...own];
+  const isRenewed = (field: string) => regenerate || input.regenerate?.includes(field) === true;
+  const keeping = { input, chart, kept, isRenewed, live: new LiveFields(input, kept) };
+  const answers = {};
+  const as = (release: Release | undefined, hold: boolean) => {
+    const run = (randomValues: readonly RandomValue[]) =>
+      runChart(chart, { ...input, release, randomValues, answers }, context);
+    const probe =
+      ({ external }: ChartRun) =>
+      (randomValues: RandomValue[]) =>
+        runChart(
+          chart,
+          { ...input, replay: { external: { ...external, randomValues } } },
+          context,
+        ).then(({ result }) => result, unlessRefused);
+    // The order of the last render is only a first guess, which `settle` puts right.
+    const guesses = kept.filter(
+      ({ places, unused }) => !regenerate && (!places || (!unused && (hold || places[0]))),
+    );
+    const first = () =>
+      run(guesses).catch((error: unknown) => {
+        if (!guesses.some(lacksKey)) throw error;
+        return run(guesses.filter((it) => !lacksKey(it)));
+      });
+    return { hold, run, probe, first };
+  };
+  const finish = (run: ChartRun, values: KeptValue[], more?: Partial<KeptRun>): KeptRun => {
+    const used = values.filter((it) => !it.unused);
+    warnOfExpiry(
+      used.filter((it) => kept.some(({ value }) => value === it.value)),
+      context,
+    );
+    const fields = [
+      ...used.flatMap(({ places = [] }) => places.map((it) => it.field)),
+      ...(more?.fields ?? []),
+    ];
+    return { ...run, ...more, fields, kept: withLookedUp(values, run, input) };
+  };
+
+  const held = as(installed, true);
+  const last = installed && (await held.first().catch(unlessRefused));
+  if (last) {
+    const isSame = ({ result }: ChartRun) => digestsOf(result).includes(installed.digest);
+    if (await isInPlace(last, keeping)) {
+      if (isSame(last)) return finish(last, own, { unchanged: true });
+    } else {
+      const settled = await settle(last, held, keeping).catch(unlessRefused);
+      if (settled && isSame(settled.run))
+        return finish(settled.run, valuesToKeep(settled, own), { unchanged: true });
+    }
+  }
+  const next = as(input.release, !input.cluster);
+  const first = await next.first();
+  // A renamed instance may find nothing but the claims of the former one.
+  if (!input.remembered?.installed && first.result.draws)
+    await keeping.live.load(
+      objectsIn(first.result, input.namespace).filter(
+        ({ kind }) => kind === "PersistentVolumeClaim",
+      ),
+    );
+  const settled = await settle(first, next, keeping);
+  const renamed = settled.trace.changed.filter((it) => it.stableName !== it.object.metadata.name);
+  return finish(settled.run, valuesToKeep(settled, own), {
+    fields: await requireNoneFixed(settled, keeping),
+    stableNames:
+      renamed[0] &&
+      Object.fromEntries(renamed.map((it) => [it.object.metadata.name, it.stableName])),
+  });
+}
+
+function unlessRefused(error: unknown): undefined {
+  if (!hasCode(error, "INVALID_CHART", "CHART_LOOKUP", "RANDOM_VALUE")) throw error;
+  return undefined;
+}
+
+/** The fields of a render that have these places, by name. */
+function fieldsAt(places: readonly RandomPlace[], { result }: ChartRun, namespace: string) {
+  const heads = new Set(places.map(({ field }) => field.replace(/:.*/s, "")));
+  const objects = places[0]
+    ? objectsIn(result, namespace).filter((it) => heads.has(formatRef(refOf(it))))
+    : [];
+  return new Map(objects.flatMap((it) => objectFields(it)).map((it) => [it.name, it]));
+}
+
+/** Whether each call has got the value that it had last time, in the same fields here and in the cluster. */
+async function isInPlace(
+  run: ChartRun,
+  { input, kept, live, isRenewed }: Keeping,
+): Promise<boolean> {
+  const used = kept.filter((it) => !it.unused);
+  const calls = run.result.draws ?? [];
+  const isAsBefore =
+    used.length === calls.length &&
+    calls.every((it, at) => it.value === used[at]?.value && used[at].places);
+  if (!isAsBefore) return false;
+  const places = used.flatMap((it) => it.places ?? []);
+  const fields = fieldsAt(places, run, input.namespace);
+  await live.load([...fields.values()].filter(isSecretField).map((it) => it.object));
+  return places.every(({ field: name, text }) => {
+    const field = fields.get(name);
+    const theirs = field && isSecretField(field) && live.text(field);
+    return (
+      field && !isRenewed(name) && contains(field.text, text) && (!theirs || contains(theirs, text))
+    );
+  });
+}
+
+/** A new version of a chart may put a fixed text where a random credential is. Resolves to those fields. */
+async function requireNoneFixed({ run, trace }: Settled, keeping: Keeping): Promise<string[]> {
+  const { input, kept, live, chart, isRenewed } = keeping;
+  if (!input.cluster || input.remembered?.state?.chart === chart.files.fingerprint()) return [];
+  const left = kept.flatMap((call) =>
+    (call.places ?? []).flatMap((place) =>
+      place.whole &&
+      !place.input &&
+      !isComputed(call) &&
+      !trace.uses.some((it) => it.field.name === place.field)
+        ? { call, place }
+        : [],
+    ),
+  );
+  const fields = fieldsAt(
+    left.map((it) => it.place),
+    run,
+    input.namespace,
+  );
+  await live.load([...fields.values()].map((it) => it.object));
+  const found = Object.values(run.external.lookups).join();
+  const fixed = left.flatMap(({ call, place }) => {
+    const field = fields.get(place.field);
+    if (!field?.text || !isSecretField(field) || contains(field.text, place.text)) return [];
+    const isOwn =
+      isGiven(field.text, mergedJson(input.given)) ||
+      found.includes(Buffer.from(field.text).toString("base64"));
+    return contains(live.text(field), place.text) && !isOwn ? { call, field } : [];
+  });
+  const refused = fixed.filter((it) => !isRenewed(it.field.name));
+  if (refused[0])
+    throw refusal("the chart would replace a credential that is in use", refused, keeping);
+  return fixed.map((it) => it.field.name);
+}
+
+function warnOfExpiry(values: readonly KeptValue[], { emit }: RenderContext): void {
+  for (const value of values.filter((it) => kindOf(it) === "certificate")) {
+    const [place] = value.places ?? [];
+    if (!place) continue;
+    const { validFrom, validTo } = new X509Certificate(partsOf(value)[0] ?? "");
+    const [start, end] = [Date.parse(validFrom), Date.parse(validTo)];
+    if (end - Date.now() > Math.min(renewalDays * 86_400_000, (end - start) / 3)) continue;
+    const ends = `${end < Date.now() ? "expired" : "expires"} on ${new Date(end).toISOString().slice(0, 10)}`;
+    emit(
+      warning(`a certificate that ${value.template} made ${ends}`, {
+        fix: `apply with --regenerate ${place.field}`,
+      }),
+    );
+  }
+}

@@ -1,0 +1,238 @@
+import { mapConcurrently } from "../../../../base/concurrency.js";
+import { distinct } from "../../../../base/data/collections.js";
+import { equalJson } from "../../../../base/data/json.js";
+import type { KubeObject } from "../../../../base/data/object.js";
+import { shortHash } from "../../../../bundle/export/names.js";
+import type { ChartResult, RandomValue } from "../../../../engine/charts/helm.js";
+import {
+  type ChangedField,
+  changedFields,
+  contains,
+  decoded,
+  existsToDiffer,
+  type Field,
+  objectFields,
+  objectsIn,
+  wordsOf,
+} from "./fields.js";
+import { describeSpot } from "./labels.js";
+import { callOf, isComputed, kindOf, partsOf, type RandomPlace, standInFor } from "./values.js";
+
+// A template can do anything to a random value. So the chart is rendered with other values, and each
+// field that differs depends on one. Most values can then be found by their text.
+
+/** A shorter value could stand in a field by chance. */
+const shortestFound = 8;
+/** The end of a key or certificate is enough to know it by. */
+const longestText = 96;
+
+/** One place in which a render has put a random value. */
+export interface Use {
+  call: RandomValue;
+  field: ChangedField;
+  place: RandomPlace;
+  spot: ReturnType<typeof describeSpot>;
+  /** Which of `partsOf` stands there. Absent if the template has transformed the value. */
+  part?: number;
+  /** The field holds it in base64. */
+  encoded?: boolean;
+}
+
+export interface Trace {
+  /** A call that has none exists to differ, or is not used at all. */
+  uses: Use[];
+  /** Every field that depends on a random value. */
+  changed: ChangedField[];
+  /** The calls that have none, and whose keys and hashes reach no object. */
+  idle: RandomValue[];
+}
+
+/** Renders with these values. Undefined if the chart refuses them. */
+export type Probe = (values: RandomValue[]) => Promise<ChartResult | undefined>;
+
+export async function traceRandomValues(
+  result: ChartResult,
+  namespace: string,
+  probe: Probe,
+): Promise<Trace> {
+  const calls = result.draws ?? [];
+  const objects = objectsIn(result, namespace);
+  const standIns = new Map(calls.map((it) => [it, standInFor(it)]));
+  const alter = async (chosen: readonly RandomValue[]) => {
+    const twin = await probe(calls.map((it) => (chosen.includes(it) && standIns.get(it)) || it));
+    const inputs = new Map(twin?.draws?.map((it) => [callOf(it), it.arguments]));
+    return {
+      fields: twin ? changedFields(objects, objectsIn(twin, namespace)) : [],
+      fed: calls.filter((it) => isComputed(it) && inputs.get(callOf(it)) !== it.arguments),
+      refused: !twin,
+    };
+  };
+  if (calls.length === 0) return { uses: [], changed: [], idle: [] };
+  const all = await alter(calls);
+  const changed = all.refused ? await changedByEach(calls, alter) : all.fields;
+  const lasting = changed.filter((it) => !existsToDiffer(it, false));
+  const search = (call: RandomValue, fields: readonly ChangedField[]) =>
+    fields.flatMap((field) => findUse(call, standIns.get(call) ?? call, field));
+  const uses = calls.flatMap((call) => (kindOf(call) === "time" ? [] : search(call, lasting)));
+
+  const inputs: { call: RandomValue; fed: RandomValue[] }[] = [];
+  /** Halves the group until it is known which of its calls reach a field that lasts. */
+  const divide = async (group: RandomValue[], isTime: boolean): Promise<void> => {
+    const [call, second] = group;
+    if (!call) return;
+    const { fields, fed, refused } = group.length === calls.length ? all : await alter(group);
+    const reached = fields.filter((it) => !existsToDiffer(it, isTime));
+    if (reached.length + fed.length === 0 && !refused) return;
+    if (second) {
+      const halves = [group.slice(0, group.length >> 1), group.slice(group.length >> 1)];
+      return void (await mapConcurrently(halves, 2, (half) => divide(half, isTime)));
+    }
+    if (refused) reached.push(...holding(call, objects));
+    const wholly = (field: ChangedField) =>
+      changed.find((it) => it.object === field.object && equalJson(it.path, field.path));
+    uses.push(...reached.map((field) => transformedUse(call, field, wholly(field) ?? field)));
+    if (reached.length === 0) inputs.push({ call, fed });
+  };
+  const open = calls.filter((call) => !uses.some((it) => it.call === call));
+  const isTime = (call: RandomValue) => kindOf(call) === "time";
+  const mayLast = (group: RandomValue[], isTime: boolean) =>
+    all.refused ||
+    all.fed.length > 0 ||
+    lasting.some((it) => !existsToDiffer(it, isTime) && !isExplained(it, uses, standIns))
+      ? group
+      : [];
+  await divide(
+    mayLast(
+      open.filter((it) => !isTime(it)),
+      false,
+    ),
+    false,
+  );
+  await divide(mayLast(open.filter(isTime), true), true);
+  // A key may feed a CA that only signs a certificate, so the later calls go first.
+  for (const { call, fed } of inputs.sort(
+    (a, b) => calls.indexOf(b.call) - calls.indexOf(a.call),
+  )) {
+    const parents = uses.filter((it) => fed.includes(it.call));
+    uses.push(
+      ...parents.map((it) => ({
+        ...it,
+        call,
+        part: undefined,
+        place: { ...it.place, input: true as const },
+      })),
+    );
+  }
+  const idle = open.filter(
+    (call) =>
+      /key|certificate|hash/.test(kindOf(call)) &&
+      !uses.some((it) => it.call === call) &&
+      search(call, changed).length === 0,
+  );
+  return {
+    uses: uses.sort((a, b) => calls.indexOf(a.call) - calls.indexOf(b.call)),
+    changed,
+    idle,
+  };
+}
+
+/** For a chart that checks one of its random values, and so refuses a render with all of them changed. */
+async function changedByEach(
+  calls: readonly RandomValue[],
+  alter: (chosen: RandomValue[]) => Promise<{ fields: ChangedField[] }>,
+) {
+  const each = await mapConcurrently(calls, 2, (it) => alter([it]));
+  return distinct(
+    each.flatMap((it) => it.fields),
+    (it) => it.name,
+  );
+}
+
+/** The fields that have the text of a value which cannot be changed. */
+function holding(call: RandomValue, objects: readonly KubeObject[]): ChangedField[] {
+  const [part = ""] = partsOf(call);
+  return objects
+    .flatMap((it) => objectFields(it))
+    .filter(({ text }) => text.includes(part))
+    .map((it) => ({ ...it, other: it.text.replace(part, "") }));
+}
+
+/** Whether the values that were found in a field account for all that differs in it. */
+function isExplained(
+  field: ChangedField,
+  uses: readonly Use[],
+  standIns: ReadonlyMap<RandomValue, RandomValue>,
+) {
+  const own = uses.filter((it) => it.field === field);
+  const [text = "", other = ""] = [field.text, field.other].map((it) =>
+    own[0]?.encoded ? decoded(it) : it,
+  );
+  const restored = own.reduce((sum, { call, part = 0 }) => {
+    const [real = "", standIn = ""] = [call, standIns.get(call) ?? call].map((it) =>
+      partsOf(it)[part]?.trim(),
+    );
+    return sum.split(standIn).join(real);
+  }, other);
+  return restored === text;
+}
+
+/** Searches for the stand-in, since the real value may also have come by a lookup. */
+function findUse(call: RandomValue, standIn: RandomValue, field: ChangedField): Use[] {
+  return partsOf(standIn).flatMap((piece, part) => {
+    const sought = piece.trim();
+    if (sought.length < shortestFound || !contains(field.other, sought)) return [];
+    const encoded = !field.other.includes(sought);
+    const [real = "", other = ""] = [field.text, field.other].map((it) =>
+      encoded ? decoded(it) : it,
+    );
+    const start = other.indexOf(sought);
+    const spot = describeSpot(other, [start, start + sought.length], new Set(wordsOf(real)));
+    const text = partsOf(call)[part]?.trim() ?? "";
+    return {
+      call,
+      field,
+      part,
+      encoded,
+      spot,
+      place: placeOf(field, spot, text, other.trim() === sought),
+    };
+  });
+}
+
+/** `alone` differs by this call, and `field` by all of them. */
+function transformedUse(call: RandomValue, alone: ChangedField, field: ChangedField): Use {
+  const stable = new Set(wordsOf(field.other));
+  const unchanged = new Set(wordsOf(alone.other));
+  const own = [...alone.text.matchAll(/[A-Za-z\d]+/g)].filter(([word]) => !unchanged.has(word));
+  const whole = own.length === wordsOf(alone.text).length;
+  const { index: start = 0, 0: first = "" } = own[0] ?? {};
+  const spot = describeSpot(
+    alone.text,
+    whole ? [0, alone.text.length] : [start, start + first.length],
+    stable,
+  );
+  const longest = own.map(([word]) => word).sort((a, b) => b.length - a.length)[0] ?? "";
+  return {
+    call,
+    field,
+    spot,
+    place: placeOf(field, spot, whole ? alone.text.trim() : longest, whole),
+  };
+}
+
+function placeOf(
+  field: Field,
+  { label, near }: Use["spot"],
+  text: string,
+  whole: boolean,
+): RandomPlace {
+  const together = shortHash(field.text);
+  return {
+    field: field.name,
+    text: text.slice(-longestText),
+    label,
+    near,
+    together,
+    ...(whole && { whole }),
+  };
+}

@@ -1,0 +1,278 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { testCluster, uniqueName } from "../../../support/bed/index.js";
+import { chartFiles, configMapText, sourceShell } from "../support.js";
+
+const secretText = (lines: string, name = "s") =>
+  `apiVersion: v1\nkind: Secret\nmetadata: {name: ${name}}\nstringData:\n${lines.replace(/^/gm, "  ")}\n`;
+
+/** A chart `c` with one template, on a fresh namespace. */
+async function chartBed(template: string, values = "{}") {
+  const bed = await testCluster();
+  const files = chartFiles("c", { "values.yaml": values, "templates/a.yaml": template });
+  const shell = await sourceShell({ files, env: bed.env });
+  const line = (given: object, flags = "") => {
+    shell.write({ "v.json": JSON.stringify({ given: true, ...given }) });
+    return `apply app ./c -f v.json ${flags}`.trim();
+  };
+  const data = async (name = "s") => {
+    const entries = Object.entries((await bed.get("v1", "Secret", name))?.data ?? {});
+    return Object.fromEntries(entries.map(([key, it]) => [key, atob(it)]));
+  };
+  return {
+    bed,
+    shell,
+    data,
+    field: (key: string) => `Secret/${bed.namespace}/s:data.${key}`,
+    edit: (text: string) => shell.write({ "c/templates/a.yaml": text }),
+    /** Resolves to the Secret's data. */
+    apply: (given = {}, flags = "") => shell.output(line(given, flags)).then(() => data()),
+    run: (given = {}, flags = "") => shell.run(line(given, flags)),
+  };
+}
+
+const perUser = (value: string) =>
+  secretText(`{{- range .Values.users }}\n{{ . }}: {{ ${value} | quote }}\n{{- end }}`);
+const inOneField = (text: string) =>
+  secretText(`all: |\n  {{- range .Values.users }}\n${text.replace(/^/gm, "  ")}\n  {{- end }}`);
+const guarded = `{{ $old := (lookup "v1" "Secret" .Release.Namespace "s").data | default dict }}`;
+const inText = (pattern: (user: string) => string) => (data, user) =>
+  new RegExp(pattern(user)).exec(data.all)?.[1];
+
+test.each([
+  { how: "a key each", template: perUser("randAlphaNum 16") },
+  { how: "a key each, transformed", template: perUser("randAlphaNum 16 | sha256sum | trunc 20") },
+  {
+    how: "a key each, with a lookup",
+    template: guarded + "\n" + perUser("get $old . | b64dec | default (randAlphaNum 16)"),
+  },
+  {
+    how: "a line each",
+    template: inOneField("{{ . }}={{ randAlphaNum 16 }}"),
+    read: inText((it) => `${it}=(\\w+)`),
+  },
+  {
+    how: "a section each",
+    template: inOneField("[{{ . }}]\npassword = {{ randAlpha 16 | lower }}"),
+    read: inText((it) => `${it}]\npassword = (\\w+)`),
+  },
+  {
+    how: "an item each",
+    template: inOneField("- password: {{ randAlpha 16 }}\n  username: {{ . }}"),
+    read: inText((it) => `(\\w+)\n  username: ${it}`),
+  },
+])(
+  "users who come, go and change places keep their own passwords: $how",
+  async ({ template, read = (data, user) => data[user] }) => {
+    const { apply } = await chartBed(template);
+    const everyone = ["ann", "bob", "cat", "dan"];
+    const steps = fc.sample(fc.shuffledSubarray(everyone, { minLength: 1 }), {
+      seed: 7,
+      numRuns: 3,
+    });
+    const owners = new Map<string, string>();
+    let before = new Map<string, string>();
+    for (const users of [["bob"], ...steps.flatMap((it) => [everyone, it])]) {
+      const data = await apply({ users });
+      const now = new Map(users.map((user) => [user, read(data, user)]));
+      for (const [user, password] of now) {
+        expect([password, owners.get(password) ?? user]).toEqual([
+          before.get(user) ?? expect.any(String),
+          user,
+        ]);
+        owners.set(password, user);
+      }
+      before = now;
+    }
+  },
+);
+
+test("a value stays with its field when another is given, the template is renamed, and its length changes", async () => {
+  const text = (length: number, ...keys: string[]) =>
+    secretText(
+      keys
+        .map(
+          (it) =>
+            `${it}: {{ if .Values.${it} }}{{ .Values.${it} }}{{ else }}{{ randAlpha ${length} }}{{ end }}`,
+        )
+        .join("\n"),
+    );
+  const { apply, shell, edit, run } = await chartBed(text(20, "admin", "db"));
+  const first = await apply();
+  edit(configMapText("a", "a: b"));
+  shell.write({ "c/templates/z.yaml": text(30, "db", "admin") });
+  expect(await apply()).toEqual(first);
+  const chosen = { ...first, admin: "chosen-by-hand" };
+  expect(await apply({ admin: chosen.admin })).toEqual(chosen);
+  expect(await apply()).toEqual(chosen);
+  expect(await run({}, "--diff")).toContain("[exit 0]");
+});
+
+test("a list of passwords whose length changes is refused, with the value to give", async () => {
+  const template = `{{ $all := list }}{{ range .Values.users }}{{ $all = append $all (randAlphaNum 10) }}{{ end }}
+${secretText(`client-passwords: {{ .Values.client.passwords | default $all | join "," | quote }}
+first: {{ .Values.client.passwords | default $all | first | quote }}
+broker: {{ randAlphaNum 10 | quote }}`)}`;
+  const { apply, run, field, data } = await chartBed(template, "client: {}");
+  const first = await apply({ users: ["a", "b"] });
+  for (const users of [["guest", "a", "b"], ["b"]]) {
+    expect(await run({ users })).toContain(
+      `give the value client.passwords, or replace that field alone with --regenerate ${field("client-passwords")}`,
+    );
+  }
+  expect(await data()).toEqual(first);
+  const renewed = await apply({ users: ["c"] }, `--regenerate ${field("client-passwords")}`);
+  expect(renewed.broker).toBe(first.broker);
+  expect(Object.values(first).join()).not.toContain(renewed.first);
+});
+
+const certificates = `{{ $ca := genCA "ca" 30 }}{{ $leaf := genSignedCert "web" nil (list .Values.host) 30 $ca }}{{ $password := randAlphaNum 16 }}
+${secretText(`ca: {{ $ca.Cert | quote }}
+crt: {{ $leaf.Cert | quote }}
+key: {{ $leaf.Key | quote }}
+password: {{ $password | quote }}
+url: "db://app:{{ $password }}@{{ .Values.db }}/"
+auth: {{ htpasswd .Values.user $password | quote }}`)}`;
+const settings = "{host: a.example, user: ann, db: one}";
+const changedKeys = (a, b) => Object.keys(a).filter((key) => a[key] !== b[key]);
+
+test("a hash or certificate is made anew only when its inputs change, under the kept CA", async () => {
+  const { apply } = await chartBed(certificates, settings);
+  const first = await apply();
+  const second = await apply({ host: "b.example", db: "two" });
+  expect(changedKeys(first, second)).toEqual(["crt", "key", "url"]);
+  expect(second.url).toBe(`db://app:${first.password}@two/`);
+  expect(changedKeys(second, await apply({ host: "b.example", db: "two", user: "bob" }))).toEqual([
+    "auth",
+  ]);
+});
+
+test("credentials that another tool has made are read back, and one that cannot be is refused", async () => {
+  const { bed, shell, apply, run, field } = await chartBed(certificates, settings);
+  const [made] = await shell.objects("./c");
+  await bed.apply({ ...made, metadata: { name: "s" } }, "kubectl");
+  expect(await apply()).toEqual(made.stringData);
+  expect(await run({ host: "b.example" })).toContain(`--regenerate ${field("ca")}`);
+  const renewed = await apply({ host: "b.example" }, `--regenerate ${field("ca")}`);
+  expect(changedKeys(made.stringData, renewed)).toEqual(["ca", "crt", "key"]);
+});
+
+test.each(["randAlphaNum 16 | sha256sum", 'print "x-" (randAlphaNum 16)', '"changeme"'])(
+  "a chart that would turn a password into %s is refused",
+  async (value) => {
+    const text = (it: string) =>
+      secretText(`a: {{ ${it} | quote }}\nb: {{ randAlphaNum 16 | quote }}`);
+    const { apply, edit, run, field } = await chartBed(text("randAlphaNum 16"));
+    const first = await apply();
+    edit(text(value));
+    expect(await run()).toMatch(/would replace a credential that is in use\n.*s:data\.a\n/);
+    expect(changedKeys(first, await apply({}, `--regenerate ${field("a")}`))).toEqual(["a"]);
+  },
+);
+
+test("a password that was changed by hand stays, and so does one that a failed run was to replace", async () => {
+  const hook = `{{ if .Values.fail }}\n---\n{apiVersion: v1, kind: ConfigMap, metadata: {name: h, annotations: {helm.sh/hook: pre-upgrade}}, data: {"no key": x}}{{ end }}`;
+  const { bed, apply, run } = await chartBed(
+    secretText("a: {{ randAlpha 16 }}\nb: {{ randAlpha 16 | sha256sum | quote }}") + hook,
+  );
+  const first = await apply();
+  expect(await run({ fail: true }, "--regenerate-random")).toContain("hook ConfigMap");
+  expect(await apply()).toEqual(first);
+  await bed.patch(await bed.get("v1", "Secret", "s"), { data: { a: btoa("rotated by hand") } });
+  expect(await apply()).toEqual({ ...first, a: "rotated by hand" });
+});
+
+test("a password that the chart only looks up outlives a delete", async () => {
+  const template = `${guarded}\n${secretText("a: {{ if $old.a }}{{ $old.a | b64dec }}{{ else }}{{ randAlpha 16 }}{{ end }}")}`;
+  const { bed, shell, apply } = await chartBed(template);
+  await bed.apply(
+    {
+      apiVersion: "v1",
+      kind: "Secret",
+      metadata: { name: "s" },
+      stringData: { a: "made-long-ago" },
+    },
+    "kubectl",
+  );
+  await apply();
+  await shell.output("delete app");
+  expect(await apply()).toEqual({ a: "made-long-ago" });
+});
+
+test("a chart that looks up its own password adds no revision when nothing changes", async () => {
+  const template = `${guarded}\n${secretText("a: {{ if $old.a }}{{ $old.a | b64dec }}{{ else }}{{ randAlpha 16 }}{{ end }}\nuser: ann")}`;
+  const { shell, apply } = await chartBed(template);
+  expect(await apply()).toEqual(await apply());
+  expect(JSON.parse(await shell.output("history app -o json"))).toHaveLength(1);
+});
+
+const fleeting = `apiVersion: batch/v1
+kind: Job
+metadata: {name: migrate-{{ randAlphaNum 5 | lower }}}
+spec: {template: {spec: {restartPolicy: Never, containers: [{name: c, image: "task:{{ .Values.v }}"}]}}}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: web
+  annotations: {restart: {{ randAlphaNum 12 | quote }}, apiKey: {{ randAlphaNum 12 | quote }}}
+spec: {selector: {id: x{{ randAlphaNum 5 }}}, ports: [{port: 80}]}
+---
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata: {name: data-{{ now | unixEpoch }}-{{ randAlpha 4 | lower }}}
+spec: {accessModes: [ReadWriteOnce], resources: {requests: {storage: 1Gi}}}
+---
+${configMapText("stamp", 'at: "{{ now }}"')}`;
+
+test("values that exist to differ are made anew at a real upgrade alone, and move no plan's ID", async () => {
+  const { bed, apply, run } = await chartBed(fleeting, "v: 1");
+  const state = async () => {
+    const { metadata, spec } = await bed.get("v1", "Service", "web");
+    const names = async (version, kind) =>
+      (await bed.list(version, kind)).map((it) => it.metadata.name).join();
+    const { data } = await bed.get("v1", "ConfigMap", "stamp");
+    return {
+      ...metadata.annotations,
+      ...spec.selector,
+      ...data,
+      job: await names("batch/v1", "Job"),
+      claim: await names("v1", "PersistentVolumeClaim"),
+    };
+  };
+  const reviewed = async (given: object) =>
+    apply(given, `--expect-plan ${/plan: (\w+)/.exec(await run(given, "--diff"))[1]}`);
+  await reviewed({});
+  const first = await state();
+  await apply({ unused: 1 });
+  expect(await state()).toEqual(first);
+  await reviewed({ v: 2 });
+  expect(changedKeys(first, await state())).toEqual(["restart", "at", "job"]);
+});
+
+test("random and generated values follow their objects to a renamed instance", async () => {
+  const { bed, shell, data } = await chartBed(
+    secretText("a: {{ randAlpha 16 | sha256sum | quote }}"),
+  );
+  shell.write({
+    "m/cue.mod/module.cue": 'module: "example.com/m"\nlanguage: version: "v0.17.1"',
+    "m/values.cue": "package main\nvalues: {}",
+    "m/timoni.cue": `package main
+values: password: string @timoni(generate:password:QUEUE)
+timoni: {apiVersion: "v1alpha1", instance: config: metadata: {name: string @tag(name), namespace: string @tag(namespace)}, apply: app: [{
+  apiVersion: "v1", kind: "Secret", metadata: {name: "queue", namespace: "${bed.namespace}"}, stringData: password: values.password
+}]}`,
+  });
+  const name = uniqueName();
+  const deploy = async (suffix: string) => {
+    const instance = (key: string) =>
+      `${key}${suffix}: {module: url: "file://${key}", namespace: "${bed.namespace}"}`;
+    shell.write({
+      "b.cue": `bundle: {apiVersion: "v1alpha1", name: "${name}", instances: {${instance("c")}, ${instance("m")}}}`,
+    });
+    await shell.output("bundle apply -f b.cue --prune-instances");
+    return [await data(), await data("queue")];
+  };
+  const first = await deploy("1");
+  expect([await deploy("2"), await deploy("2")]).toEqual([first, first]);
+});
