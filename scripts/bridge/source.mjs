@@ -12,6 +12,8 @@ export const bridges = JSON.parse(
   fs.readFileSync(join(engineDir, "../src/engine/bridges.json"), "utf8"),
 );
 
+const addedFile = (name) => fs.readFileSync(join(engineDir, "_patches", name), "utf8");
+
 /** The changes that a bridge makes to a copy of its dependencies: one, or a list. NOTICE names them. */
 const patches = {
   // v0.18 needs none of these.
@@ -31,7 +33,7 @@ const patches = {
     // The evaluator searches a struct's fields one by one.
     {
       file: "cuelang.org/go/internal/core/adt/arcindex.go",
-      content: fs.readFileSync(join(engineDir, "_patches", "arcindex.go"), "utf8"),
+      content: addedFile("arcindex.go"),
     },
     {
       file: "cuelang.org/go/internal/core/adt/composite.go",
@@ -53,6 +55,42 @@ const patches = {
     before: "NumDigits(&tmp2) > int64(c.Precision)",
     insert: "c.Precision != 0 && ",
   },
+  // The added files call engine/charts/limits.
+  charts: [
+    // Helm lets tpl call itself without end.
+    { file: "helm.sh/helm/v4/pkg/engine/limits.go", content: addedFile("helm_limits.go") },
+    ...["includeFun(t *template", "tplFun(parent *template"].map((before) => ({
+      file: "helm.sh/helm/v4/pkg/engine/engine.go",
+      before,
+      insert: "unlimited_",
+    })),
+    {
+      file: "helm.sh/helm/v4/pkg/engine/engine.go",
+      before: "maps.Copy(funcMap, e.CustomTemplateFuncs)",
+      insert: "limitText(funcMap); ",
+    },
+    ...['m["Error"] = err.Error()', "a = []any{err.Error()}"].map((before) => ({
+      file: "helm.sh/helm/v4/pkg/engine/funcs.go",
+      before,
+      insert: "failAtAliasLimit(err); ",
+    })),
+    // ytt lets a function call itself without end.
+    {
+      file: "github.com/k14s/starlark-go/starlark/eval.go",
+      before: "// Allocate and push a new frame.",
+      insert:
+        'if len(thread.stack) > 3000 { return nil, fmt.Errorf("%s calls itself past the limit of 3000 nested calls", c.Name()) }; ',
+    },
+    // Kustomize and ytt expand any number of aliases, and Helm's parser any length of text.
+    ...[
+      ["go.yaml.in/yaml/v2", "yaml2_limits.go", "yaml_DOCUMENT_END_EVENT"],
+      ["go.yaml.in/yaml/v3", "yaml3_limits.go", "yaml_DOCUMENT_END_EVENT"],
+      ["carvel.dev/ytt/pkg/yamlmeta/internal/yaml.v2", "yaml2_limits.go", "yamlDocumentEndEvent"],
+    ].flatMap(([parser, added, end]) => [
+      { file: `${parser}/limits.go`, content: addedFile(added) },
+      { file: `${parser}/decode.go`, before: `p.expect(${end})`, insert: "p.limitAliases(); " },
+    ]),
+  ],
 };
 
 // The bytes depend on the compiler. Go fetches this one if it is not the installed one.

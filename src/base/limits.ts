@@ -28,6 +28,8 @@ export function aliasWeight(scalar: unknown): number {
   return 1 + (typeof scalar === "string" ? Math.floor(scalar.length / 64) : 0);
 }
 
+export const aliasFix = "use fewer aliases, above all inside the anchors that other aliases repeat";
+
 export function formatBytes(bytes: number): string {
   if (bytes < 1024) return `${bytes} B`;
   const [unit, size] = bytes < MiB ? ["KiB", 1024] : ["MiB", MiB];

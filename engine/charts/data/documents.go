@@ -6,6 +6,7 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"timoni-ts/bridge/protocol"
+	"timoni-ts/engine/charts/limits"
 )
 
 // Document is one YAML document as JSON, or the reason why it could not be read.
@@ -43,6 +44,7 @@ func Documents(file, text string) []Document {
 
 func init() {
 	protocol.Register("parseYaml", func(request struct{ Files Files }) ([]Document, error) {
+		limits.ResetAliases()
 		documents := []Document{}
 		for _, name := range request.Files.Names {
 			text, err := request.Files.Read(name)

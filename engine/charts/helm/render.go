@@ -18,6 +18,7 @@ import (
 
 	"timoni-ts/bridge/protocol"
 	"timoni-ts/engine/charts/data"
+	"timoni-ts/engine/charts/limits"
 )
 
 // version is what templates see as .Capabilities.HelmVersion. Keep it in step with go.mod.
@@ -51,6 +52,7 @@ type Result struct {
 
 func init() {
 	protocol.Register("renderChart", func(request Request) (*Result, error) {
+		limits.ResetAliases()
 		var warnings bytes.Buffer
 		log.SetFlags(0)
 		log.SetOutput(&warnings)

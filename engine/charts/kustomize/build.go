@@ -2,6 +2,7 @@
 package kustomize
 
 import (
+	"cmp"
 	"fmt"
 
 	"sigs.k8s.io/kustomize/api/krusty"
@@ -9,6 +10,7 @@ import (
 
 	"timoni-ts/bridge/protocol"
 	"timoni-ts/engine/charts/data"
+	"timoni-ts/engine/charts/limits"
 )
 
 type BuildRequest struct {
@@ -25,8 +27,9 @@ type BuildResult struct {
 
 func init() {
 	protocol.Register("buildKustomization", func(request BuildRequest) (BuildResult, error) {
+		limits.ResetAliases()
 		objects, err := build(request)
-		if err != nil {
+		if err := cmp.Or(limits.AliasError(), err); err != nil {
 			return BuildResult{Error: err.Error()}, nil
 		}
 		return BuildResult{Objects: objects}, nil

@@ -13,6 +13,7 @@ import (
 
 	"timoni-ts/bridge/protocol"
 	"timoni-ts/engine/charts/data"
+	"timoni-ts/engine/charts/limits"
 )
 
 // Request is YttRequest in src/engine/charts/ytt.ts.
@@ -34,6 +35,7 @@ const valuesFile = "<values>"
 
 func init() {
 	protocol.Register("renderYtt", func(request Request) (Result, error) {
+		limits.ResetAliases()
 		documents, err := render(request)
 		if err != nil {
 			return Result{Error: err.Error()}, nil

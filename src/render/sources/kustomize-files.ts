@@ -1,6 +1,15 @@
 import { readFileSync, statSync } from "node:fs";
 import { join, posix, resolve } from "node:path";
-import { isMap, isScalar, isSeq, LineCounter, parseAllDocuments, parseDocument, visit } from "yaml";
+import {
+  isAlias,
+  isMap,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseAllDocuments,
+  parseDocument,
+  visit,
+} from "yaml";
 import { type Place, UserError } from "../../base/errors.js";
 import { fileError, isFileError } from "../../base/fs/file-errors.js";
 import { checkSize, isInside, realPath } from "../../base/fs/folder.js";
@@ -77,12 +86,20 @@ export class KustomizeFiles {
           );
         }
         if (!baseFields.includes(field)) continue;
-        const list = isSeq(value) ? value : undefined;
-        const entries: unknown = value?.toJS(document);
-        for (const [index, entry] of (Array.isArray(entries) ? entries : []).entries()) {
-          const at = placeAt(list?.items[index]?.range[0]);
+        const resolved = (node: unknown) => (isAlias(node) ? node.resolve(document) : node);
+        const list = resolved(value);
+        for (const item of isSeq(list) ? list.items : []) {
+          const entry = resolved(item);
+          // Kustomize refuses anything else.
+          if (!isScalar(entry)) continue;
+          const at = placeAt(entry.range?.[0]);
           const reader = pluginFields.includes(field) ? folder : user;
-          this.#addBase(String(entry), { folder, reader, at, above: [...above, folder.real] });
+          this.#addBase(String(entry.value), {
+            folder,
+            reader,
+            at,
+            above: [...above, folder.real],
+          });
         }
       }
     }

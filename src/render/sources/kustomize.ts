@@ -3,12 +3,21 @@ import { UserError } from "../../base/errors.js";
 import { localPath } from "../../base/fs/paths.js";
 import { SourceFiles } from "../../engine/charts/files.js";
 import { buildKustomization } from "../../engine/charts/kustomize.js";
+import { parseYamlFiles } from "../../engine/charts/yaml.js";
 import type { RenderContext } from "../../engine/context.js";
 import type { SourceLocation } from "../../module/types.js";
 import type { Source } from "../source.js";
 import { kustomizationNames } from "./detect.js";
 import { KustomizeFiles } from "./kustomize-files.js";
-import { itemAt, localReference, plainOutput, withoutValues, yamlFault } from "./plain-objects.js";
+import {
+  aliasLimit,
+  itemAt,
+  localReference,
+  plainOutput,
+  sourceError,
+  withoutValues,
+  yamlFault,
+} from "./plain-objects.js";
 
 /** A folder with a kustomization. */
 export function kustomizeSource({ url }: SourceLocation, { cwd }: RenderContext): Source {
@@ -33,6 +42,21 @@ export function kustomizeSource({ url }: SourceLocation, { cwd }: RenderContext)
     async render(input, context) {
       refuse(input);
       const { objects = [], error } = await buildKustomization(files, { root, ownSchema }, context);
+      const [limit] = aliasLimit.exec(error ?? "") ?? [];
+      if (limit) {
+        // Kustomize names no patch's file, and counts lines from the start of each document.
+        const documents = await parseYamlFiles(files, {}, context);
+        const {
+          file,
+          line = 1,
+          error = "",
+        } = documents.find((it) => it.error?.includes(limit)) ?? {};
+        const place = file && {
+          file: found.shown(`/${file}`),
+          line: line + yamlFault(error).line - 1,
+        };
+        throw sourceError("INVALID_KUSTOMIZATION", [{ at: place || at, message: limit }]);
+      }
       if (error) throw buildError(error, found, at.file);
       return plainOutput(module, { items: objects.map((object) => itemAt(object, at)) }, input);
     },

@@ -2,6 +2,7 @@ import { basename } from "node:path";
 import { dig, isObject, type Json, type JsonObject, textOf } from "../../base/data/json.js";
 import { splitApiVersion } from "../../base/data/object.js";
 import { type Place, type Problem, UserError } from "../../base/errors.js";
+import { aliasFix } from "../../base/limits.js";
 import type { YamlDocument } from "../../engine/charts/yaml.js";
 import { isBuiltIn } from "../../kube/api/discovery-table.js";
 import { localVersion } from "../../module/local.js";
@@ -42,7 +43,18 @@ export function yamlFault(error: string): { line: number; message: string } {
   return { line: Number(line), message: `invalid YAML: ${plain}` };
 }
 
-export function sourceError(code: string, problems: readonly Problem[]): UserError {
+/** How engine/charts/limits words its refusals, which reach us inside the libraries' messages. */
+export const aliasLimit = /aliases expand past the limit of \d+ nodes/;
+const recursionLimit = /(calls itself|the text grows) past the limit/;
+
+function limitFix({ message }: Problem): string | undefined {
+  if (aliasLimit.test(message)) return aliasFix;
+  if (!recursionLimit.test(message)) return undefined;
+  return "look for a value or a template that refers to itself, directly or through another";
+}
+
+export function sourceError(code: string, found: readonly Problem[]): UserError {
+  const problems = found.map((it) => ({ ...it, fix: it.fix ?? limitFix(it) }));
   const [only, second] = problems;
   if (only && !second) return new UserError({ code, ...only });
   return new UserError({ code, message: "build failed", problems: problems.slice(0, 20) });

@@ -133,6 +133,6 @@ function yttError(error: string, placeOf: PlaceFinder, label: string): UserError
     .map((line) => line.trim().replace(/^- /, ""))
     .filter((line) => line !== "" && !/^(in <toplevel>|=+$|.*\d+ \|)/.test(line));
   return sourceError("INVALID_TEMPLATE", [
-    { at: places[0] ?? { file: label }, message, notes: notes.slice(0, 20) },
+    { at: places[0] ?? { file: label }, message, notes: [...new Set(notes)].slice(0, 20) },
   ]);
 }

@@ -1,18 +1,20 @@
 import {
   type Alias,
+  Composer,
   type Document,
   isAlias,
   isMap,
   isScalar,
   isSeq,
+  Lexer,
   LineCounter,
-  parseAllDocuments,
+  Parser,
   type Scalar,
   visit,
   type YAMLMap,
 } from "yaml";
 import { type Place, UserError } from "../../base/errors.js";
-import { aliasWeight, limitError, limits } from "../../base/limits.js";
+import { aliasFix, aliasWeight, limitError, limits } from "../../base/limits.js";
 import type { ValueField, ValueNode } from "../../engine/cue/layer.js";
 import { checkDepth } from "../path.js";
 import { isNull, structOf, untypedText } from "../tree.js";
@@ -33,12 +35,11 @@ export function parseYaml(text: string, source: string | Place, dialect: Dialect
     const { line, col } = lineCounter.linePos(offset);
     return { file: source, line, column: col };
   };
-  const options = { schema: "failsafe", uniqueKeys: false, prettyErrors: false, lineCounter };
-  const documents = parseAllDocuments(text, options);
+  const options = { schema: "failsafe", uniqueKeys: false };
+  const documents = [...new Composer(options).compose(tokensOf(text, lineCounter, placeAt))];
   const budget = { aliasNodes: 0 };
   return documents.flatMap((document) => {
     const [fault] = document.errors;
-    if (fault?.code === "RESOURCE_EXHAUSTION") checkDepth(Infinity, placeAt(fault.pos[0]));
     if (fault) {
       // Some of the library's messages end by quoting the text.
       const [cause = ""] = fault.message.split(/: |(?<=^Invalid escape sequence) /);
@@ -48,6 +49,19 @@ export function parseYaml(text: string, source: string | Place, dialect: Dialect
     if (root === null || (isScalar(root) && root.type === "PLAIN" && root.value === "")) return [];
     return [new Converter(document, placeAt, dialect, budget).convert(root, 0, false)];
   });
+}
+
+/** Stops at deep nesting, before the library builds all of it and overflows the stack. */
+function* tokensOf(text: string, lines: LineCounter, placeAt: (offset: number) => Place) {
+  const parser = new Parser(lines.addNewLine);
+  lines.addNewLine(0);
+  for (const lexeme of new Lexer().lex(text)) {
+    yield* parser.next(lexeme);
+    // The stack also holds the document and a scalar. `Converter` checks the exact depth.
+    const depth = parser.stack.length - 3;
+    if (depth > limits.nesting) checkDepth(depth, placeAt(parser.offset));
+  }
+  yield* parser.end();
 }
 
 /** Strict JSON, with the lines, key order and digits that `JSON.parse` drops. */
@@ -91,7 +105,7 @@ class Converter {
     if (aliased) this.budget.aliasNodes += aliasWeight(isScalar(node) && node.value);
     if (this.budget.aliasNodes > limits.yamlAliasNodes) {
       const { code, message } = limitError("aliases expand past", `${limits.yamlAliasNodes} nodes`);
-      throw new UserError({ code, message, at });
+      throw new UserError({ code, message, at, fix: aliasFix });
     }
     if (isAlias(node)) {
       const target = this.targets.get(node);

@@ -187,9 +187,8 @@ test("each fault names its file, line and cause", async () => {
     [stderr] failed to extract objects:
     [stderr] object/templates/a.yaml: invalid object at path A: missing required field(s) apiVersion, metadata.name
     [exit 1]
-    [stderr] loop/templates/a.yaml:1:20: include "a" .: rendering template has a nested reference name: a: unable to execute template
-    [stderr]   included from loop/templates/a.yaml:1:20
-    [stderr]   included from loop/templates/a.yaml:1:48
+    [stderr] loop/templates/a.yaml:1:48: include "a" .: the template "a" calls itself past the limit of 1000 levels
+    [stderr]   fix: look for a value or a template that refers to itself, directly or through another
     [exit 1]
     [stderr] cannot unpack bad.tgz: it is not a gzip archive
     [stderr]   fix: pack and publish it again
