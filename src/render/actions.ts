@@ -11,7 +11,14 @@ const switches = ["force", "one-off", "prune", "wait"];
 // The values of the others are checked where they are read.
 const names = [...switches, "ignore", "hook", "hook-weight", "hook-delete-policy"];
 
-type Fault = Problem & { key: string };
+/** Published modules have such keys, and must still build. None of them leaves an object at risk. */
+const toleratedKeys = new Map([
+  [`${shortPrefix}/force`, "has no effect"],
+  [`${shortPrefix}/wait`, "has no effect"],
+  [`${shortPrefix}/prune`, "Go Timoni ignores"],
+]);
+
+type Fault = Problem & { key: string; tolerated?: string };
 
 /** Refuses a mistyped `action.timoni.sh` key or value, which would leave an object unprotected. */
 export function checkActions(
@@ -25,10 +32,12 @@ export function checkActions(
       .flatMap(([key, value]) => faultOf(key, value) ?? [])
       .map((it) => ({ ...it, at, message: `${formatRef(refOf(object))} ${it.message}` }));
   });
-  // Published modules have keys such as timoni.sh/prune, and must still build.
-  const isTolerated = ({ key }: Fault) => key.startsWith(`${shortPrefix}/`);
-  for (const { message, at, fix } of distinct(faults.filter(isTolerated), ({ key }) => key))
-    emit(warning(`${message}, which has no effect`, { at, fix }));
+  const isTolerated = ({ tolerated }: Fault) => tolerated !== undefined;
+  for (const { message, at, fix, tolerated } of distinct(
+    faults.filter(isTolerated),
+    ({ key }) => key,
+  ))
+    emit(warning(`${message}, which ${tolerated}`, { at, fix }));
   const problems = faults
     .filter((it) => !isTolerated(it))
     .slice(0, 20)
@@ -42,9 +51,17 @@ function faultOf(key: string, value: string): Fault | undefined {
   if (domain !== prefix && domain !== shortPrefix && !nearest(domain, [prefix])) return undefined;
   const meant = names.includes(name) ? name : nearest(name, names);
   if (!meant) return undefined;
-  if (key !== `${prefix}/${meant}`)
-    return { key, message: `has the unknown key ${key}`, fix: `write ${prefix}/${meant}` };
-  if (!switches.includes(name) || /^(en|dis)abled$/i.test(value)) return undefined;
+  const isSwitch = /^(en|dis)abled$/i.test(value);
+  if (key !== `${prefix}/${meant}`) {
+    const tolerated = isSwitch || meant !== "prune" ? toleratedKeys.get(key) : undefined;
+    return {
+      key,
+      tolerated,
+      message: `has the unknown key ${key}`,
+      fix: `write ${prefix}/${meant}`,
+    };
+  }
+  if (!switches.includes(name) || isSwitch) return undefined;
   // The value is not quoted, because it may come from a secret.
   return { key, message: `has an unknown value for ${key}`, fix: 'write "enabled" or "disabled"' };
 }

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { testCluster } from "../support/bed/index.js";
 import { sandbox } from "../support/sandbox.js";
 
 async function build(metadata: string) {
@@ -12,6 +13,8 @@ test.each([
   ["annotations: {action.timoni.sh/oneoff: enabled}", "write action.timoni.sh/one-off"],
   ["annotations: {action.timoni.sh/Prune: disabled}", "write action.timoni.sh/prune"],
   ["annotations: {actions.timoni.sh/prune: disabled}", "write action.timoni.sh/prune"],
+  ["annotations: {timoni.sh/one-off: enabled}", "write action.timoni.sh/one-off"],
+  ['annotations: {timoni.sh/prune: "false"}', "write action.timoni.sh/prune"],
   ["annotations: {action.timoni.sh/hooks: test}", "write action.timoni.sh/hook"],
 ])("refuses %s", async (metadata, words) => {
   const { code, stderr } = await build(metadata);
@@ -29,4 +32,13 @@ test.each([
 test("only warns of timoni.sh/prune, which published modules have", async () => {
   const { code, stderr } = await build("annotations: {timoni.sh/prune: disabled}");
   expect([code, stderr]).toEqual([0, expect.stringContaining("write action.timoni.sh/prune")]);
+});
+
+test("timoni.sh/prune: disabled protects an object", async () => {
+  const bed = await testCluster();
+  const text = `apiVersion: v1\nkind: ConfigMap\nmetadata: {name: c, annotations: {timoni.sh/prune: disabled}}`;
+  const shell = await sandbox({ files: { "c.yaml": text }, env: bed.env });
+  await shell.output("apply app c.yaml");
+  expect(await shell.run("delete app")).toContain("it has timoni.sh/prune: disabled");
+  expect((await bed.get("v1", "ConfigMap", "c")).metadata.name).toBe("c");
 });

@@ -16,6 +16,8 @@ export const createdBy = "app.kubernetes.io/created-by";
 
 /** How other tools are told to keep an object. Each works as an annotation and as a label. */
 const foreignMarkers: Readonly<Record<string, RegExp>> = {
+  // Published modules have this slip for action.timoni.sh/prune.
+  "timoni.sh/prune": /^disabled$/i,
   "helm.sh/resource-policy": /^keep$/i,
   "kustomize.toolkit.fluxcd.io/prune": /^disabled$/i,
   "argocd.argoproj.io/sync-options": /^(Prune|Delete)=(false|confirm)$/i,
