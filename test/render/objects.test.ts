@@ -2,6 +2,7 @@ import { expect, test } from "vitest";
 import { checkObject } from "../../src/validate/identity.js";
 import { inlineModule } from "../support/inline-module.js";
 import { sandbox } from "../support/sandbox.js";
+import { configMapText, sourceShell } from "./sources/support.js";
 
 const build = async (apply, flags = "") => {
   const body = '_map: {apiVersion: "v1", kind: "ConfigMap"}';
@@ -124,3 +125,16 @@ test.each([
   const whole = { apiVersion: "v1", kind: "A", ...object, metadata: { name: "a", ...metadata } };
   expect(checkObject(whole)).toEqual(fault ? [expect.stringContaining(fault)] : []);
 });
+
+test.each(["", "#@ x = 1\n---\n"])(
+  "two different objects in files that start with %j",
+  async (head) => {
+    const text = (value: string) => head + configMapText("x", `a: ${value}`);
+    const shell = await sourceShell({
+      files: { "s/a.yaml": text("one"), "s/b.yaml": text("one") },
+    });
+    expect(await shell.run("build app s")).toMatch(/rendered twice.*exit 0/s);
+    shell.write({ "s/b.yaml": text("two") });
+    expect(await shell.run("build app s")).toMatch(/s\/a.yaml.*s\/b.yaml.*the two differ.*exit 1/s);
+  },
+);
