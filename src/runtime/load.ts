@@ -1,5 +1,6 @@
 import { warning } from "../base/context.js";
 import { UserError } from "../base/errors.js";
+import { nearest } from "../base/suggest.js";
 import { type DocumentNode, evaluateDocument } from "../engine/cue/document.js";
 import { CueError, type Diagnostic } from "../engine/diagnostics.js";
 import type { RenderContext } from "../engine/context.js";
@@ -82,11 +83,22 @@ function decodeRuntime(root: DocumentNode | null, { files }: Document): Runtime 
   if (values && values.kind !== "list") {
     throw invalid("values decoding failed", "make runtime.values a list of queries", values);
   }
+  // A misspelt key would send the run to the current context, or leave its values at their defaults.
+  const refuseMisspelt = (node: DocumentNode | null, known: readonly string[]) => {
+    const absent = known.filter((key) => !fieldAt(node, key));
+    for (const { name, value } of fieldsOf(node).filter((it) => !known.includes(it.name))) {
+      const meant = nearest(/context/i.test(name) ? "kubecontext" : name, absent);
+      if (meant) throw invalid(`the runtime has the unknown key ${name}`, `write ${meant}`, value);
+    }
+  };
+  refuseMisspelt(root, ["clusters", "values"]);
   const declared = fieldAt(root, "clusters");
   // Taking the current context in their place would send the run to the wrong cluster.
   if (declared && declared.kind !== "struct") {
     throw invalid("runtime.clusters must map names to clusters", "make it a struct", declared);
   }
+  for (const { value } of fieldsOf(declared))
+    refuseMisspelt(value, ["group", "kubeContext", "variables", "urls"]);
   const clusters = fieldsOf(declared).map(({ name, value }) => ({
     name,
     group: textAt(value, "group") ?? "",
@@ -116,6 +128,6 @@ export function selectClusters(
     fix:
       declared.length > 0
         ? `select among ${declared.join(", ")}`
-        : "give a runtime that declares clusters, or select none",
+        : "give a runtime that declares clusters, or leave out --runtime-cluster and --runtime-group",
   });
 }

@@ -43,11 +43,10 @@ test("a runtime without queries needs no kubeconfig, however it was saved", asyn
 
 test("what breaks the schema is warned of, and the runtime still works", async () => {
   const text =
-    'runtime: {\napiVersion: "v1"\nname: "fleet"\nclusters: eu: {group: "g", kubecontext: "eu"}\n}';
+    'runtime: {\napiVersion: "v1"\nname: "fleet"\nclusters: eu: {group: "g", kubeContext: "eu", zone: "a"}\n}';
   expect(await build(text)).toMatchInlineSnapshot(`
     "[stderr] warning: r.cue:2:13: the runtime breaks its schema: runtime.apiVersion: conflicting values "v1alpha1" and "v1"
-    [stderr] warning: r.cue:4:28: the runtime breaks its schema: runtime.clusters.eu.kubecontext: field not allowed
-    [stderr]   fix: did you mean kubeContext?
+    [stderr] warning: r.cue:4:47: the runtime breaks its schema: runtime.clusters.eu.zone: field not allowed
     [stderr] r:fleet > c:eu > no values defined
     [exit 0]"
   `);
@@ -83,3 +82,24 @@ test.each([
 test("a runtime must be given", async () => {
   expect(await (await sandbox()).run("runtime build")).toContain("no runtime provided with -f");
 });
+
+test.each([
+  ['clusters: eu: {group: "g", kubecontext: "eu"}', "kubeContext"],
+  ['clusters: eu: {group: "g", context: "eu"}', "kubeContext"],
+  ['cluster: eu: {group: "g", kubeContext: "eu"}', "clusters"],
+  ["value: []", "values"],
+])("a misspelt key is refused: %s", async (text, meant) => {
+  expect(await build(`runtime: {name: "r", ${text}}`)).toMatch(
+    new RegExp(`r.cue:1:.*the unknown key.*fix: write ${meant}\\n.exit 1`, "s"),
+  );
+});
+
+test.each(["cluster", "group"])(
+  "bundle build refuses --runtime-%s without a runtime",
+  async (flag) => {
+    const files = { "b.cue": 'bundle: {apiVersion: "v1alpha1", name: "b", instances: {}}' };
+    expect(
+      await (await sandbox({ files })).run(`bundle build -f b.cue --runtime-${flag} prod`),
+    ).toMatch(/no cluster found.*give a runtime.*exit 1/s);
+  },
+);

@@ -37,8 +37,7 @@ export async function buildBundle(
 ): Promise<BundleBuild> {
   const { maskSecrets, outputDir } = options;
   const traceSecrets = Boolean(maskSecrets || outputDir);
-  const selectors = options.runtime?.length ? {} : { runtimeCluster: "*", runtimeGroup: "*" };
-  const fleet = await openFleet({ ...options, ...selectors }, context);
+  const fleet = await openFleet(options, context);
   const [target, ...others] = fleet.targets;
   if (!target || others.length > 0) {
     throw new UserError({
