@@ -19,7 +19,7 @@ import { openFleet } from "../bundle/fleet.js";
 import type { BundleContext } from "../bundle/types.js";
 import { renderInstance } from "../render/pipeline.js";
 import { openSource } from "../render/sources/open.js";
-import type { Assignment } from "../values/input.js";
+import type { Assignment, ValuesInput } from "../values/input.js";
 
 type Inputs = Omit<ClusterInputs, "session">;
 
@@ -60,7 +60,7 @@ async function moduleInputs(given: PluginParameters, context: BundleContext): Pr
   const files = given["values-files"] ?? [];
   for (const file of files) requireInRepository(file, context);
   const source = await openSource({ url: "." }, context);
-  const values = { files, assignments: assignmentsOf(given) };
+  const values = { files, ...valuesOf(given) };
   const request = { name, namespace, values, objectsOnly: true, validate: true };
   const { render } = await renderInstance(source, request, context);
   const report: Report = (_, message, fix) => context.emit(warning(message, { fix }));
@@ -78,7 +78,7 @@ async function bundleInputs(given: PluginParameters, context: BundleContext): Pr
   );
   const options = {
     files,
-    values: { sources, assignments: assignmentsOf(given) },
+    values: { sources, ...valuesOf(given) },
     outputs: new Map(Object.entries(outputs)),
     namespaces: given.namespaces !== "false",
     apiVersions: context.env.KUBE_API_VERSIONS?.split(",").filter(Boolean),
@@ -94,6 +94,13 @@ async function bundleInputs(given: PluginParameters, context: BundleContext): Pr
   };
   for await (const found of exportInputs(await openFleet(options, context), options)) return found;
   throw new Error("a bundle without a runtime has one cluster");
+}
+
+function valuesOf(given: PluginParameters): Pick<ValuesInput, "assignments" | "listMerge"> {
+  const listMerge = given["list-merge"] || undefined;
+  if (listMerge !== undefined && listMerge !== "index" && listMerge !== "replace")
+    throw pluginError("the parameter list-merge is invalid", 'write "index" or "replace"');
+  return { assignments: assignmentsOf(given), listMerge };
 }
 
 /** Sorted, so that `a` is set before `a.b` in whatever order the map came. */

@@ -79,3 +79,24 @@ test.each([
     });
   },
 );
+
+test("the plugin and mod test can say how lists merge", async () => {
+  const files = {
+    "settings/tests/a/values.json": '{"more": [{"name": "A", "value": "1"}]}',
+    "settings/tests/a/values.yaml": "more: [{name: B}]",
+    "settings/env.cue": "package main\n#Config: more: [...{name: string, value?: string}]",
+  };
+  const shell = await sandbox({ module: "settings", files });
+  expect(await shell.run("mod test settings --update --list-merge replace")).toContain("[exit 0]");
+  expect(await shell.run("mod test settings")).toMatch(/--list-merge.*exit 1/s);
+
+  const values = { name: "values-files", array: ["tests/a/values.json", "tests/a/values.yaml"] };
+  const generate = (string: string) =>
+    shell.run("argocd generate", {
+      ...asking([values, { name: "list-merge", string }]),
+      cwd: join(shell.dir, "settings"),
+    });
+  expect(await generate("")).toMatch(/--list-merge.*exit 1/s);
+  expect(await generate("replace")).toMatch(/"more":\[\{"name":"B"\}\].*exit 0/s);
+  expect(await generate("append")).toContain('write "index" or "replace"');
+});

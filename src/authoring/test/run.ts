@@ -11,6 +11,7 @@ import type { Source } from "../../render/source.js";
 import { moduleSource } from "../../render/sources/module.js";
 import { objectsOf } from "../../render/types.js";
 import { readValues } from "../../render/values.js";
+import type { ValuesInput } from "../../values/input.js";
 import { openOwnModule } from "../own-module.js";
 import {
   casesFolder,
@@ -31,6 +32,7 @@ export interface TestOptions {
   cases: readonly string[];
   /** Whether to rewrite the expectations that no longer hold. */
   update: boolean;
+  listMerge?: ValuesInput["listMerge"];
 }
 
 type CaseOutcome =
@@ -115,12 +117,12 @@ async function runCase(
 async function build(
   files: string[],
   source: Source,
-  { name, namespace }: TestOptions,
+  { name, namespace, listMerge }: TestOptions,
   context: RenderContext,
 ): Promise<CaseBuild> {
   const layers = await readValues(
     source,
-    { name, namespace, values: { files, fromEnv: false } },
+    { name, namespace, values: { files, listMerge, fromEnv: false } },
     context,
   );
   const secret = layers.find((layer) => layer.secret);

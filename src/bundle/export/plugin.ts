@@ -12,6 +12,7 @@ const parameters = {
   "values-files": ["array", "Values files, weakest first. For a bundle, INSTANCE=FILE."],
   set: ["map", "Single values, as with --set. For a bundle, keys start with the instance."],
   "set-output": ["map", "The values of a bundle's outputs, by INSTANCE.NAME."],
+  "list-merge": ["string", 'How a list meets an earlier one: "index" or "replace".'],
   name: ["string", "A module's instance name. By default the Application's."],
   namespaces: ["string", 'Set to "false" to leave out the Namespaces of a bundle.'],
 } as const;

@@ -1,7 +1,9 @@
 import type { TestOptions } from "../../../authoring/test/run.js";
 import { formatError, UserError } from "../../../base/errors.js";
+import { valuesTable } from "../../../render/options.js";
 import { defineCommand } from "../../args/command.js";
 import { boolFlag, listFlag, stringFlag } from "../../args/flags.js";
+import { flagsFor } from "../../args/option-flags.js";
 import { packageFlag } from "../../args/source-flags.js";
 import { runOrWatch, watchFlag } from "../../args/watch-flag.js";
 import type { Host } from "../../host.js";
@@ -22,6 +24,7 @@ export const testCommand = defineCommand({
     package: packageFlag,
     case: listFlag("case", "Run only these cases."),
     update: boolFlag("update", "Rewrite the expectations that no longer hold."),
+    ...flagsFor({ listMerge: valuesTable.listMerge }),
     watch: watchFlag,
   },
   async run({ args: [path = "."], flags: { watch, case: cases, ...flags } }, outer) {
