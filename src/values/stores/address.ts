@@ -88,6 +88,13 @@ function portIn(addresses = "", hostname: string, transport: string | undefined)
   return undefined;
 }
 
+/** Whether the variable of the store's own client names this server with `http://`. */
+export function isHttpInVariable({ kind, host }: StoreAddress, env: Environment): boolean {
+  const { origin } = new URL(`http://${host}`);
+  const named = env[addressVariables[kind]]?.split(",") ?? [];
+  return named.some((it) => URL.canParse(it) && new URL(it).origin === origin);
+}
+
 function decode(path: string): string {
   try {
     return decodeURIComponent(path);

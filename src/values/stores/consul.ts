@@ -1,4 +1,4 @@
-import { type Context, warning } from "../../base/context.js";
+import type { Context } from "../../base/context.js";
 import { dig } from "../../base/data/json.js";
 import { UserError } from "../../base/errors.js";
 import { readTextFile } from "../../base/fs/text-file.js";
@@ -8,6 +8,7 @@ import {
   keyBelow,
   type StoreAddress,
   type StoreEntry,
+  storeError,
 } from "./address.js";
 import { isTrue, storeClient, tlsFromEnvironment, unexpectedReply } from "./request.js";
 
@@ -57,8 +58,10 @@ export async function readConsul(address: StoreAddress, context: Context): Promi
       throw unexpectedReply(address, reply, reply.status >= 500 ? reply.text : undefined);
     }
     if (reply.headers["x-consul-results-filtered-by-acls"] === "true") {
-      const message = `Consul has left out keys of ${base}${prefix} that the token may not read`;
-      context.emit(warning(message, { fix: "use a token that may read the whole prefix" }));
+      // Their fields would return to their defaults.
+      const fix =
+        "use a token that may read the whole prefix, or name the prefixes that it may read";
+      throw storeError(address, "Consul has left out keys that the token may not read", fix);
     }
     return reply.body;
   };

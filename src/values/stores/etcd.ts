@@ -1,4 +1,4 @@
-import { type Context, warning } from "../../base/context.js";
+import type { Context } from "../../base/context.js";
 import { dig, type Json, type JsonObject } from "../../base/data/json.js";
 import { formatBytes, limitError, limits } from "../../base/limits.js";
 import {
@@ -73,8 +73,8 @@ export async function readEtcd(address: StoreAddress, context: Context): Promise
   const rooted = prefix ? await below(`/${prefix}`) : await range(Buffer.of(0), Buffer.of(0));
   const bare = prefix ? await below(prefix) : [];
   if (rooted.length > 0 && bare.length > 0) {
-    const message = `${base}${prefix} has keys both with and without a leading slash; only those with one are read`;
-    context.emit(warning(message, { fix: "delete or move one of the two sets" }));
+    const cause = "it has keys both with and without a leading slash";
+    throw storeError(address, cause, "delete or move one of the two sets");
   }
   const pairs = rooted.length > 0 ? rooted : bare;
   if (pairs.length === 0 && refusal) throw failure(address, refusal);

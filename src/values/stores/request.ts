@@ -13,7 +13,7 @@ import {
   type TlsOptions,
 } from "../../base/net/http.js";
 import { parseRetryAfter, sleep } from "../../base/time.js";
-import { type StoreAddress, storeError } from "./address.js";
+import { isHttpInVariable, type StoreAddress, storeError } from "./address.js";
 
 const mostRedirects = 5;
 const pausesMs = [200, 1000, 3000];
@@ -117,8 +117,12 @@ export function storeClient(
   context: Context,
 ): StoreClient {
   const { kind, host, transport = settings.secure ? "https" : "http" } = address;
-  const isMeant = address.transport && /^(localhost|127(\.\d+){3}|\[::1\]):/.test(host);
-  if (transport === "http" && settings.credential && !isMeant) {
+  const isLoopback = /^(localhost|127(\.\d+){3}|\[::1\]):/.test(host);
+  if (transport === "http" && settings.credential && !(address.transport && isLoopback)) {
+    if (!address.transport && !isLoopback && !isHttpInVariable(address, context.env)) {
+      const cause = `the credential in ${settings.credential} would travel in clear, over HTTP`;
+      throw storeError(address, cause, `use ${kind}+https://, or ${kind}+http:// to allow that`);
+    }
     const message = `the credential in ${settings.credential} travels to ${host} in clear, over HTTP`;
     context.emit(warning(message, { fix: `use ${kind}+https://` }));
   }

@@ -8,6 +8,7 @@ import { checkDepth } from "../path.js";
 import {
   accessError,
   encodePath,
+  isHttpInVariable,
   type StoreAddress,
   type StoreEntry,
   storeError,
@@ -94,9 +95,7 @@ async function connect(address: StoreAddress, context: Context): Promise<Get> {
     ca: fromFiles.ca ?? env.VAULT_CACERT_BYTES,
     insecure: isTrue(env.VAULT_SKIP_VERIFY),
   };
-  const { VAULT_ADDR: named = "" } = env;
-  const secure =
-    !URL.canParse(named) || new URL(named).origin !== new URL(`http://${address.host}`).origin;
+  const secure = !isHttpInVariable(address, env);
   // A standby server sends its clients on to the active one.
   const settings = { secure, tls, credential, redirects: true };
   const send = storeClient(address, settings, context);

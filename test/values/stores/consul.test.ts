@@ -61,6 +61,28 @@ test("a wrong token, no token, a missing path and a silent store stop the run", 
   );
 });
 
+test("a token is not sent in clear to another machine unless HTTP is asked for", async () => {
+  let requests = 0;
+  const front = await frontOf(consul, { before: async () => void requests++ });
+  // The same server, by an address that does not look like loopback.
+  const host = front.replace("127.0.0.1", "[::ffff:127.0.0.1]");
+  const shell = await withToken();
+  expect(await shell.refusal(`-f consul://${host}/replicas`)).toContain("would travel in clear");
+  expect(requests).toBe(0);
+  expect((await shell.config(`-f consul+http://${host}/replicas`)).replicas).toBe(2);
+  const env = { CONSUL_HTTP_ADDR: `http://${host}` };
+  expect((await shell.config(`-f consul://${host}/replicas`, { env })).replicas).toBe(2);
+});
+
+test("keys that the token may not read stop the run", async () => {
+  const host = await frontOf(consul, {
+    before: async (_, reply) => reply.setHeader("x-consul-results-filtered-by-acls", "true"),
+  });
+  expect(await (await withToken()).refusal(`-f consul://${host}/replicas`)).toContain(
+    "Consul has left out keys",
+  );
+});
+
 test("a store that is down stops the run", async () => {
   await consul.stop();
   expect(await (await withToken()).refusal(`-f consul://${consul.host}/image`)).toContain(

@@ -38,6 +38,13 @@ test("keys nest, are typed by the schema, and are parsed where they name a forma
   );
 });
 
+test("keys with and without a leading slash stop the run", async () => {
+  await etcd.put({ "/both/replicas": "1", "both/note": "x" });
+  expect(await (await settings()).refusal(`-f etcd://${etcd.host}/both`)).toContain(
+    "both with and without a leading slash",
+  );
+});
+
 test("any text passes, and all pages are read at one revision", async () => {
   const texts = manyTexts(1100);
   await etcd.put(mapKeys(texts, "/many/texts/"));
