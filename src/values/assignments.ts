@@ -10,7 +10,7 @@ import { parseJsonTree } from "./formats/yaml.js";
 import type { Assignment, Reader } from "./input.js";
 import { formatPath, readPath, type ValuePath } from "./path.js";
 import type { PendingLayer } from "./pending.js";
-import { allows, schemaAt } from "./schema.js";
+import { allows, declaredField, schemaAt } from "./schema.js";
 import { readBytes } from "./source.js";
 import { untypedText } from "./tree.js";
 import { bytesNode } from "./typing.js";
@@ -37,7 +37,8 @@ export async function assignmentLayer(
     });
   }
   const operand = rest.slice(1);
-  if (flag === "set" && /,[\w.[\]"\\/-]+=/.test(operand)) {
+  const afterCommas = flag === "set" ? (operand.match(/(?<=,)[\w.[\]"\\/-]+(?==)/g) ?? []) : [];
+  if (afterCommas.length > 0) {
     const fix = "for several values, repeat --set";
     context.emit(warning("all that follows the first = is one value, commas too", { at, fix }));
   }
@@ -55,10 +56,21 @@ export async function assignmentLayer(
     transient: file?.transient,
     lists: "replace",
     bind(binder) {
+      if (afterCommas.some((it) => startsWithField(it, instance, binder.schema))) {
+        const message = "the text after a comma names another value, which would not be set";
+        const fix = "repeat --set for each value; if it is all one text, use --set-json";
+        binder.problems.push({ at, message, fix });
+      }
       const path = binder.path(typed);
       return binder.tree([{ path, value: valueAt(path, binder) }]);
     },
   };
+}
+
+/** Helm splits `a=1,b=2` at the comma. In a bundle, the second path may start with the instance. */
+function startsWithField(text: string, instance: string | undefined, schema: ValuesSchema) {
+  const [first, second] = readPath(text).path;
+  return declaredField(schema, String(first === instance ? second : first)) !== undefined;
 }
 
 /** A file's content byte for byte. Only UTF-16 with a byte-order mark is converted. */

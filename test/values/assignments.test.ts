@@ -57,9 +57,11 @@ test("__proto__ is plain data", async () => {
   ]);
 });
 
-test("Helm's a=1,b=2 is one value, with a warning", async () => {
-  const { stdout, stderr } = await (await settings()).build("--set note=1,replicas=2");
-  expect(stdout).toContain("1,replicas=2");
+test("a=1,b=2 is refused if b is a field, and otherwise one value with a warning", async () => {
+  const shell = await settings();
+  expect(await shell.refusal("--set note=1,image.tag=2")).toContain("repeat --set for each value");
+  const { stdout, stderr } = await shell.build("--set note=cn=a,dc=b");
+  expect(stdout).toContain("cn=a,dc=b");
   expect(stderr).toContain("--set note: all that follows the first = is one value");
 });
 
