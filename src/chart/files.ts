@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join, posix } from "node:path";
 import { type Context, warning } from "../base/context.js";
-import { UserError } from "../base/errors.js";
+import { type Place, UserError } from "../base/errors.js";
 import { readFolder } from "../base/fs/folder.js";
 import { limitError, limits } from "../base/limits.js";
 import { helmIgnore } from "./ignore.js";
@@ -13,6 +13,7 @@ export type ChartFiles = Map<string, Buffer>;
 export const unpackedMark = ".tgz.unpacked";
 
 const deepest = 16;
+const prose = /(^|\/)(README|LICEN[CS]E|CHANGELOG)[^/]*$/i;
 const subchart = /^(charts\/[^/]+\/)*charts\/[^/]+$/;
 
 /** Reads a chart's folder as Helm does, but follows no link out of it unless that is a subchart. */
@@ -29,6 +30,7 @@ export async function readChartFolder(
     posix.join(label, ".helmignore"),
   );
   const linked = new Map<string, string>();
+  const skipped: { name: string; at: Place; message: string }[] = [];
   const files = readFolder(dir, {
     label,
     skip: (name, isDirectory) => name === ".git" || ignored(name, isDirectory),
@@ -42,9 +44,16 @@ export async function readChartFolder(
       if (/(^|\/)(templates|crds|values\.yaml|Chart\.yaml)(\/|$)/.test(name)) {
         throw new UserError({ code: "INVALID_CHART", at, message, fix });
       }
-      context.emit(warning(`${message}, so templates cannot read it`, { at, fix }));
+      skipped.push({ name, at, message: `${message}, so templates cannot read it` });
     },
   });
+  for (const { name, at, message } of skipped) {
+    const fix = "put a copy of the file in its place, or list the link in .helmignore";
+    // Helm follows the link, and `.Files.Get` would give an empty text here.
+    if (!prose.test(name) && [...files.values()].some((it) => it.includes(".Files")))
+      throw new UserError({ code: "INVALID_CHART", at, message, fix });
+    context.emit(warning(message, { at, fix }));
+  }
   for (const [name, target] of linked) {
     addFolder(files, name, await readChartFolder(target, `${label}/${name}`, context, depth + 1));
   }

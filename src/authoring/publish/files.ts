@@ -19,13 +19,15 @@ export interface Selection {
   /** A directory or a file, as the user typed it. A link here is always followed. */
   path: string;
   resolveSymlinks?: boolean;
+  /** Whether a link of this name is an error, where it would otherwise be skipped. */
+  needsTarget?: (name: string) => boolean;
   /** `skip` leaves out an entry but looks inside it; `prune` leaves out all of it. */
   choose: (name: string, directory: boolean) => "pack" | "skip" | "prune";
 }
 
 /** Reads what is to be packed, parents first and names in byte order. It never reads `.git`. */
 export function collectFiles(selection: Selection, context: Context): TarEntry[] {
-  const { path, resolveSymlinks, choose } = selection;
+  const { path, resolveSymlinks, needsTarget, choose } = selection;
   const root = resolve(context.cwd, path);
   const entries: TarEntry[] = [];
   const fix = "list what is not needed in timoni.ignore";
@@ -65,6 +67,14 @@ export function collectFiles(selection: Selection, context: Context): TarEntry[]
         if (choice === "skip") continue;
         if (resolveSymlinks) throw unpackable(join(path, name), "the link leads nowhere");
         const fix = "pass --resolve-symlinks to pack its target";
+        if (target && needsTarget?.(name)) {
+          const message = `${join(path, name)} is a symbolic link, so the module would be packed without it`;
+          throw new UserError({
+            code: "MODULE_INCOMPLETE",
+            message,
+            fix: `${fix}, or list it in timoni.ignore`,
+          });
+        }
         context.emit(warning(`skipped the symbolic link ${join(path, name)}`, { fix }));
       } else if (target?.isDirectory()) {
         if (choice === "pack") entries.push({ name: checkName(name, path) });

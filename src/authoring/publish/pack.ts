@@ -65,7 +65,10 @@ export async function packModule(
     if (inCueMod(name)) return options.resolveSymlinks ? ignoring(name, directory) : "pack";
     return directory && name.endsWith("/cue.mod") ? "prune" : ignoring(name, directory);
   };
-  const entries = withoutTestCases(collectFiles({ ...options, path, choose }, context), dir);
+  // A package builds without one of its files too, but then gives other objects.
+  const needsTarget = (name: string) => name.endsWith(".cue") && !inCueMod(name);
+  const collected = collectFiles({ ...options, path, choose, needsTarget }, context);
+  const entries = withoutTestCases(collected, dir);
   const lost = requiredFiles.find((file) => !entries.some(({ name }) => name === file));
   if (lost) {
     throw new UserError({

@@ -119,6 +119,7 @@ test.each([
   { files: { "timoni.ignore": "*.cue" }, message: "timoni.cue would not be packed" },
   { files: { "images.cue": "values: {" }, message: "images.cue:1" },
   { files: { "images.cue": 'values: a: {repository: "A B", tag: "1"}' }, message: "invalid image" },
+  { links: { "web/more.cue": "values.cue" }, message: "would be packed without it" },
   { links: { "web/loop": "." }, options: { resolveSymlinks: true }, message: "form a cycle" },
   { links: { "web/lost": "absent" }, options: { resolveSymlinks: true }, message: "leads nowhere" },
 ])("refuses: $message", async ({ files, links, options, message }) => {

@@ -116,9 +116,12 @@ test("a template reads no file through a link out of its chart", async () => {
   };
   const shell = await sourceShell({ files });
   symlinkSync("../outside", shell.path("c/link"));
+  symlinkSync("../outside", shell.path("c/LICENSE"));
+  expect(await shell.run("build app c")).toMatch(/c\/link: this link leads out.*exit 1/s);
+  shell.write({ "c/.helmignore": "link" });
   const { stdout, stderr } = await shell.exec("build app c");
   expect(stdout).toContain('x: ""');
-  expect(stderr).toContain("c/link: this link leads out of the chart");
+  expect(stderr).toContain("c/LICENSE: this link leads out of the chart");
 });
 
 test("each fault names its file, line and cause", async () => {
