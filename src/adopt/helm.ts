@@ -85,13 +85,27 @@ export async function renderOverRelease(
   );
   // After a rollback to it, an apply must still find the random values.
   const state = { ...render.state, revision: release.revision, digest: "" };
+  const hashes = secrets.length > 0 ? hashesOnlyIn(released, render) : [];
   const secretFields = [
     ...(render.secretFields ?? []).map(({ shown: _, ...field }) => field),
     // The release may have fields that the chart no longer renders.
-    ...fieldsHolding(objectsOf(released), searchFor(secrets)),
+    ...fieldsHolding(objectsOf(released), searchFor([...secrets, ...hashes])),
   ];
   const maskedValues = maskAllValues(released.values);
   return { ...rendered, replaces: { ...released, state, secretFields, maskedValues } };
+}
+
+/** What `sha256sum`, `sha1sum`, `sha512sum`, `bcrypt` and `htpasswd` give, but no image's digest. */
+const hash = /(?<!@sha256:)\b[\da-f]{40,128}\b|\$2[aby]\$\d\d\$[\w./]{53}/g;
+
+/** The release cannot be rendered again, so any hash that the chart no longer gives may be of a secret. */
+function hashesOnlyIn(released: Render, render: Render): string[] {
+  const kept = stringifyJson(objectsOf(render));
+  return (
+    stringifyJson(objectsOf(released))
+      .match(hash)
+      ?.filter((it) => !kept.includes(it)) ?? []
+  );
 }
 
 function checkRelease(

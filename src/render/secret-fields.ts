@@ -25,7 +25,7 @@ interface Secret {
   tried: number;
 }
 
-type Found = Pick<Render, "secretFields" | "maskedValues">;
+type Found = Pick<Render, "secretFields" | "maskedValues" | "notes">;
 interface Input {
   layers: readonly ValuesLayer[];
   inferred?: InferredSecrets;
@@ -69,7 +69,12 @@ export async function findSecretFields(
   const shown = twin && comparison.maskText(render.values, twin.values);
   const maskedValues =
     shown?.replace(/(:\s+)\*\*\*$/gm, `$1"${mask}"`) ?? maskAllValues(render.values);
-  return { secretFields, maskedValues };
+  const { notes } = render;
+  if (!notes || context.scope.secrets.revealed) return { secretFields, maskedValues };
+  const maskedNotes =
+    comparison.maskText(notes, twin?.notes ?? "") ??
+    `${mask} (they may depend on a secret; --show-secrets shows them)`;
+  return { secretFields, maskedValues, notes: maskedNotes };
 }
 
 /** Finds the secrets in either case. Other files share the ordinary lines of a secret file. */

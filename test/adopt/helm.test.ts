@@ -136,6 +136,8 @@ ${configMapText("urls", "host: db")}{{ if .Values.old }}
   given: db://{{ .Values.user }}:{{ .Values.password }}@db
   basic: {{ print "app:" .Values.password | b64enc }}
   made: db://app:{{ $made }}@db
+  sum: {{ sha256sum .Values.password }}
+  users: {{ htpasswd "app" .Values.password }}
 {{ end }}`;
   const shell = await sourceShell({
     files: chartFiles("db", { "templates/a.yaml": template }),
@@ -147,5 +149,6 @@ ${configMapText("urls", "host: db")}{{ if .Values.old }}
   expect(shown).toMatch(
     /basic: '\*\*\*'\n +given: db:\/\/shop:\*\*\*@db\n +host: db\n +made: db:\/\/app:\*\*\*@db/,
   );
+  expect(shown).toMatch(/sum: '\*\*\*'\n +users: app:\*\*\*\n/);
   expect(await shell.run("rollback app --diff")).not.toContain("Heron");
 });

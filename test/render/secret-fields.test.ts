@@ -5,6 +5,7 @@ import { apply, plan } from "../../src/index.js";
 import { testCluster, until } from "../support/bed/index.js";
 import { sandbox } from "../support/sandbox.js";
 import { sopsProgram } from "../values/sops-program.js";
+import { chartFiles } from "./sources/support.js";
 
 const source = `package main
 import ("encoding/base64", "encoding/json", "encoding/yaml", "strings")
@@ -186,4 +187,17 @@ test("--mask-secrets covers a misspelt stringData, and exported files", async ()
   ]);
   await shell.output(`${line} --mask-secrets`);
   expect(files.map(shell.read).join("")).not.toMatch(telltales);
+});
+
+test("a chart's notes show no part of a secret", async () => {
+  const bed = await testCluster();
+  const notes = "Welcome.\nhint: {{ .Values.password | trunc 7 | upper }}\n";
+  const files = chartFiles("c", { "templates/NOTES.txt": notes });
+  const shell = await sandbox({ files, env: bed.env });
+  expect(await shell.run("apply app c --set password=Heron-4711")).toMatch(
+    /Welcome\.\n.*hint: \*\*\*\n/,
+  );
+  expect(await shell.run("apply app c --set password=Crane-0815 --show-secrets")).toContain(
+    "hint: CRANE-0",
+  );
 });
