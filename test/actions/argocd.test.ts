@@ -82,21 +82,27 @@ test.each([
 
 test("the plugin and mod test can say how lists merge", async () => {
   const files = {
-    "settings/tests/a/values.json": '{"more": [{"name": "A", "value": "1"}]}',
-    "settings/tests/a/values.yaml": "more: [{name: B}]",
-    "settings/env.cue": "package main\n#Config: more: [...{name: string, value?: string}]",
+    "cue.mod/module.cue": 'module: "example.com/m"\nlanguage: version: "v0.9.0"',
+    "values.cue": "package main\nvalues: {}",
+    "timoni.cue": `package main
+values: env: [...{name: string, value?: string}]
+_meta: {name: string @tag(name), namespace: string @tag(namespace)}
+timoni: {
+	apiVersion: "v1alpha1"
+	instance: {}
+	apply: app: [{apiVersion: "example.com/v1", kind: "App", metadata: _meta, env: values.env}]
+}`,
+    "tests/a/values.json": '{"env": [{"name": "A", "value": "1"}]}',
+    "tests/a/values.yaml": "env: [{name: B}]",
   };
-  const shell = await sandbox({ module: "settings", files });
-  expect(await shell.run("mod test settings --update --list-merge replace")).toContain("[exit 0]");
-  expect(await shell.run("mod test settings")).toMatch(/--list-merge.*exit 1/s);
+  const shell = await sandbox({ files });
+  await shell.output("mod test --update --list-merge replace");
+  expect(await shell.run("mod test")).toMatch(/--list-merge.*exit 1/s);
 
   const values = { name: "values-files", array: ["tests/a/values.json", "tests/a/values.yaml"] };
-  const generate = (string: string) =>
-    shell.run("argocd generate", {
-      ...asking([values, { name: "list-merge", string }]),
-      cwd: join(shell.dir, "settings"),
-    });
-  expect(await generate("")).toMatch(/--list-merge.*exit 1/s);
-  expect(await generate("replace")).toMatch(/"more":\[\{"name":"B"\}\].*exit 0/s);
-  expect(await generate("append")).toContain('write "index" or "replace"');
+  const merging = (string: string) => asking([values, { name: "list-merge", string }]);
+  expect(await shell.run("argocd generate", merging(""))).toMatch(/--list-merge.*exit 1/s);
+  expect(await shell.run("argocd generate", merging("append"))).toContain('"index" or "replace"');
+  const [{ env }] = objectsIn(await shell.output("argocd generate", merging("replace")));
+  expect(env).toEqual([{ name: "B" }]);
 });

@@ -47,6 +47,7 @@ test("what breaks the schema is warned of, and the runtime still works", async (
   expect(await build(text)).toMatchInlineSnapshot(`
     "[stderr] warning: r.cue:2:13: the runtime breaks its schema: runtime.apiVersion: conflicting values "v1alpha1" and "v1"
     [stderr] warning: r.cue:4:47: the runtime breaks its schema: runtime.clusters.eu.zone: field not allowed
+    [stderr]   fix: remove it; the fields here are group, kubeContext, urls, variables
     [stderr] r:fleet > c:eu > no values defined
     [exit 0]"
   `);

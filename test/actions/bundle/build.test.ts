@@ -30,8 +30,7 @@ test("instances come in order, each with its objects sorted", async () => {
     z: holding("a", [secret, configMap("a", "c")]),
     a: holding("a", [role]),
   });
-  expect(await shell.run("bundle build -f b.cue --mask-secrets --runtime-cluster x"))
-    .toMatchInlineSnapshot(`
+  expect(await shell.run("bundle build -f b.cue --mask-secrets")).toMatchInlineSnapshot(`
     "[stdout] ---
     [stdout] # Instance: z
     [stdout] ---
