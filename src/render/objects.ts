@@ -88,13 +88,6 @@ function isKustomization(item: Json): boolean {
   return group && dig(item, "kind") === "Kustomization";
 }
 
-/** For a source whose files are the user's own. What is no object is left for `extractObjects`. */
-export function refuseDuplicates(items: SourceOutput["sets"][number]["items"]): void {
-  const valid = items.filter(({ value }) => checkObject(value).length === 0);
-  const origins = new Map(valid.map(({ value, origin }) => [value as KubeObject, origin]));
-  checkDuplicates(origins, { emit() {}, distinct: true });
-}
-
 function checkDuplicates(
   origins: ReadonlyMap<KubeObject, ObjectOrigin>,
   { emit, distinct }: Options,

@@ -79,7 +79,8 @@ export async function renderInstance(
     };
     const { helmHooks, external, ...output } =
       (await patching?.patchOutput(plain, patch, { ...context, emit })) ?? plain;
-    const distinct = source.type === "module";
+    // In a chart the later of two objects wins, as in Helm.
+    const distinct = source.type !== "chart";
     const { sets, origins } = extractObjects(output.sets, { emit, hideValues, distinct });
     return {
       source,

@@ -44,7 +44,7 @@ test("an instance that needs no state has none in its record, and a damaged one 
   expect(await names(bed)).toEqual(["a"]);
 });
 
-test("a chart whose random values are lost is refused, until new ones are asked for", async () => {
+test("random values that are lost are read back, or else the run is refused", async () => {
   const bed = await testCluster();
   const template =
     "apiVersion: v1\nkind: Secret\nmetadata: {name: login}\nstringData: {password: x{{ randAlpha 20 }} }";
@@ -54,8 +54,11 @@ test("a chart whose random values are lost is refused, until new ones are asked 
   await output("apply app ./app");
   const first = await password();
   await bed.remove(await bed.get("v1", "Secret", "timoni-generated.instance.app"));
-  expect(await run("apply app ./app")).toMatch(/--regenerate-random[^]*\[exit 1\]/);
+  await output("apply app ./app");
   expect(await password()).toBe(first);
+  for (const name of ["login", "timoni-generated.instance.app"])
+    await bed.remove(await bed.get("v1", "Secret", name));
+  expect(await run("apply app ./app")).toMatch(/cannot be read from the Secret[^]*\[exit 1\]/);
   await output("apply app ./app --regenerate-random");
   expect(await password()).not.toBe(first);
 });

@@ -7,7 +7,6 @@ import type { YamlDocument } from "../../engine/charts/yaml.js";
 import { isBuiltIn } from "../../kube/api/discovery-table.js";
 import { localVersion } from "../../module/local.js";
 import { looksClusterScoped } from "../../validate/scope.js";
-import { refuseDuplicates } from "../objects.js";
 import type { ObjectOrigin, SourceInput, SourceOutput } from "../source.js";
 import type { ModuleReference } from "../types.js";
 
@@ -99,8 +98,6 @@ export function plainOutput(
     { name: "crds", shared: true as const, items: shared.map(placed) },
     { name: "app", items: own.map(placed) },
   ];
-  // In a chart the later wins, as in Helm.
-  if (module.type !== "chart") refuseDuplicates(sets.flatMap((set) => set.items));
   return {
     module,
     sets: sets.filter((set) => set.items.length > 0),

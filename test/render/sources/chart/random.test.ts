@@ -157,18 +157,20 @@ test("credentials that another tool has made are read back, and one that cannot 
   expect(changedKeys(made.stringData, renewed)).toEqual(["ca", "crt", "key"]);
 });
 
-test.each(["randAlphaNum 16 | sha256sum", 'print "x-" (randAlphaNum 16)', '"changeme"'])(
-  "a chart that would turn a password into %s is refused",
-  async (value) => {
-    const text = (it: string) =>
-      secretText(`a: {{ ${it} | quote }}\nb: {{ randAlphaNum 16 | quote }}`);
-    const { apply, edit, run, field } = await chartBed(text("randAlphaNum 16"));
-    const first = await apply();
-    edit(text(value));
-    expect(await run()).toMatch(/would replace a credential that is in use\n.*s:data\.a\n/);
-    expect(changedKeys(first, await apply({}, `--regenerate ${field("a")}`))).toEqual(["a"]);
-  },
-);
+test.each([
+  "randAlphaNum 16 | sha256sum",
+  'print "x-" (randAlphaNum 16)',
+  'print "x:" (randAlphaNum 16)',
+  '"changeme"',
+])("a chart that would turn a password into %s is refused", async (value) => {
+  const text = (it: string) =>
+    secretText(`a: {{ ${it} | quote }}\nb: {{ randAlphaNum 16 | quote }}`);
+  const { apply, edit, run, field } = await chartBed(text("randAlphaNum 16"));
+  const first = await apply();
+  edit(text(value));
+  expect(await run()).toMatch(/would replace a credential that is in use\n.*s:data\.a\n/);
+  expect(changedKeys(first, await apply({}, `--regenerate ${field("a")}`))).toEqual(["a"]);
+});
 
 test("a password that was changed by hand stays, and so does one that a failed run was to replace", async () => {
   const hook = `{{ if .Values.fail }}\n---\n{apiVersion: v1, kind: ConfigMap, metadata: {name: h, annotations: {helm.sh/hook: pre-upgrade}}, data: {"no key": x}}{{ end }}`;

@@ -168,13 +168,12 @@ function requireKept(
     if (!taken || use.place.input) return false;
     if (isComputed(use.call)) return !live && !found;
     const text = keeping.live.text(use.field);
-    const wasWhole = live?.place.whole && !use.place.whole;
-    if (
-      contains(text, use.place.text) &&
-      !wasWhole &&
-      (!use.place.whole || text.trim() === use.field.text.trim())
-    )
-      return false;
+    const isKept = live
+      ? live.place.text === use.place.text && (use.place.whole || !live.place.whole)
+      : use.place.whole
+        ? text.trim() === use.field.text.trim()
+        : contains(text, use.place.text);
+    if (isKept) return false;
     // A run that was to replace it, or a change by hand, has reached only some of its fields.
     const isBehind = own.some(
       (it) =>

@@ -11,6 +11,7 @@ import {
   decoded,
   existsToDiffer,
   type Field,
+  isSecretField,
   objectFields,
   objectsIn,
   wordsOf,
@@ -186,15 +187,16 @@ function findUse(call: RandomValue, standIn: RandomValue, field: ChangedField): 
       encoded ? decoded(it) : it,
     );
     const start = other.indexOf(sought);
-    const spot = describeSpot(other, [start, start + sought.length], new Set(wordsOf(real)));
     const text = partsOf(call)[part]?.trim() ?? "";
+    const stable = new Set(wordsOf(real.replaceAll(text, " ")));
+    const spot = describeSpot(other, [start, start + sought.length], stable);
     return {
       call,
       field,
       part,
       encoded,
       spot,
-      place: placeOf(field, spot, text, other.trim() === sought),
+      place: placeOf(field, spot, credentialAround(text, real, field), other.trim() === sought),
     };
   });
 }
@@ -216,8 +218,21 @@ function transformedUse(call: RandomValue, alone: ChangedField, field: ChangedFi
     call,
     field,
     spot,
-    place: placeOf(field, spot, whole ? alone.text.trim() : longest, whole),
+    place: placeOf(
+      field,
+      spot,
+      whole ? alone.text.trim() : credentialAround(longest, alone.text, field),
+      whole,
+    ),
   };
+}
+
+/** A password may have a fixed start or end, which is as much a part of it. */
+function credentialAround(value: string, text: string, field: Field): string {
+  const at = text.indexOf(value);
+  if (at < 0 || !isSecretField(field)) return value;
+  const delimiter = /[\s:=,;@&/"'<>(){}[\]]/;
+  return `${text.slice(0, at).split(delimiter).at(-1)}${value}${text.slice(at + value.length).split(delimiter)[0]}`;
 }
 
 function placeOf(
