@@ -4,8 +4,8 @@ import { sleep } from "../base/time.js";
 import type { Cluster, WriteOptions } from "../kube/api/cluster.js";
 import { type ApiError, isRefusal, lacksRight, tolerate } from "../kube/api/errors.js";
 import { phase } from "../store/context.js";
-import { notFoundError } from "../store/instance.js";
-import { lockRef, newHolder } from "../store/lock-secret.js";
+import { instanceId, notFoundError } from "../store/instance.js";
+import { type Holder, lockRef, newHolder } from "../store/lock-secret.js";
 import { Lock } from "../store/lock.js";
 import { readRecord } from "../store/records.js";
 import { timestamp } from "../store/secret.js";
@@ -47,12 +47,17 @@ interface Locking {
 /** Takes instances' locks. With `keep` there is one instance, and its lock is held until `release`. */
 export class Locks {
   #kept: Lock | undefined;
+  /** A lock that could not be released, as while a webhook is down, is still this run's own. */
+  readonly #holders = new Map<string, Holder>();
 
   constructor(private readonly keep = false) {}
 
   /** `work` gets a cluster that writes only while no other run of this tool can. */
   async hold<T>(locking: Locking, outer: InstanceRun, work: (run: InstanceRun) => Promise<T>) {
-    const holder = newHolder(locking.operation, outer.env, timestamp(outer));
+    const id = instanceId(outer.instance);
+    const holder =
+      this.#holders.get(id) ?? newHolder(locking.operation, outer.env, timestamp(outer));
+    this.#holders.set(id, holder);
     const lock = this.#kept ?? new Lock(outer.instance, holder, outer);
     try {
       const signal = AbortSignal.any([outer.signal, lock.lost]);

@@ -146,16 +146,17 @@ async function undo({ goal, outcomes, progress, locks }: Session): Promise<void>
   const members: Member[] = [];
   for (const [id, outcome] of [...outcomes].reverse()) {
     const { result, error } = outcome;
-    const { member, target, copy } = progress.get(id) ?? {};
+    const own = progress.get(id);
     // Another run has the instance now.
-    if (!member || hasCode(error, "RECORD_CHANGED", "LOCK_LOST")) continue;
+    if (!own || hasCode(error, "RECORD_CHANGED", "LOCK_LOST")) continue;
+    const { member, copy } = own;
     if (result?.operation === "delete") {
       const { bundle, annotations } = member.installed.record ?? {};
       if (copy)
         members.push({ ...member, target: { render: copy, restoring: true, bundle, annotations } });
     } else if (result?.changed || member.beforeRetries || (result && !goal.bundle)) {
       const failed = ifUserError((undoError) => void (outcome.undoError = undoError));
-      const undone = await undoMember(result, { ...member, target }).catch(failed);
+      const undone = await undoMember(result, own).catch(failed);
       if (undone) members.push(undone);
     }
   }
@@ -173,9 +174,15 @@ async function undo({ goal, outcomes, progress, locks }: Session): Promise<void>
   );
   for (const [id, { result: undone, error }] of session.outcomes) {
     const outcome = outcomes.get(id);
-    if (!outcome?.result) continue;
+    if (!outcome) continue;
     outcome.undoError = error;
     if (error || !undone) continue;
+    // The run never reached it, but a failed run that it retries did.
+    outcome.result ??= {
+      ...undone,
+      changes: [],
+      ...(undone.operation !== "delete" && { changed: false }),
+    };
     const { restored, revision } = undone.operation === "delete" ? {} : undone;
     outcome.result.rolledBack = { restored, revision, changes: undone.changes };
   }

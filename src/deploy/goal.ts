@@ -1,4 +1,5 @@
 import type { Order } from "../base/graph.js";
+import type { GeneratedValue } from "../render/generated/types.js";
 import type { ModuleReference, Render } from "../render/types.js";
 import type { Annotations } from "../store/bundle-marks.js";
 import type { RunChange } from "../store/bundle-runs.js";
@@ -28,6 +29,8 @@ export interface Target {
   restored?: number;
   /** The run that it undoes. Only what that run created is deleted. */
   undoes?: RunEffects;
+  /** For the undo of an install: the bundle's generated values that the install has replaced. */
+  replacedValues?: GeneratedValue[];
   /** For a deletion that a rollback may take back. */
   keepCopy?: CopyRequest;
 }
@@ -83,6 +86,8 @@ export interface Goal {
     order: Order;
     /** For the deletions that go before or after the rest. */
     removalOrder: Order;
+    /** The instance whose webhook is down. If it is to be deleted, that begins before all else. */
+    blocker?: string;
     concurrency?: number;
     /** Its instances that the run leaves out. They are rendered only if an object's fate depends on it. */
     untouched?: (InstanceKey & { render(): Promise<Pick<Render, "sets"> | undefined> })[];

@@ -32,7 +32,7 @@ export type Operation =
   /** Leaves the objects to another tool. */
   | { type: "release"; refs: ObjectRef[] }
   | { type: "commit" | "read-outputs" | "retire-release" | "settle" }
-  | { type: "save-copy" | "remove-hook-jobs" | "forget" };
+  | { type: "restore-values" | "save-copy" | "remove-hook-jobs" | "forget" };
 
 /** What is done to one instance under one hold of its lock. */
 export interface Turn extends InstanceKey {
@@ -65,8 +65,12 @@ export function planGoal(goal: Goal, peers: Peers): Phase[] {
   const { members, bundle, operation, policy } = goal;
   const alone = new Map(members.map((it) => [instanceId(it), []]));
   const { order = alone, removalOrder = alone } = bundle ?? {};
+  const goesFirst = (it: Member) =>
+    policy.pruneFirst === true || instanceId(it) === bundle?.blocker;
   const phase = (part: Turn["part"], order: Order, chosen: Member[], undoable?: boolean) => {
-    const turns = chosen.map((it) => planTurn({ ...it, part }, goal));
+    const turns = chosen.map((it) =>
+      planTurn({ ...it, part: part === "rest" && !goesFirst(it) ? "main" : part }, goal),
+    );
     return { order, turns: new Map(turns.map((it) => [instanceId(it), it])), undoable };
   };
   const deleted = members.filter(({ target }) => target && !target.render);
@@ -83,14 +87,14 @@ export function planGoal(goal: Goal, peers: Peers): Phase[] {
     ending.map((id, at) => [id, at > 0 ? [{ to: ending[at - 1] ?? "" }] : []]),
   );
   return [
-    phase("first", removalOrder, policy.pruneFirst ? late : [], true),
+    phase("first", removalOrder, late.filter(goesFirst), true),
     phase(
       "main",
       order,
       members.filter((it) => !late.includes(it)),
       true,
     ),
-    phase(policy.pruneFirst ? "rest" : "main", removalOrder, late),
+    phase("rest", removalOrder, late),
     phase(
       "end",
       inLine,
@@ -179,8 +183,9 @@ function planDeletion({ part, target, installed, refs }: Subject, { policy }: Go
   const { record, state } = installed;
   const remove = { type: "remove", moment: part === "first" ? "first" : "last", refs } as const;
   if (policy.keepObjects) return [{ type: "begin" }, { type: "release", refs }, { type: "forget" }];
+  const restore = target.replacedValues?.[0] !== undefined && ({ type: "restore-values" } as const);
   // The record stays if an earlier attempt at the install has left objects in it.
-  if (target.undoes?.record) return [remove];
+  if (target.undoes?.record) return [restore, remove];
   const hooks = policy.noHooks || target.undoes ? undefined : (state.hooks ?? []);
   const starts = part !== "rest";
   return [
@@ -188,6 +193,7 @@ function planDeletion({ part, target, installed, refs }: Subject, { policy }: Go
     // A delete that is run again may already have removed what these hooks need.
     starts && record?.run?.operation !== "delete" && hooksFor("pre-delete", hooks),
     { type: "begin" },
+    restore,
     remove,
     ...(part === "first"
       ? []

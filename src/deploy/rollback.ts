@@ -1,4 +1,5 @@
 import { notice } from "../base/context.js";
+import { equalJson } from "../base/data/json.js";
 import { UserError } from "../base/errors.js";
 import { placeAnnotations, placeOf } from "../store/bundle-marks.js";
 import { currentRevision, lastGood } from "../store/history.js";
@@ -8,6 +9,7 @@ import { openRevision, type StoredRevision } from "../store/revision.js";
 import type { Stored } from "../store/state.js";
 import { type Member, storedMember, type Target } from "./goal.js";
 import type { InstanceContext, RunResult } from "./types.js";
+import type { Progress } from "./work.js";
 
 /** Applies a stored revision as a new one: by default `defaultRevision`. The instance stays in its bundle. */
 export async function rollbackMember(
@@ -36,21 +38,31 @@ export function restoreTarget(revision: StoredRevision): Target {
 /** Takes an instance back to where it was before a run, failed or not. Undefined if it is there. */
 export async function undoMember(
   result: RunResult | undefined,
-  { name, namespace, context, target, installed, beforeRetries }: Member,
+  { member, target, left }: Progress,
 ): Promise<Member | undefined> {
+  const { name, namespace, context, installed, beforeRetries } = member;
   const { effects, changed, revision } = result ?? {};
   const before = effects ? effects.record : installed.record;
-  const lastGood = beforeRetries ?? effects?.lastGood;
   const choose = ({ record, revisions }: Stored): Target => {
     const latest = record?.run?.revision ?? record?.revision ?? 0;
-    if (latest > ((changed ? revision : beforeRetries && before?.revision) ?? Infinity)) {
+    // A run that finds nothing to change adds no revision, but has asked for what is there.
+    const isAppliedAgain =
+      left &&
+      record &&
+      !equalJson([record.lastApplied, record.annotations], [left.lastApplied, left.annotations]);
+    if (
+      isAppliedAgain ||
+      latest > ((changed ? revision : beforeRetries && before?.revision) ?? Infinity)
+    ) {
       throw new UserError({
         code: "RECORD_CHANGED",
-        message: `"${name}" has been changed since: it is at revision ${latest}`,
+        message: `"${name}" has been applied again since: it is at revision ${latest}`,
         fix: `see "timoni history ${name}", and roll back to the revision that you want`,
       });
     }
-    const good = revisions.find((known) => known.revision === lastGood);
+    const [good] = [beforeRetries, effects?.lastGood].flatMap((number) =>
+      revisions.filter((it) => it.revision === number),
+    );
     if (!good && !neverInstalled(before)) {
       const message = `"${name}" has no good revision from before the run`;
       throw new UserError({
@@ -65,13 +77,18 @@ export async function undoMember(
       ...(good && restoreTarget(good)),
       annotations,
       bundle: before?.bundle,
-      undoes: beforeRetries ? undefined : effects,
+      undoes: good && good.revision === beforeRetries ? undefined : effects,
+      replacedValues: target?.render?.generated?.filter((it) => it.bundle && it.after),
     };
   };
   // A run that was refused still goes back from the failed run before it.
   if (!changed && !beforeRetries && (neverInstalled(before) || !before?.run?.revision))
     return undefined;
-  return storedMember({ name, namespace, from: lastGood }, choose, context);
+  return storedMember(
+    { name, namespace, from: beforeRetries ?? effects?.lastGood },
+    choose,
+    context,
+  );
 }
 
 function isRolledBack(stored: Stored): boolean {

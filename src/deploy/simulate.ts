@@ -11,6 +11,7 @@ import { reportKeptValues } from "./operations/deletion-journal.js";
 import { readHook, whyHookIsInvalid } from "./operations/hooks.js";
 import { namespaceObject } from "./operations/namespace.js";
 import { checkRecordFits } from "./operations/record-data.js";
+import { warnOfFormerValues } from "./operations/save-state.js";
 import { SecretQuota } from "./operations/secret-quota.js";
 import { changeOf, createPlanner, isWrite, type Planner, type Step } from "./operations/step.js";
 import { fingerprintOf } from "./plan-id.js";
@@ -142,6 +143,7 @@ export class Simulator implements Effects {
     const { run } = this;
     if (operation.type === "begin" && work.target.render) checkRecordFits(work, run);
     if (operation.type === "begin" && !work.target.render) await reportKeptValues(work, run);
+    if (operation.type === "begin") await warnOfFormerValues(work, run);
     if (operation.type === "release") await letGo(operation.refs, (it) => this.report(it), run);
     if (operation.type !== "hooks") return;
     for (const rendered of operation.hooks) {

@@ -82,7 +82,8 @@ export async function takeTurn(planned: Turn, progress: Progress, session: Sessi
         work = await open({ ...input, again: true, forReal: true }, run);
       if (attempt === 1) announce(work, run);
       try {
-        return await perform(work, new Writer(work, run));
+        await perform(work, new Writer(work, run));
+        return void (progress.left = work.stored.record);
       } catch (error) {
         // Another instance's run has stored a value that they share. Nothing has been written yet.
         if (!hasCode(error, "GENERATED_CHANGED") || attempt === 3) throw error;
@@ -132,7 +133,9 @@ async function open(input: Opening, run: InstanceRun): Promise<Work> {
     session.peers.set(member, progress.target);
   }
   const { target = {} } = progress;
-  const conflict = starts && !target.undoes && bundleConflict(record, target.bundle);
+  const givesBack =
+    target.undoes ?? (target.restored && record?.bundle === member.installed.record?.bundle);
+  const conflict = starts && !givesBack && bundleConflict(record, target.bundle);
   // A bundle does not delete an instance that another has taken over meanwhile.
   if (!target.render && (!record || (conflict && target.bundle))) throw notFoundError(member);
   if (target.render && conflict && !overwriteOwnership) throw bundleConflictError([conflict]);

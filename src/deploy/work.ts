@@ -2,7 +2,7 @@ import type { KubeObject, ObjectRef } from "../base/data/object.js";
 import type { Render } from "../render/types.js";
 import type { InstanceKey } from "../store/instance.js";
 import { among, unite, without } from "../store/inventory.js";
-import { listedObjects } from "../store/record.js";
+import { type InstanceRecord, listedObjects } from "../store/record.js";
 import type { Stored } from "../store/state.js";
 import type { Locks } from "./door.js";
 import type { Goal, Member, Target } from "./goal.js";
@@ -45,6 +45,8 @@ export interface Progress {
   waiting?: ObjectRef[];
   /** What its main turn has applied. */
   applied?: { ref: ObjectRef; live?: KubeObject }[];
+  /** Its record, as its last turn that succeeded has left it. */
+  left?: InstanceRecord;
   /** Its render, as saved before its deletion. */
   copy?: Render;
 }

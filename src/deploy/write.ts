@@ -19,6 +19,7 @@ import type { Stage } from "./operations/objects.js";
 import { PlannedObjects } from "./operations/planned-objects.js";
 import { settleRecord } from "./operations/record-data.js";
 import { saveCopy } from "./operations/save-copy.js";
+import { restoreValues } from "./operations/save-state.js";
 import { SecretQuota } from "./operations/secret-quota.js";
 import { executeStage, planStage } from "./operations/stage.js";
 import { changeOf, createPlanner, isWrite, type Planner, type Step } from "./operations/step.js";
@@ -212,6 +213,8 @@ export class Writer implements Effects {
         return retireRelease(run.instance, run);
       case "settle":
         return phase(run, "writing the record", (run) => settleRecord(work, run));
+      case "restore-values":
+        return restoreValues(work.target.replacedValues ?? [], run);
       case "save-copy":
         progress.copy = await saveCopy(work, (await journal.begin()) ?? {}, run);
         return;

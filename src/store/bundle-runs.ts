@@ -32,6 +32,8 @@ export interface RunChange extends InstanceKey {
   revision?: number;
   restored?: number;
   version?: string;
+  /** If the run has adopted the instance: the bundle that had it, or empty for none. */
+  formerBundle?: string;
   /** The run failed, and took this change back. */
   undone?: boolean;
 }

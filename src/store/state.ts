@@ -147,7 +147,14 @@ function stateFromRevisions(history: History): State {
     const installing = neverInstalled(history.record);
     state = revision === good ? next : stateBetween(state, { ...next, takenOver }, installing);
   }
-  return currentRevision(history) ? state : { ...state, digest: undefined, expiringJobs: [] };
+  if (currentRevision(history)) return state;
+  // Go Timoni has applied something else since, to which the hooks do not belong.
+  return {
+    ...state,
+    digest: undefined,
+    expiringJobs: [],
+    ...(!history.record?.run && { hooks: [] }),
+  };
 }
 
 function decodeState(record: InstanceRecord, packed?: Buffer): State {

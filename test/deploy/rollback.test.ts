@@ -116,7 +116,10 @@ test("a run that succeeded can be undone, unless another has followed it", async
   const first = await app.apply([settings(ns, 1)], inBundle("a"));
   const second = await app.apply([settings(ns, 2)], inBundle("b"));
   const undo = async (result, target) => {
-    const member = await undoMember(result, { ...app.key, context: app.context, target });
+    const member = await undoMember(result, {
+      member: { ...app.key, context: app.context },
+      target,
+    });
     return member && deployInstance("undo", member, {});
   };
   expect(await undo(await app.apply([settings(ns, 2)], inBundle("c")))).toBeUndefined();

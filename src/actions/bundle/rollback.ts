@@ -9,7 +9,7 @@ import {
   type ClusterGoal,
   deployToClusters,
 } from "../../bundle/run/clusters.js";
-import { readBundleHistory } from "../../bundle/run/history.js";
+import { readBundleHistory, withFailedAttempts } from "../../bundle/run/history.js";
 import { type BundleRollbackOptions, lastApply, rollbackGoal } from "../../bundle/run/rollback.js";
 import type { BundleContext } from "../../bundle/types.js";
 
@@ -44,12 +44,17 @@ export async function rollbackBundle(
       fix: "its history begins when this tool first changes one of its instances",
     });
   }
+  // A retry changes nothing on a cluster where the failed command had succeeded.
+  const attempts = clusters
+    .flatMap(({ last, runs }) => (last?.time === latest ? withFailedAttempts(last, runs) : []))
+    .map((it) => it.time);
   // A refusal on any cluster comes before the first write to all.
   const goals = await mapConcurrently(
     clusters,
     1,
     async ({ last, ...found }): Promise<ClusterGoal> => {
-      if (last?.time === latest) return rollbackGoal(found, last, { ...options, time });
+      if (last && attempts.includes(last.time))
+        return rollbackGoal(found, last, { ...options, time });
       const { bundleRef } = found;
       const fix = `select it with --runtime-cluster ${bundleRef.target.name} to roll back its own last run`;
       scoped(bundleRef).emit(notice("the last run changed nothing on this cluster", { fix }));

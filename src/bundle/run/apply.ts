@@ -59,6 +59,7 @@ export async function applyGoal(
     policy: options,
     instances: [...selected, ...pruned],
     staying: selected,
+    leftOut: bundle.instances.filter((it) => !selected.includes(it)),
   });
   const annotationsOf = (instance: BundleInstance, record: InstanceRecord | undefined) => {
     const { dependsOn, producers: readsFrom } = graphNodeOf(instance);

@@ -94,6 +94,8 @@ export class RunLog {
     private readonly about: Pick<BundleRun, "operation" | "time"> & {
       instances: readonly InstanceKey[];
       staying: readonly InstanceKey[];
+      /** Declared, but not selected. */
+      leftOut?: readonly InstanceKey[];
       policy: Policy;
     },
   ) {
@@ -106,12 +108,14 @@ export class RunLog {
   /** Its place after the runs that are known. */
   #place(): Pick<BundleRun, "run" | "retries"> {
     const { bundleRef, members, runs } = this.found;
-    const { operation, instances } = this.about;
+    const { operation, instances, leftOut = [] } = this.about;
     const numbers = members.map((it) => markOf(it, bundleRef.name)?.run ?? 0);
     const last = operation === "apply" && members.length > 0 ? runs.at(-1) : undefined;
     // A run of some instances goes on with a failed one only if it has one that was left to do.
-    const [own, installed] = [instances, members].map((all) => new Set(all.map(instanceId)));
-    const continues = last?.unfinished.some((id) => own?.has(id) || !installed?.has(id));
+    const [own, known] = [instances, [...members, ...leftOut]].map(
+      (all) => new Set(all.map(instanceId)),
+    );
+    const continues = last?.unfinished.some((id) => own?.has(id) || !known?.has(id));
     return {
       run: Math.max(...numbers, runs.at(-1)?.run ?? 0) + 1,
       retries: continues && last?.operation === "apply" ? last.run : undefined,
@@ -123,8 +127,8 @@ export class RunLog {
     const changes = withFailedAttempts(this.run, this.found.runs)
       .flatMap((it) => it.changes)
       .filter((it) => !it.undone && sameInstance(it, record));
-    const last = changes.findLast((it) => it.outcome === "succeeded");
-    return last && last.revision === record?.revision ? changes[0]?.previous : undefined;
+    const isUpgraded = record?.revision && changes.some((it) => it.revision === record.revision);
+    return isUpgraded ? changes[0]?.previous : undefined;
   }
 
   /** For the record of an instance that the run applies. */
@@ -160,13 +164,18 @@ export class RunLog {
     run.unfinished = failed
       ? run.unfinished.filter((id) => undone || byId.get(id)?.outcome !== "succeeded")
       : [];
+    // The failed run that it retries stays open for the instances that this one leaves out.
+    const open = this.found.runs.findLast((it) => it.run === run.retries)?.unfinished ?? [];
+    run.unfinished.push(
+      ...(this.about.leftOut ?? []).map(instanceId).filter((id) => open.includes(id)),
+    );
     run.changes = run.changes.flatMap((change) => {
       const { result } = byId.get(instanceId(change)) ?? {};
       if (!result || (result.operation !== "delete" && !result.changed)) return [];
       return { ...change, outcome: result.outcome, undone: result.rolledBack && true };
     });
     for (const { name, namespace, result } of outcomes) {
-      const { revision } = result?.rolledBack ?? {};
+      const { revision, restored } = result?.rolledBack ?? {};
       // The undo has also taken back what the failed runs before this one did.
       if (revision && !run.changes.some((it) => sameInstance(it, result)))
         run.changes.push({
@@ -175,6 +184,7 @@ export class RunLog {
           operation: "rollback",
           outcome: "succeeded",
           revision,
+          restored,
           undone: true,
         });
     }

@@ -72,9 +72,12 @@ export async function rollbackGoal(
   const isInstall = ({ operation, previous }: RunChange) => operation === "install" && !previous;
   const installed = changes.filter((it) => isInstall(it) && recordOf(it));
   if (start.first && installed.length > 0) {
+    const cluster = bundleRef.target.name;
     throw refusal(
-      `run ${start.run} is the bundle's first, so there is nothing to roll back to`,
-      `"timoni bundle delete ${bundle}" deletes it`,
+      `run ${start.run} is the bundle's first${cluster ? ` on cluster ${cluster}` : ""}, so there is nothing to roll back to`,
+      cluster
+        ? `select the other clusters with --runtime-cluster; "timoni bundle delete" with --runtime-cluster ${cluster} deletes it there`
+        : `"timoni bundle delete ${bundle}" deletes it`,
     );
   }
   const copies = found.copies.filter(
@@ -137,6 +140,13 @@ export async function rollbackGoal(
           `"${name}" has no good revision from before the last run`,
           `see "timoni history ${name} -n ${namespace}"; apply the bundle that you want instead`,
         );
+      const { formerBundle } = change;
+      if (formerBundle !== undefined)
+        return {
+          ...restoreTarget(to),
+          bundle: formerBundle || undefined,
+          annotations: to.annotations,
+        };
       return {
         ...restoreTarget(to),
         bundle,

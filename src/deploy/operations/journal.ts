@@ -154,9 +154,12 @@ export class Journal {
   /** A run may need a revision even if every object has turned out to be as it should. */
   async #beginIfNew(): Promise<void> {
     const { record, revisions } = this.work.stored;
+    const { bundle } = this.work.target;
     const entry = entryOf(this.work, this.run);
     const isNew =
       !record ||
+      // A bundle's rollback must know which instances the run has adopted.
+      (bundle !== undefined && record.bundle !== bundle) ||
       without(entry.inventory, listedObjects(record)).length > 0 ||
       (this.#installing || this.#current
         ? revisions.at(-1)?.renderDigest !== this.#digest()
@@ -245,6 +248,7 @@ export class Journal {
 
   async #announce(revision: number, previous: number | undefined, run: InstanceRun): Promise<void> {
     const { operation, restored, module } = this.work.result;
+    const { record } = this.work.stored;
     const change = {
       ...run.instance,
       operation,
@@ -252,6 +256,8 @@ export class Journal {
       revision,
       restored,
       version: module.version,
+      formerBundle:
+        record && record.bundle !== this.work.target.bundle ? (record.bundle ?? "") : undefined,
     };
     const plain = { ...run, cluster: this.plainCluster };
     this.#annotations =
@@ -328,10 +334,11 @@ export class Journal {
   }
 
   async #evict(run: InstanceRun): Promise<void> {
-    const { stored, result, session } = this.work;
+    const { stored, result, session, progress } = this.work;
     const { historyMax: max = runTable.historyMax.default, rollbackOnFailure } = run.policy;
     // A later instance of the bundle may yet fail, and this one is then taken back.
-    const keep = rollbackOnFailure && session.goal.bundle ? result.effects.lastGood : undefined;
+    const undoable = rollbackOnFailure && session.goal.bundle ? result.effects.lastGood : undefined;
+    const keep = progress.member.beforeRetries ?? undoable;
     await evictRevisions(stored, { max, keep }, run).catch(
       ifUserError((error) => run.emit(warning(`old revisions were not removed: ${error.message}`))),
     );

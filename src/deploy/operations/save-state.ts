@@ -53,6 +53,28 @@ export async function saveValues({ target, stored }: Work, outer: InstanceRun): 
   });
 }
 
+/** Makes the values that were current before `replaced` the current ones again. */
+export function restoreValues(replaced: readonly GeneratedValue[], outer: InstanceRun) {
+  return phase(outer, "storing the generated values", async (run) => {
+    for (const entry of replaced) {
+      const values = agreedValues(await copiesOf(entry, run), entry.name);
+      const value = values[(entry.after ?? 0) - 1];
+      if (value && values.at(-1) === entry.value)
+        await keep({ ...entry, value }, { restoring: true }, run);
+    }
+  });
+}
+
+/** For the preview of a rollback: the warning that the real run gives. */
+export async function warnOfFormerValues({ target }: Work, run: InstanceRun): Promise<void> {
+  for (const entry of target.restoring ? (target.render?.generated ?? []) : []) {
+    const copies = await phase(run, "reading the generated values", (it) => copiesOf(entry, it));
+    const current = agreedValues(copies, entry.name).at(-1);
+    if (copies[0] && current !== undefined && current !== entry.value)
+      run.emit(describe(entry, copies[0], { restoring: true, replaced: true }));
+  }
+}
+
 async function keepRandomValues(used: Json[], restoring: boolean, run: InstanceRun): Promise<void> {
   for (;;) {
     const store = await readRandomValues(run.instance, run);
@@ -125,7 +147,7 @@ function describe(
     return notice(`stored ${replaced ? "a new" : "the"} value of ${name} in ${formatRef(ref)}`);
   }
   const others = bundle ? "; the bundle's other instances get it when they are next applied" : "";
-  return warning(`the generated value ${name} is back at a former value${others}`, {
+  return warning(`the generated value ${name} goes back to a former value${others}`, {
     fix: `change it in any service that uses the newer one; that one is kept in ${formatRef(ref)}`,
   });
 }

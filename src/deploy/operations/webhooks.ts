@@ -240,10 +240,17 @@ export async function withBlockersFirst(goal: Goal): Promise<Goal> {
     if (!webhooks.some((it) => it.has(failedWebhook(refusal) ?? ""))) continue;
     const first = instanceId(suspect);
     const order = new Map<string, readonly { to: string }[]>([[first, []]]);
+    // What waited for it must still wait for all that it waited for.
+    const through = (edge: { to: string }) =>
+      edge.to === first ? (bundle.order.get(first) ?? []) : edge;
     for (const [id, edges] of bundle.order) {
-      if (id !== first) order.set(id, [{ to: first }, ...edges.filter(({ to }) => to !== first)]);
+      if (id !== first)
+        order.set(
+          id,
+          distinct([{ to: first }, ...edges.flatMap(through)], (it) => it.to),
+        );
     }
-    return { ...goal, bundle: { ...bundle, order } };
+    return { ...goal, bundle: { ...bundle, order, blocker: first } };
   }
   return goal;
 }

@@ -218,3 +218,49 @@ test("a rollback passes over an undone run only once a later apply has succeeded
   await exec("rollback");
   expect(await data("db")).toEqual({ v: "1" });
 });
+
+test("an undo keeps, and reports, the revision from before all attempts", async () => {
+  const { ns, write, exec, data } = await bundleBed();
+  const options = "apply --validate=false --history-max 2";
+  write({ db: at(ns, "db", "1"), web: at(ns, "web", "1") });
+  await exec("apply");
+  for (const v of ["2", "3", "4"]) {
+    write({ db: at(ns, "db", v), web: refused(ns) });
+    await exec(options);
+  }
+  write({ web: refused(ns), db: at(ns, "db", "4") });
+  expect((await exec(`${options} --rollback-on-failure`)).stderr).toContain("rolled back: db");
+  expect([await data("db"), (await exec("history")).stdout]).toEqual([
+    { v: "1" },
+    expect.stringContaining("db restored to 1"),
+  ]);
+});
+
+test("a failed run stays open while --instance leaves its failed instance out", async () => {
+  const { ns, write, exec, data } = await bundleBed();
+  const all = (v: string, web = at(ns, "web", v)) =>
+    write({ db: at(ns, "db", v), web, z: at(ns, "z", v) });
+  all("1");
+  await exec("apply");
+  all("2", refused(ns));
+  await exec("apply --validate=false");
+  all("2");
+  await exec("apply --instance z");
+  await exec("apply");
+  await exec("rollback");
+  expect(await Promise.all(["db", "web", "z"].map(data))).toEqual(Array(3).fill({ v: "1" }));
+});
+
+test("a rollback gives back an instance that the run adopted", async () => {
+  const { ns, shell, write, exec, record } = await bundleBed();
+  shell.write({
+    "v.json": JSON.stringify({ values: { sets: { app: [configMap(ns, "solo", { v: "1" })] } } }),
+  });
+  await shell.output("apply solo ./objects -f v.json");
+  write({ db: at(ns, "db", "1") });
+  await exec("apply");
+  write({ db: at(ns, "db", "1"), solo: at(ns, "solo", "1") });
+  await exec("apply --overwrite-ownership");
+  expect((await exec("rollback")).code).toBe(0);
+  expect((await record("solo")).metadata.labels["bundle.timoni.sh/name"]).toBeUndefined();
+});

@@ -5,7 +5,7 @@ import { acrossClusters } from "../../../src/bundle/run/clusters.js";
 import { testCluster, writeKubeconfig } from "../../support/bed/index.js";
 import { configMap } from "../../support/bed/manifests.js";
 import { testContext } from "../../support/sandbox.js";
-import { bundleBed, holding } from "../support.js";
+import { bundleBed, bundleText, holding } from "../support.js";
 
 /** Each cluster's group is the first letter of its name. */
 async function trace(names: string, { concurrency = 2, dryRun = false, failing = "" } = {}) {
@@ -56,4 +56,45 @@ test("--cluster-concurrency has two real clusters under way at once", async () =
   write({ web: holding(ns, [configMap(ns, "web")]) });
   expect((await exec("apply -r r.cue --cluster-concurrency 2")).code).toBe(0);
   for (const on of [bed, other]) expect(await on.get("v1", "ConfigMap", "web")).toBeDefined();
+});
+
+test("a command that failed on one cluster and its retry are rolled back as one on all", async () => {
+  const { bed, ns, shell, write, exec } = await bundleBed();
+  const other = await testCluster({ name: "second", namespace: ns });
+  const proxies = { eu: await bed.proxy(), us: await other.proxy() };
+  shell.env.KUBECONFIG = writeKubeconfig(proxies);
+  const cluster = (name: string) => `${name}: {group: "prod", kubeContext: "${name}"}`;
+  shell.write({ "r.cue": `runtime: {name: "f", clusters: {${cluster("eu")}, ${cluster("us")}}}` });
+  const apply = async (v: string) => {
+    write({ web: holding(ns, [configMap(ns, "web", { v })]) });
+    return (await exec("apply -r r.cue")).code;
+  };
+  await apply("1");
+  proxies.us.intercept = ({ method, path, query }) =>
+    method !== "GET" && path.includes("/configmaps") && !query.has("dryRun")
+      ? { status: 500 }
+      : undefined;
+  expect(await apply("2")).toBe(1);
+  proxies.us.intercept = () => undefined;
+  expect(await apply("2")).toBe(0);
+  await exec("rollback -r r.cue");
+  for (const on of [bed, other]) expect((await on.get("v1", "ConfigMap", "web")).data.v).toBe("1");
+});
+
+test("an undo spares an instance that another run has applied since, even unchanged", async () => {
+  const { bed, name, ns, shell, write, exec, data } = await bundleBed();
+  const db = holding(ns, [configMap(ns, "db", { v: "1" })]);
+  shell.write({ "other.cue": bundleText(name, { db }) });
+  write({ db, web: holding(ns, [configMap(ns, "web")]) });
+  const proxy = await bed.proxy();
+  proxy.intercept = async ({ method, path }) => {
+    if (method === "GET" || !path.endsWith("/configmaps/web")) return undefined;
+    await shell.output("bundle apply -f other.cue");
+    return { status: 500 };
+  };
+  shell.env.KUBECONFIG = writeKubeconfig({ eu: proxy });
+  expect((await exec("apply --rollback-on-failure")).stderr).toContain(
+    "has been applied again since",
+  );
+  expect(await data("db")).toEqual({ v: "1" });
 });

@@ -52,8 +52,9 @@ test("a value is made once, is never shown, rotates, rolls back, and outlives it
   log += await shell.run("apply app ./m --regenerate DB --reuse-values");
   const second = await used();
   expect([second === first, await stored()]).toEqual([false, second]);
+  expect(await shell.run("rollback app --dry-run")).toContain("DB goes back to a former value");
   log += await shell.run("rollback app");
-  expect(log).toContain("DB is back at a former value");
+  expect(log).toContain("DB goes back to a former value");
   expect([await used(), await stored()]).toEqual([first, first]);
   expect(await shell.run("apply app ./m --diff")).toContain("[exit 0]");
   log += await shell.run("inspect values app --mask-secrets");
@@ -187,3 +188,22 @@ test.each(["", "--regenerate DB"])(
     }
   },
 );
+
+test("an undone install takes back the rotation that it has stored", async () => {
+  const { db, name, shell, write, used } = await stack();
+  await shell.output("bundle apply -f b.cue");
+  const before = await used();
+  const instance = (values: string) =>
+    `module: url: "file://m", namespace: "${db.namespace}", values: {${values}}`;
+  const broken = `module: url: "file://bad.yaml", namespace: "${db.namespace}"`;
+  shell.write({
+    "bad.yaml": "{apiVersion: v1, kind: ConfigMap, metadata: {name: bad}, data: {no key: x}}",
+    "b.cue": bundleText(name, { fresh: instance(password), broken, db: instance(password) }),
+  });
+  expect(
+    await shell.run("bundle apply -f b.cue --regenerate DB --validate=false --rollback-on-failure"),
+  ).toContain("rolled back: fresh");
+  write();
+  await shell.output("bundle apply -f b.cue");
+  expect(await used()).toEqual(before);
+});

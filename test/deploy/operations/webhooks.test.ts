@@ -123,3 +123,21 @@ test.each(["secrets", "configmaps"])(
     expect([await data("policy"), await data("web")]).toEqual([{ v: "1" }, { v: "1" }]);
   },
 );
+
+test("a pruned instance's broken webhook goes first", async () => {
+  const { bed, ns, write, exec, data } = await bundleBed();
+  let down = false;
+  const bad = await webhookFor(bed, "configmaps", () => (down ? { status: 503 } : undefined));
+  const at = (name: string, data: object) => holding(ns, [configMap(ns, name, data)]);
+  const failing = deployment(ns, "hook", { replicas: -1 });
+  write({
+    a: at("a", { v: "1" }),
+    policy: `module: url: "file://objects", namespace: "${ns}", values: sets: {one: [${JSON.stringify(bad.configuration)}], two: [${JSON.stringify(failing)}]}`,
+  });
+  await exec("apply --validate=false");
+  await until(bad.inForce);
+  down = true;
+  write({ a: at("a", { v: "2" }) });
+  expect((await exec("apply --prune-instances --timeout 15s")).code).toBe(0);
+  expect(await data("a")).toEqual({ v: "2" });
+});
