@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { bundleText } from "../bundle/support.js";
 import { names } from "../deploy/support.js";
-import { sourceShell } from "../render/sources/support.js";
+import { chartFiles, sourceShell } from "../render/sources/support.js";
 import { until } from "../support/bed/index.js";
 import { restoreSample, sampleChart } from "./support.js";
 
@@ -209,3 +209,23 @@ test.each(["apply db ./app --set v=three", "delete db"])(
     expect(await passwordsNow()).toEqual(passwords);
   },
 );
+
+/** A chart with the users ann and bob, and a key that it only looked up, was installed and deleted. */
+test("stored random values return to their places", async () => {
+  const bed = await restoreSample("random-places-v1.json");
+  const template = `apiVersion: v1
+kind: Secret
+metadata: {name: s}
+stringData:
+  old: {{ randAlpha 16 }}
+  all: bob={{ randAlphaNum 16 | sha256sum | trunc 12 }},ann={{ randAlphaNum 16 | sha256sum | trunc 12 }}`;
+  const { output } = await sourceShell({
+    files: chartFiles("c", { "templates/b.yaml": template }),
+    env: bed.env,
+  });
+  await output("apply app ./c");
+  expect((await bed.get("v1", "Secret", "s")).data).toEqual({
+    old: btoa("made-long-ago"),
+    all: btoa("bob=a6d73d13ea57,ann=3a5c26868727"),
+  });
+});

@@ -20,6 +20,8 @@ import type { ChartResult } from "../../../../engine/charts/helm.js";
 import { isSecretName } from "../../../../values/telltales.js";
 import { stepInto } from "../../../mask.js";
 import type { FieldStep } from "../../../types.js";
+import type { ChartRun } from "../run.js";
+import type { RandomPlace } from "./values.js";
 
 /** A field of a rendered object. A list whose items have no names is one field. */
 export interface Field {
@@ -183,4 +185,17 @@ export function existsToDiffer(field: ChangedField, isTime: boolean): boolean {
     (isHook && !isSecret(object)) ||
     (runsToEnd(ref) && stableName !== ref.name)
   );
+}
+
+/** The fields of a render that have these places, by name. */
+export function placedFields(
+  places: readonly RandomPlace[],
+  { result }: ChartRun,
+  namespace: string,
+) {
+  const heads = new Set(places.map(({ field }) => field.replace(/:.*/s, "")));
+  const objects = places[0]
+    ? objectsIn(result, namespace).filter((it) => heads.has(formatRef(refOf(it))))
+    : [];
+  return new Map(objects.flatMap((it) => objectFields(it)).map((it) => [it.name, it]));
 }

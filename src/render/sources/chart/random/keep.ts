@@ -1,112 +1,82 @@
-import { firstFew, hasCode, UserError } from "../../../../base/errors.js";
+import { hasCode } from "../../../../base/errors.js";
 import type { RandomValue } from "../../../../engine/charts/helm.js";
-import type { SourceInput } from "../../../source.js";
-import type { Merged } from "../../merged-values.js";
 import type { ChartRun } from "../run.js";
-import type { Chart } from "../types.js";
-import { contains, wordsOf } from "./fields.js";
-import type { LiveFields } from "./live.js";
+import { contains } from "./fields.js";
 import { chooseValue, isCredential, type Match, matchUses } from "./match.js";
-import { type Probe, type Trace, traceRandomValues, type Use } from "./trace.js";
-import { isComputed, type KeptValue, kindOf, lacksKey, partsOf } from "./values.js";
+import { type Keeping, refusal, requireKept } from "./refusals.js";
+import { type Probe, type Settled, traceRandomValues, type Use } from "./trace.js";
+import { callOf, isComputed, type KeptValue, kindOf, lacksKey, partsOf } from "./values.js";
 
-/** Renders with these values on offer. */
-type Run = (values: readonly RandomValue[]) => Promise<ChartRun>;
-
-export interface Keeping {
-  input: SourceInput & { given: Merged };
-  chart: Chart;
-  /** What the instance remembers. Values of an instance whose objects it takes over are added. */
-  kept: KeptValue[];
-  /** Whether a field is to get a new value. */
-  isRenewed(field: string): boolean;
-  live: LiveFields;
-}
-
-export interface Settled {
-  run: ChartRun;
-  trace: Trace;
+/** Renders the chart as one release. */
+export interface Renderer {
+  /** The values that exist to differ are those of the last render too. */
+  hold: boolean;
+  render(offers: readonly RandomValue[]): Promise<ChartRun>;
+  probe(run: ChartRun): Probe;
 }
 
 const mostPasses = 4;
 
 /**
- * Renders again until each call has the value that belongs to its fields. With `hold`, the values that
- * exist to differ are those of the last render too. It refuses to replace a credential unasked.
+ * Renders again until each call has the value that belongs to its fields. It refuses to replace a
+ * credential unasked.
  */
 export async function settle(
   first: ChartRun,
-  { hold, run: render, probe }: { hold: boolean; run: Run; probe: (run: ChartRun) => Probe },
+  { hold, render, probe }: Renderer,
   keeping: Keeping,
 ): Promise<Settled> {
   const { input, kept, live } = keeping;
+  const isKept = (call: RandomValue) => kept.some((it) => it.value === call.value);
   const tried = new Set<string>();
-  let run = first;
-  for (let pass = 1; ; pass++) {
+  for (let pass = 1, run = first; ; pass++) {
     const calls = run.result.draws ?? [];
     const trace = await traceRandomValues(run.result, input.namespace, probe(run));
-    const { uses, idle, changed } = trace;
-    await live.load(uses.map((it) => it.field.object));
-    const known = { kept: [...kept, ...withPlaces(uses, run, keeping)], live: live.text };
-    const matches = matchUses(uses, known);
-    const renewed = new Set(
-      uses.flatMap((it) => (keeping.isRenewed(it.field.name) ? it.call : [])),
-    );
+    await live.load(trace.uses.map((it) => it.field.object));
+    const known = { kept: [...kept, ...withPlaces(trace.uses, run, keeping)], live: live.text };
+    const renewed = trace.uses
+      .filter((it) => keeping.isRenewed(it.field.name))
+      .map((it) => it.call);
+    const matches = matchUses(trace.uses, known).filter((it) => !renewed.includes(it.use.call));
     const fleeting = kept.filter((it) => hold && !it.unused && !it.places?.length);
-    const isKept = (call: RandomValue) => kept.some((it) => it.value === call.value);
 
-    const offers = calls.map((call) => {
+    /** Undefined asks for a new value. */
+    const offerFor = (call: RandomValue): RandomValue | undefined => {
+      if (trace.idle.includes(call)) return call;
       const own = matches.filter((it) => it.use.call === call);
-      const chosen = renewed.has(call)
-        ? undefined
-        : own[0]
-          ? chooseValue(call, own, known)
-          : idle.includes(call)
-            ? call
-            : (takeFleeting(call, fleeting) ?? live.releasedValue(call, changed));
+      const chosen = trace.uses.some((it) => it.call === call)
+        ? chooseValue(call, own, known)
+        : (takeFleeting(call, fleeting) ?? live.releasedValue(call, trace.changed));
       if (!chosen) return isKept(call) ? undefined : call;
       // A password stays although its length or its function has changed.
-      const isPinned =
-        own[0] &&
-        (kindOf(call) === "text" ||
-          (kindOf(call) === "number" && own.some((it) => isCredential(it.use))));
-      return { ...call, value: chosen.value, arguments: isPinned ? "" : chosen.arguments };
-    });
-    const due = calls.flatMap((call, at) => {
-      const offer = offers[at];
-      const isOutdated =
-        isComputed(call) && !isKept(call) && offer?.arguments && offer.arguments !== call.arguments;
-      return offer?.value === call.value || isOutdated || tried.has(`${at} ${offer?.value}`)
-        ? []
-        : at;
+      const stays = ({ use }: Match) =>
+        kindOf(call) === "text" || (kindOf(call) === "number" && isCredential(use));
+      return { ...call, value: chosen.value, arguments: own.some(stays) ? "" : chosen.arguments };
+    };
+    const offers = new Map(calls.map((call) => [call, offerFor(call)]));
+    const remade = calls.filter((it) => isComputed(it) && !isKept(it));
+    const attempt = (call: RandomValue) => `${callOf(call)} ${offers.get(call)?.value}`;
+    const due = calls.filter((call) => {
+      const { value, arguments: inputs } = offers.get(call) ?? {};
+      const isOutdated = remade.includes(call) && inputs && inputs !== call.arguments;
+      return value !== call.value && !isOutdated && !tried.has(attempt(call));
     });
     if (due.length === 0 || pass === mostPasses) {
-      const open = matches.filter((it) => !renewed.has(it.use.call));
-      if (input.cluster)
-        requireKept(
-          open,
-          due.map((at) => calls[at]),
-          keeping,
-        );
+      if (input.cluster) requireKept(matches, due, keeping);
       return { run, trace };
     }
-    for (const at of due) tried.add(`${at} ${offers[at]?.value}`);
-    // A hash that no longer fits its inputs has been made anew already.
-    run = await render([
-      ...offers.flatMap((it) => it ?? []),
-      ...calls.filter((it) => isComputed(it) && !isKept(it)),
-    ]).catch((error: unknown) => {
-      const keyless = matches.find(({ use }) =>
-        lacksKey(offers[calls.indexOf(use.call)] ?? use.call),
-      );
-      throw keyless && hasCode(error, "INVALID_CHART")
-        ? refusal(
-            "a certificate must be made anew, and the key of its CA is not known",
-            [keyless.use],
-            keeping,
-          )
-        : error;
-    });
+    for (const call of due) tried.add(attempt(call));
+    run = await render([...calls.flatMap((it) => offers.get(it) ?? []), ...remade]).catch(
+      (error: unknown) => {
+        const keyless = trace.uses.filter(({ call }) => lacksKey(offers.get(call) ?? call));
+        if (keyless.length === 0 || !hasCode(error, "INVALID_CHART")) throw error;
+        throw refusal(
+          "a certificate must be made anew, and the key of its CA is not known",
+          keyless,
+          keeping,
+        );
+      },
+    );
   }
 }
 
@@ -145,100 +115,4 @@ function withPlaces(
       .map((it) => it.place);
     return places.length > 0 ? { ...value, places } : [];
   });
-}
-
-/** `unsettled` are calls whose values the passes could not put right. */
-function requireKept(
-  matches: readonly Match[],
-  unsettled: (RandomValue | undefined)[],
-  keeping: Keeping,
-): void {
-  const credentials = matches.filter(({ use }) => isCredential(use) && kindOf(use.call) !== "hash");
-  const unclear = credentials
-    .filter((it) => it.unclear || unsettled.includes(it.use.call))
-    .map((it) => it.use);
-  if (unclear.length > 0)
-    throw refusal(
-      "random values have come or gone in a field, and nothing tells which is whose",
-      unclear,
-      keeping,
-    );
-  const replaced = credentials.filter(({ use, taken, live, found, last }) => {
-    const own = matches.filter((it) => it.use.call === use.call);
-    if (!taken || use.place.input) return false;
-    if (isComputed(use.call)) return !live && !found;
-    const text = keeping.live.text(use.field);
-    const isKept = live
-      ? live.place.text === use.place.text && (use.place.whole || !live.place.whole)
-      : use.place.whole
-        ? text.trim() === use.field.text.trim()
-        : contains(text, use.place.text);
-    if (isKept) return false;
-    // A run that was to replace it, or a change by hand, has reached only some of its fields.
-    const isBehind = own.some(
-      (it) =>
-        it.last &&
-        it.last.value === last?.value &&
-        it.use !== use &&
-        contains(keeping.live.text(it.use.field), it.use.place.text),
-    );
-    return !isBehind;
-  });
-  if (replaced.length > 0)
-    throw refusal(
-      "the chart would replace a credential that is in use",
-      replaced.map((it) => it.use),
-      keeping,
-    );
-  const lost = credentials.filter(
-    (it) => !it.taken && !it.last && keeping.input.remembered?.randomValuesLost,
-  );
-  if (lost.length > 0) {
-    const why = `the chart's random values cannot be read from the Secret timoni-generated.instance.${keeping.input.name}`;
-    throw refusal(
-      why,
-      lost.map((it) => it.use),
-      keeping,
-    );
-  }
-}
-
-export function refusal(
-  message: string,
-  uses: readonly Pick<Use, "call" | "field">[],
-  { chart }: Keeping,
-): UserError {
-  const fields = [...new Set(uses.map((it) => it.field.name))];
-  const value = uses[0] && guessValue(uses[0], chart);
-  return new UserError({
-    code: "RANDOM_VALUE",
-    message,
-    notes: firstFew(fields),
-    fix: `give ${value ? `the value ${value}` : "it as a value"}, or replace that field alone with --regenerate ${fields[0]}`,
-  });
-}
-
-/** Of the values that the call's template names, the one that is most like the field. */
-function guessValue(
-  { call, field }: Pick<Use, "call" | "field">,
-  { files }: Chart,
-): string | undefined {
-  const [, ...path] = call.template.split("/");
-  const subcharts = path.filter((_, at) => path[at - 1] === "charts");
-  const text = files.contents.get(path.join("/"))?.toString() ?? "";
-  const stems = (name: string) =>
-    wordsOf(name.replace(/[A-Z]/g, " $&").toLowerCase()).map((it) => it.replace(/s$/, ""));
-  const wanted = stems(field.name.replace(/.*:(data\.)?/, ""));
-  const score = (name: string) => {
-    const own = stems(name);
-    const shared = wanted.filter((it) => own.join("").includes(it)).length;
-    return shared > 0 && wanted.some((it) => own.at(-1)?.endsWith(it))
-      ? shared - own.length / 100
-      : 0;
-  };
-  const names = [...text.matchAll(/\.Values\.([\w.]*\w)|list "([\w.]+)"/g)].map(
-    ([, a, b]) => a ?? b ?? "",
-  );
-  const [best] = names.filter((it) => score(it) > 0).sort((a, b) => score(b) - score(a));
-  return best && [...subcharts, best].join(".");
 }

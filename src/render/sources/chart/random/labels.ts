@@ -1,5 +1,5 @@
+import { shortHash } from "./values.js";
 import { isMap, isPair, isScalar, parseDocument, visit } from "yaml";
-import { shortHash } from "../../../../bundle/export/names.js";
 import { wordsOf } from "./fields.js";
 
 // One field may hold several random values, as a list of users does. Their order is no identity, so

@@ -1,11 +1,11 @@
 import { type Json, listOf, parseJson, stringifyJson } from "../../../../base/data/json.js";
 import { isSecret, type KubeObject } from "../../../../base/data/object.js";
-import { shortHash } from "../../../../bundle/export/names.js";
-import { mergedJson } from "../../merged-values.js";
+import type { SourceInput } from "../../../source.js";
+import { type Merged, mergedJson } from "../../merged-values.js";
 import type { ChartRun } from "../run.js";
 import { contains, decoded, fieldText, objectFields, objectsIn, readable } from "./fields.js";
-import type { Keeping, Settled } from "./keep.js";
-import { callOf, type KeptValue, lookedUp } from "./values.js";
+import type { Settled } from "./trace.js";
+import { callOf, type KeptValue, lookedUp, shortHash } from "./values.js";
 
 /** Values that newer ones have replaced are kept for a while, since a database may still use them. */
 const mostReplaced = 100;
@@ -52,7 +52,7 @@ export function valuesToKeep({ run, trace }: Settled, earlier: readonly KeptValu
 export function withLookedUp(
   kept: KeptValue[],
   { result, external }: ChartRun,
-  { namespace, given }: Keeping["input"],
+  { namespace, given }: SourceInput & { given: Merged },
 ): KeptValue[] {
   const answers = Object.entries(external.lookups).filter(([query]) =>
     query.startsWith("v1 Secret "),

@@ -1,26 +1,18 @@
 import { X509Certificate } from "node:crypto";
 import { warning } from "../../../../base/context.js";
 import type { Json } from "../../../../base/data/json.js";
-import { formatRef, refOf } from "../../../../base/data/object.js";
 import { hasCode } from "../../../../base/errors.js";
 import type { RandomValue, Release } from "../../../../engine/charts/helm.js";
 import type { RenderContext } from "../../../../engine/context.js";
 import type { ChartState } from "../../../chart-input.js";
-import { mergedJson } from "../../merged-values.js";
 import { type ChartRun, digestsOf, runChart } from "../run.js";
 import type { Chart } from "../types.js";
-import { contains, isSecretField, objectFields, objectsIn } from "./fields.js";
-import { type Keeping, refusal, settle, type Settled } from "./keep.js";
+import { contains, isSecretField, objectsIn, placedFields } from "./fields.js";
+import { settle } from "./keep.js";
 import { LiveFields } from "./live.js";
-import { isGiven, openKept, valuesToKeep, withLookedUp } from "./memory.js";
-import {
-  isComputed,
-  type KeptValue,
-  kindOf,
-  lacksKey,
-  partsOf,
-  type RandomPlace,
-} from "./values.js";
+import { openKept, valuesToKeep, withLookedUp } from "./memory.js";
+import { type Keeping, requireNoneFixed } from "./refusals.js";
+import { type KeptValue, kindOf, lacksKey, partsOf } from "./values.js";
 
 const renewalDays = 30;
 
@@ -51,7 +43,7 @@ export async function runWithKeptValues(
   const keeping = { input, chart, kept, isRenewed, live: new LiveFields(input, kept) };
   const answers = {};
   const as = (release: Release | undefined, hold: boolean) => {
-    const run = (randomValues: readonly RandomValue[]) =>
+    const render = (randomValues: readonly RandomValue[]) =>
       runChart(chart, { ...input, release, randomValues, answers }, context);
     const probe =
       ({ external }: ChartRun) =>
@@ -66,11 +58,11 @@ export async function runWithKeptValues(
       ({ places, unused }) => !regenerate && (!places || (!unused && (hold || places[0]))),
     );
     const first = () =>
-      run(guesses).catch((error: unknown) => {
+      render(guesses).catch((error: unknown) => {
         if (!guesses.some(lacksKey)) throw error;
-        return run(guesses.filter((it) => !lacksKey(it)));
+        return render(guesses.filter((it) => !lacksKey(it)));
       });
-    return { hold, run, probe, first };
+    return { hold, render, probe, first };
   };
   const finish = (run: ChartRun, values: KeptValue[], more?: Partial<KeptRun>): KeptRun => {
     const used = values.filter((it) => !it.unused);
@@ -121,15 +113,6 @@ function unlessRefused(error: unknown): undefined {
   return undefined;
 }
 
-/** The fields of a render that have these places, by name. */
-function fieldsAt(places: readonly RandomPlace[], { result }: ChartRun, namespace: string) {
-  const heads = new Set(places.map(({ field }) => field.replace(/:.*/s, "")));
-  const objects = places[0]
-    ? objectsIn(result, namespace).filter((it) => heads.has(formatRef(refOf(it))))
-    : [];
-  return new Map(objects.flatMap((it) => objectFields(it)).map((it) => [it.name, it]));
-}
-
 /** Whether each call has got the value that it had last time, in the same fields here and in the cluster. */
 async function isInPlace(
   run: ChartRun,
@@ -142,7 +125,7 @@ async function isInPlace(
     calls.every((it, at) => it.value === used[at]?.value && used[at].places);
   if (!isAsBefore) return false;
   const places = used.flatMap((it) => it.places ?? []);
-  const fields = fieldsAt(places, run, input.namespace);
+  const fields = placedFields(places, run, input.namespace);
   await live.load([...fields.values()].filter(isSecretField).map((it) => it.object));
   return places.every(({ field: name, text }) => {
     const field = fields.get(name);
@@ -151,41 +134,6 @@ async function isInPlace(
       field && !isRenewed(name) && contains(field.text, text) && (!theirs || contains(theirs, text))
     );
   });
-}
-
-/** A new version of a chart may put a fixed text where a random credential is. Resolves to those fields. */
-async function requireNoneFixed({ run, trace }: Settled, keeping: Keeping): Promise<string[]> {
-  const { input, kept, live, chart, isRenewed } = keeping;
-  if (!input.cluster || input.remembered?.state?.chart === chart.files.fingerprint()) return [];
-  const left = kept.flatMap((call) =>
-    (call.places ?? []).flatMap((place) =>
-      place.whole &&
-      !place.input &&
-      !isComputed(call) &&
-      !trace.uses.some((it) => it.field.name === place.field)
-        ? { call, place }
-        : [],
-    ),
-  );
-  const fields = fieldsAt(
-    left.map((it) => it.place),
-    run,
-    input.namespace,
-  );
-  await live.load([...fields.values()].map((it) => it.object));
-  const found = Object.values(run.external.lookups).join();
-  const fixed = left.flatMap(({ call, place }) => {
-    const field = fields.get(place.field);
-    if (!field?.text || !isSecretField(field) || contains(field.text, place.text)) return [];
-    const isOwn =
-      isGiven(field.text, mergedJson(input.given)) ||
-      found.includes(Buffer.from(field.text).toString("base64"));
-    return contains(live.text(field), place.text) && !isOwn ? { call, field } : [];
-  });
-  const refused = fixed.filter((it) => !isRenewed(it.field.name));
-  if (refused[0])
-    throw refusal("the chart would replace a credential that is in use", refused, keeping);
-  return fixed.map((it) => it.field.name);
 }
 
 function warnOfExpiry(values: readonly KeptValue[], { emit }: RenderContext): void {

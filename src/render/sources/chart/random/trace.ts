@@ -2,8 +2,8 @@ import { mapConcurrently } from "../../../../base/concurrency.js";
 import { distinct } from "../../../../base/data/collections.js";
 import { equalJson } from "../../../../base/data/json.js";
 import type { KubeObject } from "../../../../base/data/object.js";
-import { shortHash } from "../../../../bundle/export/names.js";
 import type { ChartResult, RandomValue } from "../../../../engine/charts/helm.js";
+import type { ChartRun } from "../run.js";
 import {
   type ChangedField,
   changedFields,
@@ -17,7 +17,15 @@ import {
   wordsOf,
 } from "./fields.js";
 import { describeSpot } from "./labels.js";
-import { callOf, isComputed, kindOf, partsOf, type RandomPlace, standInFor } from "./values.js";
+import {
+  callOf,
+  isComputed,
+  kindOf,
+  partsOf,
+  type RandomPlace,
+  shortHash,
+  standInFor,
+} from "./values.js";
 
 // A template can do anything to a random value. So the chart is rendered with other values, and each
 // field that differs depends on one. Most values can then be found by their text.
@@ -46,6 +54,11 @@ export interface Trace {
   changed: ChangedField[];
   /** The calls that have none, and whose keys and hashes reach no object. */
   idle: RandomValue[];
+}
+
+export interface Settled {
+  run: ChartRun;
+  trace: Trace;
 }
 
 /** Renders with these values. Undefined if the chart refuses them. */
@@ -95,21 +108,15 @@ export async function traceRandomValues(
     if (reached.length === 0) inputs.push({ call, fed });
   };
   const open = calls.filter((call) => !uses.some((it) => it.call === call));
-  const isTime = (call: RandomValue) => kindOf(call) === "time";
-  const mayLast = (group: RandomValue[], isTime: boolean) =>
-    all.refused ||
-    all.fed.length > 0 ||
-    lasting.some((it) => !existsToDiffer(it, isTime) && !isExplained(it, uses, standIns))
-      ? group
-      : [];
-  await divide(
-    mayLast(
-      open.filter((it) => !isTime(it)),
-      false,
-    ),
-    false,
-  );
-  await divide(mayLast(open.filter(isTime), true), true);
+  const unexplained = lasting.filter((it) => !isExplained(it, uses, standIns));
+  for (const isTime of [false, true]) {
+    // Most charts need no further render.
+    if (all.refused || all.fed.length > 0 || unexplained.some((it) => !existsToDiffer(it, isTime)))
+      await divide(
+        open.filter((it) => (kindOf(it) === "time") === isTime),
+        isTime,
+      );
+  }
   // A key may feed a CA that only signs a certificate, so the later calls go first.
   for (const { call, fed } of inputs.sort(
     (a, b) => calls.indexOf(b.call) - calls.indexOf(a.call),
