@@ -147,6 +147,13 @@ test("a hash or certificate is made anew only when its inputs change, under the 
   ]);
 });
 
+test("a key and a CA that only sign a certificate are kept with it", async () => {
+  const template = `{{ $ca := genCAWithKey "ca" 30 (genPrivateKey "ecdsa") }}
+${secretText('crt: {{ (genSignedCert "web" nil nil 30 $ca).Cert | quote }}\nv: v{{ .Values.v }}')}`;
+  const { apply } = await chartBed(template);
+  expect(changedKeys(await apply({ v: 1 }), await apply({ v: 2 }))).toEqual(["v"]);
+});
+
 test("credentials that another tool has made are read back, and one that cannot be is refused", async () => {
   const { bed, shell, apply, run, field } = await chartBed(certificates, settings);
   const [made] = await shell.objects("./c");

@@ -89,6 +89,11 @@ export async function traceRandomValues(
     fields.flatMap((field) => findUse(call, standIns.get(call) ?? call, field));
   const uses = calls.flatMap((call) => (kindOf(call) === "time" ? [] : search(call, lasting)));
 
+  const unexplained = lasting.filter((it) => !isExplained(it, uses, standIns));
+  /** A certificate that a lookup makes needless is often made all the same. */
+  const matters = (call: RandomValue) =>
+    unexplained.length > 0 || uses.some((it) => it.call === call);
+
   const inputs: { call: RandomValue; fed: RandomValue[] }[] = [];
   /** Halves the group until it is known which of its calls reach a field that lasts. */
   const divide = async (group: RandomValue[], isTime: boolean): Promise<void> => {
@@ -96,7 +101,7 @@ export async function traceRandomValues(
     if (!call) return;
     const { fields, fed, refused } = group.length === calls.length ? all : await alter(group);
     const reached = fields.filter((it) => !existsToDiffer(it, isTime));
-    if (reached.length + fed.length === 0 && !refused) return;
+    if (reached.length === 0 && !fed.some(matters) && !refused) return;
     if (second) {
       const halves = [group.slice(0, group.length >> 1), group.slice(group.length >> 1)];
       return void (await mapConcurrently(halves, 2, (half) => divide(half, isTime)));
@@ -108,10 +113,13 @@ export async function traceRandomValues(
     if (reached.length === 0) inputs.push({ call, fed });
   };
   const open = calls.filter((call) => !uses.some((it) => it.call === call));
-  const unexplained = lasting.filter((it) => !isExplained(it, uses, standIns));
   for (const isTime of [false, true]) {
     // Most charts need no further render.
-    if (all.refused || all.fed.length > 0 || unexplained.some((it) => !existsToDiffer(it, isTime)))
+    if (
+      all.refused ||
+      all.fed.some(matters) ||
+      unexplained.some((it) => !existsToDiffer(it, isTime))
+    )
       await divide(
         open.filter((it) => (kindOf(it) === "time") === isTime),
         isTime,
