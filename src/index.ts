@@ -43,6 +43,7 @@ export type {
   ListedInstance,
   ObjectChange,
   Revision,
+  RetainedObject,
   RunResult,
   StatusResult,
   TestResult,

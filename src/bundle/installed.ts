@@ -32,7 +32,7 @@ export function requireName({ name, files, bundleJson }: InstalledOptions): void
  */
 export async function findInstalled(
   { fleet, target }: { fleet: Fleet; target: FleetCluster },
-  options: InstalledOptions & { keepToFiles?: boolean },
+  options: InstalledOptions & { keepToFiles?: boolean; mayBeGone?: boolean },
 ) {
   const declared = options.files?.length || options.bundleJson;
   const name = declared ? await nameInFiles(fleet, target) : (options.name ?? "");
@@ -73,10 +73,10 @@ export async function findInstalled(
     const fix = "give the bundle's name in place of -f to include them";
     scoped(bundleRef).emit(warning(message, { fix }));
   }
-  if (members.length === 0) report(bundleRef, { type: "no-instances" });
+  if (members.length === 0 && !options.mayBeGone) report(bundleRef, { type: "no-instances" });
   const namespaces = async () =>
     [...found.members, ...(await searched())].map((it) => it.namespace);
-  return { bundleRef, namespaces, ...found, members, others };
+  return { bundleRef, namespaces, ...found, members, others, inFiles };
 }
 
 /** Queries run, and other values are needed, only if the instances' names or namespaces need them. */

@@ -16,6 +16,7 @@ import type { Query } from "../runtime/query.js";
 import type { InstanceKey } from "../store/instance.js";
 import type { BundleValues } from "../values/bundle-values.js";
 import type { LockEntry } from "../store/lock-file.js";
+import type { Retained } from "../store/retained.js";
 import type { concurrencyTable, fleetTable, lockTable, selectionTable } from "./options.js";
 
 /** Which files to read, and on which clusters. */
@@ -104,6 +105,8 @@ export type BundleProgress =
   | { type: "rollback-finished"; dryRun: boolean }
   | { type: "no-instances" }
   | { type: "instance-status"; status: InstanceStatus }
+  /** What the bundle's former instances have retained. */
+  | { type: "retained"; objects: Retained[] }
   /** An event of one instance's own run, or a notice. */
   | { type: "progress"; event: InstanceEvent | Notice };
 

@@ -38,6 +38,8 @@ export interface Host extends FleetContext {
   readonly printForeign: (text: string) => void;
   /** All of stdin. Later calls give the same bytes. */
   readonly readStdin: () => Promise<Buffer>;
+  /** Asks for a line. Absent unless stdin is a terminal. */
+  readonly ask?: (question: string) => Promise<string>;
 }
 
 export async function createHost(system: System, globals: GlobalFlags): Promise<Host> {
@@ -49,6 +51,11 @@ export async function createHost(system: System, globals: GlobalFlags): Promise<
   const cacheDir = cacheLocation(globals.cacheDir, system);
   // As for kubectl, only stdin decides: a plugin may prompt while stderr goes through `tee`.
   const interactive = system.stdinIsTerminal?.();
+  const ask = async (question: string) => {
+    system.stderr.write(question);
+    const typed = await unlessAborted(system.stdin()[Symbol.asyncIterator]().next(), signal);
+    return typed.done ? "" : Buffer.from(typed.value).toString().trim();
+  };
   return {
     cwd,
     env,
@@ -71,6 +78,7 @@ export async function createHost(system: System, globals: GlobalFlags): Promise<
       const { readBounded } = await import("../base/fs/text-file.js");
       return unlessAborted(readBounded(system.stdin(), "stdin"), signal);
     }),
+    ask: interactive ? ask : undefined,
     scope: new RunScope(secrets),
     onTransfer: progressBars(log),
   };

@@ -4,6 +4,7 @@ import type { Stage } from "./operations/objects.js";
 import type { Planner, Step } from "./operations/step.js";
 import type { Operation } from "./plan.js";
 import { isStorage } from "./removal/protection.js";
+import type { RetainedUpdate } from "./removal/prune.js";
 import type { Removal } from "./removal/rules.js";
 import type { Change, InstanceRun } from "./types.js";
 import type { Work } from "./work.js";
@@ -16,7 +17,7 @@ export interface Effects {
   report(change: Change): void;
   /** Resolves to the steps as they turned out. */
   applySteps(steps: Step[], stage: Stage): Promise<Step[]>;
-  removeObjects(batches: Removal[][]): Promise<void>;
+  removeObjects(batches: Removal[][], list?: RetainedUpdate): Promise<void>;
   /** The operations that need no decision of the executor's. */
   carryOut(
     operation: Exclude<Operation, { type: "namespace" | "apply" | "remove" }>,

@@ -10,6 +10,7 @@ import { Peers } from "./peers.js";
 import { type Review, withPlanId } from "./plan-id.js";
 import { type Phase, planGoal, type Turn } from "./plan.js";
 import type { Policy } from "./policy.js";
+import { adviseDeleteData } from "./removal/leftovers.js";
 import { undoMember } from "./rollback.js";
 import { takeTurn } from "./turn.js";
 import { type DeleteResult, type InstanceOutcome, RunError, type RunResult } from "./types.js";
@@ -32,6 +33,10 @@ interface DeployOptions {
  * refuses, before any write. The failure of an instance is in its outcome.
  */
 export async function deploy(given: Goal, options: DeployOptions = {}) {
+  if (given.policy.keepObjects && given.policy.deleteData) {
+    const message = "--keep-objects cannot be combined with --delete-data";
+    throw new UserError({ code: "USAGE", message, fix: "leave out one of them" });
+  }
   const dryRun = Boolean(given.policy.dryRun || given.policy.diff || options.hold);
   const goal = { ...given, policy: { ...given.policy, dryRun } };
   // An instance that stands alone keeps its lock from its first turn to the end of an undo.
@@ -85,10 +90,14 @@ async function execute(given: Goal, options: DeployOptions & { locks: Locks }) {
     failFast: policy.failFast || policy.rollbackOnFailure,
     signal: context.signal,
   };
+  let undoable: boolean | undefined;
   for (const phase of phases) {
-    if (!(await runPhase(phase, limits, session))) return { session, undoable: phase.undoable };
+    if (await runPhase(phase, limits, session)) continue;
+    undoable = phase.undoable;
+    break;
   }
-  return { session };
+  await adviseDeleteData(session);
+  return { session, undoable };
 }
 
 async function runPhase({ order, turns }: Phase, limits: ScheduleOptions, session: Session) {
@@ -215,5 +224,6 @@ function describeUndo({ rolledBack }: RunResult | DeleteResult, error?: UserErro
   if (error) return `the rollback failed too: ${error.message}`;
   if (!rolledBack) return "there was nothing to roll back";
   if (rolledBack.restored) return `rolled back to revision ${rolledBack.restored}`;
-  return "rolled back: the objects that this run created were deleted";
+  const but = rolledBack.changes.some(({ retained }) => retained) ? ", except its data" : "";
+  return `rolled back: the objects that this run created were deleted${but}`;
 }

@@ -30,6 +30,8 @@ export interface Target {
   undoes?: RunEffects;
   /** For a deletion that a rollback may take back. */
   keepCopy?: CopyRequest;
+  /** Deletes what a former instance has left, and nothing if the instance is installed again. */
+  leftoversOnly?: boolean;
 }
 
 export interface CopyRequest {

@@ -35,9 +35,13 @@ export class Peers {
     );
   }
 
+  all(): Peer[] {
+    return [...this.#members.values()];
+  }
+
   /** The other instances of the run. */
   of(self: InstanceKey): Peer[] {
-    return [...this.#members.values()].filter((it) => !sameInstance(it, self));
+    return this.all().filter((it) => !sameInstance(it, self));
   }
 
   /** Also those that the run leaves out, which costs their renders. */

@@ -1,6 +1,9 @@
 import { boolean, integer, type OptionValues, text } from "../base/options.js";
 
 const noHooks = boolean("Run no hooks.");
+const deleteData = boolean(
+  "Delete the data that would be retained, and what earlier runs have retained.",
+);
 
 /** The options of every run that applies objects. */
 export const runTable = {
@@ -13,6 +16,7 @@ export const runTable = {
   overwriteOwnership: boolean(
     "Take over an instance from its bundle, and objects from other instances.",
   ),
+  deleteData,
   noHooks,
   expectPlan: text("Refuse, before any write, unless the run is the preview that had this ID.", {
     flag: { placeholder: "id", notEmpty: "the ID that a preview ends with" },
@@ -36,6 +40,7 @@ export const applyTable = {
 export const deleteTable = {
   dryRun: boolean("Show what would be deleted, and delete nothing."),
   keepObjects: boolean("Remove the record and history, and leave the objects running."),
+  deleteData,
   wait: boolean("Wait until the objects are gone.", { default: true }),
   noHooks,
 };

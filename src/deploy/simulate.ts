@@ -7,7 +7,7 @@ import { inventoryId } from "../store/inventory.js";
 import { digestOf } from "../store/secret.js";
 import { type Effects, reportChange } from "./effects.js";
 import { differs } from "./fields/compare.js";
-import { reportKeptValues } from "./operations/deletion-journal.js";
+import { settleValues } from "./operations/deletion-journal.js";
 import { readHook, whyHookIsInvalid } from "./operations/hooks.js";
 import { namespaceObject } from "./operations/namespace.js";
 import { checkRecordFits } from "./operations/record-data.js";
@@ -126,7 +126,7 @@ export class Simulator implements Effects {
     const work = this.#work;
     const { run } = this;
     if (operation.type === "begin" && work.target.render) checkRecordFits(work, run);
-    if (operation.type === "begin" && !work.target.render) await reportKeptValues(work, run);
+    if (operation.type === "forget") await settleValues(work, (it) => this.report(it), run);
     if (operation.type === "release") await letGo(operation.refs, (it) => this.report(it), run);
     if (operation.type !== "hooks") return;
     for (const rendered of operation.hooks) {

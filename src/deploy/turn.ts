@@ -12,14 +12,16 @@ import { checkPlan } from "./checks/check.js";
 import { readOnly } from "./door.js";
 import type { Effects } from "./effects.js";
 import type { MemberEvent, Target } from "./goal.js";
+import { hasLeftovers } from "./operations/deletion-journal.js";
 import { createNamespace, namespaceExists, updateNamespace } from "./operations/namespace.js";
 import { bundleConflict, bundleConflictError, readCurrentState } from "./operations/ownership.js";
 import { PlannedObjects } from "./operations/planned-objects.js";
 import { planStage } from "./operations/stage.js";
 import { findOwnWebhooks, repairIfBlocked, withoutWaitingFor } from "./operations/webhooks.js";
 import { requireAsReviewed, type Review, type ReviewedTurn, turnId } from "./plan-id.js";
-import { type Operation, planTurn, setsOf, type Turn } from "./plan.js";
+import { type Operation, planTurn, removedBy, setsOf, type Turn } from "./plan.js";
 import { blockedNote, planRemoval } from "./removal/prune.js";
+import { deletesRetained } from "./removal/retention.js";
 import { writes } from "./removal/rules.js";
 import { Simulator } from "./simulate.js";
 import { hasDrift, type InstanceRun, RunError } from "./types.js";
@@ -31,8 +33,8 @@ export async function takeTurn(planned: Turn, progress: Progress, session: Sessi
   const { member, target, waiting = [] } = progress;
   const { policy, operation } = session.goal;
   const { outcomes } = session;
-  if (planned.part === "end" && waiting.length === 0 && (!target?.replaces || policy.dryRun))
-    return;
+  const prunes = waiting.length > 0 || (deletesRetained(session) && !progress.retained);
+  if (planned.part === "end" && !prunes && (!target?.replaces || policy.dryRun)) return;
   const instance = { name: member.name, namespace: member.namespace };
   const emit: InstanceRun["emit"] = (event) => session.emit(() => member.context.emit(event));
   const base = { ...member.context, emit, instance, policy };
@@ -134,7 +136,10 @@ async function open(input: Opening, run: InstanceRun): Promise<Work> {
   const { target = {} } = progress;
   const conflict = starts && !target.undoes && bundleConflict(record, target.bundle);
   // A bundle does not delete an instance that another has taken over meanwhile.
-  if (!target.render && (!record || (conflict && target.bundle))) throw notFoundError(member);
+  const isAbsent = record
+    ? target.leftoversOnly || (conflict && target.bundle)
+    : !target.render && !(deletesRetained(session) && (await hasLeftovers(goal, run)));
+  if (!target.render && isAbsent) throw notFoundError(member);
   if (target.render && conflict && !overwriteOwnership) throw bundleConflictError([conflict]);
   const earlier = starts ? undefined : progress.result;
   if (
@@ -232,7 +237,8 @@ async function perform(work: Work, effects: Effects): Promise<void> {
   const { turn, target, progress, result, found } = work;
   const { run, planner } = effects;
   progress.result = result;
-  if (turn.part === "main") Object.assign(progress, { applied: [], waiting: undefined });
+  if (turn.part === "main")
+    Object.assign(progress, { applied: [], waiting: undefined, retained: undefined });
   let [doing, set] = ["starting", ""];
   try {
     for (const operation of turn.operations) {
@@ -247,11 +253,13 @@ async function perform(work: Work, effects: Effects): Promise<void> {
         if (change) effects.report(change);
       } else if (operation.type === "apply") {
         const steps = await phase(run, doing, (run) => planStage(operation.objects, planner, run));
-        progress.applied?.push(...(await effects.applySteps(steps, operation)));
+        const applied = await effects.applySteps(steps, operation);
+        progress.applied?.push(...applied);
+        work.session.neededDeleteData ||= applied.some(({ losesData }) => losesData);
       } else if (operation.type === "remove") {
-        const { batches, failures } = await planRemoval(operation, work, run);
+        const { batches, failures, list } = await planRemoval(operation, work, run);
         if (result.operation !== "delete") result.drift ||= batches.flat().some(writes);
-        await effects.removeObjects(batches);
+        await effects.removeObjects(batches, list);
         throwFailures(failures);
       } else {
         await effects.carryOut(operation);
@@ -306,7 +314,7 @@ function versionsOf({ stored, found }: Work): string {
 /** Previews the turn again under the lock, unless all that the reviewed preview saw is still so. */
 async function confirmReviewed(work: Work, reviewed: Review, run: InstanceRun): Promise<void> {
   const seen = reviewed.get(turnId(work.turn));
-  const removes = work.turn.operations.some((it) => it.type === "remove" && it.refs.length > 0);
+  const removes = run.policy.deleteData || removedBy(work.turn).length > 0;
   if (!removes && seen?.target === work.target && seen.versions === versionsOf(work)) return;
   const policy = { ...run.policy, dryRun: true };
   const session = {

@@ -34,6 +34,10 @@ export interface Change {
   unchecked?: string;
   /** It was to be deleted, but was gone already. */
   absent?: true;
+  /** It was skipped because of its data, and is on the instance's list of retained objects. */
+  retained?: true;
+  /** Data goes with it. */
+  losesData?: true;
   /** Given when a diff was asked for. Secrets are masked. */
   diff?: { before?: JsonObject; after?: JsonObject };
 }

@@ -3,6 +3,7 @@ import type { Render } from "../render/types.js";
 import type { InstanceKey } from "../store/instance.js";
 import { among, unite, without } from "../store/inventory.js";
 import { listedObjects } from "../store/record.js";
+import type { Retained } from "../store/retained.js";
 import type { Stored } from "../store/state.js";
 import type { Locks } from "./door.js";
 import type { Goal, Member, Target } from "./goal.js";
@@ -25,6 +26,8 @@ export interface Session {
   outcomes: Map<string, InstanceOutcome>;
   /** The instances that the run has deleted so far, or would have. */
   gone: InstanceKey[];
+  /** A CRD or a recreation has needed `--delete-data`, which then spares what was retained earlier. */
+  neededDeleteData?: boolean;
   /** By namespace: how many revisions fit in its quota beside the Secrets that the run has yet to make. */
   roomForRevisions: Map<string, number>;
   /** Emits an event now, or holds it back. */
@@ -45,6 +48,10 @@ export interface Progress {
   waiting?: ObjectRef[];
   /** What its main turn has applied. */
   applied?: { ref: ObjectRef; live?: KubeObject }[];
+  /** All that it retains, once its last removal has looked. `--delete-data` would delete the `deletable`. */
+  retained?: (Retained & { deletable?: true })[];
+  /** The Secrets of generated values that a `delete` leaves. */
+  keptValues?: ObjectRef[];
   /** Its render, as saved before its deletion. */
   copy?: Render;
 }

@@ -1,18 +1,20 @@
 import { retireRelease } from "../adopt/helm-release.js";
-import { isNamespace, kindKey, type KubeObject } from "../base/data/object.js";
-import { errorMessage, hasCode, ifUserError } from "../base/errors.js";
+import { formatRef, isNamespace, kindKey, type KubeObject } from "../base/data/object.js";
+import { errorMessage, hasCode, ifUserError, UserError } from "../base/errors.js";
 import { sleep } from "../base/time.js";
+import { ApiError } from "../kube/api/errors.js";
 import type { CustomCheck } from "../kube/readiness/readiness.js";
 import { healthChecker } from "../module/health.js";
 import { addSecretsOf } from "../render/mask.js";
 import { cleanUp, phase } from "../store/context.js";
 import { isMarked, ownerOf, sameInstance } from "../store/instance.js";
-import { inventoryId } from "../store/inventory.js";
+import { inventoryId, without } from "../store/inventory.js";
 import { removeRecord, requireUnchanged } from "../store/records.js";
+import { changeRetained, retainedRef } from "../store/retained.js";
 import { removeSecrets } from "../store/secret.js";
 import { stateParts } from "../store/state.js";
 import { type Effects, reportChange } from "./effects.js";
-import { DeletionJournal } from "./operations/deletion-journal.js";
+import { DeletionJournal, settleValues } from "./operations/deletion-journal.js";
 import { removeHookJobs, runHooks } from "./operations/hooks.js";
 import { Journal } from "./operations/journal.js";
 import type { Stage } from "./operations/objects.js";
@@ -32,6 +34,7 @@ import {
 import { appliedBy, type Operation } from "./plan.js";
 import { letGo } from "./removal/give-back.js";
 import { definedKind } from "./removal/protection.js";
+import type { RetainedUpdate } from "./removal/prune.js";
 import { awaitRemoval, removeObjects } from "./removal/remove.js";
 import { type Removal, writes } from "./removal/rules.js";
 import type { Change, InstanceRun } from "./types.js";
@@ -167,7 +170,7 @@ export class Writer implements Effects {
     run.cluster.invalidateDiscovery();
   }
 
-  async removeObjects(batches: Removal[][]): Promise<void> {
+  async removeObjects(batches: Removal[][], list?: RetainedUpdate): Promise<void> {
     const { stored, turn, target } = this.#work;
     const { run } = this;
     if (target.render && turn.part === "main" && batches.flat().some(writes)) {
@@ -178,7 +181,31 @@ export class Writer implements Effects {
       op === "delete" && isNamespace(ref) && ref.name === turn.namespace;
     this.#ownNamespace = batches.flat().filter(isOwn);
     const rest = batches.map((batch) => batch.filter((step) => !isOwn(step)));
-    await awaitRemoval(await removeObjects(rest, this.report, run), run);
+    // An object is on the list before it leaves the record, and until it is gone.
+    if (list) await this.#retain(list);
+    const terminating = await removeObjects(rest, this.report, run);
+    const last = this.#ownNamespace.map(({ ref }) => ref);
+    const drop = without(list?.drop ?? [], last);
+    await phase(run, "updating the retained objects", (run) =>
+      changeRetained(run.instance, { drop, bundle: list?.bundle }, run),
+    );
+    await awaitRemoval(terminating, run);
+  }
+
+  async #retain({ heir, add, bundle, since }: RetainedUpdate): Promise<void> {
+    const keeper = heir ?? this.run.instance;
+    try {
+      await phase(this.run, "listing the retained objects", (run) =>
+        changeRetained(keeper, { add, bundle, since }, run),
+      );
+    } catch (error) {
+      if (!(error instanceof ApiError)) throw error;
+      // A namespace that is being deleted takes no new Secret, and must not keep the instance.
+      if (error.causes.some(({ reason }) => reason === "NamespaceTerminating")) return;
+      const message = `the list of retained objects cannot be stored, so they stay in the record: ${error.message}`;
+      const fix = `allow ${formatRef(retainedRef(keeper))}, or make room for it, and run again`;
+      throw new UserError({ code: error.code, message, fix, cause: error });
+    }
   }
 
   async carryOut(operation: Parameters<Effects["carryOut"]>[0]): Promise<void> {
@@ -226,6 +253,7 @@ export class Writer implements Effects {
   async #forget(): Promise<void> {
     const { stored, target } = this.#work;
     const { run } = this;
+    await settleValues(this.#work, this.report, run);
     await phase(run, "removing the record", (run) => this.#journal.finish(run));
     const terminating = await removeObjects([this.#ownNamespace], this.report, run);
     if (this.#ownNamespace.length > 0) await run.lock?.giveUp();

@@ -4,7 +4,14 @@ import type { ClusterStatus } from "../actions/bundle/status.js";
 import type { BundleResult } from "../bundle/run/clusters.js";
 import type { TestResult } from "../deploy/test.js";
 import { hasDrift, type InstanceOutcome } from "../deploy/types.js";
-import { changeJson, errorJson, resultJson, statusJson, testJson } from "./instance-json.js";
+import {
+  changeJson,
+  errorJson,
+  resultJson,
+  retainedJson,
+  statusJson,
+  testJson,
+} from "./instance-json.js";
 import type * as Public from "./results.js";
 
 // The library returns these, and the command prints them under `-o`.
@@ -38,9 +45,10 @@ export function bundleStatusJson(clusters: readonly ClusterStatus[]): Public.Bun
   return {
     ready: clusters.every(({ ready }) => ready),
     ...(compared[0] && { drift: compared.some(({ drift }) => drift?.length) }),
-    clusters: clusters.map(({ bundle, cluster, ready, instances }) => ({
+    clusters: clusters.map(({ bundle, cluster, ready, instances, retained }) => ({
       ...{ bundle, cluster, ready },
       instances: instances.map(statusJson),
+      retained: retainedJson(retained),
     })),
   };
 }

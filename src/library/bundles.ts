@@ -111,7 +111,7 @@ export const remove: Operation<Options.DeleteBundleOptions, Public.BundleResult>
   async run(options, context) {
     const { deleteBundle } = await import("../actions/bundle/delete.js");
     const result = await deleteBundle(installedOptions(options), bundleContext(context));
-    const found = result.clusters.some(({ instances }) => instances.length > 0);
+    const found = result.clusters.some((it) => it.instances[0] ?? it.hadValues);
     if (found) return bundleResultJson(result);
     throw notInstalledError(result.clusters[0]?.bundle);
   },

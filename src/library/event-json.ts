@@ -74,6 +74,7 @@ function progressJson(event: BundleEvent): TimoniEvent | null {
     case "rollback-finished":
     case "no-instances":
     case "instance-status":
+    case "retained":
       return null;
   }
 }

@@ -6,6 +6,7 @@ import type { InstanceStatus } from "../deploy/inspect/status.js";
 import type { TestResult } from "../deploy/test.js";
 import type { Change, DeleteResult, HookRun, RunResult } from "../deploy/types.js";
 import type { ModuleReference } from "../render/types.js";
+import type { Retained } from "../store/retained.js";
 import type * as Public from "./results.js";
 
 // The library returns these, and the command prints them under `-o`.
@@ -21,8 +22,8 @@ export function moduleJson(module: ModuleReference): Public.ModuleInfo {
 }
 
 export function changeJson(change: Change): Public.ObjectChange {
-  const { ref, action, reason, takenFrom, unchecked, absent, diff } = change;
-  return { ...refJson(ref), action, reason, takenFrom, unchecked, absent, ...diff };
+  const { ref, action, reason, takenFrom, unchecked, absent, retained, diff } = change;
+  return { ...refJson(ref), action, reason, takenFrom, unchecked, absent, retained, ...diff };
 }
 
 export function hookJson({ event, ref, outcome }: HookRun): Public.HookResult {
@@ -108,5 +109,11 @@ export function statusJson(status: InstanceStatus): Public.StatusResult {
   const objects = status.objects.map(({ ref, ...state }) => ({ ...refJson(ref), ...state }));
   const changes = status.drift?.map((it) => ({ ...changeJson(it), fields: it.fields }));
   const drift = changes && { drift: changes.length > 0, changes };
-  return { ...summaryJson(status), ready: status.ready, images: status.images, objects, ...drift };
+  const { ready, images } = status;
+  const retained = retainedJson(status.retained);
+  return { ...summaryJson(status), ready, images, objects, retained, ...drift };
+}
+
+export function retainedJson(all: readonly Retained[]): Public.RetainedObject[] | undefined {
+  return all[0] && all.map(({ ref, reason }) => ({ ...refJson(ref), reason }));
 }

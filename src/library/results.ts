@@ -36,6 +36,8 @@ export type ObjectChange = ObjectName & {
     | "refused";
   /** Why it was skipped, recreated or refused. */
   reason?: string;
+  /** It was skipped because of its data. The option `deleteData` deletes it. */
+  retained?: true;
   /** The field managers and the instance that it was taken over from. */
   takenFrom?: string[];
   /** Why the server could not check it. */
@@ -162,11 +164,15 @@ export type ListedInstance = {
   };
 };
 
+/** An object that has left its instance, and stays because of its data. */
+export type RetainedObject = ObjectName & { reason: string };
+
 export type StatusResult = ListedInstance & {
   /** Whether every object that is awaited is `Current`. */
   ready: boolean;
   images: string[];
   objects: (ObjectState & { awaited: boolean })[];
+  retained?: RetainedObject[];
   /** With the option `drift`: whether any object differs from the stored revision. */
   drift?: boolean;
   /** What an apply of that revision would change, and the field managers that changed each field. */
@@ -258,7 +264,14 @@ export type BundleStatusResult = {
   ready: boolean;
   /** With the option `drift`: whether any instance has drifted. */
   drift?: boolean;
-  clusters: { bundle: string; cluster?: string; ready: boolean; instances: StatusResult[] }[];
+  clusters: {
+    bundle: string;
+    cluster?: string;
+    ready: boolean;
+    instances: StatusResult[];
+    /** What the bundle's former instances have retained. */
+    retained?: RetainedObject[];
+  }[];
 };
 
 export interface ExportBundleResult {

@@ -110,7 +110,7 @@ describe("every check sees the whole plan", () => {
     expect((await bed.get(seed.apiVersion, "Widget", "seed")).spec).toEqual(seed.spec);
   });
 
-  test("a rollback and its preview warn of a field that a resource loses, as an apply does", async () => {
+  test("a field that a resource would lose stops an apply, and a rollback leaves its CRD", async () => {
     const { bed, ns, manifests, run, output } = await chartBed();
     const definition = temporary(bed, widgetDefinition());
     for (const fields of [["color"], ["color", "size"]]) {
@@ -121,11 +121,11 @@ describe("every check sees the whole plan", () => {
     const theirs = widget(definition, ns, "theirs", { spec: { color: "red", size: "large" } });
     await until(() => bed.apply(theirs).catch(() => undefined));
 
-    const warning = /warning: .*drops the field spec.size, so Widget\S+theirs loses[^]*\[exit 0\]/;
     manifests([withFields(definition, "color")]);
-    expect(await run("apply app app.yaml --dry-run")).toMatch(warning);
-    expect(await run("rollback app --dry-run")).toMatch(warning);
-    expect(await run("rollback app")).toMatch(warning);
+    expect(await run("apply app app.yaml --dry-run")).toMatch(/drops the field[^]*\[exit 1\]/);
+    const left = /skipped.*drops the field spec.size, .* Widget\S+theirs[^]*\[exit 0\]/;
+    expect(await run("rollback app --dry-run")).toMatch(left);
+    expect(await run("rollback app")).toMatch(left);
   });
 });
 

@@ -29,6 +29,7 @@ interface RunOptions {
   /** Called with each piece of stderr as it is written. */
   onLog?: (text: string) => void;
   terminal?: boolean;
+  stdinIsTerminal?: boolean;
   engine?: typeof engine;
 }
 
@@ -80,6 +81,7 @@ export async function sandbox(
       cwd: dir,
       env: { ...env, ...run.env },
       stdin: () => Readable.from([Buffer.from(run.stdin ?? "")]),
+      stdinIsTerminal: () => run.stdinIsTerminal === true,
       stdout: stream("stdout"),
       stderr: stream("stderr"),
       signal: run.signal ?? new AbortController().signal,

@@ -21,6 +21,7 @@ import { requireNamespace } from "../load/namespaces.js";
 import type { BuildOptions, BundleInstance } from "../types.js";
 import { bundleGoal, type ClusterGoal } from "./clusters.js";
 import { dropCopies, readBundleHistory, RunLog, withFailedAttempts } from "./history.js";
+import { formerMembers } from "./leftovers.js";
 import { listMembers, memberGraph } from "./members.js";
 import { renderMembers } from "./render-members.js";
 
@@ -97,7 +98,13 @@ export async function applyGoal(
   const order = new Map(
     [...graph].map(([name, edges]) => [idOf(name), edges.map(({ to }) => ({ to: idOf(to) }))]),
   );
-  const removalOrder = reverseGraph(memberGraph(found.members));
+  const isWhole = options.deleteData && !options.instances?.length;
+  const former = isWhole ? await formerMembers(found, [...bundle.instances, ...departed]) : [];
+  members.push(...former);
+  const removalOrder = new Map([
+    ...reverseGraph(memberGraph(found.members)),
+    ...former.map((it) => [instanceId(it), []] as const),
+  ]);
   return {
     bundleRef: session,
     log,

@@ -20,6 +20,8 @@ export interface ClusterOutcome {
   run?: number;
   /** In the order of the graph, with deletions last. */
   instances: InstanceOutcome[];
+  /** A delete has removed the bundle's own generated values, which may be all that was left. */
+  hadValues?: boolean;
 }
 
 export interface BundleResult {

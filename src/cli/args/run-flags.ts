@@ -28,7 +28,11 @@ export const runFlags = {
   output: outputFlag,
 };
 
-export const deleteFlags = { ...flagsFor(deleteTable), output: outputFlag };
+export const deleteFlags = {
+  ...flagsFor(deleteTable),
+  yes: boolFlag("yes", "Do not ask on a terminal before deleting data.", { short: "y" }),
+  output: outputFlag,
+};
 
 export const checkFlag = boolFlag("check", "Exit 1 unless everything is ready.");
 

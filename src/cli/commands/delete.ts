@@ -9,7 +9,7 @@ export const deleteCommand = defineCommand({
   aliases: ["uninstall"],
   summary: "Delete an instance and its objects",
   description:
-    "Deletes the apply sets in reverse, waiting between them, and then the instance's history and record. Objects that are marked to be kept, or that another instance lists, stay. MODULE is not needed, and is ignored.",
+    "Deletes the apply sets in reverse, waiting between them, and then the instance's history and record. Objects that are marked to be kept, or that another instance lists, stay. On a terminal it asks before it deletes data. With --delete-data it also removes retained objects and generated values, even once the record is gone. MODULE is not needed, and is ignored.",
   examples: [
     { about: "Delete an instance", run: "timoni delete app -n apps" },
     { about: "See what would be deleted", run: "timoni delete app -n apps --dry-run" },
@@ -20,8 +20,15 @@ export const deleteCommand = defineCommand({
     if (module !== undefined) await checkIsModule(module, host);
     const { remove } = await import("../../actions/installed.js");
     const { forInstance } = await import("../output/instance-outcome.js");
+    const { confirmDeletion } = await import("../output/confirm.js");
     const { instance, context, conclude } = forInstance(name, host, flags);
-    return conclude(remove({ ...instance, ...pick(deleteTable, flags) }, context));
+    const request = { ...instance, ...pick(deleteTable, flags) };
+    await confirmDeletion(
+      (policy, emit) => remove({ ...request, ...policy }, { ...host, emit }),
+      flags,
+      host,
+    );
+    return conclude(remove(request, context));
   },
 });
 

@@ -2,7 +2,7 @@ import type { Notice } from "../../base/context.js";
 import { formatDuration } from "../../base/time.js";
 import type { BundleEvent, BundleProgress } from "../../bundle/types.js";
 import { instanceReporter } from "./instance-events.js";
-import { logStatus } from "./instance-status.js";
+import { logRetained, logStatus } from "./instance-status.js";
 import type { Logger } from "./logger.js";
 import type { Review } from "./review.js";
 
@@ -27,7 +27,8 @@ export function bundleReporter(root: Logger, { review, terse }: BundleReporting 
       reporters.set(scopes.join(), report);
       return report(event.event);
     }
-    if (terse && /^(instance-valid|bundle-valid|instance-status)$/.test(event.type)) return;
+    if (terse && /^(instance-valid|bundle-valid|instance-status|retained)$/.test(event.type))
+      return;
     // The counts take the place of this line, which would stand above "drift detected".
     if (
       review?.wanted &&
@@ -36,6 +37,7 @@ export function bundleReporter(root: Logger, { review, terse }: BundleReporting 
     )
       return;
     if (event.type === "instance-status") return logStatus(event.status, log);
+    if (event.type === "retained") return logRetained(event.objects, log);
     if (event.type === "awaiting-outputs" && log.interactive) {
       return log.status(event.reasons.map((reason) => `waiting: ${reason}`));
     }
@@ -45,7 +47,7 @@ export function bundleReporter(root: Logger, { review, terse }: BundleReporting 
 }
 
 function lineOf(
-  event: Exclude<BundleProgress, { type: "progress" | "instance-status" }>,
+  event: Exclude<BundleProgress, { type: "progress" | "instance-status" | "retained" }>,
   elapsed: number,
 ): [level: "info" | "warn" | "error", line: string] {
   const mode = "dryRun" in event && event.dryRun ? " (server dry run)" : "";

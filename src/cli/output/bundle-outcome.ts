@@ -40,7 +40,7 @@ export async function concludeBundle(
   if (drift) host.log.error(`drift detected in ${drifted.join(", ")}`);
   logPlan(result, host);
   const found =
-    result.operation !== "delete" || result.clusters.some(({ instances }) => instances[0]);
+    result.operation !== "delete" || result.clusters.some((it) => it.instances[0] ?? it.hadValues);
   return drift || !found ? 1 : 0;
 }
 

@@ -1,3 +1,4 @@
+import { formatRef } from "../../base/data/object.js";
 import type { InstanceSummary } from "../../deploy/inspect/list.js";
 import type { InstanceStatus } from "../../deploy/inspect/status.js";
 import { stateLine } from "./instance-events.js";
@@ -14,6 +15,11 @@ export function logStatus(status: InstanceStatus, log: Logger): void {
   for (const object of status.objects) {
     log[isUnreadable(object) ? "error" : "info"](stateLine(log.masked(object)));
   }
+  logRetained(status.retained, log);
+}
+
+export function logRetained(objects: InstanceStatus["retained"], log: Logger): void {
+  for (const { ref, reason } of objects) log.info(`${formatRef(ref)} retained - ${reason}`);
 }
 
 function isUnreadable({ status }: InstanceStatus["objects"][number]): boolean {

@@ -7,7 +7,7 @@ import type { Turn } from "../plan.js";
 import type { InstanceContext } from "../types.js";
 import type { Session } from "../work.js";
 import { checkApis } from "./apis.js";
-import { checkCrds } from "./crds.js";
+import { checkData } from "./data.js";
 import type { Check } from "./obstacle.js";
 import { checkOwners } from "./owners.js";
 import { checkRights } from "./rights.js";
@@ -15,7 +15,7 @@ import { checkSecretQuota } from "./secret-quota.js";
 
 const mostListed = 50;
 
-const checks: Check[] = [checkRights, checkCrds, checkApis, checkOwners, checkSecretQuota];
+const checks: Check[] = [checkRights, checkData, checkApis, checkOwners, checkSecretQuota];
 
 /**
  * Checks turns of a plan before their first write. It refuses only what is sure to fail or to lose

@@ -13,9 +13,16 @@ import { valueStoresOf } from "../../store/generated.js";
 import { isMarked, ownerOf, sameInstance } from "../../store/instance.js";
 import { isRbac, without } from "../../store/inventory.js";
 import { listedObjects, recordRef } from "../../store/record.js";
+import { retainedRef } from "../../store/retained.js";
 import { namespaceObject } from "../operations/namespace.js";
 import { appliedBy, removedBy, type Turn } from "../plan.js";
-import { definedKind, isAdopted, isContainer, protectionOf } from "../removal/protection.js";
+import {
+  definedKind,
+  isAdopted,
+  isContainer,
+  isStorage,
+  protectionOf,
+} from "../removal/protection.js";
 import type { InstanceContext } from "../types.js";
 import type { Session } from "../work.js";
 import type { Check } from "./obstacle.js";
@@ -26,6 +33,8 @@ interface Need {
   turn: Turn;
   /** An instance that is rendered later may make it unnecessary. */
   optional?: boolean;
+  /** It is needed only if this object is retained. */
+  retaining?: ObjectRef;
 }
 
 interface Attributes {
@@ -74,7 +83,12 @@ function needsOf(turns: readonly Turn[], session: Session): Need[] {
     const objects = appliedBy(turn);
     const stores = valueStoresOf(turn, turn.target?.render);
     const hooks = turn.operations.flatMap((it) => (it.type === "hooks" ? it.hooks : []));
+    const removed = without(removedBy(turn), wanted);
+    const { operation, policy } = session.goal;
+    const retained = operation === "delete" || policy.deleteData ? [] : removed.filter(isStorage);
+    const listing = need(["get", "create", "patch"], [retainedRef(turn)], someAreUnknown);
     return [
+      ...retained.flatMap((retaining) => listing.map((it) => ({ ...it, retaining }))),
       ...need(["get", "patch"], [recordRef(turn)]),
       ...need(["create"], record ? [] : [refOf(namespaceObject(turn.namespace)), recordRef(turn)]),
       ...need(["get"], [...objects.map(refOf), ...stores]),
@@ -84,7 +98,7 @@ function needsOf(turns: readonly Turn[], session: Session): Need[] {
         ["create", "patch"],
         hooks.map(({ object }) => refOf(object)),
       ),
-      ...need(["delete"], without(removedBy(turn), wanted), someAreUnknown),
+      ...need(["delete"], without(removed, retained), someAreUnknown),
     ];
   });
 }
@@ -115,7 +129,10 @@ async function firstDenied(
 }
 
 /** An object that exists is not created, and one that is gone or protected is not deleted. */
-async function isNeeded({ verb, ref, turn }: Need, context: InstanceContext): Promise<boolean> {
+async function isNeeded(need: Need, context: InstanceContext): Promise<boolean> {
+  const { verb, ref, turn, retaining } = need;
+  if (retaining && !(await isNeeded({ verb: "delete", ref: retaining, turn }, context)))
+    return false;
   if (verb === "create") return isMissing(ref, context);
   if (verb !== "delete") return true;
   const live = await unlessItFails(context.cluster.get(ref, context), context);

@@ -17,6 +17,7 @@ import { inventoryId } from "../../store/inventory.js";
 import { inServedScope, loadListed } from "../../store/live.js";
 import { type InstanceRecord, listedObjects } from "../../store/record.js";
 import { requireRecord } from "../../store/records.js";
+import { readRetained, type Retained } from "../../store/retained.js";
 import { openRevision } from "../../store/revision.js";
 import { readStored } from "../../store/state.js";
 import type { InstanceContext } from "../types.js";
@@ -31,6 +32,8 @@ export interface ObjectStatus extends ObjectState {
 export interface InstanceStatus extends InstanceSummary {
   images: string[];
   objects: ObjectStatus[];
+  /** What has left the instance, and stays because of its data. */
+  retained: Retained[];
   /** Whether a wait would end at once. */
   ready: boolean;
   /** The objects that differ from the current revision, if that was asked for. */
@@ -90,6 +93,7 @@ export function instanceStatus(
       ...summary,
       images: record.images,
       objects,
+      retained: (await readRetained(listedObjects(record), run)).retained,
       ready,
       drift: drift ? await findDrift(stored, run) : undefined,
     };

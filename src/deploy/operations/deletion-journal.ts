@@ -8,8 +8,10 @@ import { valueStoreRef } from "../../store/generated.js";
 import { removeHistory } from "../../store/history.js";
 import type { UnfinishedRun } from "../../store/record.js";
 import { requireUnchanged, writeRecord } from "../../store/records.js";
-import { readSecrets, timestamp } from "../../store/secret.js";
-import type { InstanceRun } from "../types.js";
+import { labelLeftover, retainedRef } from "../../store/retained.js";
+import { readSecrets, removeSecrets, timestamp } from "../../store/secret.js";
+import type { Goal } from "../goal.js";
+import type { Change, InstanceRun } from "../types.js";
 import type { Work } from "../work.js";
 import type { Ending } from "./journal.js";
 import { saveValues } from "./save-state.js";
@@ -26,6 +28,7 @@ export class DeletionJournal {
 
   /** Tells the bundle's history. It comes before the copy and the hooks too. */
   readonly begin = once(async () => {
+    if (!this.work.stored.record) return undefined;
     const change = { ...this.run.instance, operation: "delete", outcome: "running" } as const;
     return this.work.session.goal.bundle?.announce?.(change, {
       ...this.run,
@@ -43,7 +46,6 @@ export class DeletionJournal {
         ),
       ),
     );
-    await reportKeptValues(this.work, this.run);
     this.#begun = true;
     await phase(this.run, "writing the record", (run) => this.#mark({ outcome: "running" }, run));
   }
@@ -71,22 +73,43 @@ export class DeletionJournal {
   }
 }
 
-/** Says which Secrets of generated values stay. */
-export async function reportKeptValues(
-  { stored: { record }, target, turn }: Work,
-  run: InstanceRun,
+/** Whether a deleted instance has left something that the goal can delete. */
+export async function hasLeftovers({ operation }: Goal, run: InstanceRun): Promise<boolean> {
+  const refs = [retainedRef(run.instance), ...(operation === "delete" ? [valueStoreRef(run)] : [])];
+  return (await phase(run, "looking for retained data", (it) => readSecrets(refs, it))).length > 0;
+}
+
+/** Says which Secrets of generated values stay. Only `delete --delete-data` removes the instance's. */
+export async function settleValues(
+  { stored: { record }, target, session, progress }: Work,
+  report: (change: Change) => void,
+  outer: InstanceRun,
 ) {
-  const { instance } = run;
-  if (run.policy.keepObjects || target.undoes || turn.part === "rest") return;
-  for (const bundle of new Set([undefined, record?.bundle])) {
-    const ref = valueStoreRef({ instance, bundle });
-    const [secret] = await phase(run, "looking for generated values", (it) =>
-      readSecrets([ref], it),
-    );
-    if (!secret) continue;
-    const unused = bundle ? `no instance of the bundle "${bundle}" needs` : "nothing needs";
-    const fix = `once ${unused} them, run "kubectl -n ${ref.namespace} delete secret ${ref.name}"`;
-    const message = `the generated values stay in ${formatRef(ref)}, because a database on a volume may still use them`;
-    run.emit(notice(message, { fix }));
-  }
+  const { instance, policy } = outer;
+  const deleting = session.goal.operation === "delete";
+  if (policy.keepObjects) return;
+  await phase(outer, "looking for generated values", async (run) => {
+    for (const bundle of new Set([undefined, record?.bundle])) {
+      const ref = valueStoreRef({ instance, bundle });
+      const [secret] = await readSecrets([ref], run);
+      // A bundle's delete removes the bundle's own once all its instances are gone.
+      const asked = deleting && (!bundle || session.goal.bundle !== undefined);
+      if (!secret || (asked && policy.deleteData && bundle)) continue;
+      if (asked && policy.deleteData) {
+        if (!policy.dryRun) await removeSecrets([ref], run);
+        report({ ref, action: "deleted", losesData: true });
+        continue;
+      }
+      if (!bundle && !policy.dryRun)
+        await labelLeftover(secret, record?.bundle ?? target.bundle, run);
+      if (target.undoes || target.leftoversOnly) continue;
+      if (asked) (progress.keptValues ??= []).push(ref);
+      const retained = progress.retained?.map((it) => `, and ${formatRef(it.ref)}`) ?? [];
+      const fix = bundle
+        ? `once no instance of the bundle "${bundle}" needs them, run "kubectl -n ${ref.namespace} delete secret ${ref.name}"`
+        : `"timoni delete ${instance.name} -n ${ref.namespace} --delete-data" deletes them${retained.join("")}`;
+      const message = `the generated values stay in ${formatRef(ref)}, because a database may still use them`;
+      run.emit(notice(message, asked ? {} : { fix }));
+    }
+  });
 }

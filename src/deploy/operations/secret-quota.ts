@@ -10,6 +10,7 @@ import type { InstanceKey } from "../../store/instance.js";
 import { unite } from "../../store/inventory.js";
 import { lockRef } from "../../store/lock-secret.js";
 import { recordRef } from "../../store/record.js";
+import { retainedRef } from "../../store/retained.js";
 import { removeSecrets, secretRef, tryListSecrets } from "../../store/secret.js";
 import { saveRecord } from "../../store/state.js";
 import { aroundWrites } from "../door.js";
@@ -88,7 +89,7 @@ export class SecretQuota {
 
   /** What has to go. Undefined if the refusal has another cause, or if all that can go is too little. */
   async #choose(refusal: unknown) {
-    const { stored, target, found } = this.work;
+    const { stored, target, found, progress } = this.work;
     const { run } = this;
     const quota = secretQuotaOf(refusal);
     if (!quota) return undefined;
@@ -105,7 +106,8 @@ export class SecretQuota {
         : found.objects.peek(secretRef(run.instance.namespace, name)));
     // A deletion stores the random values that an earlier release kept only in revisions.
     const render = target.render ?? { sets: [], state: stored.state.source };
-    const missing = requiredSecrets(run.instance, render).filter((name) => !exists(name));
+    const list = progress.retained?.length ? [retainedRef(run.instance).name] : [];
+    const missing = [...requiredSecrets(run.instance, render), ...list].filter((it) => !exists(it));
     let shortage = (names?.length ?? quota.used) + missing.length - quota.limit;
     if (shortage <= 0) return missing.length > 0 ? [] : undefined;
     const spares = this.#spares(names ?? []).filter(({ refs }) => refs.length > 0);

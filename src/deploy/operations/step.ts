@@ -1,6 +1,7 @@
 import { dig } from "../../base/data/json.js";
 import {
   formatRef,
+  isCrd,
   isSecret,
   type KubeObject,
   type ObjectRef,
@@ -20,6 +21,7 @@ import {
   sameInstance,
   withOwner,
 } from "../../store/instance.js";
+import { among, refsOf } from "../../store/inventory.js";
 import { isNamespaced } from "../../store/live.js";
 import { expiringJobDigest, type Installed, type State } from "../../store/state.js";
 import { declaredPart, differs, diffOf, isContained } from "../fields/compare.js";
@@ -27,8 +29,10 @@ import type { DryRunAnswer } from "../fields/stale.js";
 import type { TakeOver } from "../fields/take-over.js";
 import { Autoscalers, planUpdate } from "../fields/update.js";
 import { judgeRecreation } from "../removal/contents.js";
+import { droppedBy, findLosses, findSharer } from "../removal/crd-change.js";
+import { dataToPrune } from "../removal/leftovers.js";
 import type { Action, Change, InstanceRun } from "../types.js";
-import type { Work } from "../work.js";
+import type { Session, Work } from "../work.js";
 import { inScope } from "./objects.js";
 import { type CurrentState, objectsOwnedError } from "./ownership.js";
 import { checkReplacement, refusesChange } from "./replacement.js";
@@ -36,7 +40,7 @@ import type { SecretQuota } from "./secret-quota.js";
 import type { PlannedObjects } from "./planned-objects.js";
 
 /** What is to be done about one object. A preview shows it; a real run carries it out. */
-export interface Step extends Pick<Change, "reason" | "takenFrom" | "unchecked"> {
+export interface Step extends Pick<Change, "reason" | "takenFrom" | "unchecked" | "losesData"> {
   ref: ObjectRef;
   action: Exclude<Action, "deleted">;
   desired: KubeObject;
@@ -91,13 +95,49 @@ async function askAbout(rendered: KubeObject, planner: Planner, run: InstanceRun
   if (claim.kind === "refused") throw objectsOwnedError([{ ref, holder: claim.holder }]);
   if (claim.kind === "shared") desired = withOwner(desired, claim.owner);
 
+  const narrowed = seen && isCrd(ref) ? await judgeCrd(desired, seen, planner, run) : undefined;
+  if (narrowed?.action) return { ...narrowed, action: narrowed.action, ref, desired, live: seen };
+
   const { live, sent, takeOver, answer } = await planUpdate(desired, seen, planner, run);
   if (!sameInstance(ownerOf(live), ownerOf(seen))) return planStep(rendered, planner, run);
 
   const from = [...(claim.kind === "taken" ? [formatInstance(claim.owner)] : [])];
   from.push(...(takeOver?.from ?? []));
   const takenFrom = from.length > 0 ? from : undefined;
-  return decide({ ref, desired, sent, live, takeOver, takenFrom }, answer, planner, run);
+  const subject = { ...narrowed, ref, desired, sent, live, takeOver, takenFrom };
+  return decide(subject, answer, planner, run);
+}
+
+/** A change that takes fields or versions from a CRD. With an `action`, it is not made. */
+async function judgeCrd(
+  desired: KubeObject,
+  live: KubeObject,
+  { session, sets, restoring }: Planner,
+  run: InstanceRun,
+): Promise<Partial<Step> | undefined> {
+  const dropped = live.metadata.deletionTimestamp ? undefined : droppedBy(desired, live);
+  if (!dropped) return undefined;
+  const ref = refOf(desired);
+  const isShared = among([ref], refsOf(sets.filter(({ shared }) => shared))).length > 0;
+  const sharer = isShared && (await findSharer(desired, live, session, run));
+  if (sharer) {
+    return {
+      action: "skipped",
+      reason: `it would lose fields or versions, and ${sharer} shares it`,
+    };
+  }
+  // The server refuses to drop a stored version, so that takes a recreation.
+  if (dropped.stored.length > 0) return undefined;
+  const losses = await findLosses(desired, live, session, run);
+  if (losses.length === 0) return undefined;
+  const drops = `drops ${losses.join(", and ")}`;
+  if (restoring)
+    return { action: "skipped", reason: `it is left as it is, since going back ${drops}` };
+  if (run.policy.deleteData) return { losesData: true, reason: `it ${drops}` };
+  const message = `${formatRef(ref)} ${drops}`;
+  const fix = `change those resources first, or pass --delete-data to lose that${await dataToPrune(session, run)}`;
+  const error = new UserError({ code: "CRD_CHANGE", message, fix });
+  return { action: "refused", error, reason: `${message}; ${fix}` };
 }
 
 async function decide(
@@ -154,14 +194,24 @@ async function decide(
   if (!rule) return anew("it was being deleted");
   if (rule.verdict === "refused") return refuse(refusal, rule.fix);
   const loss = rule.loses ? `; recreating it destroys ${rule.loses}` : "";
-  if (forced) {
-    return step("recreated", { reason: `it cannot be changed in place${loss}` });
+  if (forced && (!rule.loses || run.policy.deleteData)) {
+    const losesData = rule.loses ? true : undefined;
+    return step("recreated", { reason: `it cannot be changed in place${loss}`, losesData });
   }
-  const fix = rule.loses
-    ? `leave that field as it was; --force would delete it and create it anew, which destroys ${rule.loses}`
-    : "pass --force to delete it and create it anew, or leave that field as it was";
+  const reason = `${refusalText(desired, refusal)}${loss}`;
+  if (!rule.loses) {
+    const fix = "pass --force to delete it and create it anew, or leave that field as it was";
+    const error = requestError(desired, { request: "dry-run", cause: refusal, fix });
+    return step("immutable", { error, reason });
+  }
+  const more = await dataToPrune(planner.session, run);
+  const fix = `leave that field as it was; --force with --delete-data would delete it and create it anew, which destroys ${rule.loses}${more}`;
   const error = requestError(desired, { request: "dry-run", cause: refusal, fix });
-  return step("immutable", { error, reason: `${refusalText(desired, refusal)}${loss}` });
+  if (!forced)
+    return step("immutable", { error, reason: `${reason} and takes --delete-data${more}` });
+  const { message } = error;
+  const lossError = new UserError({ code: "DATA_LOSS", message, fix });
+  return step("refused", { error: lossError, reason: `${message}; ${fix}` });
 }
 
 export function changeOf(step: Step, diff = false): Change {
@@ -179,6 +229,7 @@ export function changeOf(step: Step, diff = false): Change {
 
 /** What the planning of one turn's objects needs. */
 export interface Planner extends CurrentState {
+  session: Session;
   plannedObjects: PlannedObjects;
   autoscalers: Autoscalers;
   state: State;
@@ -200,6 +251,7 @@ export function createPlanner(
   const autoscalers = new Autoscalers(found.sets, session.peers);
   return {
     ...found,
+    session,
     plannedObjects,
     autoscalers,
     state: stored.state,

@@ -27,6 +27,7 @@ import { setsOf } from "../plan.js";
 import { definedKind } from "../removal/protection.js";
 import { removeObjects } from "../removal/remove.js";
 import { readAndPlanRemoval } from "../removal/rules.js";
+import { noConsent } from "../removal/retention.js";
 import type { InstanceRun } from "../types.js";
 import type { Work } from "../work.js";
 import { readCurrentState } from "./ownership.js";
@@ -127,7 +128,11 @@ export async function removeStaleWebhooks(
     webhooks.map(({ ref }) => ref).filter(isConfiguration),
     refsOf(target.render?.sets ?? []),
   );
-  const { steps } = await readAndPlanRemoval(refs, { cause: "prune", staying: [] }, run);
+  const { steps } = await readAndPlanRemoval(
+    refs,
+    { cause: "prune", staying: [], consent: noConsent },
+    run,
+  );
   const deletions = steps.filter(({ op }) => op === "delete");
   if (deletions.length > 0) await beforeWrite();
   await removeObjects(

@@ -1,3 +1,4 @@
+import { releaseOf } from "../../adopt/helm-release.js";
 import { mapConcurrently } from "../../base/concurrency.js";
 import { dig, listOf, textOf } from "../../base/data/json.js";
 import {
@@ -11,12 +12,20 @@ import {
 } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import type { KindRef } from "../../kube/api/cluster.js";
-import { isRefusal } from "../../kube/api/errors.js";
+import { isRefusal, tolerate } from "../../kube/api/errors.js";
 import { ownerOf, sameInstance } from "../../store/instance.js";
 import type { InstanceRun } from "../types.js";
-import { holdsData, isCustom, isStorage, protectionOf } from "./protection.js";
+import {
+  holdsData,
+  isAdopted,
+  isCustom,
+  isStorage,
+  mayOwnClaims,
+  protectionOf,
+} from "./protection.js";
 
 const claimKind = { group: "", version: "v1", kind: "PersistentVolumeClaim" };
+const statefulSetKind = { group: "apps", version: "v1", kind: "StatefulSet" };
 
 /** Kinds that only mirror or describe other objects. */
 const derivedKinds = new Set([
@@ -69,11 +78,26 @@ export class ContentsReader {
       const claims = await this.#list(claimKind, bound("namespace"));
       return claims.filter(({ metadata }) => metadata.uid === bound("uid"));
     }
-    // The garbage collector deletes the claims that name one of these as their owner.
-    const whenDeleted = dig(live, "spec", "persistentVolumeClaimRetentionPolicy", "whenDeleted");
-    if (!ref.namespace || (whenDeleted !== "Delete" && !isCustom(ref))) return [];
-    const claims = await this.#list(claimKind, ref.namespace).catch(() => []);
-    return claims.filter((claim) => ownerUids(claim).includes(live.metadata.uid ?? ""));
+    return mayOwnClaims(live) ? this.#ownedClaims(live) : [];
+  }
+
+  claimsIn(namespace: string): Promise<KubeObject[]> {
+    return this.#list(claimKind, namespace);
+  }
+
+  /** The claims that name the object as their owner, or one of its StatefulSets. */
+  async #ownedClaims(live: KubeObject): Promise<KubeObject[]> {
+    const ref = refOf(live);
+    // Most custom resources own none, so a user who may not list claims can still prune them.
+    const claims = await this.claimsIn(ref.namespace).catch(
+      isCustom(ref) ? tolerate(403) : undefined,
+    );
+    const ownedBy = ({ metadata }: KubeObject, all = claims ?? []) =>
+      all.filter((it) => ownerUids(it).includes(metadata.uid ?? ""));
+    if (!isCustom(ref) || !claims?.some((it) => ownerUids(it)[0])) return ownedBy(live);
+    const sets = await this.#list(statefulSetKind, ref.namespace).catch(tolerate(403));
+    const between = ownedBy(live, sets ?? []).filter((it) => ownedBy(it)[0]);
+    return [...between, ...[live, ...between].flatMap((it) => ownedBy(it))];
   }
 
   async #inNamespace(namespace: string): Promise<KubeObject[]> {
@@ -121,16 +145,17 @@ export function ownerUids({ metadata }: KubeObject): string[] {
   return listOf(metadata.ownerReferences).map((owner) => textOf(dig(owner, "uid")));
 }
 
-/** `PersistentVolumeClaim/db/data, Secret/db/key and 12 more`, with storage first. */
-export function nameObjects(objects: readonly KubeObject[], most = 5): string {
+/** `PersistentVolumeClaim/db/data, Secret/db/key and 12 more`, with all storage first. */
+export function nameObjects(objects: readonly KubeObject[], limit = 5): string {
   const refs = objects.map(refOf).sort((a, b) => Number(isStorage(b)) - Number(isStorage(a)));
+  const most = Math.max(limit, refs.filter(isStorage).length);
   const more = refs.length > most ? ` and ${refs.length - most} more` : "";
   return `${refs.slice(0, most).map(formatRef).join(", ")}${more}`;
 }
 
 /** Whether an object that cannot be changed in place may be deleted and created anew. */
 export type Recreation =
-  /** With `--force` or the force annotation. `loses` is the data that would go with it. */
+  /** With `--force` or the force annotation. Data that it `loses` takes `--delete-data` too. */
   | { verdict: "allowed"; loses?: string }
   /** A rollback leaves it as it is, and goes on. */
   | { verdict: "left"; reason: string }
@@ -145,7 +170,7 @@ export async function judgeRecreation(
   const ref = refOf(live);
   const contents = isNamespace(ref) ? { objects: [] } : await new ContentsReader(run).of(live);
   const { objects, unknown } = contents;
-  const hasData = holdsData(ref) || objects.length > 0;
+  const hasData = holdsData(ref) || objects.length > 0 || unknown !== undefined;
   // Any other built-in object is all in its manifest, so a new one is as good as the old.
   const protection = hasData || isCustom(ref) ? protectionOf(live) : undefined;
   if (restoring && (hasData || protection)) {
@@ -153,14 +178,15 @@ export async function judgeRecreation(
     return { verdict: "left", reason: `it cannot be changed back in place, and ${why}` };
   }
 
-  const protectedObjects = objects.filter(
-    (it) =>
-      protectionOf(it) ||
-      (isCrd(ref) && !isStorage(refOf(it)) && !sameInstance(ownerOf(it), run.instance)),
-  );
+  const protectedObjects = objects.filter((it) => {
+    const owner = ownerOf(it) ?? releaseOf(it);
+    return protectionOf(it) || isAdopted(it) || (owner && !sameInstance(owner, run.instance));
+  });
+  const isOurs = sameInstance(ownerOf(live), run.instance) && !isAdopted(live);
   const obstacle =
     (isNamespace(ref) && "that would delete all that is in it") ||
     protection ||
+    ((isStorage(ref) || objects.length > 0) && !isOurs && "the instance did not create it") ||
     unknown ||
     (protectedObjects.length > 0 && `that would delete ${nameObjects(protectedObjects, 1)}`);
   if (obstacle) {
@@ -171,5 +197,5 @@ export async function judgeRecreation(
     };
   }
   if (isStorage(ref)) return { verdict: "allowed", loses: "its data" };
-  return { verdict: "allowed", loses: objects.length > 0 ? nameObjects(objects) : undefined };
+  return { verdict: "allowed", loses: objects[0] && nameObjects(objects, Infinity) };
 }

@@ -12,16 +12,14 @@ import { secretRef } from "../../store/secret.js";
 import type { Peer } from "../peers.js";
 import type { InstanceRun } from "../types.js";
 import { holds, isContainer } from "./protection.js";
+import type { Consent } from "./retention.js";
 
 /** What the command that asks for a removal knows. */
 export interface RemovalRules {
   /** The objects of the Helm release of the instance's name count as the instance's. */
   fromHelm?: boolean;
-  /**
-   * `delete` takes with a Namespace or CRD whatever is in it and not protected. The others spare it
-   * while anything of others is in it.
-   */
   cause: "delete" | "prune" | "rollback";
+  consent: Consent;
   /** What stays on the cluster. Nothing that holds one of these is deleted. */
   staying: readonly ObjectRef[];
   /** One object can be served under two groups, and so have two ids. */
@@ -88,7 +86,7 @@ async function readIndex(concerned: readonly string[], run: InstanceRun): Promis
 /** Looks as far as the user's rights reach, and the server answers. */
 export async function findNeighbours(
   objects: readonly KubeObject[],
-  { leaving = [], gone = [], planned = [], borrowed }: RemovalRules,
+  { leaving = [], gone = [], planned = [], borrowed }: Partial<RemovalRules>,
   run: InstanceRun,
 ): Promise<Neighbours> {
   const sharers = new Map<string, InstanceKey>();

@@ -68,6 +68,16 @@ export function holdsData(ref: ObjectRef): boolean {
   return isStorage(ref) || isContainer(ref);
 }
 
+/** Whether the garbage collector may delete claims with the object. */
+export function mayOwnClaims(object: KubeObject): boolean {
+  const whenDeleted = dig(object, "spec", "persistentVolumeClaimRetentionPolicy", "whenDeleted");
+  return whenDeleted === "Delete" || isCustom(refOf(object));
+}
+
+export function mayHoldData(object: KubeObject): boolean {
+  return holdsData(refOf(object)) || mayOwnClaims(object);
+}
+
 export function isCustom({ group }: ObjectRef): boolean {
   return group.includes(".") && !group.endsWith(".k8s.io");
 }

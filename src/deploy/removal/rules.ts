@@ -20,13 +20,23 @@ import {
 } from "../../store/instance.js";
 import { idsOf, inventoryId, looseIds } from "../../store/inventory.js";
 import { loadListed } from "../../store/live.js";
+import { retainedRef } from "../../store/retained.js";
 import type { State } from "../../store/state.js";
 import { diffOf } from "../fields/compare.js";
 import type { Change, InstanceRun } from "../types.js";
 import { ContentsReader, nameObjects, ownerUids } from "./contents.js";
 import { findUsers } from "./in-use.js";
 import { findNeighbours, type Neighbours, type RemovalRules } from "./neighbours.js";
-import { holds, holdsData, isAdopted, isContainer, isStorage, protectionOf } from "./protection.js";
+import {
+  holds,
+  holdsData,
+  isAdopted,
+  isContainer,
+  isStorage,
+  mayHoldData,
+  protectionOf,
+} from "./protection.js";
+import { whyRetained } from "./retention.js";
 
 export type Removal =
   | { op: "gone"; ref: ObjectRef; live?: never }
@@ -48,6 +58,9 @@ export type Removal =
       handOver?: { to?: InstanceKey; former?: KubeObject };
       /** It stays in the record, for a later run to decide. */
       undecided?: true;
+      /** It goes on the list of retained objects. `--delete-data` would delete it if it is `deletable`. */
+      retained?: { deletable?: true };
+      unless?: InstanceKey;
     };
 
 /**
@@ -67,31 +80,33 @@ export async function readAndPlanRemoval(
     live && sameInstance(ownerNow(live, rules, run), run.instance) ? [live] : [],
   );
   const neighbours = await findNeighbours(ours, rules, run);
-  const alone = await spareUsed(
-    found.map(({ ref, live }): Removal =>
-      live ? judgeObject({ ref, live }, { ...rules, neighbours }, run) : { op: "gone", ref },
-    ),
-    rules,
-    run,
+  let steps = found.map(({ ref, live }): Removal =>
+    live ? judgeObject({ ref, live }, { ...rules, neighbours }, run) : { op: "gone", ref },
   );
 
   const unread = refs.filter((ref) => !objects.has(ref));
   const reader = new ContentsReader(run);
-  let steps = alone;
-  // An object that stays for its contents keeps, in turn, the CRD and the Namespace that it is in.
-  for (const containers of [false, true]) {
-    const kept = steps.flatMap(({ op, ref }) => (op === "keep" ? [ref] : []));
-    const going = steps.flatMap((step) => (step.op === "delete" ? [step.live.metadata.uid] : []));
-    const staying = [...rules.staying, ...unread, ...kept];
-    const facts = { ...rules, neighbours, reader, staying, going: new Set(going) };
-    steps = await mapConcurrently(steps, 4, async (step): Promise<Removal> => {
-      if (step.op !== "delete" || isContainer(step.ref) !== containers) return step;
-      const { ref, live } = step;
-      const { keep, takes } = await judgeContents(live, facts, run);
-      return keep ? { op: "keep", ref, live, reason: keep } : { ...step, takes };
-    });
+  // An object that stays keeps, in turn, its volume, its CRD and the Namespace that it is in.
+  for (const round of [0, 1, 2]) {
+    if (round === 1) steps = await spareUsed(steps, rules, run);
+    const kept = steps.filter((it) => it.op === "keep");
+    const uids = (all: Removal[]) => new Set(all.map(({ live }) => live?.metadata.uid));
+    const retained = kept.filter((it) => it.retained);
+    const facts = {
+      ...rules,
+      ...{ neighbours, reader, retained: uids(retained) },
+      staying: [...rules.staying, ...unread, ...kept.flatMap((it) => (it.retained ? [] : it.ref))],
+      going: uids([...steps.filter(({ op }) => op === "delete"), ...retained]),
+    };
+    steps = await mapConcurrently(steps, 4, async (step) =>
+      step.op === "delete" && roundOf(step.ref) === round ? judgeContents(step, facts, run) : step,
+    );
   }
   return { steps, failures: [...failures.values()] };
+}
+
+function roundOf(ref: ObjectRef): number {
+  return isNamespace(ref) ? 2 : Number(isContainer(ref) || ref.kind === "PersistentVolume");
 }
 
 /** What an unfinished Job or Pod names stays until a later run. */
@@ -158,9 +173,18 @@ function judgeObject(
     const undone = rules.undoing ? planned.filter(({ fate }) => fate === "applied") : [];
     const returnable =
       !lender || [sharer, run.instance, ...undone].some((it) => sameInstance(it, lender));
-    if (returnable) return keep(thereBefore, { handOver: { to: lender, former } });
     // The instance that had it has given it up since. Only an apply or a delete may end it.
-    if (rules.cause === "rollback" && !sharer) return keep(thereBefore, { handOver: { former } });
+    const isSpared = !returnable && rules.cause === "rollback" && !sharer;
+    const hadLeft = isSpared || sameInstance(lender, run.instance);
+    if (hadLeft && mayHoldData(live) && !protectionOf(former ?? live) && !isAdopted(live)) {
+      // It had been retained when the run rendered it, so it is retained again.
+      const isAsked = holdsData(ref) && rules.consent.deleteData && !rules.undoing && !isSpared;
+      const retained = { deletable: protectionOf(live) ? undefined : (true as const) };
+      const handOver = holdsData(ref) ? undefined : { to: run.instance, former };
+      if (!isAsked) return keep("an earlier run retained it", { retained, handOver });
+    } else if (returnable || isSpared) {
+      return keep(thereBefore, { handOver: { to: returnable ? lender : undefined, former } });
+    }
   }
   if (sharer) return keep(`${formatInstance(sharer)} lists it too`, { handOver: { to: sharer } });
 
@@ -202,22 +226,26 @@ export function orderRemoval(steps: readonly Removal[], { laterSets = [] }: Stat
 
 export function removalChange(step: Removal, diff = false): Change {
   const { ref } = step;
+  const wanter = step.op !== "gone" && step.unless;
+  const unless =
+    wanter && `unless ${formatInstance(wanter)}, which cannot be previewed, renders it`;
   switch (step.op) {
     case "gone":
       return { ref, action: "deleted", absent: true };
-    case "keep":
-      return { ref, action: "skipped", reason: step.reason };
+    case "keep": {
+      if (!step.retained) return { ref, action: "skipped", reason: step.reason };
+      const reason = [`retained, since ${step.reason}`, unless].filter(Boolean).join("; ");
+      return { ref, action: "skipped", reason, retained: true };
+    }
     case "delete": {
-      const { takes = [], unless } = step;
-      const remarks = [
-        takes.length > 0 && `with it go ${nameObjects(takes)}`,
-        unless && `unless ${formatInstance(unless)}, which cannot be previewed, renders it`,
-      ];
+      const { takes = [] } = step;
+      const remarks = [takes.length > 0 && `with it go ${nameObjects(takes)}`, unless];
       const reason = remarks.filter(Boolean).join("; ");
       return {
         ref,
         action: "deleted",
         ...(reason && { reason }),
+        ...((isStorage(ref) || takes.length > 0) && { losesData: true }),
         ...(diff && { diff: diffOf(step.live) }),
       };
     }
@@ -232,28 +260,43 @@ export function writes(step: Removal): boolean {
 interface Facts extends RemovalRules {
   neighbours: Neighbours;
   reader: ContentsReader;
-  /** The UIDs of the objects that this removal deletes. */
+  /** The UIDs of the objects that this removal deletes or retains, and of the latter alone. */
   going: ReadonlySet<string | undefined>;
+  retained: ReadonlySet<string | undefined>;
 }
 
-/** Looks at what would go with an object: `keep` says why it must stay, else `takes` is what goes. */
+/** Looks at the object's data, and at what would go with it. */
 async function judgeContents(
-  live: KubeObject,
+  step: Removal & { op: "delete" },
   facts: Facts,
   run: InstanceRun,
-): Promise<{ keep?: string; takes?: KubeObject[] }> {
-  const ref = refOf(live);
+): Promise<Removal> {
+  const { ref, live, unless } = step;
+  const { consent, retained } = facts;
+  const keep = (reason: string, retained?: { deletable?: true }): Removal => {
+    return { op: "keep", ref, live, reason, retained, unless };
+  };
   const listed = isContainer(ref) && listedInside(live, facts);
-  if (listed) return { keep: `${listed} would go with it` };
-  const { objects, unknown } = await facts.reader.of(live);
-  if (unknown) return { keep: unknown };
+  if (listed) return keep(`${listed} would go with it`);
+  const { objects: found, unknown } = await facts.reader.of(live);
+  if (unknown && holdsData(ref)) return keep(unknown, {});
+  if (unknown && !consent.covers(ref)) return keep(unknown, { deletable: true });
+  const list = inventoryId(retainedRef(run.instance));
+  const objects = found.filter((it) => inventoryId(refOf(it)) !== list);
 
   const others = objects.filter((it) => !facts.going.has(it.metadata.uid));
   for (const object of others) {
-    const release = isNamespace(ref) && !ownerOf(object) && releaseOf(object);
+    const owner = ownerOf(object);
+    const release = isContainer(ref) && !owner && releaseOf(object);
     const why =
       whyProtected(object, facts) ?? (release && `the Helm release "${release.name}" has it`);
-    if (why) return { keep: `${formatRef(refOf(object))} would go with it, and ${why}` };
+    const taken = `${formatRef(refOf(object))} would go with it`;
+    if (why) return keep(`${taken}, and ${why}`);
+    if (facts.stayingUids?.has(object.metadata.uid)) return keep(taken);
+    // An operator may copy a resource's labels to the objects that it owns.
+    if (!owner || sameInstance(owner, run.instance) || ownerUids(object)[0]) continue;
+    if (!leavesToo(object, facts, run))
+      return keep(`${taken}, and ${formatInstance(owner)} has it`, {});
   }
   const strangers = others.filter((it) => !leavesToo(it, facts, run));
   const inside = new Set(objects.map(({ metadata }) => metadata.uid));
@@ -263,14 +306,22 @@ async function judgeContents(
       ? ownerUids(it).length === 0
       : !ownerUids(it).some((uid) => facts.going.has(uid) || inside.has(uid)),
   );
-  if (isStorage(ref) && strangers.length > 0) {
-    return { keep: `${nameObjects(strangers)} is bound to it` };
-  }
-  if (foreign.length > 0 && facts.cause !== "delete") {
-    return { keep: `${nameObjects(foreign, 3)} would go with it` };
-  }
+  if (isStorage(ref) && strangers.length > 0)
+    return keep(`${nameObjects(strangers)} is bound to it`);
   const named = new Set(foreign);
-  return { takes: strangers.filter((it) => named.has(it) || isStorage(refOf(it))) };
+  const takes = strangers.filter((it) => named.has(it) || isStorage(refOf(it)));
+  const situation = {
+    consent,
+    retained,
+    contents: objects,
+    takes,
+    deleting: facts.cause === "delete",
+  };
+  const holdsList = isNamespace(ref) && ref.name === run.instance.namespace && retained.size > 0;
+  const why = whyRetained(live, { ...situation, holdsList });
+  return why && !live.metadata.deletionTimestamp
+    ? keep(why, { deletable: true })
+    : { ...step, takes };
 }
 
 /** Something in a Namespace or CRD that this instance or another one still lists. */

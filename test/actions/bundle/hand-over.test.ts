@@ -84,7 +84,7 @@ test("objects wait for a new instance that no preview can render", async () => {
     "_v: string @timoni(output:string:a.V)\n",
   );
   expect((await exec("apply --dry-run")).stderr).toContain(
-    'data deleted (server dry run) - unless instance "b" in namespace ns, which cannot be previewed, renders it',
+    'retained, since it holds data; unless instance "b" in namespace ns, which cannot be previewed, renders it',
   );
   expect((await exec("apply")).code).toBe(0);
   expect(await state()).toEqual([uids, ["b", "b"]]);
@@ -108,7 +108,9 @@ test("a claim is pruned only once the whole bundle has succeeded", async () => {
   write({ a: holding(ns, []), b: failing });
   expect([(await exec("apply")).code, await liveOf(bed, data)]).toEqual([1, expect.anything()]);
   write({ a: holding(ns, []), b: holding(ns, []) });
-  expect(await asPreviewed("apply")).toContain("a: PersistentVolumeClaim/data deleted");
+  expect(await asPreviewed("apply --delete-data")).toContain(
+    "a: PersistentVolumeClaim/data deleted",
+  );
   expect((await bed.get("v1", "Secret", "timoni.a")).data.pending).toBeUndefined();
 });
 

@@ -126,11 +126,13 @@ test("allows for the quota that the old object holds, and for no more", async ()
   await app.apply([claim(ns, "slow", "2Gi")]);
   const uid = await uidOf(bed, claim(ns));
 
-  const error = await failure(app.apply([claim(ns, "fast", "3Gi")], { force: true }));
+  const error = await failure(
+    app.apply([claim(ns, "fast", "3Gi")], { force: true, deleteData: true }),
+  );
   expect(error.message).toContain("exceeded quota");
   expect(await uidOf(bed, claim(ns))).toBe(uid);
 
-  const result = await app.apply([claim(ns, "fast", "2Gi")], { force: true });
+  const result = await app.apply([claim(ns, "fast", "2Gi")], { force: true, deleteData: true });
   expect(actions(result)).toEqual(["PersistentVolumeClaim/x recreated"]);
 });
 

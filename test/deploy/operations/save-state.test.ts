@@ -58,10 +58,13 @@ test("a value is made once, is never shown, rotates, rolls back, and outlives it
   expect(await shell.run("apply app ./m --diff")).toContain("[exit 0]");
   log += await shell.run("inspect values app --mask-secrets");
   log += await shell.run("delete app");
-  expect(log).toMatch(/generated values stay in[^]*kubectl -n \S+ delete secret timoni-generated/);
+  expect(log).toMatch(/generated values stay in[^]*timoni delete" with --delete-data/);
   expect([log.includes(first), log.includes(second)]).toEqual([false, false]);
   await shell.output("apply app ./m");
   expect(await used()).toBe(first);
+  await shell.output("delete app");
+  await shell.output("delete app --delete-data");
+  expect(await stored()).toBeUndefined();
 });
 
 test("a field that changes to generate keeps its value, and a rollback to before that restores it", async () => {

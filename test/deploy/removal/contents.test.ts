@@ -11,6 +11,8 @@ import {
   widget,
 } from "../support.js";
 
+const forced = { force: true, deleteData: true };
+
 /** An instance with a CRD, and the same CRD without the version that is stored. */
 async function withDefinition(mark = (object) => object) {
   const { bed, app, ns } = await setUp();
@@ -22,15 +24,15 @@ async function withDefinition(mark = (object) => object) {
 }
 
 test.each(["theirs", "ours"])(
-  "--force does not recreate a CRD whose resource %s is not the instance's to delete",
+  "no flag recreates a CRD whose resource %s is not the instance's to delete",
   async (name) => {
     const keep = name === "ours" ? (it) => marked(it, "prune", "disabled") : undefined;
     const { bed, app, ns, old, upgrade } = await withDefinition(keep);
-    if (!keep) await bed.apply(widget(old, ns, name), "kubectl");
-    const { changes } = await app.apply(upgrade, { force: true, dryRun: true });
+    if (!keep) await (await instanceAt(bed, "other")).apply([widget(old, ns, name)]);
+    const { changes } = await app.apply(upgrade, { ...forced, dryRun: true });
     const why = `would delete Widget/${ns}/${name}`;
     expect(changes[0]).toMatchObject({ action: "refused", reason: expect.stringContaining(why) });
-    expect((await failure(app.apply(upgrade, { force: true }))).fix).toContain(why);
+    expect((await failure(app.apply(upgrade, forced))).problems[0].fix).toContain(why);
     expect(await bed.get(`${old.spec.group}/v1`, "Widget", name)).toBeDefined();
   },
 );
@@ -41,8 +43,10 @@ test("a CRD with only the instance's resources is recreated with them, as previe
     `CustomResourceDefinition/${old.metadata.name} recreated`,
     "Widget/ours created",
   ];
-  expect(actions(await app.apply(upgrade, { force: true, dryRun: true }))).toEqual(expected);
-  expect(actions(await app.apply(upgrade, { force: true }))).toEqual(expected);
+  const { problems } = await failure(app.apply(upgrade, { force: true }));
+  expect(problems[0].fix).toMatch(/--delete-data .* destroys Widget\S+ours/);
+  expect(actions(await app.apply(upgrade, { ...forced, dryRun: true }))).toEqual(expected);
+  expect(actions(await app.apply(upgrade, forced))).toEqual(expected);
 });
 
 test("--force does not recreate a Namespace whose update a policy refuses", async () => {

@@ -26,7 +26,7 @@ test("a stale object that blocks its successor is named, and --prune-first frees
   const expected = [
     "Deployment/old deleted",
     "Deployment/new unchanged",
-    "PersistentVolumeClaim/data deleted",
+    "PersistentVolumeClaim/data skipped",
   ];
   expect([actions(await run), actions(previewed)]).toEqual([expected, expected]);
 });

@@ -53,13 +53,25 @@ test("--force, its preview and the advice to use it all warn of a claim's data",
   const uid = await uidOf(bed, shared[0]);
   expect((await failure(app.apply(shared))).fix).toContain("destroys its data");
   expect((await app.apply(shared, { dryRun: true })).changes[0].reason).toContain("its data");
-  await app.apply(shared, { force: true, dryRun: true });
-  await app.apply(shared, { force: true });
+  const annotated = await failure(app.apply([marked(shared[0], "force", "enabled")]));
+  expect([annotated.code, await uidOf(bed, shared[0])]).toEqual(["DATA_LOSS", uid]);
+  await app.apply(shared, { force: true, deleteData: true, dryRun: true });
+  await app.apply(shared, { force: true, deleteData: true });
   expect(app.warnings()).toEqual([
     expect.stringContaining("its data would be lost"),
     expect.stringContaining("its data is lost"),
   ]);
   expect(await uidOf(bed, shared[0])).not.toBe(uid);
+});
+
+test("no flag recreates a claim that was there before", async () => {
+  const { bed, app, ns } = await setUp();
+  const { uid } = (await bed.apply(claim(ns, "data"), "kubectl")).metadata;
+  const shared = claim(ns, "data", { accessModes: ["ReadWriteMany"] });
+  await failure(app.apply([shared], { force: true, deleteData: true }));
+  await app.apply([claim(ns, "data")]);
+  const { fix } = await failure(app.apply([shared], { force: true, deleteData: true }));
+  expect([fix, await uidOf(bed, shared)]).toEqual([expect.stringContaining("did not create"), uid]);
 });
 
 test("a protection set with kubectl outlives applies, --force and a delete", async () => {

@@ -10,7 +10,15 @@ import {
   temporary,
   widget,
 } from "../support.js";
-import { annotated, claim, kubectlAnnotate, liveOf, ownerOf, uidOf } from "./support.js";
+import {
+  annotated,
+  claim,
+  kubectlAnnotate,
+  liveOf,
+  ownedClaim,
+  ownerOf,
+  uidOf,
+} from "./support.js";
 
 const reasons = ({ changes }) => changes.map(({ reason }) => reason);
 
@@ -54,7 +62,7 @@ test("a Namespace and a CRD stay while something marked is in them, listed or no
   expect([await liveOf(bed, space), await liveOf(bed, definition)]).not.toContain(undefined);
 });
 
-test.each(["prune", "delete"])("what a %s does with others' objects inside", async (how) => {
+test.each(["prune", "delete"])("a %s takes others' data inside only when asked", async (how) => {
   const { bed, app, ns } = await setUp();
   const space = temporary(bed, namespaceNamed(`${ns}-data`));
   const definition = temporary(bed, widgetDefinition({ status: false }));
@@ -63,17 +71,19 @@ test.each(["prune", "delete"])("what a %s does with others' objects inside", asy
   await bed.apply(claim(`${ns}-data`, "theirs"), "kubectl");
   const run = (options) =>
     how === "prune" ? app.apply([], options) : app.remove({ ...options, wait: false });
-  const previewed = await run({ dryRun: true });
-  const result = await run({});
-  expect(result.changes).toEqual(previewed.changes);
   const inside = [`PersistentVolumeClaim/${ns}-data/theirs`, `Widget/${ns}/theirs`];
-  expect(result.changes.slice(1)).toMatchObject(
-    inside.map((it) =>
-      how === "prune"
-        ? { action: "skipped", reason: `${it} would go with it` }
-        : { action: "deleted", reason: `with it go ${it}` },
-    ),
-  );
+  for (const deleteData of [false, true]) {
+    const previewed = await run({ deleteData, dryRun: true });
+    const result = await run({ deleteData });
+    expect(result.changes).toEqual(previewed.changes);
+    expect(result.changes.slice(-2)).toMatchObject(
+      inside.map((it) =>
+        deleteData
+          ? { action: "deleted", reason: `with it go ${it}` }
+          : { action: "skipped", reason: `retained, since ${it} would go with it` },
+      ),
+    );
+  }
 });
 
 test("a prune takes a Namespace that holds only the instance's objects", async () => {
@@ -92,11 +102,8 @@ test("an owner stays for a protected claim that the garbage collector would take
   const definition = temporary(bed, widgetDefinition({ status: false }));
   const database = widget(definition, ns, "db");
   await app.apply([definition, database]);
-  const { apiVersion, kind } = database;
-  const owner = { apiVersion, kind, name: "db", uid: await uidOf(bed, database) };
-  const data = claim(ns, "db-1");
-  await bed.apply({ ...data, metadata: { ...data.metadata, ownerReferences: [owner] } });
-  expect(reasons(await app.apply([definition], { dryRun: true })).at(-1)).toBe(
+  const data = await ownedClaim(bed, database, "db-1");
+  expect(reasons(await app.apply([definition], { dryRun: true, deleteData: true })).at(-1)).toBe(
     `with it go PersistentVolumeClaim/${ns}/db-1`,
   );
   await kubectlAnnotate(bed, data, { "helm.sh/resource-policy": "keep" });

@@ -31,3 +31,12 @@ export async function kubectlAnnotate(bed, object, annotations) {
   const path = `${await bed.pathOf(object)}?fieldManager=kubectl-annotate`;
   await bed.api.patch(path, { metadata: { annotations } });
 }
+
+/** Creates a claim that the garbage collector deletes with `owner`. */
+export async function ownedClaim(bed, owner, name: string) {
+  const { apiVersion, kind, metadata } = owner;
+  const reference = { apiVersion, kind, name: metadata.name, uid: await uidOf(bed, owner) };
+  const data = claim(metadata.namespace, name);
+  await bed.apply({ ...data, metadata: { ...data.metadata, ownerReferences: [reference] } });
+  return data;
+}

@@ -14,7 +14,7 @@ export const bundleDeleteCommand = defineCommand({
   aliases: ["rm", "uninstall"],
   summary: "Delete a bundle's instances",
   description:
-    "Finds the instances by their records, and deletes each after those that depend on it. With -f it keeps to the namespaces that the files declare. It exits 1 if no selected cluster has one.",
+    "Finds the instances by their records, and deletes each after those that depend on it. With -f it keeps to the namespaces that the files declare. On a terminal it asks before it deletes data. With --delete-data it also removes the generated values, and what its present and former instances have retained. It exits 1 if no selected cluster has one.",
   examples: [
     { about: "Delete a bundle", run: "timoni bundle delete shop" },
     {
@@ -32,6 +32,7 @@ export const bundleDeleteCommand = defineCommand({
   async run({ args, flags }, host) {
     const { deleteBundle } = await import("../../../actions/bundle/delete.js");
     const { concludeBundle } = await import("../../output/bundle-outcome.js");
+    const { confirmDeletion } = await import("../../output/confirm.js");
     if (flags.name !== undefined)
       host.log.warn("--name is deprecated: give the name as an argument");
     if (args[0] && flags.name && args[0] !== flags.name) {
@@ -39,6 +40,11 @@ export const bundleDeleteCommand = defineCommand({
       throw new UserError({ code: "USAGE", message, fix: "leave out --name" });
     }
     const named = installedOptions({ args: [args[0] ?? flags.name ?? ""], flags }, host);
+    await confirmDeletion(
+      (policy, emit) => deleteBundle({ ...flags, ...named, ...policy }, { ...host, emit }),
+      flags,
+      host,
+    );
     return concludeBundle((context) => deleteBundle({ ...flags, ...named }, context), flags, host);
   },
 });
