@@ -9,6 +9,7 @@ import {
   failure,
   installAsGo,
   instanceAt,
+  isWrite,
   names,
   secret,
   service,
@@ -278,4 +279,20 @@ describe("history", () => {
     await bed.remove(secret(ns, "timoni.app"));
     await until(async () => (await names(bed, "Secret")).length === 0);
   });
+});
+
+test("a rollback of a run that died before its revision was stored can be repeated", async () => {
+  const { bed, app, ns } = await setUp();
+  const version = (v) => [configMap(ns, "c", { v })];
+  for (const v of ["1", "2"]) await app.apply(version(v));
+  const proxy = await bed.proxy();
+  const dying = await instanceAt(proxy);
+  let dead = false;
+  proxy.intercept = (request) =>
+    (dead ||= isWrite(request) && request.body.includes("timoni-history.app.3")) &&
+    !request.path.includes("timoni-lock")
+      ? { status: 401 }
+      : undefined;
+  await failure(dying.apply(version("3")));
+  expect([(await app.rollback()).restored, (await app.rollback()).restored]).toEqual([2, 2]);
 });

@@ -157,6 +157,8 @@ export class Journal {
     const entry = entryOf(this.work, this.run);
     const isNew =
       !record ||
+      // Without a revision that says so, a second rollback would go further back.
+      (this.work.result.operation === "rollback" && record.run?.revision !== undefined) ||
       without(entry.inventory, listedObjects(record)).length > 0 ||
       (this.#installing || this.#current
         ? revisions.at(-1)?.renderDigest !== this.#digest()
