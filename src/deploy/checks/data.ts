@@ -5,7 +5,7 @@ import { parallelRequests, unlessItFails } from "../../store/context.js";
 import { isMarked } from "../../store/instance.js";
 import { readCurrentState } from "../operations/ownership.js";
 import { PlannedObjects } from "../operations/planned-objects.js";
-import { createPlanner, planStep } from "../operations/step.js";
+import { createPlanner, planStep, type Step } from "../operations/step.js";
 import { appliedBy, setsOf, type Turn } from "../plan.js";
 import { droppedBy } from "../removal/crd-change.js";
 import { mayHoldData } from "../removal/protection.js";
@@ -15,42 +15,51 @@ import type { Check, Obstacle } from "./obstacle.js";
 
 /** Plans ahead of their turn the steps that may lose data: changes to CRDs, and forced ones. */
 export const checkData: Check = async (turns, session, context) => {
-  const { policy } = session.goal;
-  const applied = turns
-    .filter(({ target }) => !target?.restoring)
-    .flatMap((turn) => appliedBy(turn).map((object) => ({ object, turn })))
-    .filter(({ object }) => mayHoldData(object) && !isMarked(object, "one-off"));
-  const found = await mapConcurrently(applied, parallelRequests, ({ object, turn }) => {
+  // A rollback leaves such objects as they are.
+  const applying = turns.filter(({ target }) => !target?.restoring);
+  const found = await mapConcurrently(applying, 4, (turn) => {
     const instance = { name: turn.name, namespace: turn.namespace };
-    const run = { ...context, instance, policy, emit() {} };
-    return unlessItFails(checkObject(object, turn, session, run), context);
+    const run = { ...context, instance, policy: session.goal.policy, emit() {} };
+    return unlessItFails(checkTurn(turn, session, run), context);
   });
   return found.flatMap((it) => it ?? []);
 };
 
-async function checkObject(
-  object: KubeObject,
-  { installed: stored, target = {}, name }: Turn,
-  session: Session,
-  run: InstanceRun,
-): Promise<Obstacle | undefined> {
-  const ref = refOf(object);
-  const live = isCrd(ref) ? await run.cluster.get({ ...ref, namespace: "" }, run) : undefined;
-  const dropped = live && droppedBy(object, live);
-  const isForced = run.policy.force || isMarked(object, "force");
-  // A preview shows a refused recreation by itself.
-  if (!dropped && (!isForced || run.policy.deleteData || run.policy.dryRun)) return undefined;
+async function checkTurn(turn: Turn, session: Session, run: InstanceRun): Promise<Obstacle[]> {
+  const { installed: stored, target = {} } = turn;
+  const all = appliedBy(turn).filter((it) => mayHoldData(it) && !isMarked(it, "one-off"));
+  const risks = await mapConcurrently(all, parallelRequests, (it) => isRisky(it, run));
+  const risky = new Set(all.filter((_, at) => risks[at]));
+  if (risky.size === 0) return [];
 
-  const set = setsOf(target).find(({ objects }) => objects.includes(object));
-  const sets = [{ name: "", ...set, objects: [object] }];
+  const sets = setsOf(target).map((set) => {
+    return { ...set, objects: set.objects.filter((it) => risky.has(it)) };
+  });
   const fromHelm = target.replaces !== undefined;
   const found = await readCurrentState({ sets, stored, peers: session.peers, fromHelm }, run);
   const planner = createPlanner({ found, stored, target, session }, new PlannedObjects());
-  const { error } = await planStep(found.sets[0]?.objects[0] ?? object, planner, run);
+  const objects = found.sets.flatMap((set) => set.objects);
+  const steps = await mapConcurrently(objects, parallelRequests, (it) =>
+    unlessItFails(planStep(it, planner, run), run),
+  );
+  return steps.flatMap((step) => (step && obstacleIn(step, turn)) ?? []);
+}
+
+async function isRisky(object: KubeObject, run: InstanceRun): Promise<boolean> {
+  const { force, deleteData, dryRun } = run.policy;
+  // A preview shows a refused recreation by itself.
+  if ((force || isMarked(object, "force")) && !deleteData && !dryRun) return true;
+  if (!isCrd(refOf(object))) return false;
+  const live = await unlessItFails(run.cluster.get({ ...refOf(object), namespace: "" }, run), run);
+  return live !== undefined && droppedBy(object, live) !== undefined;
+}
+
+function obstacleIn({ ref, desired, live, error }: Step, { name }: Turn): Obstacle | undefined {
   if (!error) return undefined;
   const { code, fix } = error;
-  if (dropped?.stored.length) {
-    const message = `${name}: ${formatRef(ref)} drops version ${dropped.stored.join(", ")}, in which resources are stored`;
+  const stored = live && isCrd(ref) ? droppedBy(desired, live)?.stored.join(", ") : undefined;
+  if (stored) {
+    const message = `${name}: ${formatRef(ref)} drops version ${stored}, in which resources are stored`;
     const notes = ["keep that version until it has left status.storedVersions"];
     return { code: "CRD_CHANGE", certain: true, message, notes, fix };
   }

@@ -1,6 +1,7 @@
 import { dig, equalJson, isObject, type Json, listOf, textOf } from "../../base/data/json.js";
 import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
 import { appliedForm, isOurEntry, managedFields } from "../../kube/fields/managed.js";
+import { unlessItFails } from "../../store/context.js";
 import { formatInstance, isMarked, ownerOf, sameInstance } from "../../store/instance.js";
 import { among, inventoryId } from "../../store/inventory.js";
 import type { Peer } from "../peers.js";
@@ -50,7 +51,9 @@ export async function findLosses(
   if (!readable) return [];
   const group = textOf(dig(live, "spec", "group"));
   const kind = { group, version: readable, kind: textOf(dig(live, "spec", "names", "kind")) };
-  const { items } = await run.cluster.list(kind, { signal: run.signal });
+  const { items } =
+    (await unlessItFails(run.cluster.list(kind, { signal: run.signal }), run)) ?? {};
+  if (!items) return ["a field or version that may be in use, as its resources cannot be listed"];
   const rendered = new Map(
     session.peers
       .all()
