@@ -10,7 +10,7 @@ import {
   takeOver,
   typo,
 } from "./histories/apply-steps.js";
-import { commandOnMember, remove, rollBack } from "./histories/removal-steps.js";
+import { commandOnMember, remove, removeWithData, rollBack } from "./histories/removal-steps.js";
 import { instancesOf } from "./histories/snapshot.js";
 import { World } from "./histories/world.js";
 
@@ -59,6 +59,7 @@ async function play(world: World): Promise<void> {
   }
   for (const subject of world.subjects) {
     if (instancesOf(world.now, subject.inBundle).length > 0) await take(remove, subject);
+    await take(removeWithData, subject);
   }
 }
 

@@ -2,7 +2,14 @@ import { expect } from "vitest";
 import { kubectlAnnotate } from "../../deploy/removal/support.js";
 import { applyCommand, noteApply, preview, repeat, runAsPreviewed, writesOf } from "./commands.js";
 import { isInSync } from "./rules.js";
-import { changedObjects, hadHelmRelease, installed, instancesOf, traces } from "./snapshot.js";
+import {
+  changedObjects,
+  hadHelmRelease,
+  installed,
+  instancesOf,
+  retainedClaims,
+  traces,
+} from "./snapshot.js";
 import { type Flaw, manifestOf } from "./sources.js";
 import type { Subject, World } from "./world.js";
 
@@ -18,6 +25,13 @@ async function edit(world: World, { declaration }: Subject): Promise<string> {
     world.rules.foreign.add(object.name);
     edits.push(`take ${object.name} over from kubectl`);
   }
+  const back = random.pick(retainedClaims(world.now, declaration.isBundle));
+  const isFree =
+    !world.rules.foreign.has(back) && !declaration.objects.some((it) => it.name === back);
+  if (back && isFree && random.chance(0.4)) {
+    Object.assign(declaration.add("claim"), { name: back, protect: false });
+    edits.push(`render ${back} again`);
+  }
   const live = declaration.objects.find(({ name }) => world.now.objects[name]);
   if (random.chance(0.1) && live) {
     await kubectlAnnotate(bed, manifestOf(ns, live), { "helm.sh/resource-policy": "keep" });
@@ -27,6 +41,7 @@ async function edit(world: World, { declaration }: Subject): Promise<string> {
   await world.look();
   const flags = [
     random.chance(0.12) && "--prune-first",
+    random.chance(0.2) && "--delete-data",
     random.chance(0.12) && `--history-max ${1 + random.below(2)}`,
   ];
   return flags.filter(Boolean).join(" ");

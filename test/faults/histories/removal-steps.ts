@@ -3,15 +3,25 @@ import { expect } from "vitest";
 import { repeat, runAsPreviewed } from "./commands.js";
 import { RollbackModel } from "./rollback-model.js";
 import type { Intent } from "./rules.js";
-import { hooksRun, installed, instancesOf, type Snapshot, traces } from "./snapshot.js";
+import {
+  hooksRun,
+  installed,
+  instancesOf,
+  retainedClaims,
+  type Snapshot,
+  traces,
+} from "./snapshot.js";
 import type { Subject, World } from "./world.js";
 
+const perhapsData = ({ random }: World) => (random.chance(0.3) ? " --delete-data" : "");
+
 export async function rollBack(world: World, { inBundle, model }: Subject): Promise<void> {
-  const line = inBundle ? `bundle rollback ${world.bundle}` : "rollback solo";
+  const flags = perhapsData(world);
+  const line = (inBundle ? `bundle rollback ${world.bundle}` : "rollback solo") + flags;
   const start = world.now;
   const keeps =
     inBundle || model.exact ? model.claimsToKeep(start) : world.rules.lastingClaims(start, "solo");
-  const intent: Intent = { operation: "rollback", inBundle, keeps };
+  const intent: Intent = { operation: "rollback", inBundle, keeps, flags };
   if (world.random.chance(0.25)) await world.kill(line, intent);
   const { code, after } = await runAsPreviewed(world, line, intent);
 
@@ -51,10 +61,14 @@ function checkDeleted(world: World, start: Snapshot, instances: string[]): void 
   }
 }
 
-export async function remove(world: World, subject: Subject): Promise<void> {
+export async function remove(
+  world: World,
+  subject: Subject,
+  flags = perhapsData(world),
+): Promise<void> {
   const { inBundle } = subject;
-  const line = inBundle ? `bundle delete ${world.bundle}` : "delete solo";
-  const intent: Intent = { operation: "delete", inBundle, keeps: [] };
+  const line = (inBundle ? `bundle delete ${world.bundle}` : "delete solo") + flags;
+  const intent: Intent = { operation: "delete", inBundle, keeps: [], flags };
   const start = world.now;
   if (world.random.chance(0.3)) await world.kill(line, intent);
   const isInstalled = instancesOf(world.now, inBundle).length > 0;
@@ -66,6 +80,18 @@ export async function remove(world: World, subject: Subject): Promise<void> {
     expect(Object.keys(world.now.writes), "the Secrets after a delete").not.toContain(runs);
   }
   subject.model = new RollbackModel(inBundle);
+}
+
+/** Whatever a history has left, and however its records went, this removes it. */
+export async function removeWithData(world: World, subject: Subject): Promise<void> {
+  await remove(world, subject, " --delete-data");
+  const { now } = world;
+  const claims = retainedClaims(now, subject.inBundle);
+  const values = Object.keys(now.writes).filter(
+    (name) => name.startsWith("timoni-generated.") && name.endsWith(".solo") !== subject.inBundle,
+  );
+  const left = [...claims.filter((name) => !now.objects[name].isProtected), ...values];
+  expect(left, "what is left after a delete with its data").toEqual([]);
 }
 
 /** A command for a single instance is run on a member of the bundle. */
@@ -80,8 +106,9 @@ export async function commandOnMember(world: World): Promise<void> {
   ]);
   if (!member) return;
   const keeps = operation === "rollback" ? world.rules.lastingClaims(start, member) : [];
-  const intent = { operation, inBundle: true, member, keeps };
-  const line = `${operation} ${member}${operation === "apply" ? " ./chart" : ""}`;
+  const flags = perhapsData(world);
+  const intent = { operation, inBundle: true, member, keeps, flags };
+  const line = `${operation} ${member}${operation === "apply" ? " ./chart" : ""}${flags}`;
   const { code, after } = await runAsPreviewed(world, line, intent);
 
   if (operation === "apply") {

@@ -10,6 +10,7 @@ import {
   instancesOf,
   isClaim,
   mapValues,
+  retainedClaims,
   type Snapshot,
 } from "./snapshot.js";
 
@@ -19,7 +20,7 @@ export interface Intent {
   inBundle: boolean;
   /** The one member of the bundle that the command is for. */
   member?: string;
-  /** The claims that it must not delete. */
+  /** The claims that it must not delete, even with --delete-data. */
   keeps: string[];
   declaration?: Declaration;
   /** What another run applied at the same time. */
@@ -33,6 +34,8 @@ export interface Run extends Intent {
   code: number;
   killed: boolean;
 }
+
+const deletesData = ({ flags = "" }: Intent) => flags.includes("--delete-data");
 
 const isPassword = (name: string) => /^(random|lookup|generated)-/.test(name);
 
@@ -54,6 +57,7 @@ export class Rules {
 
   check(run: Run): void {
     this.#checkClaims(run);
+    this.#checkRetained(run);
     this.#checkOrphans(run);
     this.#checkOthers(run);
     this.#checkHelm(run);
@@ -99,26 +103,50 @@ export class Rules {
     }
   }
 
-  #checkClaims({ before, after, keeps, operation }: Run): void {
-    // A take-over prunes what the chart has dropped, as Helm's own upgrade would.
+  /** No data is deleted unasked: any claim that existed before the step is judged. */
+  #checkClaims(run: Run): void {
+    const { before, after, keeps, operation, inBundle, member } = run;
+    // The claim of a release that is taken over is the instance's own to drop.
     const isSpared = (name: string) =>
-      this.foreign.has(name) &&
-      !(operation === "apply" && [...this.#releases.values()].some((made) => name in made));
-    const lost = filterValues(before.objects, ({ uid, isProtected }, name) => {
-      const mustStay = isProtected || isSpared(name) || keeps.includes(name);
-      return isClaim(name) && mustStay && after.objects[name]?.uid !== uid;
+      this.foreign.has(name) && ![...this.#releases.values()].some((made) => name in made);
+    const lost = filterValues(before.objects, ({ uid, isProtected, owner }, name) => {
+      if (!isClaim(name) || after.objects[name]?.uid === uid) return false;
+      const holder = owner ?? before.helm.find((it) => name in this.#releases.get(it));
+      const inReach = member ? holder === member : (holder !== "solo") === inBundle;
+      // A deleted instance passes a claim on to one that still lists it.
+      const isRendered = Object.values(before.records).some((it) => it.inventory.includes(name));
+      const isAsked = deletesData(run) || (operation === "delete" && isRendered);
+      return !isAsked || !inReach || isProtected || isSpared(name) || keeps.includes(name);
     });
-    expect(Object.keys(lost), "claims that were lost").toEqual([]);
+    expect(Object.keys(lost), "claims that were deleted unasked").toEqual([]);
+  }
+
+  #checkRetained(run: Run & { stderr?: string }): void {
+    const { before, after, inBundle, operation, member, code, killed } = run;
+    if (code !== 0 || killed) return;
+    const left = retainedClaims(after, inBundle).filter(
+      (name) =>
+        !after.objects[name].isProtected && (!member || after.objects[name].owner === member),
+    );
+    if (deletesData(run) && operation !== "rollback")
+      expect(left, "claims still retained after --delete-data").toEqual([]);
+    if (run.rival || left.every((it) => retainedClaims(before, inBundle).includes(it))) return;
+    const advice = /data is retained:[^]*--delete-data/.exec(run.stderr)?.[0] ?? "";
+    const unnamed = left.filter((name) => !advice.includes(`/${name}:`));
+    expect(unnamed, "retained claims that the advice leaves out").toEqual([]);
   }
 
   #checkOrphans({ after }: Run): void {
-    const listed = Object.values(after.records).flatMap((it) => it.listed);
+    const listed = [
+      ...Object.values(after.records).flatMap((it) => it.listed),
+      ...[true, false].flatMap((inBundle) => retainedClaims(after, inBundle)),
+    ];
     const orphans = filterValues(
       after.objects,
       ({ owner, isProtected }, name) =>
         !listed.includes(name) && !isProtected && (owner || !this.foreign.has(name)),
     );
-    expect(Object.keys(orphans), "objects that no record lists").toEqual([]);
+    expect(Object.keys(orphans), "objects that are neither listed nor retained").toEqual([]);
   }
 
   #checkOthers({ before, after, inBundle, member }: Run): void {
@@ -167,6 +195,10 @@ export class Rules {
     if (asked("--regenerate")) this.#due.set("generated", "new");
     for (const { name } of asked("--regenerate-random") ? instances : []) {
       this.#due.set(`random-${name}`, "new");
+    }
+    for (const id of operation === "delete" && deletesData(run) ? this.#passwords.keys() : []) {
+      const inReach = member ? id === `random-${member}` : id.endsWith("-solo") !== run.inBundle;
+      if (inReach && !id.startsWith("lookup")) this.#due.set(id, "new");
     }
     const finished = run.code === 0 && !run.killed;
     const goesBack = operation === "rollback" || (asked("--rollback-on-failure") && run.code !== 0);

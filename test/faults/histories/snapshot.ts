@@ -27,6 +27,8 @@ export interface Snapshot {
   /** The UID of each hook. */
   hooks: Record<string, string>;
   records: Record<string, LiveRecord>;
+  /** By instance: the names on its list of retained objects. */
+  retained: Record<string, string[]>;
   /** The instance of each revision's Secret. */
   revisions: Record<string, string>;
   /** The releases that Helm can see. */
@@ -78,13 +80,26 @@ function decodeObject({
 export async function observe(bed): Promise<Snapshot> {
   const kinds = ["ConfigMap", "PersistentVolumeClaim", "Secret", "Service"];
   const lists = await Promise.all(kinds.map((kind) => bed.list("v1", kind)));
-  const seen = { objects: {}, hooks: {}, records: {}, revisions: {}, helm: [], writes: {} };
+  const seen = {
+    objects: {},
+    hooks: {},
+    records: {},
+    retained: {},
+    revisions: {},
+    helm: [],
+    writes: {},
+  };
   for (const item of lists.flat()) {
     const { name, uid, labels = {}, resourceVersion, deletionTimestamp } = item.metadata;
     if (deletionTimestamp || name === "kube-root-ca.crt") continue;
     if (!isClaim(name)) seen.writes[name] = resourceVersion;
     if (item.type === "timoni.sh/instance") {
       seen.records[name.replace("timoni.", "")] = decodeRecord(item);
+    } else if (item.type === "timoni.sh/retained") {
+      const { objects } = JSON.parse(atob(item.data["retained.json"]));
+      seen.retained[name.replace("timoni-retained.", "")] = objects.map(
+        ({ id }) => id.split("_")[1],
+      );
     } else if (name.startsWith("timoni-history.")) {
       seen.revisions[name] = labels["history.timoni.sh/instance"];
     } else if (item.type === "helm.sh/release.v1") {
@@ -105,6 +120,15 @@ export function instancesOf({ records }: Snapshot, inBundle: boolean): string[] 
   return Object.keys(filterValues(records, (it) => it.inBundle === inBundle));
 }
 
+/** The claims that the bundle's present and former instances retain, or those of `solo`. */
+export function retainedClaims({ objects, records, retained }: Snapshot, inBundle: boolean) {
+  const isRetained = ({ owner }: LiveObject, name: string) =>
+    (owner !== "solo") === inBundle &&
+    retained[owner]?.includes(name) &&
+    !records[owner]?.listed.includes(name);
+  return Object.keys(filterValues(objects, isRetained));
+}
+
 /** The content of each object that its owner's record lists, without what a new copy changes. */
 export function installed({ objects, records }: Snapshot, inBundle: boolean) {
   const listed = filterValues(
@@ -116,8 +140,8 @@ export function installed({ objects, records }: Snapshot, inBundle: boolean) {
 }
 
 /** What a run that is refused, or that has nothing to do, must leave as it is. */
-export function traces({ objects, hooks, records, revisions, helm }: Snapshot) {
-  return { objects, hooks, records, revisions, helm };
+export function traces({ objects, hooks, records, retained, revisions, helm }: Snapshot) {
+  return { objects, hooks, records, retained, revisions, helm };
 }
 
 /** The names of the objects that were created, changed or deleted. */
