@@ -160,6 +160,8 @@ export class Journal {
       !record ||
       // A bundle's rollback must know which instances the run has adopted.
       (bundle !== undefined && record.bundle !== bundle) ||
+      // Without a revision that says so, a second rollback would go further back.
+      (this.work.result.operation === "rollback" && record.run?.revision !== undefined) ||
       without(entry.inventory, listedObjects(record)).length > 0 ||
       (this.#installing || this.#current
         ? revisions.at(-1)?.renderDigest !== this.#digest()
