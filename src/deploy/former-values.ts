@@ -1,3 +1,4 @@
+import { mapConcurrently } from "../base/concurrency.js";
 import { groupBy } from "../base/data/collections.js";
 import { stringifyJson } from "../base/data/json.js";
 import { refOf } from "../base/data/object.js";
@@ -6,8 +7,13 @@ import type { GeneratedMode } from "../render/generated/types.js";
 import { secretPayload } from "../render/mask.js";
 import type { InstanceRequest } from "../render/pipeline.js";
 import type { Render } from "../render/types.js";
-import { phase, unlessItFails } from "../store/context.js";
-import { agreedValues, readRandomValues, readValueStores } from "../store/generated.js";
+import { parallelRequests, phase, unlessItFails } from "../store/context.js";
+import {
+  agreedValues,
+  listValueOwners,
+  readRandomValues,
+  readValueStores,
+} from "../store/generated.js";
 import { instanceId, type InstanceKey, ownerOf, sameInstance } from "../store/instance.js";
 import { refsOf } from "../store/inventory.js";
 import { LiveObjects } from "../store/live.js";
@@ -35,6 +41,17 @@ export async function inheritedValues(
     readInstalled(await readRecord(owner, it), it),
   );
   return randomValuesOf(owner, (await unlessItFails(reading, context))?.state ?? {}, context);
+}
+
+/** The random values that deleted instances have left in the namespace, newest first. */
+export async function valuesOfDeleted(self: InstanceKey, outer: InstanceContext) {
+  const reading = phase(outer, "looking for the values of deleted instances", async (context) => {
+    const owners = await listValueOwners(self.namespace, context);
+    return mapConcurrently(owners, parallelRequests, async (it) =>
+      (await readRecord(it, context)) ? [] : (await readRandomValues(it, context)).randomValues,
+    );
+  });
+  return (await unlessItFails(reading, outer))?.flat() ?? [];
 }
 
 /**

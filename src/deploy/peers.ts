@@ -61,9 +61,9 @@ export class Peers {
 function peerOf(
   { name, namespace }: InstanceKey,
   fate: Peer["fate"],
-  render?: Pick<Render, "sets">,
+  render?: Pick<Render, "sets" | "madeOnce">,
 ): Peer {
   const objects = render && objectsOf({ sets: render.sets });
-  const ids = once(() => looseIds(objects?.map(refOf) ?? []));
+  const ids = once(() => looseIds([...(objects?.map(refOf) ?? []), ...(render?.madeOnce ?? [])]));
   return { name, namespace, fate, objects, wants: (ref) => ids().has(inventoryId(ref)) };
 }

@@ -1,5 +1,12 @@
 import { mapConcurrently, once } from "../base/concurrency.js";
-import { dig, equalJson, isObject, type Json, type JsonObject } from "../base/data/json.js";
+import {
+  dig,
+  equalJson,
+  isObject,
+  type Json,
+  type JsonObject,
+  parseJson,
+} from "../base/data/json.js";
 import {
   apiVersionOf,
   isCrd,
@@ -21,7 +28,12 @@ import { ownerOf } from "../store/instance.js";
 import { inventoryId, looseIds, refsOf } from "../store/inventory.js";
 import { listedObjects, neverInstalled } from "../store/record.js";
 import type { Installed } from "../store/state.js";
-import { inheritedValues, randomValuesOf, withFormerValues } from "./former-values.js";
+import {
+  inheritedValues,
+  randomValuesOf,
+  valuesOfDeleted,
+  withFormerValues,
+} from "./former-values.js";
 import type { Target } from "./goal.js";
 import { staleObjects } from "./plan.js";
 import type { InstanceContext } from "./types.js";
@@ -45,10 +57,12 @@ export async function renderForCluster(
     objects: listedObjects(record),
     installed: !neverInstalled(record),
     settled: record !== undefined && !record.run,
+    stopped: record?.run && record.run.outcome !== "failed",
     revision: nextRevision({ record }),
     state: { ...state.source, randomValues },
     randomValuesLost: state.hasRandomValues && randomValues.length === 0,
-    inherit: (live) => inheritedValues(ownerOf(live), request, context),
+    inherit: (live) =>
+      live ? inheritedValues(ownerOf(live), request, context) : valuesOfDeleted(request, context),
   };
   const view = viewOf(context);
   const answers = new Map<string, { query: LookupQuery; answer: JsonObject }>();
@@ -72,6 +86,11 @@ export async function renderForCluster(
   };
   const { render } = rendered;
   const stale = staleObjects({ replaces }, render.sets, listedObjects(record));
+  // A renamed instance does not render what the former one has made only once, and must be handed it.
+  const found = record
+    ? []
+    : Object.values(rendered.external?.lookups ?? {}).map((it) => parseJson(it) as KubeObject);
+  stale.push(...found.filter((it) => it.kind && ownerOf(it)).map(refOf));
   if (source.readsCluster && stale.length > 0)
     render.madeOnce = await findMadeOnce(stale, rendered, whole, context);
   return {

@@ -24,13 +24,15 @@ export interface Remembered {
   /** `installed`: a run has succeeded. `settled`: the last one did. */
   installed: boolean;
   settled: boolean;
+  /** The last run was killed or interrupted. */
+  stopped?: boolean;
   /** The number of the revision that the run would add. */
   revision: number;
   state?: SourceState;
   /** The instance has random values, and their Secret is gone. */
   randomValuesLost?: boolean;
-  /** The random values of the other instance that has a live object. */
-  inherit?(live: KubeObject): Promise<Json[]>;
+  /** The random values of the other instance that has a live object, or else of the namespace's deleted instances. */
+  inherit?(live?: KubeObject): Promise<Json[]>;
   /** The objects of the Helm release that the run takes over. `holdReleased` keeps even its random annotations. */
   released?: readonly KubeObject[];
   holdReleased?: boolean;

@@ -78,10 +78,10 @@ export function secretTest(objects: readonly KubeObject[]): (given: Given) => bo
   const objectNames = objects.map(({ metadata }) => `-${metadata.name}-${metadata.namespace}-`);
   const references = new Set(objects.flatMap((object) => referencesIn(object)));
   return ({ text, names }) => {
-    const name = names.at(-1) ?? "";
+    const name = names.findLast((it) => it !== "value") ?? "";
     if (telltales.isCommonWord(text) || telltales.isReference(names, text)) return false;
     if (references.has(text) || objectNames.some((it) => it.includes(`-${text}-`))) return false;
-    if (telltales.isSecretName(name)) return true;
+    if (telltales.isSecretName(name) || telltales.isUrlWithLogin(text)) return true;
     if (telltales.isSetting(name, text)) return false;
     const keys = entries.filter((it) => it.text === text).flatMap((it) => it.names);
     if (keys.some(telltales.isSecretName)) return true;

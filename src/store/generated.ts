@@ -1,5 +1,12 @@
 import { mapConcurrently } from "../base/concurrency.js";
-import { isObject, type Json, parseObject, stringifyJson, textOf } from "../base/data/json.js";
+import {
+  compareText,
+  isObject,
+  type Json,
+  parseObject,
+  stringifyJson,
+  textOf,
+} from "../base/data/json.js";
 import { formatRef, type KubeObject, type ObjectRef } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
 import { isRefusal, tolerate } from "../kube/api/errors.js";
@@ -13,6 +20,7 @@ import { bundleNamePart, createSecret, newerFormatError, readSecrets } from "./s
 const format = 1;
 const secretType = "timoni.sh/generated";
 const randomKey = "random-values.json";
+const ownerLabel = "generated.timoni.sh/owner";
 const formatAnnotation = "generated.timoni.sh/format";
 
 /** A Secret of generated values, and of a source's random values. A bundle's has a copy in each namespace. */
@@ -129,7 +137,7 @@ export async function writeValues(
     name: ref.name,
     namespace: ref.namespace,
     resourceVersion: secret?.metadata.resourceVersion,
-    labels: { "generated.timoni.sh/owner": owner },
+    labels: { [ownerLabel]: owner },
     annotations: { [formatAnnotation]: String(format) },
   };
   const written = secret
@@ -138,4 +146,17 @@ export async function writeValues(
         .catch(tolerate(404))
     : createSecret({ type: secretType, metadata, data }, { cluster, signal });
   return (await written.catch(tolerate(409))) !== undefined;
+}
+
+/** The present and former instances that have values of their own in a namespace, newest first. */
+export async function listValueOwners(
+  namespace: string,
+  { cluster, signal }: ReadContext,
+): Promise<InstanceKey[]> {
+  const query = { namespace, signal, labelSelector: `${ownerLabel}=instance`, metadataOnly: true };
+  const { items } = await cluster.list(secretRef(namespace, ""), query);
+  return items
+    .map(({ metadata }) => metadata)
+    .sort((a, b) => compareText(b.creationTimestamp ?? "", a.creationTimestamp ?? ""))
+    .map(({ name }) => ({ name: name.replace("timoni-generated.instance.", ""), namespace }));
 }

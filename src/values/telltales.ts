@@ -2,7 +2,7 @@ import type { Secrets } from "../base/secrets.js";
 
 // What tells a secret from a setting, where nobody has marked it: its name, and its shape.
 
-const secretName = /(pass(word|wd|phrase)|token|secret|(api|access|private)[-_.]?key)$/i;
+const secretName = /(pass(word|wd|phrase)|token|secret|(api|access|private|secret)[-_.]?key)$/i;
 /** As in `existingSecret`, `imagePullSecret` and `secretKeys.password`. */
 const referenceName =
   /^existing.*secret$|(pull|tls|cert|certificates?|credentials|envvars|password)[-_]?secret$/i;
@@ -37,6 +37,10 @@ const publicShapes = [
 
 export function isSecretName(name: string): boolean {
   return secretName.test(name);
+}
+
+export function isUrlWithLogin(text: string): boolean {
+  return /^[a-z+]+:\/\/[^\s/:@]*:[^\s/@${}]{4,}@/i.test(text);
 }
 
 /** Whether the value at these keys names a Secret, or a key in one. */

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { secretTest } from "../../src/render/infer-secrets.js";
 import { bundleText } from "../bundle/support.js";
 import { testCluster } from "../support/bed/index.js";
 import { sandbox } from "../support/sandbox.js";
@@ -119,4 +120,14 @@ test("a plain patch's password is masked", async () => {
   expect(await shell.output("build app ./chart --patch p.yaml --mask-secrets")).toContain(
     "password: '***'",
   );
+});
+
+test.each([
+  { names: ["dsn"], text: "pg://shop:Heron-4711@db/shop", secret: true },
+  { names: ["dsn"], text: "pg://shop:$(PASSWORD)@db/shop", secret: false },
+  { names: ["s3", "secretKey"], text: "Heron-4711", secret: true },
+  { names: ["existingSecret", "secretKey"], text: "db-password", secret: false },
+  { names: ["password", "value"], text: "Heron-4711", secret: true },
+])("even with no objects, $names as $text is a secret: $secret", ({ secret, ...given }) => {
+  expect(secretTest([])(given)).toBe(secret);
 });

@@ -74,6 +74,7 @@ func functions(names []string, outside Outside, used *Used) template.FuncMap {
 	for _, name := range []string{"dateInZone", "date_in_zone", "htmlDateInZone"} {
 		all[name] = onlyInUTC(reflect.ValueOf(sprigFunctions[name]))
 	}
+	all["derivePassword"] = derivePassword
 	if outside.Altered {
 		all["buildCustomCert"] = uncheckedCertificate()
 	}
@@ -99,4 +100,16 @@ func uncheckedCertificate() any {
 		certificate.FieldByName("Key").SetString(decode(args[1].String()))
 		return []reflect.Value{certificate, reflect.Zero(signature.Out(1))}
 	}).Interface()
+}
+
+var derived = map[[5]any]string{}
+
+// derivePassword takes seconds, and a chart with random values is rendered several times.
+func derivePassword(counter uint32, kind, password, user, site string) string {
+	key := [5]any{counter, kind, password, user, site}
+	if _, known := derived[key]; !known {
+		derive := sprigFunctions["derivePassword"].(func(uint32, string, string, string, string) string)
+		derived[key] = derive(counter, kind, password, user, site)
+	}
+	return derived[key]
 }

@@ -91,7 +91,10 @@ export function chartSource(
         skipCrds: options.skipCrds,
         apiVersions: [...(input.apiVersions ?? []), ...(options.apiVersions ?? [])],
       };
-      const installed = remembered?.settled && state?.digest ? (state as ChartState) : undefined;
+      const installed =
+        (remembered?.settled || remembered?.stopped) && state?.digest
+          ? (state as ChartState)
+          : undefined;
       const { sharedRandomValues: shared, regenerateRandom: regenerate } = options;
       const stored = state?.randomValues ?? shared?.get(key);
       const remembers = (remembered ?? shared) && !input.replay && !input.randomValues;
@@ -125,7 +128,15 @@ function noValuesError(name: string): UserError {
 }
 
 function outputOf(
-  { result, crds, external, kept = [], fields, stableNames }: ChartRun & Partial<KeptRun>,
+  {
+    result,
+    crds,
+    external,
+    kept = [],
+    fields,
+    stableNames,
+    documents = result.documents,
+  }: ChartRun & Partial<KeptRun>,
   about: {
     chart: Chart;
     module: ModuleReference;
@@ -146,7 +157,7 @@ function outputOf(
     input.cluster && isObject(item.value)
       ? { ...item, value: withAnnotation(item.value, "action.timoni.sh/prune", "disabled") }
       : item;
-  const items = renderedItems(result, chart);
+  const items = renderedItems({ ...result, documents }, chart);
   const distinctCrds = new Map(crds.map((item) => [stringifyJson(item.value), item]));
   return {
     ...plainOutput(module, { items, crds: [...distinctCrds.values()].map(spared), values }, input),

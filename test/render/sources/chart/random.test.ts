@@ -61,6 +61,18 @@ test.each([
     template: inOneField("- password: {{ randAlpha 16 }}\n  username: {{ . }}"),
     read: inText((it) => `(\\w+)\n  username: ${it}`),
   },
+  {
+    how: "a block each",
+    template: inOneField(
+      "user {{ . }} {\n  rights all\n  quota none\n  password {{ randAlpha 16 }}\n}",
+    ),
+    read: inText((it) => `${it} {[^}]*password (\\w+)`),
+  },
+  {
+    how: "a rule each",
+    template: inOneField("user {{ . }} on ~* &* >{{ randAlpha 16 }}"),
+    read: inText((it) => `${it} on.*>(\\w+)`),
+  },
 ])(
   "users who come, go and change places keep their own passwords: $how",
   async ({ template, read = (data, user) => data[user] }) => {
@@ -72,7 +84,7 @@ test.each([
     });
     const owners = new Map<string, string>();
     let before = new Map<string, string>();
-    for (const users of [["bob"], ...steps.flatMap((it) => [everyone, it])]) {
+    for (const users of [["bob", "eve"], ...steps.flatMap((it) => [everyone, it])]) {
       const data = await apply({ users });
       const now = new Map(users.map((user) => [user, read(data, user)]));
       for (const [user, password] of now) {
@@ -112,10 +124,11 @@ test("a list of passwords whose length changes is refused, with the value to giv
   const template = `{{ $all := list }}{{ range .Values.users }}{{ $all = append $all (randAlphaNum 10) }}{{ end }}
 ${secretText(`client-passwords: {{ .Values.client.passwords | default $all | join "," | quote }}
 first: {{ .Values.client.passwords | default $all | first | quote }}
+users: {{ join "," .Values.users }}
 broker: {{ randAlphaNum 10 | quote }}`)}`;
   const { apply, run, field, data } = await chartBed(template, "client: {}");
   const first = await apply({ users: ["a", "b"] });
-  for (const users of [["guest", "a", "b"], ["b"]]) {
+  for (const users of [["guest", "a", "b"], ["b"], ["b", "a"]]) {
     expect(await run({ users })).toContain(
       `give the value client.passwords, or replace that field alone with --regenerate ${field("client-passwords")}`,
     );
@@ -168,6 +181,7 @@ test.each([
   "randAlphaNum 16 | sha256sum",
   'print "x-" (randAlphaNum 16)',
   'print "x:" (randAlphaNum 16)',
+  "randAlphaNum 16 | b64enc",
   '"changeme"',
 ])("a chart that would turn a password into %s is refused", async (value) => {
   const text = (it: string) =>
@@ -189,6 +203,34 @@ test("a password that was changed by hand stays, and so does one that a failed r
   expect(await apply()).toEqual(first);
   await bed.patch(await bed.get("v1", "Secret", "s"), { data: { a: btoa("rotated by hand") } });
   expect(await apply()).toEqual({ ...first, a: "rotated by hand" });
+});
+
+test("a password that no value would give keeps its text, also through a delete and a new name", async () => {
+  const keys = {
+    hex: "randAlpha 32 | sha256sum",
+    joined: "print (randAlpha 6) (randNumeric 6)",
+    cut: "randAlpha 64 | trunc (int .Values.length)",
+    lower: "randAlpha 16 | lower",
+  };
+  const template = secretText(
+    Object.entries(keys)
+      .map(([key, it]) => `${key}: {{ ${it} | quote }}`)
+      .join("\n"),
+  );
+  const { bed, shell, apply, data, field } = await chartBed(template, "length: 10");
+  await shell.program("helm", "install app ./c");
+  await bed.patch(await bed.get("v1", "Secret", "s"), { data: { lower: btoa("Set-By-Hand") } });
+  const first = await data();
+  expect([await apply({}, "--from-helm"), await apply(), await apply({ length: 20 })]).toEqual([
+    first,
+    first,
+    first,
+  ]);
+  await shell.output("delete app");
+  await shell.output("apply other ./c --set length=20");
+  expect(await data()).toEqual(first);
+  await shell.output(`apply other ./c --set length=20 --regenerate ${field("hex")}`);
+  expect(changedKeys(first, await data())).toEqual(["hex"]);
 });
 
 test("a password that the chart only looks up outlives a delete", async () => {
@@ -218,7 +260,7 @@ test("a chart that looks up its own password adds no revision when nothing chang
 const fleeting = `apiVersion: batch/v1
 kind: Job
 metadata: {name: migrate-{{ randAlphaNum 5 | lower }}}
-spec: {template: {spec: {restartPolicy: Never, containers: [{name: c, image: "task:{{ .Values.v }}"}]}}}
+spec: {template: {spec: {restartPolicy: Never, containers: [{name: c, image: "task:{{ .Values.v }}", env: [{name: DB_PASS, value: {{ randAlpha 12 }}}]}]}}}
 ---
 apiVersion: v1
 kind: Service
@@ -245,6 +287,7 @@ test("values that exist to differ are made anew at a real upgrade alone, and mov
       ...metadata.annotations,
       ...spec.selector,
       ...data,
+      pass: (await bed.list("batch/v1", "Job"))[0].spec.template.spec.containers[0].env[0].value,
       job: await names("batch/v1", "Job"),
       claim: await names("v1", "PersistentVolumeClaim"),
     };
@@ -261,7 +304,8 @@ test("values that exist to differ are made anew at a real upgrade alone, and mov
 
 test("random and generated values follow their objects to a renamed instance", async () => {
   const { bed, shell, data } = await chartBed(
-    secretText("a: {{ randAlpha 16 | sha256sum | quote }}"),
+    `${secretText("a: {{ randAlpha 16 | sha256sum | quote }}")}---
+{{ if not (lookup "v1" "Secret" .Release.Namespace "once") }}\n${secretText("a: {{ randAlpha 16 }}", "once")}{{ end }}`,
   );
   shell.write({
     "m/cue.mod/module.cue": 'module: "example.com/m"\nlanguage: version: "v0.17.1"',
@@ -280,8 +324,21 @@ timoni: {apiVersion: "v1alpha1", instance: config: metadata: {name: string @tag(
       "b.cue": `bundle: {apiVersion: "v1alpha1", name: "${name}", instances: {${instance("c")}, ${instance("m")}}}`,
     });
     await shell.output("bundle apply -f b.cue --prune-instances");
-    return [await data(), await data("queue")];
+    return [await data(), await data("queue"), await data("once")];
   };
   const first = await deploy("1");
   expect([await deploy("2"), await deploy("2")]).toEqual([first, first]);
+});
+
+test("a run that goes on with a stopped one waits for the same Job", async () => {
+  const { bed, shell, apply } = await chartBed(fleeting, "v: 1");
+  const jobs = async () => (await bed.list("batch/v1", "Job")).map((it) => it.metadata.name);
+  await apply();
+  const first = await jobs();
+  const run = JSON.stringify({ operation: "upgrade", outcome: "running" });
+  await bed.patch(await bed.get("v1", "Secret", "timoni.app"), {
+    metadata: { annotations: { "status.timoni.sh/run": run } },
+  });
+  await shell.output("apply app ./c -f v.json");
+  expect(await jobs()).toEqual(first);
 });

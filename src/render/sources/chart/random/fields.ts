@@ -17,7 +17,6 @@ import {
   runsToEnd,
 } from "../../../../base/data/object.js";
 import type { ChartResult } from "../../../../engine/charts/helm.js";
-import { isSecretName } from "../../../../values/telltales.js";
 import { stepInto } from "../../../mask.js";
 import type { FieldStep } from "../../../types.js";
 import type { ChartRun } from "../run.js";
@@ -55,7 +54,10 @@ export function contains(text: string | undefined, part: string): boolean {
 }
 
 /** The objects of a render, with each Secret's data decoded. */
-export function objectsIn({ documents = [] }: ChartResult, namespace: string): KubeObject[] {
+export function objectsIn(
+  { documents = [] }: Pick<ChartResult, "documents">,
+  namespace: string,
+): KubeObject[] {
   return documents
     .flatMap(({ value }) =>
       textOf(dig(value, "kind")).endsWith("List") && listOf(dig(value, "items"))[0]
@@ -140,11 +142,16 @@ function stepsOf({ path }: Field): string[] {
   return path.map((step) => String(typeof step === "object" ? step.name : step));
 }
 
+/** A random value needs less of a hint than one that a user gives. */
+function soundsSecret(name: string): boolean {
+  return /(pass(word|wd|phrase)?|pwd|token|secret|key|auth|bearer|salt|credentials?)$/i.test(name);
+}
+
 /** Whether it is a Secret's data, or has a name such as `password`. */
 export function isSecretField(field: Field): boolean {
   const steps = stepsOf(field);
   const name = steps.findLast((it) => it !== "value") ?? "";
-  const isNamed = isSecretName(name) && !/checksum|hash/i.test(name);
+  const isNamed = soundsSecret(name) && !/checksum|hash/i.test(name);
   return isNamed || (isSecret(field.object) && steps[0] === "data");
 }
 
@@ -165,7 +172,7 @@ export function existsToDiffer(field: ChangedField, isTime: boolean): boolean {
       .at(-1) ?? "";
   const mustStay =
     isSecretField(field) ||
-    isSecretName(
+    soundsSecret(
       wordsOf(before.replace(/[A-Za-z\d]+$/, ""))
         .slice(-2)
         .join(""),
@@ -183,7 +190,8 @@ export function existsToDiffer(field: ChangedField, isTime: boolean): boolean {
     isTime ||
     /^(labels|annotations)$/.test(steps.at(-2) ?? "") ||
     (isHook && !isSecret(object)) ||
-    (runsToEnd(ref) && stableName !== ref.name)
+    (runsToEnd(ref) &&
+      wordsOf(ref.name).some((it) => !wordsOf(stableName).includes(it) && text.includes(it)))
   );
 }
 

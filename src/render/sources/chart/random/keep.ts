@@ -3,14 +3,15 @@ import type { RandomValue } from "../../../../engine/charts/helm.js";
 import type { ChartRun } from "../run.js";
 import { contains } from "./fields.js";
 import { chooseValue, isCredential, type Match, matchUses } from "./match.js";
+import { pinFields } from "./pins.js";
 import { type Keeping, refusal, requireKept } from "./refusals.js";
 import { type Probe, type Settled, traceRandomValues, type Use } from "./trace.js";
 import { callOf, isComputed, type KeptValue, kindOf, lacksKey, partsOf } from "./values.js";
 
 /** Renders the chart as one release. */
 export interface Renderer {
-  /** The values that exist to differ are those of the last render too. */
-  hold: boolean;
+  /** Whether a value that exists to differ is that of the last render too. */
+  holds(value: RandomValue): boolean;
   render(offers: readonly RandomValue[]): Promise<ChartRun>;
   probe(run: ChartRun): Probe;
 }
@@ -23,7 +24,7 @@ const mostPasses = 4;
  */
 export async function settle(
   first: ChartRun,
-  { hold, render, probe }: Renderer,
+  { holds, render, probe }: Renderer,
   keeping: Keeping,
 ): Promise<Settled> {
   const { input, kept, live } = keeping;
@@ -31,14 +32,14 @@ export async function settle(
   const tried = new Set<string>();
   for (let pass = 1, run = first; ; pass++) {
     const calls = run.result.draws ?? [];
-    const trace = await traceRandomValues(run.result, input.namespace, probe(run));
+    const trace = await traceRandomValues(run.result, input, probe(run));
     await live.load(trace.uses.map((it) => it.field.object));
     const known = { kept: [...kept, ...withPlaces(trace.uses, run, keeping)], live: live.text };
     const renewed = trace.uses
       .filter((it) => keeping.isRenewed(it.field.name))
       .map((it) => it.call);
     const matches = matchUses(trace.uses, known).filter((it) => !renewed.includes(it.use.call));
-    const fleeting = kept.filter((it) => hold && !it.unused && !it.places?.length);
+    const fleeting = kept.filter((it) => holds(it) && !it.unused && !it.places?.length);
 
     /** Undefined asks for a new value. */
     const offerFor = (call: RandomValue): RandomValue | undefined => {
@@ -62,7 +63,7 @@ export async function settle(
       return value !== call.value && !isOutdated && !tried.has(attempt(call));
     });
     if (due.length === 0 || pass === mostPasses) {
-      if (input.cluster) requireKept(matches, due, keeping);
+      if (input.cluster) requireKept(pinFields(matches, live.text), due, keeping);
       return { run, trace };
     }
     for (const call of due) tried.add(attempt(call));
@@ -96,10 +97,9 @@ function takeFleeting(call: RandomValue, left: KeptValue[]): KeptValue | undefin
  */
 function withPlaces(
   uses: readonly Use[],
-  { external }: ChartRun,
+  { external, result: { draws: calls = [] } }: ChartRun,
   { kept, live }: Keeping,
 ): KeptValue[] {
-  const calls = [...new Set(uses.map((it) => it.call))];
   return kept.flatMap((value) => {
     const alike = (it: RandomValue) =>
       it.template === value.template && it.function === value.function;

@@ -1,6 +1,7 @@
-import { shortHash } from "./values.js";
 import { isMap, isPair, isScalar, parseDocument, visit } from "yaml";
+import { isObject, type Json } from "../../../../base/data/json.js";
 import { wordsOf } from "./fields.js";
+import { shortHash } from "./values.js";
 
 // One field may hold several random values, as a list of users does. Their order is no identity, so
 // each gets a label from the text around it.
@@ -38,19 +39,27 @@ export function sectionAt(text: string, offset: number): string {
   return steps.join(" ");
 }
 
-/** Describes the value between two offsets of a text. `stable` are the words that are not random. */
+/** Describes the value between two offsets of a text. `stable` are the words that are not random, and `listed` those of the user's lists. */
 export function describeSpot(
   text: string,
   [start, end]: [number, number],
   stable: ReadonlySet<string>,
+  listed: ReadonlySet<string>,
 ) {
   const [above, below] = [text.slice(0, start).split("\n"), text.slice(end).split("\n")];
   const [before = "", after = ""] = [above.at(-1), below[0]];
-  const left = wordsOf(before.split(/[,;&]/).at(-1) ?? "");
+  const left = wordsOf(before.split(/[,;]|&\b/).at(-1) ?? "");
   const own = left.slice(left.findLastIndex((it) => !stable.has(it)) + 1);
-  const right = wordsOf(after.split(/[,;&]/)[0] ?? "").filter((it) => stable.has(it));
+  const right = wordsOf(after.split(/[,;]|&\b/)[0] ?? "").filter((it) => stable.has(it));
   const section = sectionAt(text, start);
-  const near = wordsOf([...above.slice(-2), ...below.slice(0, 2)].join(" "));
+  // As far as the next value is away, the text may be about this one.
+  const isRandom = (line: string) => wordsOf(line).some((it) => !stable.has(it));
+  const gaps = [above.toReversed(), below]
+    .map((lines) => lines.findIndex(isRandom))
+    .filter((it) => it >= 0);
+  const reach = 1 + Math.max(gaps[0] === undefined ? 1 : Math.min(...gaps), 1);
+  const near = wordsOf([...above.slice(-reach), ...below.slice(0, reach)].join(" "));
+  const ownNames = own.filter((it) => listed.has(it));
   const literal = (piece: string) =>
     piece.replace(/[A-Za-z\d]+|./gs, (it) =>
       !wordsOf(it)[0]
@@ -62,9 +71,47 @@ export function describeSpot(
   return {
     section,
     label: [section, ...(own[0] ? own : right)].join(" ").trim(),
+    /** Whether its own line names it. */
+    isNamed: ownNames.length > 0,
+    names: ownNames[0] ? ownNames : namesAround([above.join(" "), below.join(" ")], stable, listed),
     near: shortHash(near.filter((it) => stable.has(it)).join()),
     /** Patterns for what stands before and after it in its line. */
     before: `^${literal(before)}`,
     after: after ? literal(after.slice(0, 1)) : "$",
   };
+}
+
+/** The listed words between a value and its neighbour, if they come before every value, or after every one. */
+function namesAround(
+  sides: string[],
+  stable: ReadonlySet<string>,
+  listed: ReadonlySet<string>,
+): string[] {
+  const [before = [], after = []] = sides.map((side) => {
+    const stretches: string[][] = [[]];
+    for (const word of wordsOf(side)) {
+      if (!stable.has(word)) stretches.push([]);
+      else if (listed.has(word)) stretches.at(-1)?.push(word);
+    }
+    return stretches;
+  });
+  const [leads, trails] = [before[0]?.length, after.at(-1)?.length];
+  return (leads && !trails ? before.at(-1) : trails && !leads ? after[0] : []) ?? [];
+}
+
+/** What the user's lists say about accounts: their words, and the lists that may have an item for each. */
+export function listsIn(values: Json) {
+  const words = new Set<string>();
+  const accounts: Json[][] = [];
+  const visit = (value: Json | undefined, key: string, inList: boolean): void => {
+    if (typeof value === "string" && inList) for (const word of wordsOf(value)) words.add(word);
+    if (isObject(value))
+      for (const [name, it] of Object.entries(value))
+        visit(it, name, inList && identifying.test(name));
+    if (!Array.isArray(value)) return;
+    if (/user|account|client|name|login|member|role|database/i.test(key)) accounts.push(value);
+    for (const item of value) visit(item, key, true);
+  };
+  visit(values, "", false);
+  return { words, accounts };
 }

@@ -20,7 +20,7 @@ export class LiveFields {
   ) {}
 
   async load(objects: readonly KubeObject[]): Promise<void> {
-    const { cluster, remembered } = this.input;
+    const { cluster } = this.input;
     const open = distinct(objects, keyOf).filter((it) => !this.#objects.has(keyOf(it)));
     await mapConcurrently(open, 16, async (object) => {
       const { apiVersion, kind, metadata } = object;
@@ -31,10 +31,14 @@ export class LiveFields {
       });
       const live = answer?.metadata ? (answer as KubeObject) : undefined;
       this.#objects.set(keyOf(object), live && readable(live));
-      const inherited = live && (await remembered?.inherit?.(live));
-      const isNew = (it: KeptValue) => !this.kept.some(({ value }) => value === it.value);
-      this.kept.push(...openKept(inherited).filter(isNew));
+      if (live) await this.inherit(live);
     });
+  }
+
+  /** Adds the values of the instance that has `live`, or else those of the namespace's deleted instances. */
+  async inherit(live?: KubeObject): Promise<void> {
+    const inherited = openKept(await this.input.remembered?.inherit?.(live));
+    this.kept.push(...inherited.filter((it) => !this.kept.some(({ value }) => value === it.value)));
   }
 
   has(object: KubeObject): boolean {

@@ -1,4 +1,5 @@
 import { distinct, groupBy } from "../../../../base/data/collections.js";
+import { equalJson } from "../../../../base/data/json.js";
 import type { RandomValue } from "../../../../engine/charts/helm.js";
 import { contains, decoded, type Field, isSecretField } from "./fields.js";
 import { sectionAt } from "./labels.js";
@@ -83,25 +84,23 @@ export function matchUses(uses: readonly Use[], known: Known): Match[] {
     const isToldApart =
       open.every((it) => alone.has(it.call)) &&
       left.every((it) => it.value.places?.some((other) => other.field !== place.field));
+    const inUse = [...last.pairs.values(), ...last.left, ...present].map((it) => it.value.value);
+    const gone = all.filter((it) => !inUse.includes(it.value.value));
     return same.map((use): Match => {
-      const earlier = all.find(
-        (it) =>
-          use.place.label &&
-          it.place.label === use.place.label &&
-          open.includes(use) &&
-          !left.includes(it),
+      // An account that comes back gets the password that it had.
+      const { label, names } = use.place;
+      const earlier = gone.find(
+        (it) => names && equalJson(it.place.names, names) && it.place.label === label,
       );
       const match = { use, last: last.pairs.get(use) ?? earlier, live: live?.pairs.get(use) };
-      const unclear = open.includes(use) && left.length > 0 && !isToldApart;
+      const isNewcomer = left.every((it) => areStrangers(use.place, it.place));
+      const unclear = open.includes(use) && !isNewcomer && !isToldApart;
       if (match.live || !text || use.place.input)
         return { ...match, taken: match.live !== undefined, unclear };
       const { found, resembles } = readBack(use, same, text, present);
-      const isRestored =
-        match.last &&
-        !match.last.value.unused &&
-        (use.part === undefined || !found || !isSecretField(field));
-      // A field that someone has changed since our last render is drift, unless it has a credential that can be kept.
-      if (isRestored) return { ...match, taken: false, unclear };
+      // A change by hand since our last render is drift, unless it is to a secret.
+      if (match.last && !match.last.value.unused && !isSecretField(field))
+        return { ...match, taken: false, unclear };
       return {
         ...match,
         found,
@@ -112,17 +111,34 @@ export function matchUses(uses: readonly Use[], known: Known): Match[] {
   });
 }
 
+function areStrangers({ names }: RandomPlace, { names: others }: RandomPlace): boolean {
+  return names !== undefined && others !== undefined && !names.some((it) => others.includes(it));
+}
+
 /** Pairs the uses of one field with the values that it had. `open` and `left` found no partner. */
 function pair(uses: readonly Use[], holders: readonly Holder[]) {
   const pairs = new Map<Use, Holder>();
-  const isOnly = uses.length === 1 && holders.length === 1;
+  const [[use], [holder]] = [uses, holders];
+  if (use && holder && !uses[1] && !holders[1]) {
+    // The text around a field's only value may change, unless it names another account.
+    const isOther = use.spot.isNamed && areStrangers(use.place, holder.place);
+    return isOther
+      ? { pairs, open: [use], left: [holder] }
+      : { pairs: pairs.set(use, holder), open: [], left: [] };
+  }
   for (const same of groupBy(uses, (it) => it.place.label)) {
-    const theirs = holders.filter((it) => isOnly || it.place.label === same[0]?.place.label);
+    const theirs = holders.filter((it) => it.place.label === same[0]?.place.label);
     // Values with one label go by their order only while nothing around them has changed.
     const agree =
       same.length === 1 || same.every((it, at) => it.place.near === theirs[at]?.place.near);
     if (theirs.length === same.length && agree)
       same.forEach((it, at) => pairs.set(it, theirs[at] as Holder));
+  }
+  const named = <T extends { place: RandomPlace }>(all: readonly T[], { place }: Use) =>
+    all.filter((it) => place.names && equalJson(it.place.names, place.names));
+  for (const use of uses.filter((it) => !pairs.has(it) && named(uses, it).length === 1)) {
+    const [holder, other] = named(holders, use);
+    if (holder && !other && ![...pairs.values()].includes(holder)) pairs.set(use, holder);
   }
   const paired = [...pairs.values()];
   return {
@@ -171,7 +187,14 @@ export function chooseValue(
   const newest = (holders: (Holder | undefined)[]) =>
     kept.find((value) => holders.some((it) => it?.value === value));
   const live = newest(matches.map((it) => it.live));
-  const found = matches.filter((it) => it.found && (!live || isSecretField(it.use.field)));
+  const isCut = ({ use }: Match) =>
+    partsOf(call)[0]?.toLowerCase().startsWith(use.place.text.toLowerCase());
+  const found = matches.filter(
+    (it) =>
+      it.found &&
+      (!live || isSecretField(it.use.field)) &&
+      (!it.use.isOnly || isCut(it) || !it.use.place.whole),
+  );
   if (found.length === 0 || kindOf(call) === "time")
     return live ?? newest(matches.map((it) => it.last));
   // A transformed value is tried as it stands, which is right if it was only cut or put in one case.

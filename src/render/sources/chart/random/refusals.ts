@@ -1,7 +1,7 @@
 import { firstFew, UserError } from "../../../../base/errors.js";
 import type { RandomValue } from "../../../../engine/charts/helm.js";
 import type { SourceInput } from "../../../source.js";
-import { type Merged, mergedJson } from "../../merged-values.js";
+import { type Merged, mergedAt, mergedJson } from "../../merged-values.js";
 import type { Chart } from "../types.js";
 import { contains, isSecretField, placedFields, wordsOf } from "./fields.js";
 import type { LiveFields } from "./live.js";
@@ -38,7 +38,7 @@ export function requireKept(
       );
   };
   const unclear = credentials.filter((it) => it.unclear || unsettled.includes(it.use.call));
-  refuse("random values have come or gone in a field, and nothing tells which is whose", unclear);
+  refuse("a field has several random values, and nothing tells which is now whose", unclear);
   const replaced = credentials.filter(({ use, taken, live, found, last }) => {
     const own = matches.filter((it) => it.use.call === use.call);
     if (!taken || use.place.input) return false;
@@ -110,15 +110,18 @@ export async function requireNoneFixed(
 export function refusal(
   message: string,
   uses: readonly Pick<Use, "call" | "field">[],
-  { chart }: Keeping,
+  { chart, input }: Keeping,
 ): UserError {
   const fields = [...new Set(uses.map((it) => it.field.name))];
-  const value = uses[0] && guessValue(uses[0], chart);
+  const value = uses[0] && guessValue(uses[0], chart, input.given);
   return new UserError({
     code: "RANDOM_VALUE",
     message,
     notes: firstFew(fields),
-    fix: `give ${value ? `the value ${value}` : "it as a value"}, or replace that field alone with --regenerate ${fields[0]}`,
+    fix: `give ${value ? `the value ${value}` : "it as a value"}, or replace ${fields[1] ? "those fields" : "that field"} alone with${fields
+      .slice(0, 10)
+      .map((it) => ` --regenerate ${it}`)
+      .join("")}`,
   });
 }
 
@@ -126,6 +129,7 @@ export function refusal(
 function guessValue(
   { call, field }: Pick<Use, "call" | "field">,
   { files }: Chart,
+  given: Merged,
 ): string | undefined {
   const [, ...path] = call.template.split("/");
   const subcharts = path.filter((_, at) => path[at - 1] === "charts");
@@ -143,6 +147,11 @@ function guessValue(
   const names = [...text.matchAll(/\.Values\.([\w.]*\w)|list "([\w.]+)"/g)].map(
     ([, a, b]) => a ?? b ?? "",
   );
-  const [best] = names.filter((it) => score(it) > 0).sort((a, b) => score(b) - score(a));
+  const fits = (name: string) =>
+    !mergedAt(given, [...subcharts, ...name.split(".")]) &&
+    (!isComputed(call) || /crt|cert|key/i.test(name));
+  const [best] = names
+    .filter((it) => score(it) > 0 && fits(it))
+    .sort((a, b) => score(b) - score(a));
   return best && [...subcharts, best].join(".");
 }

@@ -1,16 +1,19 @@
 import { X509Certificate } from "node:crypto";
 import { warning } from "../../../../base/context.js";
 import type { Json } from "../../../../base/data/json.js";
+import { isSecret } from "../../../../base/data/object.js";
 import { hasCode } from "../../../../base/errors.js";
 import type { RandomValue, Release } from "../../../../engine/charts/helm.js";
+import type { YamlDocument } from "../../../../engine/charts/yaml.js";
 import type { RenderContext } from "../../../../engine/context.js";
 import type { ChartState } from "../../../chart-input.js";
 import { type ChartRun, digestsOf, runChart } from "../run.js";
 import type { Chart } from "../types.js";
 import { contains, isSecretField, objectsIn, placedFields } from "./fields.js";
-import { settle } from "./keep.js";
+import { type Renderer, settle } from "./keep.js";
 import { LiveFields } from "./live.js";
 import { openKept, valuesToKeep, withLookedUp } from "./memory.js";
+import { withPins } from "./pins.js";
 import { type Keeping, requireNoneFixed } from "./refusals.js";
 import { type KeptValue, kindOf, lacksKey, partsOf } from "./values.js";
 
@@ -20,6 +23,8 @@ export interface KeptRun extends ChartRun {
   /** The installed release gave the same objects, so it was rendered as that. */
   unchanged?: boolean;
   kept: KeptValue[];
+  /** Those of the result, with what the cluster keeps in place of some random values. */
+  documents: YamlDocument[];
   /** The fields that a random value was put in, or taken out of. */
   fields: string[];
   /** By each name that has a random part: that name without it. */
@@ -42,7 +47,7 @@ export async function runWithKeptValues(
   const isRenewed = (field: string) => regenerate || input.regenerate?.includes(field) === true;
   const keeping = { input, chart, kept, isRenewed, live: new LiveFields(input, kept) };
   const answers = {};
-  const as = (release: Release | undefined, hold: boolean) => {
+  const as = (release: Release | undefined, holds: Renderer["holds"]) => {
     const render = (randomValues: readonly RandomValue[]) =>
       runChart(chart, { ...input, release, randomValues, answers }, context);
     const probe =
@@ -55,14 +60,14 @@ export async function runWithKeptValues(
         ).then(({ result }) => result, unlessRefused);
     // The order of the last render is only a first guess, which `settle` puts right.
     const guesses = kept.filter(
-      ({ places, unused }) => !regenerate && (!places || (!unused && (hold || places[0]))),
+      (it) => !regenerate && (!it.places || (!it.unused && (holds(it) || it.places[0]))),
     );
     const first = () =>
       render(guesses).catch((error: unknown) => {
         if (!guesses.some(lacksKey)) throw error;
         return render(guesses.filter((it) => !lacksKey(it)));
       });
-    return { hold, render, probe, first };
+    return { holds, render, probe, first };
   };
   const finish = (run: ChartRun, values: KeptValue[], more?: Partial<KeptRun>): KeptRun => {
     const used = values.filter((it) => !it.unused);
@@ -74,13 +79,14 @@ export async function runWithKeptValues(
       ...used.flatMap(({ places = [] }) => places.map((it) => it.field)),
       ...(more?.fields ?? []),
     ];
-    return { ...run, ...more, fields, kept: withLookedUp(values, run, input) };
+    const documents = withPins(run.result, used, input.namespace);
+    return { ...run, ...more, fields, documents, kept: withLookedUp(values, run, input) };
   };
 
-  const held = as(installed, true);
+  const held = as(installed, () => true);
+  const isSame = ({ result }: ChartRun) => digestsOf(result).includes(installed?.digest ?? "");
   const last = installed && (await held.first().catch(unlessRefused));
-  if (last) {
-    const isSame = ({ result }: ChartRun) => digestsOf(result).includes(installed.digest);
+  if (last && input.remembered?.settled) {
     if (await isInPlace(last, keeping)) {
       if (isSame(last)) return finish(last, own, { unchanged: true });
     } else {
@@ -89,15 +95,19 @@ export async function runWithKeptValues(
         return finish(settled.run, valuesToKeep(settled, own), { unchanged: true });
     }
   }
-  const next = as(input.release, !input.cluster);
+  // A run that goes on with a stopped one waits for its Job. The time moves on, or a backup would be overwritten.
+  const resumes = last && input.remembered?.stopped && isSame(last);
+  const next = as(
+    input.release,
+    (it) => !input.cluster || (resumes === true && kindOf(it) !== "time"),
+  );
   const first = await next.first();
-  // A renamed instance may find nothing but the claims of the former one.
-  if (!input.remembered?.installed && first.result.draws)
-    await keeping.live.load(
-      objectsIn(first.result, input.namespace).filter(
-        ({ kind }) => kind === "PersistentVolumeClaim",
-      ),
-    );
+  if (!input.remembered?.installed && first.result.draws) {
+    // A renamed instance may find nothing but the claims of the former one, or its values.
+    const objects = objectsIn(first.result, input.namespace);
+    await keeping.live.load(objects.filter(({ kind }) => kind === "PersistentVolumeClaim"));
+    if (own.length === 0 && objects.some(isSecret)) await keeping.live.inherit();
+  }
   const settled = await settle(first, next, keeping);
   const renamed = settled.trace.changed.filter((it) => it.stableName !== it.object.metadata.name);
   return finish(settled.run, valuesToKeep(settled, own), {
@@ -127,11 +137,14 @@ async function isInPlace(
   const places = used.flatMap((it) => it.places ?? []);
   const fields = placedFields(places, run, input.namespace);
   await live.load([...fields.values()].filter(isSecretField).map((it) => it.object));
-  return places.every(({ field: name, text }) => {
+  return places.every(({ field: name, text, pinned }) => {
     const field = fields.get(name);
     const theirs = field && isSecretField(field) && live.text(field);
     return (
-      field && !isRenewed(name) && contains(field.text, text) && (!theirs || contains(theirs, text))
+      field &&
+      !isRenewed(name) &&
+      contains(field.text, pinned?.over ?? text) &&
+      (!theirs || contains(theirs, text))
     );
   });
 }

@@ -1,8 +1,9 @@
 import { mapConcurrently } from "../../../../base/concurrency.js";
-import { distinct } from "../../../../base/data/collections.js";
-import { equalJson } from "../../../../base/data/json.js";
+import { distinct, groupBy } from "../../../../base/data/collections.js";
+import { equalJson, parseJson, stringifyJson } from "../../../../base/data/json.js";
 import type { KubeObject } from "../../../../base/data/object.js";
 import type { ChartResult, RandomValue } from "../../../../engine/charts/helm.js";
+import { type Merged, mergedJson } from "../../merged-values.js";
 import type { ChartRun } from "../run.js";
 import {
   type ChangedField,
@@ -16,9 +17,10 @@ import {
   objectsIn,
   wordsOf,
 } from "./fields.js";
-import { describeSpot } from "./labels.js";
+import { describeSpot, listsIn } from "./labels.js";
 import {
   callOf,
+  endOf,
   isComputed,
   kindOf,
   partsOf,
@@ -32,8 +34,6 @@ import {
 
 /** A shorter value could stand in a field by chance. */
 const shortestFound = 8;
-/** The end of a key or certificate is enough to know it by. */
-const longestText = 96;
 
 /** One place in which a render has put a random value. */
 export interface Use {
@@ -45,6 +45,8 @@ export interface Use {
   part?: number;
   /** The field holds it in base64. */
   encoded?: boolean;
+  /** The value is transformed, and reaches nothing else that lasts. */
+  isOnly?: boolean;
 }
 
 export interface Trace {
@@ -66,7 +68,7 @@ export type Probe = (values: RandomValue[]) => Promise<ChartResult | undefined>;
 
 export async function traceRandomValues(
   result: ChartResult,
-  namespace: string,
+  { namespace, given }: { namespace: string; given: Merged },
   probe: Probe,
 ): Promise<Trace> {
   const calls = result.draws ?? [];
@@ -82,17 +84,19 @@ export async function traceRandomValues(
     };
   };
   if (calls.length === 0) return { uses: [], changed: [], idle: [] };
+  const lists = listsIn(parseJson(mergedJson(given)));
   const all = await alter(calls);
   const changed = all.refused ? await changedByEach(calls, alter) : all.fields;
   const lasting = changed.filter((it) => !existsToDiffer(it, false));
   const search = (call: RandomValue, fields: readonly ChangedField[]) =>
-    fields.flatMap((field) => findUse(call, standIns.get(call) ?? call, field));
+    fields.flatMap((field) => findUse(call, standIns.get(call) ?? call, field, lists.words));
   const uses = calls.flatMap((call) => (kindOf(call) === "time" ? [] : search(call, lasting)));
 
   const unexplained = lasting.filter((it) => !isExplained(it, uses, standIns));
   /** A certificate that a lookup makes needless is often made all the same. */
   const matters = (call: RandomValue) =>
-    unexplained.length > 0 || uses.some((it) => it.call === call);
+    unexplained.length > 0 ||
+    uses.some((it) => isComputed(it.call) && calls.indexOf(it.call) >= calls.indexOf(call));
 
   const inputs: { call: RandomValue; fed: RandomValue[] }[] = [];
   /** Halves the group until it is known which of its calls reach a field that lasts. */
@@ -104,12 +108,15 @@ export async function traceRandomValues(
     if (reached.length === 0 && !fed.some(matters) && !refused) return;
     if (second) {
       const halves = [group.slice(0, group.length >> 1), group.slice(group.length >> 1)];
-      return void (await mapConcurrently(halves, 2, (half) => divide(half, isTime)));
+      const parts = 2 * reached.length > group.length ? group.map((it) => [it]) : halves;
+      return void (await mapConcurrently(parts, 2, (part) => divide(part, isTime)));
     }
     if (refused) reached.push(...holding(call, objects));
     const wholly = (field: ChangedField) =>
       changed.find((it) => it.object === field.object && equalJson(it.path, field.path));
-    uses.push(...reached.map((field) => transformedUse(call, field, wholly(field) ?? field)));
+    const isOnly = reached.length === 1 && fed.length === 0;
+    for (const field of reached)
+      uses.push({ ...transformedUse(call, field, wholly(field) ?? field, lists.words), isOnly });
     if (reached.length === 0) inputs.push({ call, fed });
   };
   const open = calls.filter((call) => !uses.some((it) => it.call === call));
@@ -138,6 +145,12 @@ export async function traceRandomValues(
         place: { ...it.place, input: true as const },
       })),
     );
+  }
+  for (const same of groupBy(uses, (it) => it.field.name)) {
+    // In a bare list of passwords, the order is that of a list of accounts.
+    const accounts = lists.accounts.filter((it) => it.length === same.length);
+    if (same[1] && accounts[0])
+      for (const { place } of same) place.near = shortHash(place.near + stringifyJson(accounts));
   }
   const idle = open.filter(
     (call) =>
@@ -193,7 +206,12 @@ function isExplained(
 }
 
 /** Searches for the stand-in, since the real value may also have come by a lookup. */
-function findUse(call: RandomValue, standIn: RandomValue, field: ChangedField): Use[] {
+function findUse(
+  call: RandomValue,
+  standIn: RandomValue,
+  field: ChangedField,
+  listed: ReadonlySet<string>,
+): Use[] {
   return partsOf(standIn).flatMap((piece, part) => {
     const sought = piece.trim();
     if (sought.length < shortestFound || !contains(field.other, sought)) return [];
@@ -204,20 +222,31 @@ function findUse(call: RandomValue, standIn: RandomValue, field: ChangedField): 
     const start = other.indexOf(sought);
     const text = partsOf(call)[part]?.trim() ?? "";
     const stable = new Set(wordsOf(real.replaceAll(text, " ")));
-    const spot = describeSpot(other, [start, start + sought.length], stable);
+    const spot = describeSpot(other, [start, start + sought.length], stable, listed);
+    const whole = other.trim() === sought;
     return {
       call,
       field,
       part,
       encoded,
       spot,
-      place: placeOf(field, spot, credentialAround(text, real, field), other.trim() === sought),
+      place: placeOf(
+        field,
+        spot,
+        whole ? field.text.trim() : credentialAround(text, real, field),
+        whole,
+      ),
     };
   });
 }
 
 /** `alone` differs by this call, and `field` by all of them. */
-function transformedUse(call: RandomValue, alone: ChangedField, field: ChangedField): Use {
+function transformedUse(
+  call: RandomValue,
+  alone: ChangedField,
+  field: ChangedField,
+  listed: ReadonlySet<string>,
+): Use {
   const stable = new Set(wordsOf(field.other));
   const unchanged = new Set(wordsOf(alone.other));
   const own = [...alone.text.matchAll(/[A-Za-z\d]+/g)].filter(([word]) => !unchanged.has(word));
@@ -227,6 +256,7 @@ function transformedUse(call: RandomValue, alone: ChangedField, field: ChangedFi
     alone.text,
     whole ? [0, alone.text.length] : [start, start + first.length],
     stable,
+    listed,
   );
   const longest = own.map(([word]) => word).sort((a, b) => b.length - a.length)[0] ?? "";
   return {
@@ -252,16 +282,17 @@ function credentialAround(value: string, text: string, field: Field): string {
 
 function placeOf(
   field: Field,
-  { label, near }: Use["spot"],
+  { label, near, names }: Use["spot"],
   text: string,
   whole: boolean,
 ): RandomPlace {
   const together = shortHash(field.text);
   return {
     field: field.name,
-    text: text.slice(-longestText),
+    text: endOf(text),
     label,
     near,
+    ...(names[0] && { names }),
     together,
     ...(whole && { whole }),
   };

@@ -11,12 +11,16 @@ export type RandomPlace = {
   /** What tells it from other values in the field, and a hash of the words around it. */
   label: string;
   near: string;
+  /** The items of the user's lists that it stands with, such as a user's name. */
+  names?: string[];
   /** A hash of the field. The values that have the same one were in it together. */
   together: string;
   /** It is all that the field holds. */
   whole?: true;
   /** It is not in the field itself: a hash or certificate there was made from it. */
   input?: true;
+  /** The field keeps `text` from the cluster, in place of what the value comes to, which ends in `over`. */
+  pinned?: { text: string; over: string };
 };
 
 /** A random value as an instance remembers it. The newest come first. */
@@ -32,6 +36,11 @@ export const lookedUp = "lookup";
 
 export function shortHash(text: string): string {
   return createHash("sha256").update(text).digest("hex").slice(0, 12);
+}
+
+/** The end of a key or certificate is enough to know it by. */
+export function endOf(text: string): string {
+  return text.slice(-96);
 }
 
 export function callOf({ template, function: name, index }: RandomValue): string {
