@@ -160,6 +160,16 @@ test("a hash or certificate is made anew only when its inputs change, under the 
   ]);
 });
 
+test("small numbers stay, although the text around them has the same digits", async () => {
+  const { apply } = await chartBed(
+    secretText(
+      "cron: '{{ randInt 0 9 }} {{ randInt 0 9 }} # 0 1 2 3 4 5 6 7 8 9'\nv: v{{ .Values.v }}",
+    ),
+  );
+  const first = await apply({ v: 1 });
+  expect([await apply({ v: 1 }), await apply({ v: 2 })]).toEqual([first, { ...first, v: "v2" }]);
+});
+
 test("a key and a CA that only sign a certificate are kept with it", async () => {
   const template = `{{ $ca := genCAWithKey "ca" 30 (genPrivateKey "ecdsa") }}
 ${secretText('crt: {{ (genSignedCert "web" nil nil 30 $ca).Cert | quote }}\nv: v{{ .Values.v }}')}`;

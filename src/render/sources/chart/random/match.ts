@@ -10,6 +10,7 @@ import {
   lookedUp,
   partsOf,
   type RandomPlace,
+  shortestFound,
   withParts,
 } from "./values.js";
 
@@ -45,7 +46,7 @@ export interface Match {
 /** A number or a short word outside a Secret is no credential. */
 export function isCredential({ call, field, place }: Use): boolean {
   if (kindOf(call) === "time") return isSecretField(field) && place.whole === true;
-  return isSecretField(field) || place.text.length >= 8;
+  return isSecretField(field) || place.text.length >= shortestFound;
 }
 
 export function matchUses(uses: readonly Use[], known: Known): Match[] {
@@ -67,12 +68,10 @@ export function matchUses(uses: readonly Use[], known: Known): Match[] {
     const text = known.live(field);
     // What the chart keeps by a lookup is in the field whatever the calls give.
     const all = (byGroup.get(groupOf(call, place)) ?? []).filter(
-      (it) => !contains(field.other, it.place.text),
+      (it) => it.place.text.length < shortestFound || !contains(field.other, it.place.text),
     );
     const isLive = ({ place }: Holder) =>
-      place.text.length < 8 && place.whole
-        ? text.trim() === place.text
-        : contains(text, place.text);
+      place.text.length < shortestFound ? text.trim() === place.text : contains(text, place.text);
     const present = distinct(all.filter(isLive), (it) => it.value.value);
     const last = pair(
       same,

@@ -25,15 +25,13 @@ import {
   kindOf,
   partsOf,
   type RandomPlace,
+  shortestFound,
   shortHash,
   standInFor,
 } from "./values.js";
 
 // A template can do anything to a random value. So the chart is rendered with other values, and each
 // field that differs depends on one. Most values can then be found by their text.
-
-/** A shorter value could stand in a field by chance. */
-const shortestFound = 8;
 
 /** One place in which a render has put a random value. */
 export interface Use {
@@ -248,9 +246,13 @@ function transformedUse(
   listed: ReadonlySet<string>,
 ): Use {
   const stable = new Set(wordsOf(field.other));
-  const unchanged = new Set(wordsOf(alone.other));
-  const own = [...alone.text.matchAll(/[A-Za-z\d]+/g)].filter(([word]) => !unchanged.has(word));
-  const whole = own.length === wordsOf(alone.text).length;
+  const [words, others] = [[...alone.text.matchAll(/[A-Za-z\d]+/g)], wordsOf(alone.other)];
+  const unchanged = new Set(others);
+  // A small number may also stand elsewhere in the text.
+  const own = words.filter(([word], at) =>
+    words.length === others.length ? word !== others[at] : !unchanged.has(word),
+  );
+  const whole = own.length === words.length;
   const { index: start = 0, 0: first = "" } = own[0] ?? {};
   const spot = describeSpot(
     alone.text,

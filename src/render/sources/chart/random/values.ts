@@ -38,6 +38,9 @@ export function shortHash(text: string): string {
   return createHash("sha256").update(text).digest("hex").slice(0, 12);
 }
 
+/** A shorter value could stand in a field by chance. */
+export const shortestFound = 8;
+
 /** The end of a key or certificate is enough to know it by. */
 export function endOf(text: string): string {
   return text.slice(-96);
