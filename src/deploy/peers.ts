@@ -39,6 +39,10 @@ export class Peers {
     return [...this.#members.values()];
   }
 
+  includes(key: InstanceKey): boolean {
+    return this.#members.has(instanceId(key)) || this.#untouched.has(instanceId(key));
+  }
+
   /** The other instances of the run. */
   of(self: InstanceKey): Peer[] {
     return this.all().filter((it) => !sameInstance(it, self));

@@ -105,12 +105,14 @@ function planChangedError(message: string): UserError {
  * since a dry run may invent some, such as a node port: `desired` stands for them.
  */
 export function fingerprintOf(
-  { action, diff }: Pick<Change, "action" | "diff">,
+  { action, diff, losesData, reason }: Change,
   desired?: JsonObject,
 ): string {
   const { before, after } = diff ?? {};
   const changed = before && after ? changedFields(before, after, []) : [];
-  return digestOf([action, changed, (after && desired) ?? null]);
+  // The reason names the data that goes with the object.
+  const lost = losesData && reason ? [reason] : [];
+  return digestOf([action, changed, (after && desired) ?? null, ...lost]);
 }
 
 /** Each path that differs, with its old value. */

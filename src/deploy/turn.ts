@@ -7,6 +7,7 @@ import { refsOf } from "../store/inventory.js";
 import { lockProbe } from "../store/lock-secret.js";
 import { neverInstalled } from "../store/record.js";
 import { recordChangedError } from "../store/records.js";
+import { absentError } from "../store/retained.js";
 import { readStored, type Stored } from "../store/state.js";
 import { checkPlan } from "./checks/check.js";
 import { readOnly } from "./door.js";
@@ -142,7 +143,8 @@ async function open(input: Opening, run: InstanceRun): Promise<Work> {
   const isAbsent = record
     ? target.leftoversOnly || (conflict && target.bundle)
     : !target.render && !(deletesRetained(session) && (await hasLeftovers(goal, run)));
-  if (!target.render && isAbsent) throw notFoundError(member);
+  if (!target.render && isAbsent)
+    throw record ? notFoundError(member) : await absentError(member, run);
   if (target.render && conflict && !overwriteOwnership) throw bundleConflictError([conflict]);
   const earlier = starts ? undefined : progress.result;
   if (
@@ -232,7 +234,8 @@ function announce({ session, turn, target, stored, found }: Work, run: InstanceR
     return emit({ type: "run-started", instance, exists: stored.record !== undefined, dryRun });
   if (undoes) return emit({ type: "undo-started", instance });
   report({ type: "removal-started", member: instance });
-  if (!keepObjects) emit({ type: "delete-started", instance, count: found.listed.length, dryRun });
+  if (!keepObjects && stored.record)
+    emit({ type: "delete-started", instance, count: found.listed.length, dryRun });
 }
 
 /** The one executor: it decides what each operation comes to, and `effects` carry that out. */

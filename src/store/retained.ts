@@ -4,7 +4,7 @@ import { formatRef, type KubeObject, type ObjectRef, refOf } from "../base/data/
 import { UserError } from "../base/errors.js";
 import { tolerate } from "../kube/api/errors.js";
 import type { ClusterContext, ReadContext, StoreContext } from "./context.js";
-import { instanceId, type InstanceKey, ownerOf, sameInstance } from "./instance.js";
+import { instanceId, type InstanceKey, notFoundError, ownerOf, sameInstance } from "./instance.js";
 import { idsOf, inventoryId, parseInventoryId, without } from "./inventory.js";
 import { LiveObjects } from "./live.js";
 import {
@@ -56,6 +56,19 @@ async function readList(key: InstanceKey, context: ReadContext) {
     return { ref, reason: textOf(dig(entry, "reason")) };
   });
   return { secret, objects, since: textOf(json.since) || undefined };
+}
+
+/** All entries, also those that no longer count. */
+export async function listRetained(key: InstanceKey, context: ReadContext): Promise<ObjectRef[]> {
+  return (await readList(key, context)).objects.map(({ ref }) => ref);
+}
+
+/** For an instance without a record. It names what the instance has left. */
+export async function absentError(key: InstanceKey, context: ReadContext): Promise<UserError> {
+  const { code, message, fix } = notFoundError(key);
+  const left = (await listRetained(key, context)).map((ref) => `it has left ${formatRef(ref)}`);
+  const way = `"timoni delete ${key.name} -n ${key.namespace} --delete-data" deletes that, and its generated values`;
+  return new UserError({ code, message, notes: left, fix: left[0] ? way : fix });
 }
 
 /**

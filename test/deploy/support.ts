@@ -67,7 +67,7 @@ export async function instanceAt(access, name = "app", more = {}, connection = u
       const own = { ...context, ...overrides };
       return deployInstance("delete", await storedMember(key, () => ({}), own), options);
     },
-    status: () => instanceStatus(key, context),
+    status: (drift?: boolean) => instanceStatus({ ...key, drift }, context),
     record: () => readRecord(key, context),
     list: () => listInstances({ namespace: key.namespace }, context),
     revisions: () => instanceHistory(key, context),

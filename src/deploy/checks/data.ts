@@ -7,6 +7,7 @@ import { readCurrentState } from "../operations/ownership.js";
 import { PlannedObjects } from "../operations/planned-objects.js";
 import { createPlanner, planStep, type Step } from "../operations/step.js";
 import { appliedBy, setsOf, type Turn } from "../plan.js";
+import { ContentsReader } from "../removal/contents.js";
 import { droppedBy } from "../removal/crd-change.js";
 import { mayHoldData } from "../removal/protection.js";
 import type { InstanceRun } from "../types.js";
@@ -27,8 +28,9 @@ export const checkData: Check = async (turns, session, context) => {
 
 async function checkTurn(turn: Turn, session: Session, run: InstanceRun): Promise<Obstacle[]> {
   const { installed: stored, target = {} } = turn;
-  const all = appliedBy(turn).filter((it) => mayHoldData(it) && !isMarked(it, "one-off"));
-  const risks = await mapConcurrently(all, parallelRequests, (it) => isRisky(it, run));
+  const all = appliedBy(turn).filter((it) => !isMarked(it, "one-off"));
+  const reader = new ContentsReader(run);
+  const risks = await mapConcurrently(all, parallelRequests, (it) => isRisky(it, reader, run));
   const risky = new Set(all.filter((_, at) => risks[at]));
   if (risky.size === 0) return [];
 
@@ -45,10 +47,15 @@ async function checkTurn(turn: Turn, session: Session, run: InstanceRun): Promis
   return steps.flatMap((step) => (step && obstacleIn(step, turn)) ?? []);
 }
 
-async function isRisky(object: KubeObject, run: InstanceRun): Promise<boolean> {
+async function isRisky(
+  object: KubeObject,
+  reader: ContentsReader,
+  run: InstanceRun,
+): Promise<boolean> {
   const { force, deleteData, dryRun } = run.policy;
   // A preview shows a refused recreation by itself.
-  if ((force || isMarked(object, "force")) && !deleteData && !dryRun) return true;
+  if ((force || isMarked(object, "force")) && !deleteData && !dryRun)
+    return mayHoldData(object) || reader.ownsClaims(refOf(object));
   if (!isCrd(refOf(object))) return false;
   const live = await unlessItFails(run.cluster.get({ ...refOf(object), namespace: "" }, run), run);
   return live !== undefined && droppedBy(object, live) !== undefined;

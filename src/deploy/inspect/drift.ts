@@ -39,7 +39,9 @@ export async function findDrift(
       fix: 'compare it with its module by "timoni apply --diff", or apply it once',
     });
   }
-  const target = { render: openRevision(current).render, bundle: record.bundle };
+  // What a rollback has rightly left as it was is no drift.
+  const restoring = current.operation === "rollback";
+  const target = { render: openRevision(current).render, bundle: record.bundle, restoring };
   const member = { ...run.instance, context: run, installed: stored, target };
   const policy = { diff: true, noHooks: true };
   // The preview's progress would read as that of a run, so its events are dropped.

@@ -17,7 +17,7 @@ import { inventoryId } from "../../store/inventory.js";
 import { inServedScope, loadListed } from "../../store/live.js";
 import { type InstanceRecord, listedObjects } from "../../store/record.js";
 import { requireRecord } from "../../store/records.js";
-import { readRetained, type Retained } from "../../store/retained.js";
+import { absentError, readRetained, type Retained } from "../../store/retained.js";
 import { openRevision } from "../../store/revision.js";
 import { readStored } from "../../store/state.js";
 import type { InstanceContext } from "../types.js";
@@ -50,7 +50,7 @@ export function instanceStatus(
     checkInstanceKey(instance);
     const stored = await readStored(instance, run);
     const { record } = stored;
-    if (!record) throw notFoundError(instance);
+    if (!record) throw await absentError(instance, run);
     const summary = await summariseRecord(record, run);
     const listed = summary.status === "deployed" ? record.inventory : listedObjects(record);
 

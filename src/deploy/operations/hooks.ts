@@ -24,7 +24,8 @@ import { inventoryId, looseIds, refsOf } from "../../store/inventory.js";
 import { isNamespaced, LiveObjects } from "../../store/live.js";
 import { listedObjects } from "../../store/record.js";
 import { askServer } from "../fields/stale.js";
-import { holdsData } from "../removal/protection.js";
+import { ContentsReader } from "../removal/contents.js";
+import { holdsData, mayOwnClaims } from "../removal/protection.js";
 import type { HookRun, InstanceRun } from "../types.js";
 import type { Work } from "../work.js";
 import { inScope } from "./objects.js";
@@ -67,7 +68,10 @@ export async function readHook(hook: Hook, work: HookWork, run: InstanceRun): Pr
   const claim = isNew && (await new Ownership(work.session?.peers).claim(ref, live, run));
   if (claim && claim.kind === "refused") throw objectsOwnedError([{ ref, holder: claim.holder }]);
   // Helm would delete a claim or a Namespace like any hook. Here it is applied in place, and stays.
-  return { ...hook, object, ref, live, deletable: !isOwn && !holdsData(ref) };
+  const ownsClaims =
+    (ref.kind === "StatefulSet" && mayOwnClaims(object)) ||
+    (live && !runsToEnd(ref) && (await new ContentsReader(run).ownsClaims(ref)));
+  return { ...hook, object, ref, live, deletable: !isOwn && !holdsData(ref) && !ownsClaims };
 }
 
 /** For a preview: the server's refusal, unless something that the run does first may cure it. */

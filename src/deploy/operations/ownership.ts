@@ -32,6 +32,7 @@ import {
   neverInstalled,
 } from "../../store/record.js";
 import { readRecord } from "../../store/records.js";
+import { listRetained } from "../../store/retained.js";
 import type { TakenOver } from "../../store/revision.js";
 import type { Installed } from "../../store/state.js";
 import type { Peers } from "../peers.js";
@@ -118,7 +119,7 @@ export class Ownership {
     const key = instanceId(owner);
     const inventory =
       this.#inventories.get(key) ??
-      readRecord(owner, run).then(listedIds, (error: unknown) => {
+      idsHeldBy(owner, run).catch((error: unknown) => {
         if (hasCode(error, "INSTANCE_NAME")) return new Set<string>();
         if (isRefusal(error, 403) || hasCode(error, "RECORD_UNREADABLE")) return "unreadable";
         throw error;
@@ -126,6 +127,13 @@ export class Ownership {
     this.#inventories.set(key, inventory);
     return inventory;
   }
+}
+
+/** What an instance lists or retains. Once it is deleted, its data is free for a successor. */
+async function idsHeldBy(owner: InstanceKey, run: InstanceRun): Promise<ReadonlySet<string>> {
+  const record = await readRecord(owner, run);
+  const retained = record ? await listRetained(owner, run) : [];
+  return new Set([...listedIds(record), ...idsOf(retained)]);
 }
 
 export function objectsOwnedError(owned: readonly { ref: ObjectRef; holder: string }[]) {
@@ -216,7 +224,9 @@ export async function readCurrentState(
         takenOver.push(halfTaken || { ref, owner, former: { ...live, status: undefined } });
       }
       // The object carries the annotation, so that it outlasts the record and any move between instances.
-      if (wasThereBefore(live))
+      const isStrangers =
+        isStorage(ref) && claim.kind === "taken" && !input.peers.includes(claim.owner);
+      if (wasThereBefore(live) || (isStrangers && !run.policy.overwriteOwnership))
         set.objects[index] = withMetadata(object, "annotations", { [adoptedAnnotation]: "true" });
     }
     rightsMayGrow ||= set.objects.some(({ kind }) => kind.endsWith("RoleBinding"));

@@ -1,4 +1,4 @@
-import { dig } from "../../base/data/json.js";
+import { dig, isObject } from "../../base/data/json.js";
 import {
   formatRef,
   isCrd,
@@ -35,9 +35,9 @@ import type { Action, Change, InstanceRun } from "../types.js";
 import type { Session, Work } from "../work.js";
 import { inScope } from "./objects.js";
 import { type CurrentState, objectsOwnedError } from "./ownership.js";
+import type { PlannedObjects } from "./planned-objects.js";
 import { checkReplacement, refusesChange } from "./replacement.js";
 import type { SecretQuota } from "./secret-quota.js";
-import type { PlannedObjects } from "./planned-objects.js";
 
 /** What is to be done about one object. A preview shows it; a real run carries it out. */
 export interface Step extends Pick<Change, "reason" | "takenFrom" | "unchecked" | "losesData"> {
@@ -95,6 +95,8 @@ async function askAbout(rendered: KubeObject, planner: Planner, run: InstanceRun
   if (claim.kind === "refused") throw objectsOwnedError([{ ref, holder: claim.holder }]);
   if (claim.kind === "shared") desired = withOwner(desired, claim.owner);
 
+  const sparing = seen && planner.restoring ? sparingClaims(desired, seen) : undefined;
+  desired = sparing?.desired ?? desired;
   const narrowed = seen && isCrd(ref) ? await judgeCrd(desired, seen, planner, run) : undefined;
   if (narrowed?.action) return { ...narrowed, action: narrowed.action, ref, desired, live: seen };
 
@@ -104,7 +106,7 @@ async function askAbout(rendered: KubeObject, planner: Planner, run: InstanceRun
   const from = [...(claim.kind === "taken" ? [formatInstance(claim.owner)] : [])];
   from.push(...(takeOver?.from ?? []));
   const takenFrom = from.length > 0 ? from : undefined;
-  const subject = { ...narrowed, ref, desired, sent, live, takeOver, takenFrom };
+  const subject = { ...sparing, ...narrowed, ref, desired, sent, live, takeOver, takenFrom };
   return decide(subject, answer, planner, run);
 }
 
@@ -128,16 +130,35 @@ async function judgeCrd(
   }
   // The server refuses to drop a stored version, so that takes a recreation.
   if (dropped.stored.length > 0) return undefined;
-  const losses = await findLosses(desired, live, session, run);
+  const { losses, guarded } = await findLosses(desired, live, session, run);
   if (losses.length === 0) return undefined;
   const drops = `drops ${losses.join(", and ")}`;
   if (restoring)
     return { action: "skipped", reason: `it is left as it is, since going back ${drops}` };
-  if (run.policy.deleteData) return { losesData: true, reason: `it ${drops}` };
+  if (run.policy.deleteData && !guarded) return { losesData: true, reason: `it ${drops}` };
   const message = `${formatRef(ref)} ${drops}`;
-  const fix = `change those resources first, or pass --delete-data to lose that${await dataToPrune(session, run)}`;
+  const fix = guarded
+    ? `change those resources first; no flag takes a field from ${guarded}`
+    : `change those resources first, or pass --delete-data to lose that${await dataToPrune(session, run)}`;
   const error = new UserError({ code: "CRD_CHANGE", message, fix });
   return { action: "refused", error, reason: `${message}; ${fix}` };
+}
+
+/** Going back to fewer replicas must not delete the claims of the others. */
+function sparingClaims(desired: KubeObject, live: KubeObject) {
+  const policy = dig(desired, "spec", "persistentVolumeClaimRetentionPolicy");
+  const isFewer =
+    Number(dig(desired, "spec", "replicas") ?? 1) < Number(dig(live, "spec", "replicas"));
+  if (!isFewer || !isObject(desired.spec) || !isObject(policy) || policy.whenScaled !== "Delete")
+    return undefined;
+  const spec = {
+    ...desired.spec,
+    persistentVolumeClaimRetentionPolicy: { ...policy, whenScaled: "Retain" },
+  };
+  return {
+    desired: { ...desired, spec },
+    reason: "with whenScaled: Retain, so that the claims of the replicas that go stay",
+  };
 }
 
 async function decide(
@@ -205,7 +226,8 @@ async function decide(
     return step("immutable", { error, reason });
   }
   const more = await dataToPrune(planner.session, run);
-  const fix = `leave that field as it was; --force with --delete-data would delete it and create it anew, which destroys ${rule.loses}${more}`;
+  const retain = ref.kind === "StatefulSet" ? ", or first apply whenDeleted: Retain by itself" : "";
+  const fix = `leave that field as it was${retain}; --force with --delete-data would delete it and create it anew, which destroys ${rule.loses}${more}`;
   const error = requestError(desired, { request: "dry-run", cause: refusal, fix });
   if (!forced)
     return step("immutable", { error, reason: `${reason} and takes --delete-data${more}` });

@@ -8,11 +8,13 @@ import {
   isNamespace,
   kindKey,
   type KubeObject,
+  type ObjectRef,
   refOf,
 } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import type { KindRef } from "../../kube/api/cluster.js";
 import { isRefusal, tolerate } from "../../kube/api/errors.js";
+import { unlessItFails } from "../../store/context.js";
 import { ownerOf, sameInstance } from "../../store/instance.js";
 import type { InstanceRun } from "../types.js";
 import {
@@ -78,11 +80,23 @@ export class ContentsReader {
       const claims = await this.#list(claimKind, bound("namespace"));
       return claims.filter(({ metadata }) => metadata.uid === bound("uid"));
     }
-    return mayOwnClaims(live) ? this.#ownedClaims(live) : [];
+    if (mayOwnClaims(live)) return this.#ownedClaims(live);
+    // Any object can be given a claim to own. Those of a Pod are its scratch space.
+    if (!ref.namespace || ref.kind === "Pod" || isStorage(ref)) return [];
+    return (await unlessItFails(this.#ownedClaims(live), this.#run)) ?? [];
   }
 
   claimsIn(namespace: string): Promise<KubeObject[]> {
     return this.#list(claimKind, namespace);
+  }
+
+  /** Whether a claim names an object of this kind and name as its owner. */
+  async ownsClaims({ kind, namespace, name }: ObjectRef): Promise<boolean> {
+    const claims = namespace ? await unlessItFails(this.claimsIn(namespace), this.#run) : [];
+    const owners = (claims ?? []).flatMap(({ metadata }) => listOf(metadata.ownerReferences));
+    return (
+      kind !== "Pod" && owners.some((it) => dig(it, "kind") === kind && dig(it, "name") === name)
+    );
   }
 
   /** The claims that name the object as their owner, or one of its StatefulSets. */

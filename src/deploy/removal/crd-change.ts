@@ -1,3 +1,4 @@
+import { releaseOf } from "../../adopt/helm-release.js";
 import { dig, equalJson, isObject, type Json, listOf, textOf } from "../../base/data/json.js";
 import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
 import { appliedForm, isOurEntry, managedFields } from "../../kube/fields/managed.js";
@@ -40,20 +41,21 @@ export function droppedBy(crd: KubeObject, live: KubeObject) {
   return { versions, stored, fields, readable, servesNone: having("served", after).length === 0 };
 }
 
-/** Each field or version that the change drops, with the resources that still use it after the run. */
+/** Each field or version that the change drops, with the resources that still use it after the run. No flag takes a field from one that is `guarded`. */
 export async function findLosses(
   crd: KubeObject,
   live: KubeObject,
   session: Session,
   run: InstanceRun,
-): Promise<string[]> {
+): Promise<{ losses: string[]; guarded?: string }> {
   const { versions = [], fields = [], readable, servesNone } = droppedBy(crd, live) ?? {};
-  if (!readable) return [];
+  if (!readable) return { losses: [] };
   const group = textOf(dig(live, "spec", "group"));
   const kind = { group, version: readable, kind: textOf(dig(live, "spec", "names", "kind")) };
   const { items } =
     (await unlessItFails(run.cluster.list(kind, { signal: run.signal }), run)) ?? {};
-  if (!items) return ["a field or version that may be in use, as its resources cannot be listed"];
+  if (!items)
+    return { losses: ["a field or version that may be in use, as its resources cannot be listed"] };
   const rendered = new Map(
     session.peers
       .all()
@@ -63,6 +65,7 @@ export async function findLosses(
   const stale = among(items.map(refOf), session.turns.flatMap(removedBy)).map(inventoryId);
   const reader = new ContentsReader(run);
   const losses = new Map<string, string[]>();
+  let guarded: string | undefined;
   for (const resource of items.filter(({ metadata }) => !metadata.deletionTimestamp)) {
     const ref = refOf(resource);
     const wanted = rendered.get(inventoryId(ref));
@@ -83,9 +86,21 @@ export async function findLosses(
         .filter((it) => servesNone || written.includes(`${group}/${it}`))
         .map((it) => `version ${it}`),
     ];
+    const [owner, release] = [ownerOf(resource), releaseOf(resource)];
+    const guard =
+      protectionOf(resource) ??
+      (owner
+        ? !sameInstance(owner, run.instance) && `${formatInstance(owner)} has it`
+        : release &&
+          !sameInstance(release, run.instance) &&
+          `the Helm release "${release.name}" has it`);
+    if (guard && fields.some(usesField)) guarded ??= `${formatRef(ref)}, since ${guard}`;
     for (const what of lost) losses.set(what, [...(losses.get(what) ?? []), formatRef(ref)]);
   }
-  return [...losses].map(([what, users]) => `${what}, which is in use in ${users.join(", ")}`);
+  return {
+    guarded,
+    losses: [...losses].map(([what, users]) => `${what}, which is in use in ${users.join(", ")}`),
+  };
 }
 
 /** Names another instance that has the CRD, and is not moving to the same one in this run. */

@@ -13,16 +13,23 @@ import { findLeftovers, readRetained } from "../../store/retained.js";
 import { removedBy } from "../plan.js";
 import type { InstanceContext, InstanceRun } from "../types.js";
 import type { Session } from "../work.js";
-import { ContentsReader, nameObjects } from "./contents.js";
-import { holdsData, mayHoldData, protectionOf } from "./protection.js";
+import { ContentsReader, nameObjects, ownerUids } from "./contents.js";
+import { holdsData, protectionOf } from "./protection.js";
 import type { Removal } from "./rules.js";
 
-/** The claims that a deleted instance's StatefulSets and hooks have made. No record lists them. */
-export async function unlistedClaims(steps: readonly Removal[], run: InstanceRun) {
-  const sets = steps.flatMap(({ ref, live }) =>
-    live && kindKey(ref) === "apps/StatefulSet" ? [live] : [],
+/** The claims that removed StatefulSets, and a deleted instance's hooks, have made. No record lists them. */
+export async function unlistedClaims(
+  steps: readonly Removal[],
+  deleting: boolean,
+  run: InstanceRun,
+) {
+  const sets = steps.flatMap(({ op, ref, live }) =>
+    live && (op === "delete" || deleting) && kindKey(ref) === "apps/StatefulSet" ? [live] : [],
   );
-  const namespaces = new Set([run.instance.namespace, ...sets.map((it) => refOf(it).namespace)]);
+  const namespaces = new Set([
+    ...(deleting ? [run.instance.namespace] : []),
+    ...sets.map((it) => refOf(it).namespace),
+  ]);
   const reader = new ContentsReader(run);
   const lists = await mapConcurrently([...namespaces], 4, (it) =>
     unlessItFails(reader.claimsIn(it), run),
@@ -34,8 +41,9 @@ export async function unlistedClaims(steps: readonly Removal[], run: InstanceRun
     .filter(({ metadata }) => !uids.has(metadata.uid) && !metadata.deletionTimestamp)
     .flatMap((live): Removal[] => {
       const set = sets.find((it) => isClaimOf(it, live));
-      const isHook = live.metadata.labels?.[hookLabel] === run.instance.name;
-      if (!set && !isHook) return [];
+      const isHook = deleting && live.metadata.labels?.[hookLabel] === run.instance.name;
+      // One that its StatefulSet owns shares its fate, and is named with it.
+      if ((!set && !isHook) || ownerUids(live).includes(set?.metadata.uid ?? "")) return [];
       const maker = set ? formatRef(refOf(set)) : "a hook";
       const reason = `${maker} made it, so it stays until you delete it with kubectl`;
       return [{ op: "keep", ref: refOf(live), live, reason }];
@@ -58,7 +66,7 @@ export async function dataToPrune({ turns, peers }: Session, run: InstanceRun): 
   await objects.load(unite(stale), run);
   const found = await mapConcurrently(unite(stale), 4, async (ref) => {
     const live = objects.peek(ref);
-    if (!live || !mayHoldData(live) || protectionOf(live)) return [];
+    if (!live || protectionOf(live)) return [];
     const { objects: contents } = await reader.of(live);
     return holdsData(ref) || contents.length > 0 ? [live, ...contents] : [];
   });
@@ -100,9 +108,13 @@ export async function adviseDeleteData(session: Session): Promise<void> {
     ...values.map((ref) => `${formatRef(ref)}: it holds generated values`),
   ];
   const allGone = turns.every(({ target }) => target && !target.render);
-  const verb = operation === "delete" || (allGone && !bundle) ? "delete" : "apply";
-  const command = `${bundle ? "bundle " : ""}${verb}`;
-  const fix = `to delete all of that, run "timoni ${command}" with --delete-data`;
+  const command = `"timoni ${bundle ? "bundle " : ""}${operation === "undo" ? "delete" : operation}"`;
+  // An apply of what has just been taken back would delete other data.
+  const way =
+    operation !== "undo" || (allGone && !bundle)
+      ? `run ${command}`
+      : "apply what was there before this run";
+  const fix = `to delete all of that, ${way} with --delete-data`;
   const message = ["data is retained:", ...new Set(lines)].join("\n  ");
   session.emit(() => context.emit((retains ? warning : notice)(message, { fix })));
 }

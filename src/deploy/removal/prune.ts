@@ -104,10 +104,11 @@ export async function planRemoval(
   // The instance's last turn looks at what is undecided once more, and reports it.
   const reported = target.render && turn.part !== "end" ? decided : now;
   const batches = orderRemoval(reported, stored.state);
+  const deleting = last && !target.render;
+  batches.push(
+    await phase(run, "looking for claims", (run) => unlistedClaims(reported, deleting, run)),
+  );
   if (!last) return { batches, failures };
-  if (!target.render) {
-    batches.push(await phase(run, "looking for claims", (run) => unlistedClaims(steps, run)));
-  }
 
   const add = steps.flatMap((it) =>
     it.op === "keep" && it.retained ? { ref: it.ref, reason: it.reason, ...it.retained } : [],

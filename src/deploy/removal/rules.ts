@@ -183,7 +183,9 @@ function judgeObject(
       const handOver = holdsData(ref) ? undefined : { to: run.instance, former };
       if (!isAsked) return keep("an earlier run retained it", { retained, handOver });
     } else if (returnable || isSpared) {
-      return keep(thereBefore, { handOver: { to: returnable ? lender : undefined, former } });
+      // A deleted instance still lists what it had retained.
+      const to = returnable || isAdopted(live) ? lender : undefined;
+      return keep(thereBefore, { handOver: { to, former } });
     }
   }
   if (sharer) return keep(`${formatInstance(sharer)} lists it too`, { handOver: { to: sharer } });
@@ -291,7 +293,11 @@ async function judgeContents(
     const why =
       whyProtected(object, facts) ?? (release && `the Helm release "${release.name}" has it`);
     const taken = `${formatRef(refOf(object))} would go with it`;
-    if (why) return keep(`${taken}, and ${why}`);
+    if (why && holdsData(ref)) return keep(`${taken}, and ${why}`);
+    // The owner of such a claim may be a running workload, which must not be lost track of.
+    const way =
+      ref.kind === "StatefulSet" ? "with whenDeleted: Retain" : "without that ownerReference";
+    if (why) return keep(`${taken}, and ${why}; ${way} it could go`, {});
     if (facts.stayingUids?.has(object.metadata.uid)) return keep(taken);
     // An operator may copy a resource's labels to the objects that it owns.
     if (!owner || sameInstance(owner, run.instance) || ownerUids(object)[0]) continue;

@@ -71,6 +71,18 @@ test("a rollback leaves a CRD whose new field is in use, says so, and goes on", 
     reason: expect.stringContaining("spec.size"),
   });
   expect([await hasSize(), await names(bed)]).toEqual([true, []]);
+  expect((await app.status(true)).drift).toEqual([]);
+});
+
+test("no flag takes a field from another instance's resource", async () => {
+  const { bed, app, narrow, wide, sized, hasSize } = await withDefinition();
+  await app.apply([wide]);
+  await (await instanceAt(bed, "other")).apply([sized("theirs")]);
+  const { problems } = await failure(app.apply([narrow], { deleteData: true }));
+  expect([problems[0].fix, await hasSize()]).toEqual([
+    expect.stringContaining('instance "other"'),
+    true,
+  ]);
 });
 
 test("crds/ takes no field from a CRD for as long as another instance shares it", async () => {

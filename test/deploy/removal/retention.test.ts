@@ -9,12 +9,13 @@ import {
   isWrite,
   names,
   namespaceNamed,
+  renderOf,
   setUp,
   setUpOwnNamespace,
   temporary,
   widget,
 } from "../support.js";
-import { claim, kubectlAnnotate, liveOf, ownedClaim, uidOf } from "./support.js";
+import { claim, kubectlAnnotate, liveOf, ownedClaim, ownerOf, uidOf } from "./support.js";
 
 const retainedBy = async (app) => (await app.status()).retained.map(({ ref }) => ref.name);
 const advice = (app) => app.events.findLast(({ fix }) => fix?.includes("--delete-data")).message;
@@ -73,7 +74,7 @@ test.each(["protected", "another instance's"])(
     const { bed, app, data, uid } = await withRetainedClaim();
     if (how === "protected")
       await kubectlAnnotate(bed, data, { "helm.sh/resource-policy": "keep" });
-    else await (await instanceAt(bed, "other")).apply([data]);
+    else await (await instanceAt(bed, "other")).apply([data], { overwriteOwnership: true });
     await app.apply([], { deleteData: true });
     await app.remove({ deleteData: true });
     expect(await uidOf(bed, data)).toBe(uid);
@@ -87,6 +88,9 @@ test("a rollback retains a claim, and deletes it only when asked", async () => {
   await app.apply([data]);
   await app.rollback();
   expect(await retainedBy(app)).toEqual(["data"]);
+  expect(app.events.findLast(({ fix }) => fix).fix).toContain(
+    '"timoni rollback" with --delete-data',
+  );
   await app.rollback({ deleteData: true });
   expect(await liveOf(bed, data)).toBeUndefined();
 });
@@ -206,4 +210,92 @@ test("the stored sample of a list opens", async () => {
   expect(actions(await app.remove({ deleteData: true }))).toEqual([
     "PersistentVolumeClaim/data deleted",
   ]);
+});
+
+test("any object that owns a claim is retained, and is not recreated unasked", async () => {
+  const { bed, app, ns } = await setUp();
+  const owner = { ...configMap(ns, "owner", { v: "1" }), immutable: true };
+  await app.apply([owner]);
+  await ownedClaim(bed, owner, "data");
+  const forced = app.apply(
+    { first: [configMap(ns, "early")], then: [{ ...owner, data: { v: "2" } }] },
+    { force: true },
+  );
+  expect([(await failure(forced)).code, await names(bed)]).toEqual(["DATA_LOSS", ["owner"]]);
+  await app.apply([]);
+  expect(await retainedBy(app)).toEqual(["owner"]);
+});
+
+test("another instance gets a retained claim only once its instance is deleted, and never deletes it", async () => {
+  const { bed, app, ns, data, uid } = await withRetainedClaim();
+  const other = await instanceAt(bed, "other");
+  expect((await failure(other.apply([data]))).code).toBe("OBJECT_OWNED");
+  await app.remove();
+  await failure(
+    other.apply([data, job(ns, "check", { outcome: "fail" })], { rollbackOnFailure: true }),
+  );
+  expect(await ownerOf(bed, data)).toBe("app");
+  expect((await failure(app.status())).notes).toEqual([
+    `it has left PersistentVolumeClaim/${ns}/data`,
+  ]);
+  await other.apply([data]);
+  await other.remove({ deleteData: true });
+  expect(await uidOf(bed, data)).toBe(uid);
+});
+
+test("a plan's ID covers the data that goes with an object", async () => {
+  const { bed, app, ns } = await setUp();
+  const owner = configMap(ns, "owner");
+  await app.apply([owner]);
+  await ownedClaim(bed, owner, "one");
+  const { planId } = await app.apply([], { deleteData: true, dryRun: true });
+  await ownedClaim(bed, owner, "two");
+  expect((await failure(app.apply([], { deleteData: true, expectPlan: planId }))).code).toBe(
+    "PLAN_CHANGED",
+  );
+});
+
+test("a rollback to fewer replicas keeps their claims, and a prune names them", async () => {
+  const { bed, app, ns } = await setUp();
+  const scaled = (replicas: number) => {
+    const set = statefulSet(ns, "Retain");
+    return {
+      ...set,
+      spec: {
+        ...set.spec,
+        replicas,
+        persistentVolumeClaimRetentionPolicy: { whenScaled: "Delete" },
+      },
+    };
+  };
+  await app.apply([scaled(1)]);
+  await app.apply([scaled(2)]);
+  await app.rollback();
+  expect((await liveOf(bed, scaled(1))).spec.persistentVolumeClaimRetentionPolicy.whenScaled).toBe(
+    "Retain",
+  );
+  expect(actions(await app.apply([]))).toEqual([
+    "StatefulSet/db deleted",
+    "PersistentVolumeClaim/data-db-0 skipped",
+    "PersistentVolumeClaim/data-db-1 skipped",
+  ]);
+});
+
+test("a hook that owns claims is applied in place", async () => {
+  const { bed, app, ns } = await setUp();
+  const object = statefulSet(ns, "Delete");
+  const hooks = [
+    {
+      object,
+      events: ["pre-install", "pre-upgrade"],
+      weight: 0,
+      deletePolicies: ["before-hook-creation"],
+    },
+  ];
+  const apply = (v: string) =>
+    app.apply([], { render: { ...renderOf([configMap(ns, "c", { v })]), hooks } });
+  await apply("1");
+  const uid = await uidOf(bed, object);
+  await apply("2");
+  expect(await uidOf(bed, object)).toBe(uid);
 });
