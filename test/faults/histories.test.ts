@@ -10,6 +10,8 @@ import {
   takeOver,
   typo,
 } from "./histories/apply-steps.js";
+import { inspect } from "./histories/commands.js";
+import { checkNothingShown } from "./histories/leaks.js";
 import { commandOnMember, remove, removeWithData, rollBack } from "./histories/removal-steps.js";
 import { instancesOf } from "./histories/snapshot.js";
 import { World } from "./histories/world.js";
@@ -42,6 +44,7 @@ async function play(world: World): Promise<void> {
   const take = async (step, subject) => {
     world.log.push(`${step.name}, on ${subject.inBundle ? "the bundle" : "solo"}`);
     await step(world, subject);
+    await inspect(world);
   };
 
   for (let count = 0; count < length; count++) {
@@ -61,10 +64,12 @@ async function play(world: World): Promise<void> {
     if (instancesOf(world.now, subject.inBundle).length > 0) await take(remove, subject);
     await take(removeWithData, subject);
   }
+  // This comes last, because a command may print a password before any object has it.
+  checkNothingShown(world.outputs, world.rules.passwords.all);
 }
 
 test.each(seeds)(
-  "history %i loses no data or password, goes as previewed, and rolls back",
+  "history %i loses no data or password, shows no secret, goes as previewed, and rolls back",
   async (seed) => {
     const log: string[] = [];
     await play(await World.create(seed, log)).catch((error) => {

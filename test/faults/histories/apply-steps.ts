@@ -10,7 +10,7 @@ import {
   retainedClaims,
   traces,
 } from "./snapshot.js";
-import { type Flaw, manifestOf } from "./sources.js";
+import { type Flaw, manifestOf, tokenOf, usersSecret } from "./sources.js";
 import type { Subject, World } from "./world.js";
 
 /** Makes a few edits, to the declaration and by kubectl. Gives the flags for the next runs. */
@@ -19,6 +19,11 @@ async function edit(world: World, { declaration }: Subject): Promise<string> {
   const edits = Array.from({ length: 1 + random.below(2) }, () => declaration.edit());
   const theirs = world.rules.leftToHelm(world.now, declaration);
   declaration.objects = declaration.objects.filter(({ name }) => !theirs.includes(name));
+  for (const chart of declaration.instances.filter((it) => it.chart)) {
+    if (theirs.includes(usersSecret(chart))) delete chart.firstName;
+    if (random.chance(0.5)) edits.push(declaration.editUsers(chart));
+  }
+  if (random.chance(0.2)) edits.push(world.renameTemplate());
   if (random.chance(0.25)) {
     const object = declaration.add();
     await bed.apply(manifestOf(ns, { name: object.name, version: "theirs" }), "kubectl");
@@ -48,12 +53,19 @@ async function edit(world: World, { declaration }: Subject): Promise<string> {
 }
 
 /** Sometimes asks for new passwords. */
-function withRotation({ random }: World, { declaration, fromHelm }: Subject, flags: string) {
+function withRotation(world: World, { declaration, fromHelm }: Subject, flags: string) {
+  const { random, ns, now } = world;
+  const fields = declaration.instances.flatMap((it) =>
+    (it.users ?? [])
+      .filter((user) => now.objects[usersSecret(it)]?.users[user])
+      .map((user) => `Secret/${ns}/${usersSecret(it)}:data.${user}`),
+  );
   const rotations = [
+    fields.length > 0 && `--regenerate ${random.pick(fields)}`,
     declaration.instances.some((it) => it.generated) && "--regenerate KEY",
     declaration.instances.some((it) => it.chart) && !fromHelm && "--regenerate-random",
   ];
-  const rotation = random.pick(rotations);
+  const rotation = random.pick(rotations.filter(Boolean));
   return random.chance(0.25) && rotation ? `${flags} ${rotation}`.trim() : flags;
 }
 
@@ -180,7 +192,10 @@ export async function takeOver(world: World, subject: Subject): Promise<void> {
   declaration.objects = declaration.objects.filter(({ holder }) => holder !== name);
   declaration.add("claim", name);
   shell.write({ "helm.json": declaration.values(ns, instance) });
-  await shell.program("helm", `install ${name} ./chart -f helm.json --no-hooks`);
+  await shell.program(
+    "helm",
+    `install ${name} ./chart -f helm.json --set apiToken=${tokenOf(instance)} --no-hooks`,
+  );
   world.rules.noteHelmRelease(name, world.now, await world.look());
   subject.fromHelm = true;
   world.log.push(`  helm install ${name}`);

@@ -20,7 +20,8 @@ export function applyCommand(world: World, subject: Subject, options: ApplyOptio
   world.shell.write({ [path]: declaration.text(world.bundle, world.ns, flaw) });
   for (const { name, hooks } of declaration.instances) if (hooks) world.hooked.add(name);
   const verb = inBundle ? "bundle apply --prune-instances" : "apply solo ./chart";
-  const line = [verb, "-f", path, fromHelm && "--from-helm", flags].filter(Boolean).join(" ");
+  const words = [verb, "-f", path, ...declaration.setFlags(), fromHelm && "--from-helm", flags];
+  const line = words.filter(Boolean).join(" ");
   // A run that fails deletes no claim at all.
   const keeps = flaw ? Object.keys(world.now.objects) : declaration.objects.map((it) => it.name);
   const intent: Intent = { operation: "apply", inBundle, keeps, declaration, flags };
@@ -47,9 +48,24 @@ export function writesOf({ result }): { instance: string; name: string; action: 
 
 export async function preview(world: World, line: string) {
   const before = world.now;
-  const ended = await world.exec(`${line} --dry-run`);
+  // A diff shows the most, so most previews are one. A delete has none.
+  const isDiff = world.random.chance(0.7) && !/^(bundle )?delete /.test(line);
+  const ended = await world.exec(`${line} ${isDiff ? "--diff" : "--dry-run"}`);
+  if (isDiff && world.random.chance(0.2)) {
+    await world.print(`${line} --diff-format ${world.random.pick(["full", "markdown"])}`);
+  }
   expect(await world.look(), "what a preview wrote").toEqual(before);
-  return ended;
+  // A diff exits 1 on drift, and 2 on failure.
+  return isDiff ? { ...ended, code: ended.code === 2 ? 1 : 0 } : ended;
+}
+
+/** Prints something of what is stored about an instance, for the search for secrets. */
+export async function inspect(world: World): Promise<void> {
+  const { pick } = world.random;
+  const name = pick(Object.keys(world.now.records));
+  if (!name) return;
+  const masked = ["values", "manifests"].map((it) => `inspect ${it} ${name} --mask-secrets`);
+  await world.print(pick([`status ${name}`, `history ${name}`, ...masked]));
 }
 
 /** Previews a command and runs it, sometimes with the preview's plan as a condition. */

@@ -1,10 +1,15 @@
+import { planted } from "./leaks.js";
 import type { Random } from "./random.js";
-import { type Flaw, valuesOf } from "./sources.js";
+import { type Flaw, tokenOf, usersSecret, valuesOf } from "./sources.js";
 
 export interface Instance {
   name: string;
+  /** Its name before any rename. */
+  firstName?: string;
   version: string;
   chart?: boolean;
+  /** A chart makes a random password for each, in this order. */
+  users?: string[];
   /** It reads an output of `anchor`, and so is rendered at its turn. */
   late?: boolean;
   generated?: boolean;
@@ -15,6 +20,8 @@ export interface Instance {
 
 /** The first instance of every bundle. No edit touches it. */
 const anchor: Instance = { name: "anchor", version: "1" };
+
+const userNames = ["ann", "bob", "cy", "dee", "eve"];
 
 /** What a bundle's file or a single chart's values declare, and the edits that people make. */
 export class Declaration {
@@ -47,6 +54,7 @@ export class Declaration {
       name: `i${this.next()}`,
       version: "1",
       chart,
+      users: chart ? ["bob", "dee"] : undefined,
       late: chance(0.3),
       generated: !chart && chance(0.6),
       hooks: pick([undefined, "pre", "post"]),
@@ -70,11 +78,22 @@ export class Declaration {
       return `change ${object.name} (${object.holder})`;
     }
     if (kind === "password" && instance.chart) {
-      instance.password = `given-password-${this.next()}`;
+      instance.password = planted(`given-${this.next()}`);
       return `give ${instance.name} a password`;
     }
     instance.version = this.next();
     return `change ${instance.name}`;
+  }
+
+  /** Adds, removes or reorders the users of a chart, and says what they are now. */
+  editUsers(instance: Instance): string {
+    const { pick, below, chance } = this.random;
+    const { users } = instance;
+    const user = pick(userNames);
+    if (chance(0.25)) users.reverse();
+    else if (users.includes(user)) users.splice(users.indexOf(user), 1);
+    else users.splice(below(users.length + 1), 0, user);
+    return `give ${instance.name} the users [${users.join(" ")}]`;
   }
 
   /** Makes one random edit of any kind, and says which. */
@@ -94,6 +113,7 @@ export class Declaration {
     }
     if (kind === "rename") {
       const [from, to] = [instance.name, `i${this.next()}`];
+      instance.firstName ??= from;
       rehome(from, (instance.name = to));
       return `rename ${from} to ${to}`;
     }
@@ -128,6 +148,12 @@ export class Declaration {
     return JSON.stringify(valuesOf(ns, instance, own, kind)).replace(/"«(.*?)»"/g, "$1");
   }
 
+  /** The flags that give each chart its token. */
+  setFlags(): string[] {
+    const charts = this.instances.filter((it) => it.chart);
+    return charts.map((it) => `--set ${this.isBundle ? `${it.name}.` : ""}apiToken=${tokenOf(it)}`);
+  }
+
   /** The bundle in CUE, or the single chart's values in JSON. */
   text(bundle: string, ns: string, flaw?: Flaw): string {
     if (!this.isBundle) return this.values(ns, this.instances[0], flaw);
@@ -144,11 +170,13 @@ bundle: {apiVersion: "v1alpha1", name: "${bundle}", instances: {\n${lines.join("
 
   /** The owner and version of each object that a successful apply leaves, by name. */
   expected(): Record<string, { owner: string; version?: string }> {
-    const fixed = this.all.flatMap(({ name: owner, version, chart, generated }) => {
+    const fixed = this.all.flatMap((instance) => {
+      const { name: owner, version, chart, generated } = instance;
       const parts = chart ? ["random", "lookup", "release"] : generated ? ["generated"] : [];
       return [
         [`of-${owner}`, { owner, version }],
         ...parts.map((it) => [`${it}-${owner}`, { owner, version: undefined }]),
+        ...(chart ? [[usersSecret(instance), { owner, version: undefined }]] : []),
       ];
     });
     const held = this.objects.map(({ name, holder, version }) => [

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { expect } from "vitest";
 import type { Declaration } from "./declaration.js";
+import { Passwords } from "./passwords.js";
 import {
   changedObjects,
   filterValues,
@@ -37,19 +38,11 @@ export interface Run extends Intent {
 
 const deletesData = ({ flags = "" }: Intent) => flags.includes("--delete-data");
 
-const isPassword = (name: string) => /^(random|lookup|generated)-/.test(name);
-
-/** All modules share the bundle's generated password. Each chart has passwords of its own. */
-const passwordId = (name: string) => (name.startsWith("generated-") ? "generated" : name);
-
 /** What must hold after every command, however it ended. It remembers what earlier ones did. */
 export class Rules {
   /** Objects that kubectl or Helm made. */
   readonly foreign = new Set<string>();
-  /** Every value that each password has had, and the one that it had last. */
-  readonly #passwords = new Map<string, { all: Set<string>; last: string }>();
-  /** Passwords that an unfinished run may have rotated or restored, for the next apply to write. */
-  readonly #due = new Map<string, "new" | "former">();
+  readonly passwords = new Passwords();
   /** By the UID of a record: the release numbers seen, and the claims that it has always listed. */
   readonly #lives = new Map<string, { numbers: number[]; claims?: string[] }>();
   /** The objects of each Helm release, as Helm made them. */
@@ -61,7 +54,7 @@ export class Rules {
     this.#checkOrphans(run);
     this.#checkOthers(run);
     this.#checkHelm(run);
-    this.#checkPasswords(run);
+    this.passwords.check(run);
     this.#checkReleaseNumbers(run);
     this.#remember(run.after);
   }
@@ -70,6 +63,7 @@ export class Rules {
     const made = filterValues(after.objects, (_, object) => !before.objects[object]);
     for (const object of Object.keys(made)) this.foreign.add(object);
     this.#releases.set(name, made);
+    this.passwords.remember(after);
     this.#remember(after);
   }
 
@@ -85,11 +79,6 @@ export class Rules {
   }
 
   #remember({ objects, records }: Snapshot): void {
-    for (const [name, { value }] of Object.entries(objects)) {
-      if (!isPassword(name)) continue;
-      const all = this.#passwords.get(passwordId(name))?.all ?? new Set();
-      this.#passwords.set(passwordId(name), { all: all.add(value), last: value });
-    }
     for (const [name, { uid, unfinished, inventory }] of Object.entries(records)) {
       const life = this.#lives.get(uid) ?? { numbers: [] };
       const release = objects[`release-${name}`];
@@ -186,57 +175,6 @@ export class Rules {
       expect(uids(live), "objects of a release that Helm still has").toEqual(uids(made));
       if (!after.records[name]) expect(live, "objects given back to Helm").toEqual(made);
     }
-  }
-
-  #checkPasswords(run: Run): void {
-    const { before, after, operation, declaration, flags = "", member } = run;
-    const instances = [declaration, run.rival].flatMap((it) => it?.instances ?? []);
-    const asked = (flag: string) => flags.split(" ").includes(flag);
-    if (asked("--regenerate")) this.#due.set("generated", "new");
-    for (const { name } of asked("--regenerate-random") ? instances : []) {
-      this.#due.set(`random-${name}`, "new");
-    }
-    for (const id of operation === "delete" && deletesData(run) ? this.#passwords.keys() : []) {
-      const inReach = member ? id === `random-${member}` : id.endsWith("-solo") !== run.inBundle;
-      if (inReach && !id.startsWith("lookup")) this.#due.set(id, "new");
-    }
-    const finished = run.code === 0 && !run.killed;
-    const goesBack = operation === "rollback" || (asked("--rollback-on-failure") && run.code !== 0);
-
-    for (const [name, { value }] of Object.entries(after.objects)) {
-      if (!isPassword(name)) continue;
-      const known = this.#passwords.get(passwordId(name));
-      const due = this.#due.get(passwordId(name));
-      const given = instances.filter((it) => it.password && `lookup-${it.name}` === name);
-      // Of two passwords given at once, the first is in a revision though it was never seen live.
-      for (const { password } of given) known?.all.add(password);
-      if (given.some((it) => it.password === value)) continue;
-      if (finished) expect(given, `a given password that is not live (${name})`).toEqual([]);
-      // A deleted instance leaves its random values behind, but nothing to look up.
-      const former =
-        before.objects[name]?.value ?? (name.startsWith("lookup") ? value : known?.last);
-      if (former === undefined || value === former || due === "new") continue;
-      const givenBack = after.helm.some((it) => !after.records[it] && name.endsWith(`-${it}`));
-      if ((goesBack || givenBack || due === "former") && known.all.has(value)) continue;
-      const what = before.objects[name] ? "a live password" : "a reinstalled instance's password";
-      expect(value, `${what} changed unasked (${name})`).toBe(former);
-    }
-
-    if (operation === "rollback" && (member || !finished || !this.#agree(after))) {
-      const ids = Object.keys(before.objects).filter(isPassword).map(passwordId);
-      for (const id of ids)
-        if (!this.#due.has(id) && !id.startsWith("lookup")) this.#due.set(id, "former");
-    }
-    if (operation === "apply" && finished) {
-      for (const name of Object.keys(declaration.expected())) this.#due.delete(passwordId(name));
-      if (run.inBundle)
-        expect(this.#agree(after), "modules share one generated password").toBe(true);
-    }
-  }
-
-  #agree({ objects }: Snapshot): boolean {
-    const copies = filterValues(objects, (_, name) => name.startsWith("generated-"));
-    return new Set(Object.values(copies).map(({ value }) => value)).size <= 1;
   }
 
   #checkReleaseNumbers({ before, after, operation, code, inBundle }: Run): void {

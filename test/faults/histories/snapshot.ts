@@ -6,6 +6,8 @@ export interface LiveObject {
   version?: string;
   /** A password or a release number. */
   value?: string;
+  /** The password of each user. */
+  users?: Record<string, string>;
   isProtected: boolean;
 }
 
@@ -63,7 +65,7 @@ function decodeRecord({ metadata: { uid, labels, annotations = {} }, data }): Li
 }
 
 function decodeObject({
-  metadata: { uid, labels = {}, annotations = {} },
+  metadata: { name, uid, labels = {}, annotations = {} },
   type,
   data,
 }): LiveObject {
@@ -73,6 +75,7 @@ function decodeObject({
     owner: labels["instance.timoni.sh/name"],
     version: labels.version,
     value: data?.value && type ? atob(data.value) : data?.value,
+    users: name.startsWith("users-") ? mapValues(data, atob) : undefined,
     isProtected: kept !== undefined,
   };
 }
@@ -136,7 +139,12 @@ export function installed({ objects, records }: Snapshot, inBundle: boolean) {
     ({ owner }, name) =>
       records[owner]?.inBundle === inBundle && records[owner].listed.includes(name),
   );
-  return mapValues(listed, ({ owner, version, value }) => ({ owner, version, value }));
+  return mapValues(listed, ({ owner, version, value, users }) => ({
+    owner,
+    version,
+    value,
+    users,
+  }));
 }
 
 /** What a run that is refused, or that has nothing to do, must leave as it is. */

@@ -1,9 +1,12 @@
+import { renameSync } from "node:fs";
+import { join } from "node:path";
 import { expect } from "vitest";
 import { UserError } from "../../../src/base/errors.js";
 import { isWrite } from "../../deploy/support.js";
 import { sourceShell } from "../../render/sources/support.js";
 import { testCluster, uniqueName, until } from "../../support/bed/index.js";
 import { Declaration } from "./declaration.js";
+import type { Output } from "./leaks.js";
 import { type Random, randomFrom } from "./random.js";
 import { RollbackModel } from "./rollback-model.js";
 import { type Intent, Rules, type Run } from "./rules.js";
@@ -28,7 +31,10 @@ export class World {
   readonly ns: string;
   /** The names of the instances that were declared with hooks. */
   readonly hooked = new Set<string>();
+  /** All that the commands have printed. */
+  readonly outputs: Output[] = [];
   now: Snapshot;
+  #usersTemplate = "users.yaml";
 
   static async create(seed: number, log: string[]): Promise<World> {
     const bed = await testCluster();
@@ -60,16 +66,37 @@ export class World {
     return (this.now = await observe(this.bed));
   }
 
+  /** Renames the template of the users, which moves its calls before or after the other ones. */
+  renameTemplate(): string {
+    const from = this.#usersTemplate;
+    const to = (this.#usersTemplate = from === "users.yaml" ? "accounts.yaml" : "users.yaml");
+    const folder = join(this.shell.dir, "chart/templates");
+    renameSync(join(folder, from), join(folder, to));
+    return `rename the template ${from} to ${to}`;
+  }
+
+  /** Runs a command that writes nothing, only for the text that it prints. */
+  async print(line: string): Promise<void> {
+    const { code, stdout, stderr } = await this.shell.exec(line);
+    this.outputs.push({ line, text: stdout + stderr });
+    this.log.push(`  ${line}: exit ${code}`);
+    expect(stderr, "a crash or a wrong command").not.toMatch(
+      /\n\s+at .*:\d+|unknown (flag|command)/,
+    );
+  }
+
   /** Runs a command and logs it, without a look at the cluster. */
   async exec(line: string, options = {}) {
     const { code, stdout, stderr } = await this.shell.exec(
       `${line} --timeout 60s -o json`,
       options,
     );
+    this.outputs.push({ line, text: stdout + stderr });
     const tidy = (text: string) => text.replaceAll(this.bundle, "shop").replaceAll(this.ns, "ns");
     const result = JSON.parse(stdout || "{}");
     const error = result.error ? ` ${result.error.code}: ${result.error.message}` : "";
-    const ending = code === 0 ? "" : error || ` ${stderr.slice(-300)}`;
+    const isDrift = code === 1 && line.endsWith("--diff");
+    const ending = code === 0 || isDrift ? "" : error || ` ${stderr.slice(-300)}`;
     this.log.push(tidy(`  ${line}: exit ${code}${ending.replace(/\s+/g, " ").slice(0, 300)}`));
     expect(stderr, "a crash").not.toMatch(/\n\s+at .*:\d+/);
     return { code, stderr, result };
