@@ -88,6 +88,18 @@ test("random values hold still until they are made anew, and stay out of diffs",
   await log("apply db database --set replicas=2 --diff");
 });
 
+test("a reinstall gets the password that a rollback has restored", async () => {
+  const { bed, log } = await chartBed();
+  const password = async () => (await bed.get("v1", "Secret", "db")).data.password;
+  await log("apply db database");
+  const first = await password();
+  await log("apply db database --regenerate-random");
+  await log("rollback db");
+  await log("delete db");
+  await log("apply db database");
+  expect(await password()).toBe(first);
+});
+
 test("two first installs at once end with the password that the first one made", async () => {
   const { bed, log } = await chartBed();
   const password = async () => (await bed.get("v1", "Secret", "db")).data.password;
