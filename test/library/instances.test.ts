@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { apply, build, deleteInstance, plan, rollback, status, vet } from "../../src/index.js";
+import { claim } from "../deploy/removal/support.js";
 import { testCluster, writeKubeconfig } from "../support/bed/index.js";
 import { configMap, deployment, job, widgetDefinition } from "../support/bed/manifests.js";
 import { account, useRegistry } from "../support/registry.js";
@@ -109,6 +110,28 @@ test("an instance is planned, applied, upgraded, rolled back and deleted", async
   expect((await deleteInstance(large)).objects).toStrictEqual([{ ...object, action: "deleted" }]);
   expect(await size()).toBeUndefined();
   expect(await failureOf(status(large))).toMatchObject({ code: "INSTANCE_NOT_FOUND" });
+});
+
+test("a claim is retained until an apply or a delete has deleteData", async () => {
+  const { app, bed, namespace } = await programOnBed();
+  const [a, b] = ["a", "b"].map((name) => claim(namespace, name));
+  const map = configMap(namespace, "settings");
+  const claims = async () =>
+    (await bed.list("v1", "PersistentVolumeClaim"))
+      .filter(({ metadata }) => !metadata.deletionTimestamp)
+      .map(({ metadata }) => metadata.name);
+
+  await apply(app(map, a, b));
+  await apply(app(map, b));
+  expect(await claims()).toEqual(["a", "b"]);
+  await apply({ ...app(map, b), deleteData: true });
+  expect(await claims()).toEqual(["b"]);
+
+  await apply(app(map));
+  await deleteInstance(app());
+  expect(await claims()).toEqual(["b"]);
+  await deleteInstance({ ...app(), deleteData: true });
+  expect(await claims()).toEqual([]);
 });
 
 test("a failed run rejects with how far it came, and what was undone", async () => {
