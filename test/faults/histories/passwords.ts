@@ -43,6 +43,9 @@ function isRotated({ flags = "", declaration }: Run, account: string): boolean {
   return words.includes("--regenerate-random") && declaration.instances.some(isOfChart);
 }
 
+const isUndone = ({ flags = "", code }: Run) =>
+  flags.includes("--rollback-on-failure") && code !== 0;
+
 function modulesAgree(now: Snapshot): boolean {
   const copies = fieldsOf(now).filter(({ account }) => account === "generated");
   return new Set(copies.map(({ value }) => value)).size <= 1;
@@ -56,9 +59,13 @@ export class Passwords {
   readonly #last = new Map<string, Field>();
   /** Accounts whose stored password may be a new or a former one, though no object has it yet. */
   readonly #stored = new Map<string, "new" | "former">();
+  /** Accounts whose stored password `delete --delete-data` may have removed. */
+  readonly #deleted = new Set<string>();
+  /** Also those that a failed run has stored, and that were never live. */
+  readonly #everStored = new Set<string>();
 
   get all(): string[] {
-    return [...this.#accounts.keys()];
+    return [...new Set([...this.#accounts.keys(), ...this.#everStored])];
   }
 
   check(run: Run): void {
@@ -70,6 +77,7 @@ export class Passwords {
 
   /** Notes the live passwords. None of them may ever have been another account's. */
   remember(now: Snapshot): void {
+    for (const value of now.stored) this.#everStored.add(value);
     for (const field of fieldsOf(now)) {
       const { name, account, value } = field;
       this.#last.set(account, field);
@@ -86,8 +94,9 @@ export class Passwords {
       const inReach = member
         ? owner === member && account !== "generated"
         : object.endsWith("-solo") !== inBundle;
-      const isAsked = isRotated(run, account) && !isLookedUp(account);
-      if (isAsked || (deletesData && inReach)) this.#stored.set(account, "new");
+      if (deletesData && inReach) this.#deleted.add(account);
+      const isTakenBack = account === "generated" && isUndone(run);
+      if (isRotated(run, account) && !isTakenBack) this.#stored.set(account, "new");
     }
     // Of two passwords given at once, the first is in a revision though it was never seen live.
     for (const { name, password } of [declaration, rival].flatMap((it) => it?.instances ?? [])) {
@@ -96,9 +105,8 @@ export class Passwords {
   }
 
   #checkChanges(run: Run): void {
-    const { before, after, operation, declaration, rival, flags = "", code, killed } = run;
+    const { before, after, operation, declaration, rival, code, killed } = run;
     const instances = [declaration, rival].flatMap((it) => it?.instances ?? []);
-    const isUndone = flags.includes("--rollback-on-failure") && code !== 0;
     const were = fieldsOf(before);
 
     for (const { name, account, object, value } of fieldsOf(after)) {
@@ -111,13 +119,15 @@ export class Passwords {
       // A reinstall may give the chart's default in place of a password that was given.
       const former = live ?? (value === initial ? undefined : this.#last.get(account));
       if (!former || value === former.value) continue;
+      // No flag changes what the chart finds by a lookup.
       if (isRotated(run, account) && !isLookedUp(account)) continue;
 
       // For a chart the cluster comes first. A generated password is completed from the store.
       const stored = !live || account === "generated" ? this.#stored.get(account) : undefined;
-      if (stored === "new") continue;
+      if (stored === "new" || (!live && this.#deleted.has(account))) continue;
       const isGivenBack = after.helm.some((it) => !after.records[it] && object.endsWith(`-${it}`));
-      const goesBack = operation === "rollback" || isUndone || isGivenBack || stored === "former";
+      const goesBack =
+        operation === "rollback" || isUndone(run) || isGivenBack || stored === "former";
       if (goesBack && (value === initial || this.#accounts.get(value) === account)) continue;
       const what = live ? "a live password" : "a reinstalled instance's password";
       expect(value, `${what} changed unasked (${name})`).toBe(former.value);
@@ -141,7 +151,9 @@ export class Passwords {
     if (operation !== "apply" || !finished) return;
     const applied = declaration.expected();
     for (const { account, object } of fieldsOf(after)) {
-      if (object in applied) this.#stored.delete(account);
+      if (!(object in applied)) continue;
+      this.#stored.delete(account);
+      this.#deleted.delete(account);
     }
     if (inBundle) expect(modulesAgree(after), "modules share one generated password").toBe(true);
   }

@@ -33,6 +33,8 @@ export interface Snapshot {
   retained: Record<string, string[]>;
   /** The instance of each revision's Secret. */
   revisions: Record<string, string>;
+  /** The random and generated passwords that are stored, live or not. */
+  stored: string[];
   /** The releases that Helm can see. */
   helm: string[];
   /** The resourceVersion of every Secret and ConfigMap. A claim's also moves when it is bound. */
@@ -80,6 +82,12 @@ function decodeObject({
   };
 }
 
+/** A key holds a generated password, a list of former ones, or a chart's random values. */
+function decodeStored(text: string): string[] {
+  if (!text.startsWith("{")) return [text];
+  return JSON.parse(text).values.map((it) => (it.value ? JSON.parse(it.value) : it));
+}
+
 export async function observe(bed): Promise<Snapshot> {
   const kinds = ["ConfigMap", "PersistentVolumeClaim", "Secret", "Service"];
   const lists = await Promise.all(kinds.map((kind) => bed.list("v1", kind)));
@@ -89,6 +97,7 @@ export async function observe(bed): Promise<Snapshot> {
     records: {},
     retained: {},
     revisions: {},
+    stored: [],
     helm: [],
     writes: {},
   };
@@ -102,6 +111,12 @@ export async function observe(bed): Promise<Snapshot> {
       const { objects } = JSON.parse(atob(item.data["retained.json"]));
       seen.retained[name.replace("timoni-retained.", "")] = objects.map(
         ({ id }) => id.split("_")[1],
+      );
+    } else if (name.startsWith("timoni-generated.")) {
+      seen.stored.push(
+        ...Object.values<string>(item.data ?? {})
+          .map(atob)
+          .flatMap(decodeStored),
       );
     } else if (name.startsWith("timoni-history.")) {
       seen.revisions[name] = labels["history.timoni.sh/instance"];
