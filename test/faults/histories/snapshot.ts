@@ -6,6 +6,8 @@ export interface LiveObject {
   version?: string;
   /** A password or a release number. */
   value?: string;
+  /** The password of each user. */
+  users?: Record<string, string>;
   isProtected: boolean;
 }
 
@@ -31,6 +33,8 @@ export interface Snapshot {
   retained: Record<string, string[]>;
   /** The instance of each revision's Secret. */
   revisions: Record<string, string>;
+  /** The random and generated passwords that are stored, live or not. */
+  stored: string[];
   /** The releases that Helm can see. */
   helm: string[];
   /** The resourceVersion of every Secret and ConfigMap. A claim's also moves when it is bound. */
@@ -63,7 +67,7 @@ function decodeRecord({ metadata: { uid, labels, annotations = {} }, data }): Li
 }
 
 function decodeObject({
-  metadata: { uid, labels = {}, annotations = {} },
+  metadata: { name, uid, labels = {}, annotations = {} },
   type,
   data,
 }): LiveObject {
@@ -73,8 +77,15 @@ function decodeObject({
     owner: labels["instance.timoni.sh/name"],
     version: labels.version,
     value: data?.value && type ? atob(data.value) : data?.value,
+    users: name.startsWith("users-") ? mapValues(data, atob) : undefined,
     isProtected: kept !== undefined,
   };
+}
+
+/** A key holds a generated password, a list of former ones, or a chart's random values. */
+function decodeStored(text: string): string[] {
+  if (!text.startsWith("{")) return [text];
+  return JSON.parse(text).values.map((it) => (it.value ? JSON.parse(it.value) : it));
 }
 
 export async function observe(bed): Promise<Snapshot> {
@@ -86,6 +97,7 @@ export async function observe(bed): Promise<Snapshot> {
     records: {},
     retained: {},
     revisions: {},
+    stored: [],
     helm: [],
     writes: {},
   };
@@ -99,6 +111,12 @@ export async function observe(bed): Promise<Snapshot> {
       const { objects } = JSON.parse(atob(item.data["retained.json"]));
       seen.retained[name.replace("timoni-retained.", "")] = objects.map(
         ({ id }) => id.split("_")[1],
+      );
+    } else if (name.startsWith("timoni-generated.")) {
+      seen.stored.push(
+        ...Object.values<string>(item.data ?? {})
+          .map(atob)
+          .flatMap(decodeStored),
       );
     } else if (name.startsWith("timoni-history.")) {
       seen.revisions[name] = labels["history.timoni.sh/instance"];
@@ -136,7 +154,12 @@ export function installed({ objects, records }: Snapshot, inBundle: boolean) {
     ({ owner }, name) =>
       records[owner]?.inBundle === inBundle && records[owner].listed.includes(name),
   );
-  return mapValues(listed, ({ owner, version, value }) => ({ owner, version, value }));
+  return mapValues(listed, ({ owner, version, value, users }) => ({
+    owner,
+    version,
+    value,
+    users,
+  }));
 }
 
 /** What a run that is refused, or that has nothing to do, must leave as it is. */
