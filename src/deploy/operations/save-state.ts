@@ -1,5 +1,5 @@
 import { notice, warning } from "../../base/context.js";
-import { dig, equalJson, isObject, type Json, listOf } from "../../base/data/json.js";
+import { equalJson, type Json } from "../../base/data/json.js";
 import { formatRef } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import { ApiError, isRefusal, tolerate } from "../../kube/api/errors.js";
@@ -80,7 +80,7 @@ async function keepRandomValues(used: Json[], restoring: boolean, run: InstanceR
     const store = await readRandomValues(run.instance, run);
     // A database on a volume may still use a password that was made after the restored revision.
     const randomValues = restoring
-      ? [...used, ...store.randomValues.flatMap((it) => withoutRestored(it, used))]
+      ? [...used, ...store.randomValues.filter((it) => !used.some((old) => equalJson(old, it)))]
       : used;
     if (
       equalJson(randomValues, store.randomValues) ||
@@ -90,16 +90,6 @@ async function keepRandomValues(used: Json[], restoring: boolean, run: InstanceR
     // It exists, and may not be read.
     if (!store.secret) await run.cluster.get(store.ref, run);
   }
-}
-
-/** A stored value without the fields that `restored` has it in. Listed twice, it would count as two. */
-function withoutRestored(stored: Json, restored: readonly Json[]): Json[] {
-  const same = restored.filter((it) => dig(it, "value") === dig(stored, "value"));
-  if (same.length === 0 || !isObject(stored)) return [stored];
-  if (same.some((it) => equalJson(it, stored))) return [];
-  const fields = same.flatMap((it) => listOf(dig(it, "places"))).map((it) => dig(it, "field"));
-  const places = listOf(stored.places).filter((it) => !fields.includes(dig(it, "field")));
-  return places.length > 0 ? [{ ...stored, places }] : [];
 }
 
 function copiesOf({ bundle, namespaces }: GeneratedValue, run: InstanceRun) {

@@ -5,18 +5,28 @@ import { type Merged, mergedJson } from "../../merged-values.js";
 import type { ChartRun } from "../run.js";
 import { contains, decoded, fieldText, objectFields, objectsIn, readable } from "./fields.js";
 import type { Settled } from "./trace.js";
-import { callOf, type KeptValue, lookedUp, shortHash } from "./values.js";
+import { callOf, type KeptValue, lookedUp, shortestFound, shortHash } from "./values.js";
 
 /** Values that newer ones have replaced are kept for a while, since a database may still use them. */
 const mostReplaced = 100;
 
-/** An earlier release numbered the calls by their order. A rollback puts its own values first. */
+/** An earlier release numbered the calls by their order. A rollback puts its own values first, so some come twice. */
 export function openKept(stored: Json | undefined): KeptValue[] {
   const counts = new Map<string, number>();
   const seen = new Set<string>();
-  return (listOf(stored) as KeptValue[]).map((given) => {
+  const placed = new Set<string>();
+  return (listOf(stored) as KeptValue[]).flatMap((given) => {
+    // Two calls may give the same small number.
+    const id = given.value.length < shortestFound ? callOf(given) + given.value : given.value;
+    const places = given.places?.filter(({ field }) => !placed.has(field + id));
+    if (given.places?.length && !places?.length) return [];
+    for (const { field } of places ?? []) placed.add(field + id);
     const key = `${given.template} ${given.function} ${!given.places}`;
-    const value = { ...given, index: given.index ?? counts.get(key) ?? 0 };
+    const value = {
+      ...given,
+      ...(places && { places }),
+      index: given.index ?? counts.get(key) ?? 0,
+    };
     counts.set(key, value.index + 1);
     const isLater = seen.has(callOf(value));
     seen.add(callOf(value));
