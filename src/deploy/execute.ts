@@ -163,7 +163,7 @@ async function undo({ goal, outcomes, progress, locks }: Session): Promise<void>
       const { bundle, annotations } = member.installed.record ?? {};
       if (copy)
         members.push({ ...member, target: { render: copy, restoring: true, bundle, annotations } });
-    } else if (result?.changed || member.beforeRetries || (result && !goal.bundle)) {
+    } else if (result?.changed || member.firstAttempt || (result && (error || !goal.bundle))) {
       const failed = ifUserError((undoError) => void (outcome.undoError = undoError));
       const undone = await undoMember(result, own).catch(failed);
       if (undone) members.push(undone);

@@ -64,8 +64,8 @@ export interface Member extends InstanceKey {
   choose?(stored: Stored, moment: Moment): Promise<Target> | Target;
   /** Whether something that the target was made from has changed, other than the record. */
   isOutdated?(moment: Moment): Promise<boolean>;
-  /** The revision that it had before a failed run, which upgraded it and which this run retries. */
-  beforeRetries?: number;
+  /** Its first change by the failed runs that this run retries, if one of them has upgraded it. */
+  firstAttempt?: Pick<RunChange, "previous" | "formerBundle">;
   /** Later instances read its outputs, so it is waited for in any case. */
   awaited?: boolean;
   readOutputs?(): Promise<void>;

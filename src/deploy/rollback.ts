@@ -40,9 +40,10 @@ export async function undoMember(
   result: RunResult | undefined,
   { member, target, left }: Progress,
 ): Promise<Member | undefined> {
-  const { name, namespace, context, installed, beforeRetries } = member;
+  const { name, namespace, context, installed, firstAttempt } = member;
   const { effects, changed, revision } = result ?? {};
   const before = effects ? effects.record : installed.record;
+  const { previous: beforeRetries, formerBundle = before?.bundle } = firstAttempt ?? {};
   const choose = ({ record, revisions }: Stored): Target => {
     const latest = record?.run?.revision ?? record?.revision ?? 0;
     // A run that finds nothing to change adds no revision, but has asked for what is there.
@@ -76,7 +77,7 @@ export async function undoMember(
       restoring: true,
       ...(good && restoreTarget(good)),
       annotations,
-      bundle: before?.bundle,
+      bundle: formerBundle || undefined,
       undoes: good && good.revision === beforeRetries ? undefined : effects,
       replacedValues: target?.render?.generated?.filter((it) => it.bundle && it.after),
     };

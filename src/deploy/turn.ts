@@ -17,6 +17,7 @@ import { hasLeftovers } from "./operations/deletion-journal.js";
 import { createNamespace, namespaceExists, updateNamespace } from "./operations/namespace.js";
 import { bundleConflict, bundleConflictError, readCurrentState } from "./operations/ownership.js";
 import { PlannedObjects } from "./operations/planned-objects.js";
+import { keepingLiveValues } from "./operations/save-state.js";
 import { planStage } from "./operations/stage.js";
 import { findOwnWebhooks, repairIfBlocked, withoutWaitingFor } from "./operations/webhooks.js";
 import { requireAsReviewed, type Review, type ReviewedTurn, turnId } from "./plan-id.js";
@@ -135,6 +136,8 @@ async function open(input: Opening, run: InstanceRun): Promise<Work> {
     progress.target = await member.choose(stored, moment);
     session.peers.set(member, progress.target);
   }
+  if (starts && progress.target)
+    progress.target = await keepingLiveValues(progress.target, stored, run);
   const { target = {} } = progress;
   const givesBack =
     target.undoes ?? (target.restored && record?.bundle === member.installed.record?.bundle);
@@ -165,6 +168,7 @@ async function open(input: Opening, run: InstanceRun): Promise<Work> {
         sets,
         stored,
         peers: session.peers,
+        bundle: target.bundle,
         fromHelm: target.replaces !== undefined,
         emptyNamespace: isEmpty ? member.namespace : undefined,
       },

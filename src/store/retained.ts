@@ -63,6 +63,14 @@ export async function listRetained(key: InstanceKey, context: ReadContext): Prom
   return (await readList(key, context)).objects.map(({ ref }) => ref);
 }
 
+/** The bundle that an instance was in when it last retained something. */
+export async function retainedFor(
+  key: InstanceKey,
+  context: ReadContext,
+): Promise<string | undefined> {
+  return (await readList(key, context)).secret?.metadata.labels?.[bundleLabel];
+}
+
 /** For an instance without a record. It names what the instance has left. */
 export async function absentError(key: InstanceKey, context: ReadContext): Promise<UserError> {
   const { code, message, fix } = notFoundError(key);

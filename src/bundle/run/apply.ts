@@ -76,7 +76,7 @@ export async function applyGoal(
     { ...found, annotationsOf, options },
   );
 
-  for (const member of members) member.beforeRetries = log.beforeRetries(member.installed.record);
+  for (const member of members) member.firstAttempt = log.firstAttempt(member.installed.record);
 
   const inUse = new Set(bundle.instances.map(({ namespace }) => namespace));
   const namespaces = pruned

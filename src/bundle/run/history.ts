@@ -122,13 +122,13 @@ export class RunLog {
     };
   }
 
-  /** The revision that an instance had before the failed runs that this one retries, if they upgraded it. */
-  beforeRetries(record: InstanceRecord | undefined): number | undefined {
+  /** An instance's first change by the failed runs that this one retries, if one of them has upgraded it. */
+  firstAttempt(record: InstanceRecord | undefined): RunChange | undefined {
     const changes = withFailedAttempts(this.run, this.found.runs)
       .flatMap((it) => it.changes)
       .filter((it) => !it.undone && sameInstance(it, record));
     const isUpgraded = record?.revision && changes.some((it) => it.revision === record.revision);
-    return isUpgraded ? changes[0]?.previous : undefined;
+    return isUpgraded && changes[0]?.previous ? changes[0] : undefined;
   }
 
   /** For the record of an instance that the run applies. */

@@ -14,7 +14,7 @@ import type { Goal } from "../goal.js";
 import type { Change, InstanceRun } from "../types.js";
 import type { Work } from "../work.js";
 import type { Ending } from "./journal.js";
-import { saveValues } from "./save-state.js";
+import { saveLiveValues, saveValues } from "./save-state.js";
 
 /** The journal of a deletion, which marks the record at once and adds no revision. */
 export class DeletionJournal {
@@ -39,7 +39,8 @@ export class DeletionJournal {
   async open(): Promise<void> {
     await this.begin();
     // A namespace that is being deleted takes no new Secret, and must not keep the instance.
-    await unlessItFails(saveValues(this.work, this.run), this.run, (error) =>
+    const saving = saveValues(this.work, this.run).then(() => saveLiveValues(this.work, this.run));
+    await unlessItFails(saving, this.run, (error) =>
       this.run.emit(
         warning(
           `the chart's random values go with its history: ${errorMessage(error.cause ?? error)}`,

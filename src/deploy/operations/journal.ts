@@ -340,7 +340,7 @@ export class Journal {
     const { historyMax: max = runTable.historyMax.default, rollbackOnFailure } = run.policy;
     // A later instance of the bundle may yet fail, and this one is then taken back.
     const undoable = rollbackOnFailure && session.goal.bundle ? result.effects.lastGood : undefined;
-    const keep = progress.member.beforeRetries ?? undoable;
+    const keep = progress.member.firstAttempt?.previous ?? undoable;
     await evictRevisions(stored, { max, keep }, run).catch(
       ifUserError((error) => run.emit(warning(`old revisions were not removed: ${error.message}`))),
     );

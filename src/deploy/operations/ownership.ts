@@ -32,7 +32,7 @@ import {
   neverInstalled,
 } from "../../store/record.js";
 import { readRecord } from "../../store/records.js";
-import { listRetained } from "../../store/retained.js";
+import { listRetained, retainedFor } from "../../store/retained.js";
 import type { TakenOver } from "../../store/revision.js";
 import type { Installed } from "../../store/state.js";
 import type { Peers } from "../peers.js";
@@ -169,6 +169,7 @@ export async function readCurrentState(
     stored: Installed;
     peers: Peers;
     emptyNamespace?: string;
+    bundle?: string;
     /** The run takes over the Helm release of the instance's name. */
     fromHelm?: boolean;
   },
@@ -225,7 +226,10 @@ export async function readCurrentState(
       }
       // The object carries the annotation, so that it outlasts the record and any move between instances.
       const isStrangers =
-        isStorage(ref) && claim.kind === "taken" && !input.peers.includes(claim.owner);
+        isStorage(ref) &&
+        claim.kind === "taken" &&
+        !input.peers.includes(claim.owner) &&
+        !(input.bundle && input.bundle === (await retainedFor(claim.owner, run)));
       if (wasThereBefore(live) || (isStrangers && !run.policy.overwriteOwnership))
         set.objects[index] = withMetadata(object, "annotations", { [adoptedAnnotation]: "true" });
     }

@@ -4,6 +4,10 @@ import { formatRef } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import { ApiError, isRefusal, tolerate } from "../../kube/api/errors.js";
 import type { GeneratedValue } from "../../render/generated/types.js";
+import {
+  withLiveValues,
+  withPasswordsOfOthers,
+} from "../../render/sources/chart/random/unrendered.js";
 import { phase } from "../../store/context.js";
 import {
   agreedValues,
@@ -15,6 +19,9 @@ import {
   writeValues,
 } from "../../store/generated.js";
 import { liveRenders } from "../../store/history.js";
+import { readSecrets } from "../../store/secret.js";
+import type { Stored } from "../../store/state.js";
+import type { Target } from "../goal.js";
 import type { InstanceRun } from "../types.js";
 import type { Work } from "../work.js";
 import { namespaceObject } from "./namespace.js";
@@ -73,6 +80,37 @@ export async function warnOfFormerValues({ target }: Work, run: InstanceRun): Pr
     if (copies[0] && current !== undefined && current !== entry.value)
       run.emit(describe(entry, copies[0], { restoring: true, replaced: true }));
   }
+}
+
+/** Before a delete removes the Secrets: stores the passwords in them that were changed by hand. */
+export async function saveLiveValues({ stored }: Work, outer: InstanceRun): Promise<void> {
+  if (!stored.state.hasRandomValues) return;
+  await phase(outer, "storing the generated values", async (run) => {
+    const { randomValues } = await readRandomValues(run.instance, run);
+    await keepRandomValues(
+      await withLiveValues(randomValues, (it) => readSecrets(it, run)),
+      false,
+      run,
+    );
+  });
+}
+
+/** A rollback's target, with the passwords that were changed by hand left as they are. */
+export function keepingLiveValues(
+  target: Target,
+  stored: Stored,
+  outer: InstanceRun,
+): Promise<Target> | Target {
+  const { render, restoring } = target;
+  if (!restoring || !render?.state?.randomValues) return target;
+  return phase(outer, "reading the random values", async (run) => {
+    const known = {
+      stored: (await readRandomValues(run.instance, run)).randomValues,
+      later: liveRenders(stored),
+    };
+    const kept = await withPasswordsOfOthers(render, known, (it) => readSecrets(it, run));
+    return kept === render ? target : { ...target, render: kept };
+  });
 }
 
 async function keepRandomValues(used: Json[], restoring: boolean, run: InstanceRun): Promise<void> {

@@ -182,8 +182,10 @@ function judgeObject(
       const retained = { deletable: protectionOf(live) ? undefined : (true as const) };
       const handOver = holdsData(ref) ? undefined : { to: run.instance, former };
       if (!isAsked) return keep("an earlier run retained it", { retained, handOver });
+    } else if (isSpared && isAdopted(live) && !rules.undoing) {
+      return keep("a deleted instance had left it", { retained: {} });
     } else if (returnable || isSpared) {
-      // A deleted instance still lists what it had retained.
+      // After an undo, a deleted instance still lists what it had retained.
       const to = returnable || isAdopted(live) ? lender : undefined;
       return keep(thereBefore, { handOver: { to, former } });
     }

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { bundleBed, bundleText, captures, holding } from "../../bundle/support.js";
 import { claim, ownerOf, uidOf } from "../../deploy/removal/support.js";
-import { configMap } from "../../support/bed/manifests.js";
+import { configMap, job } from "../../support/bed/manifests.js";
 
 const at = (ns: string, name: string, v: string) => holding(ns, [configMap(ns, name, { v })]);
 const timeless = (table: string) => table.replace(/\d{4}-[\dT:-]+Z|TIME {16}/g, "TIME");
@@ -262,5 +262,21 @@ test("a rollback gives back an instance that the run adopted", async () => {
   write({ db: at(ns, "db", "1"), solo: at(ns, "solo", "1") });
   await exec("apply --overwrite-ownership");
   expect((await exec("rollback")).code).toBe(0);
+  expect((await record("solo")).metadata.labels["bundle.timoni.sh/name"]).toBeUndefined();
+});
+
+test("the undo of an identical retry takes back the instance that failed, and an adoption", async () => {
+  const { bed, ns, shell, write, exec, record } = await bundleBed();
+  shell.write({ "v.json": JSON.stringify({ values: { sets: { app: [configMap(ns, "solo")] } } }) });
+  await shell.output("apply solo ./objects -f v.json");
+  write({ web: at(ns, "web", "1") });
+  await exec("apply");
+  write({
+    solo: at(ns, "solo", "2"),
+    web: holding(ns, [configMap(ns, "web", { v: "2" }), job(ns, "check", { outcome: "fail" })]),
+  });
+  await exec("apply --overwrite-ownership");
+  await exec("apply --overwrite-ownership --rollback-on-failure");
+  expect((await bed.get("v1", "ConfigMap", "web")).data.v).toBe("1");
   expect((await record("solo")).metadata.labels["bundle.timoni.sh/name"]).toBeUndefined();
 });

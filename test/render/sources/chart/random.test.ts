@@ -73,6 +73,13 @@ test.each([
     template: inOneField("user {{ . }} on ~* &* >{{ randAlpha 16 }}"),
     read: inText((it) => `${it} on.*>(\\w+)`),
   },
+  {
+    how: "a number each",
+    template: secretText(
+      "all: |\n  {{- range $i, $it := .Values.users }}\n  USER_{{ $i }}={{ $it }}\n  PASS_{{ $i }}={{ randAlpha 16 }}\n  {{- end }}",
+    ),
+    read: inText((it) => `=${it}\n\\w+=(\\w+)`),
+  },
 ])(
   "users who come, go and change places keep their own passwords: $how",
   async ({ template, read = (data, user) => data[user] }) => {
@@ -84,7 +91,12 @@ test.each([
     });
     const owners = new Map<string, string>();
     let before = new Map<string, string>();
-    for (const users of [["bob", "eve"], ...steps.flatMap((it) => [everyone, it])]) {
+    for (const users of [
+      ["fay"],
+      ["eve"],
+      ["bob", "eve"],
+      ...steps.flatMap((it) => [everyone, it]),
+    ]) {
       const data = await apply({ users });
       const now = new Map(users.map((user) => [user, read(data, user)]));
       for (const [user, password] of now) {
@@ -130,7 +142,7 @@ broker: {{ randAlphaNum 10 | quote }}`)}`;
   const first = await apply({ users: ["a", "b"] });
   for (const users of [["guest", "a", "b"], ["b"], ["b", "a"]]) {
     expect(await run({ users })).toContain(
-      `give the value client.passwords, or replace that field alone with --regenerate ${field("client-passwords")}`,
+      `give the value client.passwords, or replace that value alone, wherever the chart puts it, with --regenerate ${field("client-passwords")}`,
     );
   }
   expect(await data()).toEqual(first);
@@ -351,4 +363,34 @@ test("a run that goes on with a stopped one waits for the same Job", async () =>
   });
   await shell.output("apply app ./c -f v.json");
   expect(await jobs()).toEqual(first);
+});
+
+test("a password that was changed by hand outlives a rollback and a delete, also if it contains the old one", async () => {
+  const { bed, shell, apply, data } = await chartBed(
+    `{{ $a := randAlpha 16 }}\n${secretText('a: {{ $a }}\nurl: "db://app:{{ $a }}@{{ .Values.db }}"')}`,
+  );
+  const change = async (a: string) =>
+    bed.patch(await bed.get("v1", "Secret", "s"), { data: { a: btoa(a) } });
+  const longer = `${(await apply({ db: "one" })).a}b`;
+  await change(longer);
+  expect(await apply({ db: "two" })).toEqual({ a: longer, url: `db://app:${longer}@two` });
+  await shell.output("rollback app");
+  expect(await data()).toEqual({ a: longer, url: `db://app:${longer}@one` });
+  await change("changed-again");
+  await shell.output("delete app");
+  expect(await apply({ db: "one" })).toEqual({
+    a: "changed-again",
+    url: "db://app:changed-again@one",
+  });
+});
+
+test("a joined password stays through a reinstall, and a change that cannot be read back is refused", async () => {
+  const { bed, shell, apply, run } = await chartBed(
+    `{{ $a := print (randAlpha 4) "-" (randNumeric 4) }}\n${secretText('a: {{ $a }}\nurl: "db://app:{{ $a }}@{{ .Values.db }}"')}`,
+  );
+  const { a } = await apply({ db: "one" });
+  await shell.output("delete app");
+  expect((await apply({ db: "two" })).a).toBe(a);
+  await bed.patch(await bed.get("v1", "Secret", "s"), { data: { a: btoa("changedByHand") } });
+  expect(await run({ db: "two" })).toContain("would replace a credential");
 });

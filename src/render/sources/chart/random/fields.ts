@@ -20,7 +20,7 @@ import type { ChartResult } from "../../../../engine/charts/helm.js";
 import { stepInto } from "../../../mask.js";
 import type { FieldStep } from "../../../types.js";
 import type { ChartRun } from "../run.js";
-import type { RandomPlace } from "./values.js";
+import { endOf, type RandomPlace, shortestFound } from "./values.js";
 
 /** A field of a rendered object. A list whose items have no names is one field. */
 export interface Field {
@@ -51,6 +51,28 @@ export function decoded(text: string): string | undefined {
 /** Whether a field's text has `part`, as it is or in base64. */
 export function contains(text: string | undefined, part: string): boolean {
   return Boolean(part && text && (text.includes(part) || decoded(text)?.includes(part)));
+}
+
+/** What ends a credential within a longer text. */
+export const delimiter = /[\s:=,;@&/"'<>(){}[\]]/;
+
+/** Whether a field's text has the place's own, and not just a credential that contains it. */
+export function hasExactly(
+  field: Field,
+  text: string,
+  place: Pick<RandomPlace, "text" | "whole">,
+): boolean {
+  if (place.whole) return endOf(text.trim()) === place.text;
+  if (place.text.length < shortestFound) return false;
+  if (!isSecretField(field) || endOf(` ${place.text}`) === place.text)
+    return contains(text, place.text);
+  return [text, decoded(text) ?? ""].some((it) => {
+    const at = it.indexOf(place.text);
+    return (
+      at >= 0 &&
+      [it[at - 1], it[at + place.text.length]].every((char = " ") => delimiter.test(char))
+    );
+  });
 }
 
 /** The objects of a render, with each Secret's data decoded. */

@@ -30,6 +30,7 @@ export async function settle(
   const { input, kept, live } = keeping;
   const isKept = (call: RandomValue) => kept.some((it) => it.value === call.value);
   const tried = new Set<string>();
+  const found = new Set(kept.flatMap((it) => (it.found ? it.value : [])));
   for (let pass = 1, run = first; ; pass++) {
     const calls = run.result.draws ?? [];
     const trace = await traceRandomValues(run.result, input, probe(run));
@@ -49,6 +50,7 @@ export async function settle(
         ? chooseValue(call, own, known)
         : (takeFleeting(call, fleeting) ?? live.releasedValue(call, trace.changed));
       if (!chosen) return isKept(call) ? undefined : call;
+      if (!chosen.arguments) found.add(chosen.value);
       // A password stays although its length or its function has changed.
       const stays = ({ use }: Match) =>
         kindOf(call) === "text" || (kindOf(call) === "number" && isCredential(use));
@@ -64,7 +66,7 @@ export async function settle(
     });
     if (due.length === 0 || pass === mostPasses) {
       if (input.cluster) requireKept(pinFields(matches, live.text), due, keeping);
-      return { run, trace };
+      return { run, trace, found };
     }
     for (const call of due) tried.add(attempt(call));
     run = await render([...calls.flatMap((it) => offers.get(it) ?? []), ...remade]).catch(

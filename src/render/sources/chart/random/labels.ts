@@ -1,5 +1,5 @@
 import { isMap, isPair, isScalar, parseDocument, visit } from "yaml";
-import { isObject, type Json } from "../../../../base/data/json.js";
+import { isObject, type Json, stringifyJson } from "../../../../base/data/json.js";
 import { wordsOf } from "./fields.js";
 import { shortHash } from "./values.js";
 
@@ -39,12 +39,12 @@ export function sectionAt(text: string, offset: number): string {
   return steps.join(" ");
 }
 
-/** Describes the value between two offsets of a text. `stable` are the words that are not random, and `listed` those of the user's lists. */
+/** Describes the value between two offsets of a text. `stable` are the words that are not random, and `listed` is what the user's lists say. */
 export function describeSpot(
   text: string,
   [start, end]: [number, number],
   stable: ReadonlySet<string>,
-  listed: ReadonlySet<string>,
+  listed: Lists,
 ) {
   const [above, below] = [text.slice(0, start).split("\n"), text.slice(end).split("\n")];
   const [before = "", after = ""] = [above.at(-1), below[0]];
@@ -59,7 +59,10 @@ export function describeSpot(
     .filter((it) => it >= 0);
   const reach = 1 + Math.max(gaps[0] === undefined ? 1 : Math.min(...gaps), 1);
   const near = wordsOf([...above.slice(-reach), ...below.slice(0, reach)].join(" "));
-  const ownNames = own.filter((it) => listed.has(it));
+  const ownNames = own.filter((it) => listed.words.has(it));
+  const names = ownNames[0]
+    ? ownNames
+    : namesAround([above.join(" "), below.join(" ")], stable, listed);
   const literal = (piece: string) =>
     piece.replace(/[A-Za-z\d]+|./gs, (it) =>
       !wordsOf(it)[0]
@@ -70,10 +73,16 @@ export function describeSpot(
     );
   return {
     section,
-    label: [section, ...(own[0] ? own : right)].join(" ").trim(),
-    /** Whether its own line names it. */
-    isNamed: ownNames.length > 0,
-    names: ownNames[0] ? ownNames : namesAround([above.join(" "), below.join(" ")], stable, listed),
+    // A number there is most likely a position.
+    label: [section, ...(own[0] ? own : right)]
+      .join(" ")
+      .replace(/\b\d+\b ?/g, "")
+      .trim(),
+    /** Whether its names are surely those of an account. */
+    isNamed:
+      ownNames.length > 0 ||
+      names.some((it) => listed.users.has(it) || wordsOf(section).includes(it)),
+    names,
     near: shortHash(near.filter((it) => stable.has(it)).join()),
     /** Patterns for what stands before and after it in its line. */
     before: `^${literal(before)}`,
@@ -82,16 +91,12 @@ export function describeSpot(
 }
 
 /** The listed words between a value and its neighbour, if they come before every value, or after every one. */
-function namesAround(
-  sides: string[],
-  stable: ReadonlySet<string>,
-  listed: ReadonlySet<string>,
-): string[] {
+function namesAround(sides: string[], stable: ReadonlySet<string>, listed: Lists): string[] {
   const [before = [], after = []] = sides.map((side) => {
     const stretches: string[][] = [[]];
     for (const word of wordsOf(side)) {
       if (!stable.has(word)) stretches.push([]);
-      else if (listed.has(word)) stretches.at(-1)?.push(word);
+      else if (listed.words.has(word)) stretches.at(-1)?.push(word);
     }
     return stretches;
   });
@@ -102,6 +107,7 @@ function namesAround(
 /** What the user's lists say about accounts: their words, and the lists that may have an item for each. */
 export function listsIn(values: Json) {
   const words = new Set<string>();
+  const users = new Set<string>();
   const accounts: Json[][] = [];
   const visit = (value: Json | undefined, key: string, inList: boolean): void => {
     if (typeof value === "string" && inList) for (const word of wordsOf(value)) words.add(word);
@@ -110,8 +116,12 @@ export function listsIn(values: Json) {
         visit(it, name, inList && identifying.test(name));
     if (!Array.isArray(value)) return;
     if (/user|account|client|name|login|member|role|database/i.test(key)) accounts.push(value);
+    if (/user|account|login/i.test(key))
+      for (const word of wordsOf(stringifyJson(value))) users.add(word);
     for (const item of value) visit(item, key, true);
   };
   visit(values, "", false);
-  return { words, accounts };
+  return { words, users, accounts };
 }
+
+export type Lists = ReturnType<typeof listsIn>;

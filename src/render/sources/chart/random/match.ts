@@ -1,7 +1,7 @@
 import { distinct, groupBy } from "../../../../base/data/collections.js";
 import { equalJson } from "../../../../base/data/json.js";
 import type { RandomValue } from "../../../../engine/charts/helm.js";
-import { contains, decoded, type Field, isSecretField } from "./fields.js";
+import { contains, decoded, type Field, hasExactly, isSecretField } from "./fields.js";
 import { sectionAt } from "./labels.js";
 import type { Use } from "./trace.js";
 import {
@@ -62,27 +62,35 @@ export function matchUses(uses: readonly Use[], known: Known): Match[] {
     ]),
   );
   const groups = groupBy(uses, (it) => groupOf(it.call, it.place));
-  const alone = new Set(groups.flatMap(([only, second]) => (only && !second ? only.call : [])));
-  return groups.flatMap((same) => {
+  const paired = groups.map((same) => {
     const [{ call, field, place }] = same as [Use];
     const text = known.live(field);
     // What the chart keeps by a lookup is in the field whatever the calls give.
     const all = (byGroup.get(groupOf(call, place)) ?? []).filter(
       (it) => it.place.text.length < shortestFound || !contains(field.other, it.place.text),
     );
-    const isLive = ({ place }: Holder) =>
-      place.text.length < shortestFound ? text.trim() === place.text : contains(text, place.text);
-    const present = distinct(all.filter(isLive), (it) => it.value.value);
+    const present = distinct(
+      all.filter((it) => hasExactly(field, text, it.place)),
+      (it) => it.value.value,
+    );
     const last = pair(
       same,
       all.filter((it) => it.place.together === all[0]?.place.together),
     );
     const live = present.length > 0 ? pair(same, present) : undefined;
+    return { same, field, text, all, present, last, live };
+  });
+  const clear = new Set(
+    paired.flatMap(({ same, live, last }) =>
+      (same[1] ? [...(live ?? last).pairs.keys()] : same).map((it) => it.call),
+    ),
+  );
+  return paired.flatMap(({ same, field, text, all, present, last, live }) => {
     const { open, left } = live ?? last;
-    // Each of them also has a field of its own, which tells them apart.
+    // Each of them also has another field, which tells them apart.
     const isToldApart =
-      open.every((it) => alone.has(it.call)) &&
-      left.every((it) => it.value.places?.some((other) => other.field !== place.field));
+      open.every((it) => clear.has(it.call)) &&
+      left.every((it) => it.value.places?.some((other) => other.field !== field.name));
     const inUse = [...last.pairs.values(), ...last.left, ...present].map((it) => it.value.value);
     const gone = all.filter((it) => !inUse.includes(it.value.value));
     return same.map((use): Match => {

@@ -35,9 +35,13 @@ export function openKept(stored: Json | undefined): KeptValue[] {
 }
 
 /** The values of a render with their places, and then the earlier ones. */
-export function valuesToKeep({ run, trace }: Settled, earlier: readonly KeptValue[]): KeptValue[] {
+export function valuesToKeep(
+  { run, trace, found }: Settled,
+  earlier: readonly KeptValue[],
+): KeptValue[] {
   const used = (run.result.draws ?? []).map((call) => ({
     ...call,
+    ...(found.has(call.value) && { found: true as const }),
     places: trace.uses.filter((it) => it.call === call).map((it) => it.place),
   }));
   const stored = new Set(
@@ -86,25 +90,21 @@ export function withLookedUp(
       return isCredential && !isKnown && fieldText(live, path) === text;
     });
   });
-  const added = found.map(({ name, text }): KeptValue => {
-    const place = {
-      field: name,
-      text: "",
-      label: "",
-      near: "",
-      together: shortHash(text),
-    };
-    return {
-      template: name,
-      function: lookedUp,
-      index: 0,
-      arguments: "",
-      value: stringifyJson(text),
-      places: [place],
-      unused: true,
-    };
-  });
-  return [...added, ...kept];
+  return [...found.map(({ name, text }) => seenIn(name, text)), ...kept];
+}
+
+/** What a field has held, for the day when its Secret is gone. */
+export function seenIn(field: string, text: string): KeptValue {
+  const place = { field, text: "", label: "", near: "", together: shortHash(text) };
+  return {
+    template: field,
+    function: lookedUp,
+    index: 0,
+    arguments: "",
+    value: stringifyJson(text),
+    places: [place],
+    unused: true,
+  };
 }
 
 /** `values` is JSON. */

@@ -58,7 +58,7 @@ export function requireKept(
         it.use !== use &&
         contains(keeping.live.text(it.use.field), it.use.place.text),
     );
-    return !isBehind;
+    return !live || !isBehind;
   });
   refuse("the chart would replace a credential that is in use", replaced);
   const { name, remembered } = keeping.input;
@@ -118,7 +118,7 @@ export function refusal(
     code: "RANDOM_VALUE",
     message,
     notes: firstFew(fields),
-    fix: `give ${value ? `the value ${value}` : "it as a value"}, or replace ${fields[1] ? "those fields" : "that field"} alone with${fields
+    fix: `give ${value ? `the value ${value}` : "it as a value"}, or replace ${fields[1] ? "those values" : "that value"} alone, wherever the chart puts ${fields[1] ? "them" : "it"}, with${fields
       .slice(0, 10)
       .map((it) => ` --regenerate ${it}`)
       .join("")}`,

@@ -9,7 +9,7 @@ import type { RenderContext } from "../../../../engine/context.js";
 import type { ChartState } from "../../../chart-input.js";
 import { type ChartRun, digestsOf, runChart } from "../run.js";
 import type { Chart } from "../types.js";
-import { contains, isSecretField, objectsIn, placedFields } from "./fields.js";
+import { contains, hasExactly, isSecretField, objectsIn, placedFields } from "./fields.js";
 import { type Renderer, settle } from "./keep.js";
 import { LiveFields } from "./live.js";
 import { openKept, valuesToKeep, withLookedUp } from "./memory.js";
@@ -137,14 +137,14 @@ async function isInPlace(
   const places = used.flatMap((it) => it.places ?? []);
   const fields = placedFields(places, run, input.namespace);
   await live.load([...fields.values()].filter(isSecretField).map((it) => it.object));
-  return places.every(({ field: name, text, pinned }) => {
+  return places.every(({ field: name, text, whole, pinned }) => {
     const field = fields.get(name);
     const theirs = field && isSecretField(field) && live.text(field);
     return (
       field &&
       !isRenewed(name) &&
       contains(field.text, pinned?.over ?? text) &&
-      (!theirs || contains(theirs, text))
+      (!theirs || hasExactly(field, theirs, { text, whole }))
     );
   });
 }

@@ -10,6 +10,7 @@ import {
   changedFields,
   contains,
   decoded,
+  delimiter,
   existsToDiffer,
   type Field,
   isSecretField,
@@ -17,7 +18,7 @@ import {
   objectsIn,
   wordsOf,
 } from "./fields.js";
-import { describeSpot, listsIn } from "./labels.js";
+import { describeSpot, type Lists, listsIn } from "./labels.js";
 import {
   callOf,
   endOf,
@@ -59,6 +60,8 @@ export interface Trace {
 export interface Settled {
   run: ChartRun;
   trace: Trace;
+  /** The values that were read from the cluster. */
+  found: ReadonlySet<string>;
 }
 
 /** Renders with these values. Undefined if the chart refuses them. */
@@ -87,7 +90,7 @@ export async function traceRandomValues(
   const changed = all.refused ? await changedByEach(calls, alter) : all.fields;
   const lasting = changed.filter((it) => !existsToDiffer(it, false));
   const search = (call: RandomValue, fields: readonly ChangedField[]) =>
-    fields.flatMap((field) => findUse(call, standIns.get(call) ?? call, field, lists.words));
+    fields.flatMap((field) => findUse(call, standIns.get(call) ?? call, field, lists));
   const uses = calls.flatMap((call) => (kindOf(call) === "time" ? [] : search(call, lasting)));
 
   const unexplained = lasting.filter((it) => !isExplained(it, uses, standIns));
@@ -114,7 +117,7 @@ export async function traceRandomValues(
       changed.find((it) => it.object === field.object && equalJson(it.path, field.path));
     const isOnly = reached.length === 1 && fed.length === 0;
     for (const field of reached)
-      uses.push({ ...transformedUse(call, field, wholly(field) ?? field, lists.words), isOnly });
+      uses.push({ ...transformedUse(call, field, wholly(field) ?? field, lists), isOnly });
     if (reached.length === 0) inputs.push({ call, fed });
   };
   const open = calls.filter((call) => !uses.some((it) => it.call === call));
@@ -208,7 +211,7 @@ function findUse(
   call: RandomValue,
   standIn: RandomValue,
   field: ChangedField,
-  listed: ReadonlySet<string>,
+  listed: Lists,
 ): Use[] {
   return partsOf(standIn).flatMap((piece, part) => {
     const sought = piece.trim();
@@ -243,7 +246,7 @@ function transformedUse(
   call: RandomValue,
   alone: ChangedField,
   field: ChangedField,
-  listed: ReadonlySet<string>,
+  listed: Lists,
 ): Use {
   const stable = new Set(wordsOf(field.other));
   const [words, others] = [[...alone.text.matchAll(/[A-Za-z\d]+/g)], wordsOf(alone.other)];
@@ -278,7 +281,6 @@ function transformedUse(
 function credentialAround(value: string, text: string, field: Field): string {
   const at = text.indexOf(value);
   if (at < 0 || !isSecretField(field)) return value;
-  const delimiter = /[\s:=,;@&/"'<>(){}[\]]/;
   return `${text.slice(0, at).split(delimiter).at(-1)}${value}${text.slice(at + value.length).split(delimiter)[0]}`;
 }
 

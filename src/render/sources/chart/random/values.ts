@@ -27,6 +27,8 @@ export type RandomPlace = {
 export type KeptValue = RandomValue & {
   /** Empty if the value exists to differ. Absent if an earlier release has stored it. */
   places?: RandomPlace[];
+  /** It was read from the cluster, and not made by us. */
+  found?: true;
   /** The last render did not ask for it. */
   unused?: true;
 };
