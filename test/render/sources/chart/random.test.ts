@@ -394,3 +394,13 @@ test("a joined password stays through a reinstall, and a change that cannot be r
   await bed.patch(await bed.get("v1", "Secret", "s"), { data: { a: btoa("changedByHand") } });
   expect(await run({ db: "two" })).toContain("would replace a credential");
 });
+
+test("a rollback keeps a looked-up password that was changed by hand", async () => {
+  const template = `${guarded}\n${secretText("a: {{ if $old.a }}{{ $old.a | b64dec }}{{ else }}{{ randAlpha 16 }}{{ end }}\nv: v{{ .Values.v }}")}`;
+  const { bed, shell, apply, data } = await chartBed(template);
+  await apply({ v: 1 });
+  await bed.patch(await bed.get("v1", "Secret", "s"), { data: { a: btoa("byHand") } });
+  await apply({ v: 2 });
+  await shell.output("rollback app");
+  expect(await data()).toEqual({ a: "byHand", v: "v1" });
+});

@@ -3,7 +3,7 @@ import { isSecret, type KubeObject } from "../../../../base/data/object.js";
 import type { SourceInput } from "../../../source.js";
 import { type Merged, mergedJson } from "../../merged-values.js";
 import type { ChartRun } from "../run.js";
-import { contains, decoded, fieldText, objectFields, objectsIn, readable } from "./fields.js";
+import { decoded, fieldText, hasExactly, objectFields, objectsIn, readable } from "./fields.js";
 import type { Settled } from "./trace.js";
 import { callOf, type KeptValue, lookedUp, shortestFound, shortHash } from "./values.js";
 
@@ -78,14 +78,16 @@ export function withLookedUp(
       external.lookups[`v1 Secret ${object.metadata.namespace} ${object.metadata.name}`];
     if (!isSecret(object) || !answer) return [];
     const live = readable(parseJson(answer) as KubeObject);
-    return objectFields(object).filter(({ path, text, name }) => {
-      const isCredential =
-        path[0] === "data" && /^\S{8,8000}$|^-----BEGIN /.test(text) && !isGiven(text, values);
+    return objectFields(object).filter((field) => {
+      const { path, text, name } = field;
       const last = kept.filter((it) => it.places?.some((place) => place.field === name));
+      const looksRandom = /^\S{8,8000}$|^-----BEGIN /.test(text);
+      const isCredential =
+        path[0] === "data" && (looksRandom || (last[0] && text)) && !isGiven(text, values);
       const isKnown = last.some((it, at) =>
         it.function === lookedUp
           ? at === 0 && it.value === stringifyJson(text)
-          : it.places?.some((place) => place.field === name && contains(text, place.text)),
+          : it.places?.some((place) => place.field === name && hasExactly(field, text, place)),
       );
       return isCredential && !isKnown && fieldText(live, path) === text;
     });
