@@ -15,6 +15,7 @@ import { base64, secretData, secretRef } from "../store/secret.js";
 import type { ClusterContext, ReadContext } from "./context.js";
 import type { InstanceKey } from "./instance.js";
 import { unite } from "./inventory.js";
+import { leftoverLabels } from "./retained.js";
 import { bundleNamePart, createSecret, newerFormatError, readSecrets } from "./secret.js";
 
 const format = 1;
@@ -121,7 +122,7 @@ export function agreedValues(copies: readonly ValueStore[], name: string): strin
 export async function writeValues(
   { ref, secret }: ValueStore,
   content: { name: string; values: readonly string[]; bundle?: string } | { randomValues: Json[] },
-  { cluster, signal }: ReadContext,
+  { cluster, signal, memberOf }: ReadContext & { memberOf?: string },
 ): Promise<boolean> {
   const list = (values: readonly Json[]) =>
     values.length > 0 ? base64(stringifyJson({ values })) : undefined;
@@ -137,7 +138,8 @@ export async function writeValues(
     name: ref.name,
     namespace: ref.namespace,
     resourceVersion: secret?.metadata.resourceVersion,
-    labels: { [ownerLabel]: owner },
+    // A run that is killed before it writes the record must not hide the Secret from the bundle.
+    labels: { [ownerLabel]: owner, ...leftoverLabels(owner === "instance" ? memberOf : undefined) },
     annotations: { [formatAnnotation]: String(format) },
   };
   const written = secret

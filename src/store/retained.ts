@@ -71,6 +71,10 @@ export async function retainedFor(
   return (await readList(key, context)).secret?.metadata.labels?.[bundleLabel];
 }
 
+export function leftoverLabels(bundle: string | undefined): Record<string, string> {
+  return bundle ? { [bundleLabel]: bundle } : {};
+}
+
 /** For an instance without a record. It names what the instance has left. */
 export async function absentError(key: InstanceKey, context: ReadContext): Promise<UserError> {
   const { code, message, fix } = notFoundError(key);
@@ -126,7 +130,7 @@ export async function changeRetained(key: InstanceKey, change: ListChange, conte
     const { resourceVersion } = secret?.metadata ?? {};
     const metadata = { name: ref.name, namespace: ref.namespace, resourceVersion };
     const annotations = { [formatAnnotation]: String(format) };
-    const labels: Record<string, string> = bundle ? { [bundleLabel]: bundle } : {};
+    const labels = leftoverLabels(bundle);
     const body = { metadata: { ...metadata, labels: { [bundleLabel]: bundle ?? null } }, data };
     const type = "timoni.sh/retained";
     const writing: Promise<unknown> =

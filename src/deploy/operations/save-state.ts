@@ -27,6 +27,9 @@ import type { Work } from "../work.js";
 import { namespaceObject } from "./namespace.js";
 import { exceedsQuota } from "./quota.js";
 
+/** `memberOf` is the instance's bundle. */
+type MemberRun = InstanceRun & { memberOf?: string };
+
 /**
  * Stores the generated and random values of a render before any object can hold them. A rollback
  * makes the values of its revision the current ones again. Throws `GENERATED_CHANGED` if another
@@ -39,17 +42,22 @@ export async function saveValues({ target, stored }: Work, outer: InstanceRun): 
   const { randomValues } = (render ? render.state : stored.state.source) ?? {};
   const later = restored ? (liveRenders(stored).at(-1)?.generated ?? []) : [];
   if (used.length + later.length === 0 && !randomValues) return;
-  await phase(outer, "storing the generated values", async (run) => {
-    if (randomValues) await keepRandomValues(randomValues, restoring, run);
-    for (const entry of used) await keep(entry, { restoring }, run);
-    // The revision may be from before its field changed to `generate`, and hold the first value.
-    for (const entry of later) {
-      if (used.some(({ name, bundle }) => name === entry.name && bundle === entry.bundle)) continue;
-      const values = agreedValues(await copiesOf(entry, run), entry.name);
-      const value = values.findLast((it) => render?.values.includes(JSON.stringify(it)));
-      if (value !== undefined) await keep({ ...entry, value }, { restoring: true }, run);
-    }
-  }).catch((error: unknown) => {
+  await phase(
+    { ...outer, memberOf: target.bundle },
+    "storing the generated values",
+    async (run) => {
+      if (randomValues) await keepRandomValues(randomValues, restoring, run);
+      for (const entry of used) await keep(entry, { restoring }, run);
+      // The revision may be from before its field changed to `generate`, and hold the first value.
+      for (const entry of later) {
+        if (used.some(({ name, bundle }) => name === entry.name && bundle === entry.bundle))
+          continue;
+        const values = agreedValues(await copiesOf(entry, run), entry.name);
+        const value = values.findLast((it) => render?.values.includes(JSON.stringify(it)));
+        if (value !== undefined) await keep({ ...entry, value }, { restoring: true }, run);
+      }
+    },
+  ).catch((error: unknown) => {
     if (!(error instanceof ApiError)) throw error;
     const message = `the generated and random values cannot be stored, so no object was written: ${error.message}`;
     const way = exceedsQuota(error)
@@ -113,7 +121,7 @@ export function keepingLiveValues(
   });
 }
 
-async function keepRandomValues(used: Json[], restoring: boolean, run: InstanceRun): Promise<void> {
+async function keepRandomValues(used: Json[], restoring: boolean, run: MemberRun): Promise<void> {
   for (;;) {
     const store = await readRandomValues(run.instance, run);
     // A database on a volume may still use a password that was made after the restored revision.
@@ -135,11 +143,7 @@ function copiesOf({ bundle, namespaces }: GeneratedValue, run: InstanceRun) {
 }
 
 /** Reads again after each round of writes, until the copies agree and none is behind. */
-async function keep(
-  entry: GeneratedValue,
-  { restoring }: { restoring: boolean },
-  run: InstanceRun,
-) {
+async function keep(entry: GeneratedValue, { restoring }: { restoring: boolean }, run: MemberRun) {
   const { name, bundle, value, namespaces, after } = entry;
   run.scope.secrets.add(value);
   for (let added = false; ;) {
