@@ -4,6 +4,7 @@ const comparisons = {
   "go-records": "Has Go Timoni read, upgrade and delete our records",
   sources: "Renders charts, kustomizations or ytt templates beside their own program",
   "chart-life": "Installs, upgrades, rolls back and deletes a real chart",
+  "take-over": "Takes over a real chart that Helm has installed, and upgrades it",
   verdicts: "Breaks built-in objects, and compares vet's verdicts with an API server's",
   crds: "Compares vet's verdicts on custom resources with an API server's",
   "import-manifests": "Imports manifests, and checks that the module gives them back",

@@ -1,9 +1,10 @@
 import type { VetOptions } from "../authoring/vet/vet.js";
 import { chooseNamespace } from "../kube/context.js";
+import { withValue } from "../kube/fields/path.js";
 import { maskedObjects } from "../render/mask.js";
 import { type InstanceRequest, renderInstance } from "../render/pipeline.js";
 import { openSource, type SourceRequest } from "../render/sources/open.js";
-import { printedObjects } from "../render/types.js";
+import { generatedStem, printedObjects } from "../render/types.js";
 import { completeValues, shownValues } from "../render/values.js";
 import type { FleetContext } from "../runtime/context.js";
 import type { ValuesInput } from "../values/input.js";
@@ -37,9 +38,10 @@ export async function build(
     { ...target, patches: request.patches, validate, traceSecrets: maskSecrets },
     context,
   );
-  const objects = maskSecrets
-    ? maskedObjects(render, context.scope.secrets)
-    : printedObjects(render);
+  const named = maskSecrets ? maskedObjects(render, context.scope.secrets) : printedObjects(render);
+  const objects = named.map((it) =>
+    generatedStem(it) ? withValue(it, ["metadata", "name"], undefined) : it,
+  );
   const { name, namespace } = target;
   return { name, namespace, module: render.module, objects, sets: maskSecrets ? [] : render.sets };
 }

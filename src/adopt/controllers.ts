@@ -28,3 +28,6 @@ export function controllerOf(live: KubeObject): string | undefined {
   );
   return synced ? "Argo CD" : undefined;
 }
+
+/** Flux's labels, which name the HelmRelease of an object. */
+export const helmReleaseLabels = ["name", "namespace"].map((it) => `helm.toolkit.fluxcd.io/${it}`);

@@ -1,4 +1,6 @@
+import { mapConcurrently } from "../base/concurrency.js";
 import { notice } from "../base/context.js";
+import { groupBy } from "../base/data/collections.js";
 import {
   countOf,
   dig,
@@ -8,101 +10,161 @@ import {
   parseObject,
   textOf,
 } from "../base/data/json.js";
-import { formatRef, type KubeObject } from "../base/data/object.js";
+import { formatRef, isSecret, type KubeObject, type ObjectRef } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
 import { tolerate } from "../kube/api/errors.js";
-import { type ClusterContext, phase, type ReadContext } from "../store/context.js";
+import { managedFields, manager } from "../kube/fields/managed.js";
+import { phase, type ReadContext, type StoreContext } from "../store/context.js";
 import type { InstanceKey } from "../store/instance.js";
-import { secretData, secretKind, secretRef, unpack } from "../store/secret.js";
+import { secretData, secretKind, unpack } from "../store/secret.js";
 
-/** The `owner` label of a release that was taken over. Helm lists only the Secrets whose owner is `helm`. */
+/** The `owner` label of a release that was taken over. Helm lists only the revisions whose owner is `helm`. */
 const retiredOwner = "helm-taken-over";
 
-/** A Helm release, as its Secrets store it. */
-export interface HelmRelease {
-  /** Helm no longer sees it. */
-  retired: boolean;
-  /** The number and the status of its latest revision. */
+/** Helm keeps each revision in a Secret, or with `HELM_DRIVER=configmap` in a ConfigMap. */
+const storageKinds = [secretKind, { ...secretKind, kind: "ConfigMap" }];
+
+/** Where a release is kept, and its latest revision. */
+export interface ReleaseHead {
+  storedIn: string;
   revision: number;
   status: string;
-  /** The rest is of the revision that is deployed, if one is. */
+  /** The field managers of the programs that have written it, such as Terraform's provider. */
+  managers: string[];
+}
+
+export interface HelmRelease extends ReleaseHead {
+  /** Helm no longer sees it. */
+  retired: boolean;
+  /** An install has succeeded. The rest is then of the last revision that did, else of the latest. */
+  installed: boolean;
   chart: { name: string; version: string };
   values: JsonObject;
   /** The YAML of its objects, then that of each hook. */
   manifests: string[];
+  /** The YAML of the objects of each other revision that has failed since. */
+  failed: string[];
 }
 
-async function listSecrets({ name, namespace }: InstanceKey, owners: string, context: ReadContext) {
-  const { cluster, signal } = context;
-  const selection = {
-    namespace,
-    labelSelector: `name=${name},owner in (${owners})`,
-    metadataOnly: true,
-    signal,
-  };
-  const listed = await cluster.list(secretKind, selection).catch(tolerate(403));
-  const revisionOf = ({ metadata }: KubeObject) => countOf(metadata.labels?.version) ?? 0;
-  return listed?.items
-    .filter(({ metadata }) => metadata.name.startsWith("sh.helm.release.v1."))
-    .map((secret) => ({ ...secret.metadata, revision: revisionOf(secret) }))
+/** The revisions of every release of this name in `namespace`, or in all. Undefined without the right. */
+async function listRevisions(
+  { name, namespace }: InstanceKey,
+  owners: string,
+  { cluster, signal }: ReadContext,
+) {
+  const labelSelector = `name=${name},owner in (${owners})`;
+  const selection = { namespace, labelSelector, metadataOnly: true, signal };
+  const lists = await Promise.all(
+    storageKinds.map((kind) => cluster.list(kind, selection).catch(tolerate(403))),
+  );
+  const revisions = storageKinds
+    .flatMap((kind, at) =>
+      (lists[at]?.items ?? []).map((item) => {
+        const { name, namespace = "", resourceVersion, labels = {} } = item.metadata;
+        const { owner, status = "", version } = labels;
+        const managers = managedFields(item).map((it) => textOf(it.manager));
+        const [ref, revision] = [{ ...kind, namespace, name }, countOf(version) ?? 0];
+        return { ref, resourceVersion, owner, status, revision, managers };
+      }),
+    )
+    .filter(({ ref }) => ref.name.startsWith("sh.helm.release.v1."))
     .sort((a, b) => a.revision - b.revision);
+  return lists[0] || revisions[0] ? revisions : undefined;
 }
 
 /** Whether Helm still has the release. For a user who may not look, it does. */
 export async function isReleaseLive(key: InstanceKey, context: ReadContext): Promise<boolean> {
-  const all = await listSecrets(key, "helm", context);
-  return !all || (all.length > 0 && all.at(-1)?.labels?.status !== "uninstalled");
+  const all = await listRevisions(key, "helm", context);
+  return !all || (all.length > 0 && all.at(-1)?.status !== "uninstalled");
 }
 
-/** Undefined if there is none of the instance's name, or it was uninstalled. */
+/**
+ * Undefined if there is none of the instance's name, or it was uninstalled. Flux keeps a release beside
+ * its HelmRelease, so a take-over looks in other namespaces too.
+ */
 export async function findRelease(
   key: InstanceKey,
-  { orRetired }: { orRetired: boolean },
+  { orRetired, anywhere }: { orRetired: boolean; anywhere: boolean },
   context: ReadContext,
 ): Promise<HelmRelease | undefined> {
-  // Whoever may not list Secrets cannot have used Helm here either.
-  const all = (await listSecrets(key, orRetired ? `helm,${retiredOwner}` : "helm", context)) ?? [];
-  const visible = all.filter(({ labels }) => labels?.owner === "helm");
-  const latest = all.at(-1);
-  const status = latest?.labels?.status ?? "";
-  if (!latest || status === "uninstalled") return undefined;
-  const { name } = all.findLast(({ labels }) => labels?.status === "deployed") ?? latest;
-  const ref = secretRef(key.namespace, name);
-  const secret = await context.cluster.get(ref, context);
-  const stored = secret && decode(secret);
-  if (!stored) {
-    const fix = 'restore it from a backup; "helm status" should read it too';
-    throw new UserError({
-      code: "HELM_RELEASE",
-      message: `${formatRef(ref)} is not a readable Helm release`,
-      fix,
+  const owners = orRetired ? `helm,${retiredOwner}` : "helm";
+  const own = (await listRevisions(key, owners, context)) ?? [];
+  const found =
+    own[0] || !anywhere ? own : await listRevisions({ ...key, namespace: "" }, owners, context);
+  for (const all of groupBy(found ?? [], ({ ref }) => ref.namespace)) {
+    const latest = all.at(-1);
+    if (!latest || latest.status === "uninstalled") continue;
+    const lastWith = (status: string) => all.findLast((it) => it.status === status);
+    const good = lastWith("deployed") ?? lastWith("superseded");
+    const base = good ?? latest;
+    const stored = await readRevision(base.ref, context).catch((error: unknown) => {
+      if (own[0] || !(error instanceof UserError)) throw error;
     });
+    if (!stored || (stored.namespace ?? key.namespace) !== key.namespace) continue;
+    const later = all.filter((it) => it !== base && it.revision > (good?.revision ?? 0));
+    const failed = await mapConcurrently(later, 4, ({ ref }) => readRevision(ref, context));
+    const chart = (field: string) => textOf(dig(stored, "chart", "metadata", field));
+    return {
+      storedIn: latest.ref.namespace,
+      revision: latest.revision,
+      status: latest.status,
+      managers: [...new Set(all.flatMap((it) => it.managers))].filter((it) => it !== manager),
+      retired: all.every(({ owner }) => owner !== "helm"),
+      installed: good !== undefined,
+      chart: { name: chart("name"), version: chart("version") },
+      values: isObject(stored.config) ? stored.config : {},
+      manifests: [stored, ...listOf(stored.hooks)].map((it) => textOf(dig(it, "manifest"))),
+      failed: failed.map((it) => textOf(it.manifest)),
+    };
   }
-  const chart = (field: string) => textOf(dig(stored, "chart", "metadata", field));
-  return {
-    retired: visible.length === 0,
-    revision: latest.revision,
-    status,
-    chart: { name: chart("name"), version: chart("version") },
-    values: isObject(stored.config) ? stored.config : {},
-    manifests: [stored, ...listOf(stored.hooks)].map((it) => textOf(dig(it, "manifest"))),
-  };
+  return undefined;
 }
 
 /** Helm stores JSON, compressed, in base64 of its own. */
-function decode(secret: KubeObject): JsonObject | undefined {
-  const bytes = Buffer.from(secretData(secret, "release")?.toString() ?? "", "base64");
-  return parseObject(bytes[0] === 0x1f ? unpack(bytes) : String(bytes));
+async function readRevision(ref: ObjectRef, context: ReadContext): Promise<JsonObject> {
+  const holder = await context.cluster.get(ref, context);
+  const text =
+    holder && isSecret(holder) ? secretData(holder, "release") : dig(holder, "data", "release");
+  const bytes = Buffer.from(String(text ?? ""), "base64");
+  const stored = parseObject(bytes[0] === 0x1f ? unpack(bytes) : String(bytes));
+  if (stored) return stored;
+  throw new UserError({
+    code: "HELM_RELEASE",
+    message: `${formatRef(ref)} is not a readable Helm release`,
+    fix: 'restore it from a backup; "helm status" should read it too',
+  });
 }
 
-/** Hides the release from Helm, whose `uninstall` would delete the instance's objects. The latest revision goes last. */
-export function retireRelease(key: InstanceKey, outer: ClusterContext): Promise<void> {
-  return phase(outer, "hiding the release from Helm", async (context) => {
-    const body = { metadata: { labels: { owner: retiredOwner } } };
-    for (const { name } of (await listSecrets(key, "helm", context)) ?? []) {
-      await context.cluster.patch(secretRef(key.namespace, name), { type: "merge", body }, context);
+/**
+ * Fails if Helm has changed the release since it was read. With `retire`, it then hides the release from
+ * Helm, whose `uninstall` would delete the instance's objects. The latest revision goes last.
+ */
+export function confirmRelease(
+  { storedIn, revision, status }: ReleaseHead,
+  { retire }: { retire: boolean },
+  outer: StoreContext,
+): Promise<void> {
+  const { name } = outer.instance;
+  const changedError = () =>
+    new UserError({
+      code: "HELM_RELEASE",
+      message: `Helm has changed the release "${name}" during its take-over, which is not complete`,
+      fix: "stop whatever runs Helm for it, and apply again with --from-helm",
+    });
+  return phase(outer, "checking the Helm release", async (context) => {
+    const list = async () =>
+      (await listRevisions({ name, namespace: storedIn }, "helm", context)) ?? [];
+    const all = await list();
+    if (all.at(-1)?.revision !== revision || all.at(-1)?.status !== status) throw changedError();
+    if (!retire) return;
+    for (const { ref, resourceVersion } of all) {
+      const body = { metadata: { resourceVersion, labels: { owner: retiredOwner } } };
+      // A conflict may come from our own request being repeated. The last look decides.
+      const patch = context.cluster.patch(ref, { type: "merge", body }, context);
+      await patch.catch(tolerate(404, 409));
     }
-    context.emit(notice(`Helm no longer sees the release ${key.name}`));
+    if ((await list()).length > 0) throw changedError();
+    context.emit(notice(`Helm no longer sees the release ${name}`));
   });
 }
 

@@ -1,5 +1,6 @@
+import { mapConcurrently } from "../base/concurrency.js";
 import { notice } from "../base/context.js";
-import { stringifyJson } from "../base/data/json.js";
+import { dig, stringifyJson } from "../base/data/json.js";
 import type { KubeObject } from "../base/data/object.js";
 import { firstFew, UserError } from "../base/errors.js";
 import { SourceFiles } from "../engine/charts/files.js";
@@ -20,26 +21,34 @@ import type { InstanceKey } from "../store/instance.js";
 import { contentDigest } from "../store/state.js";
 import { formatPath } from "../values/path.js";
 import { addInferred } from "../values/telltales.js";
-import { findRelease, type HelmRelease } from "./helm-release.js";
+import { controllerOf, helmReleaseLabels } from "./controllers.js";
+import { findRelease, type HelmRelease, type ReleaseHead } from "./helm-release.js";
 import { leafPaths, releaseLayer, unsetPaths } from "./helm-values.js";
 
 type ChartContext = ClusterContext & RenderContext;
 
-/**
- * Renders an instance that a Helm release may stand in the place of. If it takes one over,
- * `replaces` is that release as a render, to be imported as the first revision.
- */
+/** The Helm release that a render takes over. */
+export interface ReplacedRelease extends ReleaseHead {
+  /** Its last good revision, to be imported. Absent if its install has never succeeded. */
+  render?: Render;
+  /** What that revision, and those that have failed since, may have left in the cluster. */
+  objects: KubeObject[];
+  /** The suspended HelmRelease that has managed it, as `controllerOf` words it. */
+  controller?: string;
+}
+
+/** Renders an instance that a Helm release may stand in the place of. */
 export async function renderOverRelease(
   source: Source,
   request: InstanceRequest & { remembered: Remembered },
   context: ChartContext,
-): Promise<Rendered & { replaces?: Render }> {
+): Promise<Rendered & { replaces?: ReplacedRelease; releaseMissing?: true }> {
   const fromHelm = source.helm?.takeOver ?? false;
   const { remembered } = request;
   const { installed } = remembered;
   const { inherited = [], helmRevision } = (remembered.state ?? {}) as Partial<ChartState>;
   const release = await phase(context, "looking for a Helm release", (it) =>
-    findRelease(request, { orRetired: fromHelm && installed }, it),
+    findRelease(request, { orRetired: fromHelm && installed, anywhere: fromHelm }, it),
   );
   const unset = async (paths: readonly string[][]) =>
     paths.length > 0
@@ -48,21 +57,18 @@ export async function renderOverRelease(
   if (!release) {
     const lost = request.earlierValues === "reset" ? [] : await unset(inherited);
     if (lost.length > 0) throw lostValuesError(request, lost);
-    return renderInstance(source, request, context);
+    return { ...(await renderInstance(source, request, context)), releaseMissing: true };
   }
 
   const released = await readManifest(release, request, context);
-  if (!release.retired) checkRelease(release, { ...request, fromHelm }, objectsOf(released));
+  if (!release.retired) checkRelease(release, { ...request, fromHelm });
+  const controller = await leaveFlux(released, release, context);
+  const failed = await mapConcurrently(release.failed, 1, (text) =>
+    readManifest({ ...release, manifests: [text] }, request, context),
+  );
   const { layer, secrets } = releaseLayer(release.values, objectsOf(released));
   for (const text of secrets) addInferred(text, context.scope.secrets);
   const base = [layer, ...(request.values.base ?? [])];
-  const upgrade = !installed && {
-    release: request.release ?? {
-      isInstall: false,
-      isUpgrade: true,
-      revision: release.revision + 1,
-    },
-  };
   // Helm may have upgraded the release since an attempt that did not complete the take-over.
   const isNewToUs = !installed || (!release.retired && release.revision !== helmRevision);
   const renderWith = (holdReleased: boolean, emit: RenderContext["emit"]) => {
@@ -74,16 +80,21 @@ export async function renderOverRelease(
       ...(isNewToUs && { released: objectsOf(released), holdReleased }),
     };
     const values = { ...request.values, base };
+    const own = {
+      isInstall: !release.installed,
+      isUpgrade: release.installed,
+      revision: release.revision + (holdReleased ? 0 : 1),
+    };
     return renderInstance(
       source,
-      { ...request, ...upgrade, remembered: known, values },
+      { release: installed ? undefined : own, ...request, remembered: known, values },
       { ...context, emit },
     );
   };
-  let rendered = await renderWith(true, context.emit);
-  // Values that exist to differ are made anew if anything else differs, as Helm's upgrade would.
-  const mayHaveHeld = isNewToUs && rendered.external?.randomValues.length;
-  if (mayHaveHeld && contentDigest(rendered.render) !== contentDigest(released))
+  // The release's number, and values that exist to differ, move on only if anything else differs.
+  const mayHold = isNewToUs && release.status === "deployed";
+  let rendered = await renderWith(mayHold, context.emit);
+  if (mayHold && contentDigest(rendered.render) !== contentDigest(released))
     rendered = await renderWith(false, () => {});
 
   const { render } = rendered;
@@ -103,7 +114,13 @@ export async function renderOverRelease(
     ...fieldsHolding(objectsOf(released), searchFor([...secrets, ...hashes])),
   ];
   const maskedValues = maskAllValues(released.values);
-  return { ...rendered, replaces: { ...released, state, secretFields, maskedValues } };
+  const { storedIn, revision, status, managers } = release;
+  const imported = release.installed
+    ? { ...released, state, secretFields, maskedValues }
+    : undefined;
+  const objects = [released, ...failed].flatMap(({ sets }) => objectsOf({ sets }));
+  const head = { storedIn, revision, status, managers };
+  return { ...rendered, replaces: { ...head, render: imported, objects, controller } };
 }
 
 /** What `sha256sum`, `sha1sum`, `sha512sum`, `bcrypt` and `htpasswd` give, but no image's digest. */
@@ -122,7 +139,6 @@ function hashesOnlyIn(released: Render, render: Render): string[] {
 function checkRelease(
   { status }: HelmRelease,
   { name, namespace, fromHelm }: InstanceKey & { fromHelm: boolean },
-  objects: readonly KubeObject[],
 ): void {
   const refusal = (what: string, fix: string) =>
     new UserError({
@@ -138,12 +154,36 @@ function checkRelease(
   if (/^(pending-|uninstalling)/.test(status)) {
     throw refusal(`is ${status}`, 'let Helm finish, or end that state with "helm rollback"');
   }
-  if (objects.some(({ metadata }) => metadata.labels?.["helm.toolkit.fluxcd.io/name"])) {
-    throw refusal(
-      "is managed by Flux, which would install it again",
-      "suspend and delete its HelmRelease, then upgrade it once with helm",
+}
+
+/** Refuses a release that Flux would install again, and takes Flux's labels off any other. */
+async function leaveFlux(released: Render, { retired }: HelmRelease, context: ChartContext) {
+  const objects = objectsOf(released);
+  const managed = objects.find(({ metadata }) => metadata.labels?.[helmReleaseLabels[0] ?? ""]);
+  if (!managed) return undefined;
+  const controller = controllerOf(managed);
+  const [name = "", namespace = ""] = helmReleaseLabels.map((it) => managed.metadata.labels?.[it]);
+  for (const { metadata } of objects) {
+    const others = Object.entries(metadata.labels ?? {}).filter(
+      ([key]) => !helmReleaseLabels.includes(key),
     );
+    metadata.labels = others[0] && Object.fromEntries(others);
   }
+  if (retired) return controller;
+  const live = await phase(context, "reading the HelmRelease", async ({ cluster, signal }) => {
+    const kind = { group: "helm.toolkit.fluxcd.io", kind: "HelmRelease" };
+    const served = await cluster.preferredResource(kind, { signal });
+    return served && cluster.get({ ...served, namespace, name }, { signal });
+  });
+  if (live && dig(live, "spec", "suspend") !== true) {
+    throw new UserError({
+      code: "HELM_RELEASE",
+      message: `the Helm release is managed by ${controller}, which would install it again`,
+      fix: `run "flux -n ${namespace} suspend helmrelease ${name}" first`,
+    });
+  }
+  if (live) context.emit(notice(`after the take-over, delete ${controller} without resuming it`));
+  return controller;
 }
 
 function lostValuesError({ name, namespace }: InstanceKey, paths: readonly string[][]): UserError {

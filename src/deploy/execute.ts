@@ -68,6 +68,8 @@ async function execute(given: Goal, options: DeployOptions & { locks: Locks }) {
     ),
     outcomes: new Map(),
     gone: [],
+    neededDeleteData:
+      goal.operation === "apply" && goal.members.some((it) => it.installed.state.neededDeleteData),
     roomForRevisions: new Map(),
     plannedObjects: new PlannedObjects(),
     review: new Map(),

@@ -1,3 +1,4 @@
+import type { ReplacedRelease } from "../adopt/helm.js";
 import type { Order } from "../base/graph.js";
 import type { GeneratedValue } from "../render/generated/types.js";
 import type { ModuleReference, Render } from "../render/types.js";
@@ -20,7 +21,11 @@ export interface Target {
   annotations?: Annotations;
   namespaceMetadata?: NamespaceMetadata;
   /** The Helm release that the render takes over. */
-  replaces?: Render;
+  replaces?: ReplacedRelease;
+  /** Helm could have installed the source, and no release of the instance's name was found. */
+  releaseMissing?: true;
+  /** It differs from what is installed only in being an upgrade, so no hook is due. */
+  unchanged?: boolean;
   /** The render has placeholders where a real run generates values. */
   placeholders?: boolean;
   /** It goes back to an earlier state: it recreates no data, and gives back what was taken over. */

@@ -1,6 +1,7 @@
+import type { ReplacedRelease } from "../adopt/helm.js";
 import { isCrd, type KubeObject, type ObjectRef, refOf } from "../base/data/object.js";
 import type { Order } from "../base/graph.js";
-import type { ApplySet, Hook, HookEvent, Render } from "../render/types.js";
+import type { ApplySet, Hook, HookEvent } from "../render/types.js";
 import { asOneOff, instanceId, type InstanceKey } from "../store/instance.js";
 import { among, idsOf, inventoryId, refsOf, unite, without } from "../store/inventory.js";
 import { listedObjects, neverInstalled } from "../store/record.js";
@@ -18,20 +19,20 @@ export type RemovalMoment = "first" | "own" | "last";
 export type Operation =
   /** Brings its labels and annotations up to date. */
   | { type: "namespace" }
-  /** Makes a Helm release the first revision. */
-  | { type: "import"; render: Render }
+  /** Confirms that a Helm release is as it was read. `import` makes it the first revision. */
+  | { type: "import" | "retire-release"; release: ReplacedRelease }
   /** Saves the state, and writes to the record what the turn may do. Both wait for its first write. */
   | { type: "begin" }
   | { type: "hooks"; event: HookEvent; hooks: Hook[] }
   /** One stage of a set. The server is asked about it when it is due. */
   | ({ type: "apply"; set: string; shared?: true } & Stage)
-  /** Ends a set. Only with `ready` does it wait for the objects. */
-  | { type: "wait"; set: string; ready: boolean }
+  /** Ends a set. Only with `ready` does it wait for the objects, and hold up the hooks that follow. */
+  | { type: "wait"; set: string; ready: boolean; holdsUp?: HookEvent }
   /** Deletes, keeps or hands over each object, by the rules for removal. */
   | { type: "remove"; moment: RemovalMoment; refs: ObjectRef[] }
   /** Leaves the objects to another tool. */
   | { type: "release"; refs: ObjectRef[] }
-  | { type: "commit" | "read-outputs" | "retire-release" | "settle" }
+  | { type: "commit" | "read-outputs" | "settle" }
   | { type: "restore-values" | "save-copy" | "remove-hook-jobs" | "forget" };
 
 /** What is done to one instance under one hold of its lock. */
@@ -143,23 +144,24 @@ function planApply({ target, installed, sets, refs, awaited }: Subject, { policy
   const { render, replaces, restored, restoring } = target;
   const { record, state } = installed;
   // To a chart, the take-over of its Helm release is an upgrade.
-  const installs = neverInstalled(record) && !replaces && !restored;
+  const installs = neverInstalled(record) && !replaces?.render && !restored;
   const when = installs ? "install" : restoring ? "rollback" : "upgrade";
   // No hook is due if the last run succeeded, and had the same objects and hooks.
-  const last = record?.run ? undefined : (state.digest ?? (replaces && contentDigest(replaces)));
-  const due =
-    render?.hooks && !policy.noHooks && last !== contentDigest(render) ? render.hooks : [];
+  const deployed = replaces?.status === "deployed" ? replaces.render : undefined;
+  const last = record?.run ? undefined : (state.digest ?? (deployed && contentDigest(deployed)));
+  const runsHooks = render?.hooks && !policy.noHooks && !target.unchanged;
+  const due = runsHooks && last !== contentDigest(render) ? render.hooks : [];
+  const post = hooksFor(`post-${when}`, due);
   const ready = policy.wait !== false || awaited === true;
   const ofSet = ({ name: set, objects, shared }: ApplySet): Operation[] => [
     ...stagesOf(objects).map((stage) => ({ type: "apply", set, shared, ...stage }) as const),
-    { type: "wait", set, ready },
+    { type: "wait", set, ready, holdsUp: post ? post.event : undefined },
   ];
   const pruneFirst =
     policy.pruneFirst === true && ({ type: "remove", moment: "first", refs } as const);
-  const post = hooksFor(`post-${when}`, due);
   const prune = { type: "remove", moment: bundle || post ? "own" : "last", refs } as const;
   return [
-    replaces !== undefined && { type: "import", render: replaces },
+    replaces !== undefined && { type: "import", release: replaces },
     { type: "begin" },
     { type: "namespace" },
     ...inOrder<Operation | false>(
@@ -175,7 +177,8 @@ function planApply({ target, installed, sets, refs, awaited }: Subject, { policy
 
 /** Objects that hold data, or move to another instance, wait until the whole goal has succeeded. */
 function planEnd({ target, refs }: Subject): Planned {
-  const retire = target.replaces !== undefined && ({ type: "retire-release" } as const);
+  const { replaces: release } = target;
+  const retire = release !== undefined && ({ type: "retire-release", release } as const);
   return [{ type: "remove", moment: "last", refs }, retire, { type: "settle" }];
 }
 
@@ -229,9 +232,9 @@ export function staleObjects(
   const rendered = refsOf(sets);
   const ids = idsOf(rendered);
   // A manifest may give a namespace to a kind that has none.
-  const dropped = refsOf(replaces?.sets ?? []).filter(
-    (ref) => !ids.has(inventoryId({ ...ref, namespace: "" })),
-  );
+  const dropped = (replaces?.objects ?? [])
+    .map(refOf)
+    .filter((ref) => !ids.has(inventoryId({ ...ref, namespace: "" })));
   const stale = without(unite(listed, dropped), rendered);
   if (!undoes) return stale;
   return among(stale, [...undoes.created, ...undoes.takenOver.map(({ ref }) => ref)]);

@@ -75,7 +75,7 @@ export async function renderForCluster(
   const whole = { ...request, remembered, cluster: { ...view, lookup } };
   const first = await renderOver(source, whole, context);
   const generated = await withFormerValues(first.render, whole, context);
-  const { replaces, ...rendered } = generated
+  const { replaces, releaseMissing, ...rendered } = generated
     ? await renderOver(source, { ...whole, generated }, { ...context, emit() {} })
     : first;
   const lookupsChanged = async () => {
@@ -96,7 +96,13 @@ export async function renderForCluster(
   return {
     ...rendered,
     lookupsChanged,
-    target: { render, replaces, placeholders: render.generated?.some((it) => it.placeholder) },
+    target: {
+      render,
+      replaces,
+      releaseMissing,
+      unchanged: rendered.external?.unchanged,
+      placeholders: render.generated?.some((it) => it.placeholder),
+    },
   };
 }
 
@@ -106,7 +112,7 @@ async function renderOver(
   source: Source,
   request: WholeRequest,
   context: InstanceContext & RenderContext,
-): Promise<Rendered & { replaces?: Render }> {
+): Promise<Rendered & Pick<Target, "replaces" | "releaseMissing">> {
   if (!source.helm) return renderInstance(source, request, context);
   return (await import("../adopt/helm.js")).renderOverRelease(source, request, context);
 }

@@ -1,4 +1,4 @@
-import { retireRelease } from "../adopt/helm-release.js";
+import { confirmRelease } from "../adopt/helm-release.js";
 import { formatRef, isNamespace, kindKey, type KubeObject } from "../base/data/object.js";
 import { errorMessage, hasCode, ifUserError, UserError } from "../base/errors.js";
 import { sleep } from "../base/time.js";
@@ -25,7 +25,7 @@ import { restoreValues } from "./operations/save-state.js";
 import { SecretQuota } from "./operations/secret-quota.js";
 import { executeStage, planStage } from "./operations/stage.js";
 import { changeOf, createPlanner, isWrite, type Planner, type Step } from "./operations/step.js";
-import { awaitReady, replaceStuckPods } from "./operations/wait.js";
+import { awaitReady, namingHooks, replaceStuckPods } from "./operations/wait.js";
 import {
   removeStaleWebhooks,
   repairIfBlocked,
@@ -165,7 +165,8 @@ export class Writer implements Effects {
       .splice(0)
       .filter(({ desired, finished }) => !finished && !isMarked(desired, "wait"));
     if (!operation.ready) return;
-    await awaitReady(awaited.map(this.#watched), { custom: this.#health, until: "ready" }, run);
+    const options = { custom: this.#health, until: "ready" } as const;
+    await namingHooks(operation.holdsUp, awaitReady(awaited.map(this.#watched), options, run), run);
     run.emit({ type: "set-ready", name: operation.set });
     // What has just become ready may have brought APIs of its own.
     run.cluster.invalidateDiscovery();
@@ -216,8 +217,8 @@ export class Writer implements Effects {
     const { stored, progress } = work;
     switch (operation.type) {
       case "import":
-        if (journal instanceof Journal) journal.imports = operation.render;
-        return;
+        if (journal instanceof Journal) journal.imports = operation.release.render;
+        return confirmRelease(operation.release, { retire: false }, run);
       case "begin":
         return journal.open();
       case "hooks":
@@ -237,7 +238,7 @@ export class Writer implements Effects {
       case "read-outputs":
         return progress.member.readOutputs?.();
       case "retire-release":
-        return retireRelease(run.instance, run);
+        return confirmRelease(operation.release, { retire: true }, run);
       case "settle":
         return phase(run, "writing the record", (run) => settleRecord(work, run));
       case "restore-values":

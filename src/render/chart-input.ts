@@ -3,7 +3,7 @@ import type { KubeObject, ObjectRef } from "../base/data/object.js";
 import type { OptionValues } from "../base/options.js";
 import type { LookupQuery, RandomValue, Release } from "../engine/charts/helm.js";
 import type { releaseTable, renderTable } from "./options.js";
-import type { ModuleReference, SourceState } from "./types.js";
+import type { FieldStep, ModuleReference, SourceState } from "./types.js";
 
 // What a chart is rendered with besides its values. Other sources ignore it.
 
@@ -50,9 +50,14 @@ export type ChartState = Release & {
   randomValues?: Json[];
   /** The paths of the values that came only from a Helm release. */
   inherited?: string[][];
+  /** Fields that keep what Helm made of other random values, while our render gives the same as then. */
+  held?: HeldField[];
   /** The revision of the Helm release that it takes over. */
   helmRevision?: number;
 };
+
+/** `over` is a hash of what the templates give in place of `value`. */
+export type HeldField = { object: string; path: FieldStep[]; over: string; value: Json };
 
 /** What a render took from beyond its source and its values. */
 export interface ExternalInputs {
@@ -64,6 +69,8 @@ export interface ExternalInputs {
   fields?: string[];
   /** Each `lookup` and its answer as JSON, by `apiVersion kind namespace name`. */
   lookups: Record<string, string>;
+  /** The chart gives what is installed, but for what it renders only at an install or an upgrade. */
+  unchanged?: boolean;
   /** It used a random value or read a Secret. */
   secret: boolean;
 }

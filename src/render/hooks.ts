@@ -1,9 +1,9 @@
 import { type Notice, warning } from "../base/context.js";
-import { compareText } from "../base/data/json.js";
-import { compareRefs, formatRef, type KubeObject, refOf } from "../base/data/object.js";
+import { compareText, stringifyJson } from "../base/data/json.js";
+import { formatRef, type KubeObject, refOf, runsToEnd } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
 import type { ObjectOrigin } from "./source.js";
-import type { ApplySet, Hook, HookEvent, Render } from "./types.js";
+import { type ApplySet, generatedStem, type Hook, type HookEvent, type Render } from "./types.js";
 
 const events: readonly HookEvent[] = [
   "pre-install",
@@ -38,13 +38,39 @@ export function separateHooks(
     });
     return plain.length === 0 && objects.length > 0 ? [] : [{ ...set, objects: plain }];
   });
-  hooks.sort(
+  return hooks.length > 0 ? { sets, hooks: inOrder(hooks) } : { sets };
+}
+
+/** Helm's order of kinds, which tells hooks of one name apart. Other kinds follow by the alphabet. */
+const kindOrder = `PriorityClass Namespace NetworkPolicy ResourceQuota LimitRange PodSecurityPolicy
+  PodDisruptionBudget ServiceAccount Secret ConfigMap StorageClass PersistentVolume PersistentVolumeClaim
+  CustomResourceDefinition ClusterRole ClusterRoleBinding Role RoleBinding Service DaemonSet Pod
+  ReplicationController ReplicaSet Deployment HorizontalPodAutoscaler StatefulSet Job CronJob IngressClass
+  Ingress APIService MutatingWebhookConfiguration ValidatingWebhookConfiguration`.split(/\s+/);
+
+const neededByPods =
+  /^(ServiceAccount|Secret|ConfigMap|PersistentVolumeClaim|(Cluster)?Role(Binding)?)$/;
+
+/** By weight, name and kind, as in Helm. But where Helm would hang, a Job waits for what it names. */
+function inOrder(hooks: readonly Hook[]): Hook[] {
+  const nameOf = ({ object }: Hook) => (generatedStem(object) ? "" : object.metadata.name);
+  const rankOf = ({ object }: Hook) => kindOrder.indexOf(object.kind) >>> 0;
+  const sorted = hooks.toSorted(
     (a, b) =>
       a.weight - b.weight ||
-      compareText(a.object.metadata.name, b.object.metadata.name) ||
-      compareRefs(refOf(a.object), refOf(b.object)),
+      compareText(nameOf(a), nameOf(b)) ||
+      rankOf(a) - rankOf(b) ||
+      compareText(a.object.kind, b.object.kind),
   );
-  return hooks.length > 0 ? { sets, hooks } : { sets };
+  const needs = (hook: Hook, at: number) => {
+    if (!runsToEnd(refOf(hook.object))) return [];
+    const later = sorted
+      .slice(at)
+      .filter((it) => it.weight === hook.weight && neededByPods.test(it.object.kind));
+    const spec = stringifyJson(hook.object.spec ?? {});
+    return later.some((it) => spec.includes(`"${it.object.metadata.name}"`)) ? later : [];
+  };
+  return [...new Set(sorted.flatMap((hook, at) => [...needs(hook, at), hook]))];
 }
 
 /** Helm ignores unknown values, and charts may rely on that. In our own annotations they are errors. */

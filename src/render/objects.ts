@@ -1,5 +1,5 @@
 import { type Notice, warning } from "../base/context.js";
-import { dig, equalJson, isObject, type Json, type JsonObject } from "../base/data/json.js";
+import { dig, equalJson, isObject, type Json, type JsonObject, textOf } from "../base/data/json.js";
 import { formatRef, type KubeObject, refKey, refOf } from "../base/data/object.js";
 import { formatPlace, type Problem, UserError } from "../base/errors.js";
 import { limitError, limits } from "../base/limits.js";
@@ -25,9 +25,11 @@ export function extractObjects(
 ) {
   const problems: Problem[] = [];
   const origins = new Map<KubeObject, ObjectOrigin>();
+  const stems = new Map<string, number>();
   const sets = rendered.map(({ items, ...set }): ApplySet => {
     const objects = items.flatMap(({ value: item, origin }) => {
       return expand(item).flatMap((candidate) => {
+        nameHook(candidate, stems);
         const faults = checkObject(candidate);
         for (const fault of faults) {
           problems.push({
@@ -56,6 +58,20 @@ export function extractObjects(
   }
   checkDuplicates(origins, { emit, distinct });
   return { sets, origins };
+}
+
+/** `stems` counts the hooks of each kind and `generateName`. */
+function nameHook(object: Json, stems: Map<string, number>): void {
+  const metadata = dig(object, "metadata");
+  const stem = textOf(dig(metadata, "generateName")).slice(0, 58);
+  const isHook = ["helm.sh/hook", "action.timoni.sh/hook"].some((it) =>
+    dig(metadata, "annotations", it),
+  );
+  if (!isObject(metadata) || metadata.name || !stem || !isHook) return;
+  const key = `${textOf(dig(object, "kind"))}/${stem}`;
+  const count = (stems.get(key) ?? 0) + 1;
+  stems.set(key, count);
+  metadata.name = stem + (count > 1 ? String(count) : "").padStart(5, "x");
 }
 
 /** A template such as `version: {{ .Values.tag }}` can give a null label, which the server stores as "". */

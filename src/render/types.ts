@@ -1,4 +1,4 @@
-import type { Json, JsonObject } from "../base/data/json.js";
+import { type Json, type JsonObject, textOf } from "../base/data/json.js";
 import type { KubeObject, ObjectRef } from "../base/data/object.js";
 import type { HealthCheck } from "../module/types.js";
 import type { GeneratedValue } from "./generated/types.js";
@@ -84,6 +84,16 @@ export interface SecretField {
 /** The objects of the sets, then the hooks. */
 export function objectsOf({ sets, hooks = [] }: Pick<Render, "sets" | "hooks">): KubeObject[] {
   return [...sets.flatMap(({ objects }) => objects), ...hooks.map(({ object }) => object)];
+}
+
+/** A hook with `generateName` gets its name when it runs. Until then it has this stem, and `xxxxx`. */
+export function generatedStem({
+  metadata: { name, generateName },
+}: KubeObject): string | undefined {
+  const stem = textOf(generateName).slice(0, 58);
+  return stem && name.startsWith(stem) && /^x+\d*$/.test(name.slice(stem.length))
+    ? stem
+    : undefined;
 }
 
 /** What `build` prints: all but the test hooks. */

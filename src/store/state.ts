@@ -61,6 +61,8 @@ export interface State {
   digest?: string;
   /** The digests of the Jobs with a TTL that every run since the last good one had. */
   expiringJobs?: string[];
+  /** The failed run needed `--delete-data` for a CRD or a recreation, so its retry spares retained data too. */
+  neededDeleteData?: boolean;
   /** The ids in each apply set after the first, for the order of deletion. */
   laterSets?: string[][];
   secretFields?: SecretField[];

@@ -85,7 +85,7 @@ test("after a failure with --rollback-on-failure, Helm still works", async () =>
   expect((await state()).template.spec.containers[0].image).toBe("web:3");
 });
 
-test("a pending release, one of Flux's, and a random value that would change are refused", async () => {
+test("a pending release, and a random value that would change, are refused", async () => {
   const { bed, run } = await released(",rolling=true");
   expect(await run("apply app ./web --from-helm")).toMatch(
     /would replace a credential.*\n.*Deployment\S+:spec.template.metadata.annotations.token\n/,
@@ -93,16 +93,6 @@ test("a pending release, one of Flux's, and a random value that would change are
   const stored = await bed.get("v1", "Secret", "sh.helm.release.v1.app.v1");
   await bed.patch(stored, { metadata: { labels: { status: "pending-upgrade" } } });
   expect(await run("apply app ./web --from-helm")).toContain("is pending-upgrade");
-
-  const flux = await testCluster();
-  const labelled =
-    "apiVersion: v1\nkind: ConfigMap\nmetadata:\n  name: a\n  labels: {helm.toolkit.fluxcd.io/name: app}\n";
-  const shell = await sourceShell({
-    files: chartFiles("c", { "templates/a.yaml": labelled }),
-    env: flux.env,
-  });
-  await shell.program("helm", "install app ./c");
-  expect(await shell.run("apply app ./c --from-helm")).toContain("is managed by Flux");
 });
 
 test("a take-over that is tried again gets the password that Helm has made meanwhile", async () => {

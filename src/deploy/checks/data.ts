@@ -37,8 +37,7 @@ async function checkTurn(turn: Turn, session: Session, run: InstanceRun): Promis
   const sets = setsOf(target).map((set) => {
     return { ...set, objects: set.objects.filter((it) => risky.has(it)) };
   });
-  const fromHelm = target.replaces !== undefined;
-  const found = await readCurrentState({ sets, stored, peers: session.peers, fromHelm }, run);
+  const found = await readCurrentState({ sets, stored, peers: session.peers, target }, run);
   const planner = createPlanner({ found, stored, target, session }, new PlannedObjects());
   const objects = found.sets.flatMap((set) => set.objects);
   const steps = await mapConcurrently(objects, parallelRequests, (it) =>

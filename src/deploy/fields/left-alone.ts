@@ -1,4 +1,5 @@
 import { X509Certificate } from "node:crypto";
+import { releaseOf } from "../../adopt/helm-release.js";
 import { dig, isObject, type Json, type JsonObject, textOf } from "../../base/data/json.js";
 import { formatRef, isSecret, kindKey, type KubeObject, refOf } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
@@ -22,6 +23,7 @@ import {
 import { exportMarker, isMarked } from "../../store/instance.js";
 import { protectionKeys } from "../removal/protection.js";
 import { storedSecret } from "./compare.js";
+import { carriedItems } from "./mend.js";
 
 const any = /^/;
 const protections = [/^action\.timoni\.sh\//, ...protectionKeys];
@@ -76,13 +78,15 @@ export interface LeftAlone {
   paths: FieldPath[];
   /** Fields that count for nothing in a comparison. */
   ignored: PathPattern[];
+  /** Whether an entry of `managedFields` gives up all other fields. */
+  isTakenOver(entry: JsonObject): boolean;
 }
 
 /** Decides which fields of an existing object an apply leaves as they are. */
 export function leaveAlone(
   desired: KubeObject,
   live: KubeObject,
-  { autoscaled }: { autoscaled: boolean },
+  { autoscaled, helmManagers = [] }: { autoscaled: boolean; helmManagers?: readonly string[] },
 ): LeftAlone {
   const kind = kindKey(refOf(desired));
   const entries = managedFields(live);
@@ -91,6 +95,7 @@ export function leaveAlone(
   const isTheirs = (path: FieldPath) => fieldsAt(others, live, path) !== undefined;
   const inLive = (patterns: PathPattern[] = []) => patterns.flatMap((it) => findPaths(it, live));
 
+  const isTakenOver = (entry: JsonObject) => givesUpFields(entry, live, helmManagers);
   const ignored = ignoredIn(desired, live, isTheirs);
   // The server stores `stringData` as `data`, so that is where a key's live value is.
   const stored = storedSecret(desired) as KubeObject;
@@ -122,7 +127,7 @@ export function leaveAlone(
     if (value === undefined || !other) return value;
     return !mine || (isLeaf(mine) && isLeaf(other)) ? undefined : dropFields(value, other, mine);
   });
-  return { sent, paths, ignored };
+  return { sent, paths: [...paths, ...carriedItems(desired, live)], ignored, isTakenOver };
 }
 
 /** `result` with the ignored fields as they are in `live`: a webhook may rewrite them at each write. */
@@ -137,13 +142,24 @@ export function withoutIgnoredChanges(
 
 /**
  * Helm and kubectl give up their fields, and so does a controller that has applied an export.
- * `kubectl rollout` only restarts and pauses, so it keeps its.
+ * `kubectl rollout` only restarts and pauses, so it keeps its. Helm as a library writes under its
+ * program's name, which may change with each version of that.
  */
-export function isTakenOver({ manager, subresource, fieldsV1 }: JsonObject): boolean {
+function givesUpFields(
+  { manager, subresource, fieldsV1 }: JsonObject,
+  live: KubeObject,
+  helmManagers: readonly string[],
+): boolean {
   const name = textOf(manager);
   if (subresource || name === "kubectl-rollout") return false;
-  if (dig(fieldsV1, "f:metadata", "f:annotations", `f:${exportMarker}`)) return true;
-  return name === "helm" || name.startsWith("kubectl");
+  const hasSet = (key: string) => dig(fieldsV1, "f:metadata", "f:annotations", `f:${key}`);
+  if (hasSet(exportMarker) || name === "helm" || name.startsWith("kubectl")) return true;
+  if (!releaseOf(live) || name.startsWith("before-first-apply")) return false;
+  return (
+    Boolean(hasSet("meta.helm.sh/release-name")) ||
+    /helm/i.test(name) ||
+    helmManagers.includes(name)
+  );
 }
 
 function ignoredIn(desired: KubeObject, live: KubeObject, isTheirs: (path: FieldPath) => boolean) {

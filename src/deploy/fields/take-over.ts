@@ -25,7 +25,7 @@ import {
 } from "../../kube/fields/managed.js";
 import { type FieldPath, stepsIn, valueAt } from "../../kube/fields/path.js";
 import { estimateApply } from "./estimate.js";
-import { isTakenOver, type LeftAlone } from "./left-alone.js";
+import type { LeftAlone } from "./left-alone.js";
 
 const foreignAnnotations = [
   lastApplied,
@@ -107,7 +107,7 @@ function share(entry: JsonObject, live: KubeObject, left: LeftAlone, stale: read
   const all = fieldsOf([entry]);
   if (entry.subresource) return { given: {}, kept: all };
   const { inside: theirs, outside: rest } = splitFields(all, live, left.paths);
-  if (isTakenOver(entry)) return { given: rest, kept: theirs };
+  if (left.isTakenOver(entry)) return { given: rest, kept: theirs };
   const dropped = isUnknownManager(entry) ? droppedByUser(all, live, left.sent) : [];
   const { inside: given, outside } = splitFields(rest, live, [...stale, ...dropped]);
   return { given, kept: isLeaf(given) ? all : uniteFields(outside, theirs) };

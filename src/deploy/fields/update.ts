@@ -7,6 +7,7 @@ import { fieldsOf, managedFields } from "../../kube/fields/managed.js";
 import type { ApplySet } from "../../render/types.js";
 import { ownerOf, sameInstance } from "../../store/instance.js";
 import type { LiveObjects } from "../../store/live.js";
+import type { Target } from "../goal.js";
 import type { Peers } from "../peers.js";
 import type { InstanceRun } from "../types.js";
 import { differs } from "./compare.js";
@@ -43,13 +44,20 @@ export interface Update {
 export async function planUpdate(
   desired: KubeObject,
   seen: KubeObject | undefined,
-  { objects, autoscalers }: { objects: LiveObjects; autoscalers: Autoscalers },
+  {
+    objects,
+    autoscalers,
+    replaces,
+  }: { objects: LiveObjects; autoscalers: Autoscalers } & Pick<Target, "replaces">,
   run: InstanceRun,
 ): Promise<Update> {
   const prepare = async (found: KubeObject | undefined) => {
     const live = found && (await withManagers(found, run));
     const autoscaled = await autoscalers.keepsReplicas(desired, live, run);
-    const subject = live && { live, left: leaveAlone(desired, live, { autoscaled }) };
+    const subject = live && {
+      live,
+      left: leaveAlone(desired, live, { autoscaled, helmManagers: replaces?.managers }),
+    };
     return { subject, sent: subject?.left.sent ?? desired };
   };
   const first = await prepare(seen);

@@ -1,3 +1,4 @@
+import { randomBytes } from "node:crypto";
 import { dig, textOf } from "../../base/data/json.js";
 import {
   formatRef,
@@ -10,7 +11,7 @@ import {
 import { UserError } from "../../base/errors.js";
 import { isRefusal, tolerate } from "../../kube/api/errors.js";
 import type { CustomCheck } from "../../kube/readiness/readiness.js";
-import type { Hook, HookEvent } from "../../render/types.js";
+import { generatedStem, type Hook, type HookEvent } from "../../render/types.js";
 import { phase, unlessItFails } from "../../store/context.js";
 import {
   formatInstance,
@@ -47,7 +48,10 @@ interface ReadHook extends Hook {
 
 /** The hook as it is sent, with what has its name now. It is refused if that is someone else's. */
 export async function readHook(hook: Hook, work: HookWork, run: InstanceRun): Promise<ReadHook> {
-  const scoped = inScope(hook.object, await isNamespaced(refOf(hook.object), run));
+  const stem = run.policy.dryRun ? undefined : generatedStem(hook.object);
+  const name = stem ? stem + randomBytes(3).toString("hex").slice(1) : hook.object.metadata.name;
+  const named = { ...hook.object, metadata: { ...hook.object.metadata, name } };
+  const scoped = inScope(named, await isNamespaced(refOf(hook.object), run));
   const ref = refOf(scoped);
   // An object may be both a hook and a part of the instance, such as a hook's ServiceAccount.
   const own = work.found?.sets[0] ? refsOf(work.found.sets) : listedObjects(work.stored.record);
@@ -137,9 +141,14 @@ async function runHook(
   // A Job or Pod that is still there would not run again, whatever its policy says.
   const renew = deletePolicies.includes("before-hook-creation") || runsToEnd(ref);
   if (live && deletable && renew) await remove(ref, run);
-  const watched = [
-    { ref, object: await applyObject(object, run).catch(namingFailure(object)), desired: object },
-  ];
+  const made = await applyObject(object, run)
+    .catch((error: unknown) => {
+      if (!isRefusal(error, 422, 500) || (live && !(deletable && renew))) throw error;
+      // A creation drops nulls and takes duplicates, as it does for Helm 3.
+      return phase(run, `creating ${formatRef(ref)}`, (it) => it.cluster.create(object, it));
+    })
+    .catch(namingFailure(object));
+  const watched = [{ ref, object: made, desired: object }];
   if (runsToEnd(ref)) await awaitReady(watched, { custom: podEnded, until: "ready" }, run);
   if (!isCrd(ref)) return;
   await awaitReady(watched, { until: "settled" }, run);

@@ -244,7 +244,8 @@ export class Journal {
       ...(!found && { operation: "install" as const }),
     };
     stored.record = found;
-    await this.#write({ ...(found ?? target), data, state: stored.state, run: status }, run);
+    const state = { ...stored.state, neededDeleteData: this.work.session.neededDeleteData };
+    await this.#write({ ...(found ?? target), data, state, run: status }, run);
     await this.#evict(run);
   }
 

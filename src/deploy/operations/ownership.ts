@@ -35,8 +35,15 @@ import { readRecord } from "../../store/records.js";
 import { listRetained, retainedFor } from "../../store/retained.js";
 import type { TakenOver } from "../../store/revision.js";
 import type { Installed } from "../../store/state.js";
+import type { Target } from "../goal.js";
 import type { Peers } from "../peers.js";
-import { adoptedAnnotation, isAdopted, isOurNamespace, isStorage } from "../removal/protection.js";
+import {
+  adoptedAnnotation,
+  isAdopted,
+  isOurNamespace,
+  isStorage,
+  protectionOf,
+} from "../removal/protection.js";
 import type { InstanceRun } from "../types.js";
 import { prepareSets } from "./objects.js";
 
@@ -169,13 +176,11 @@ export async function readCurrentState(
     stored: Installed;
     peers: Peers;
     emptyNamespace?: string;
-    bundle?: string;
-    /** The run takes over the Helm release of the instance's name. */
-    fromHelm?: boolean;
+    target?: Target;
   },
   run: InstanceRun,
 ): Promise<CurrentState> {
-  const { emptyNamespace } = input;
+  const { emptyNamespace, target = {} } = input;
   const { record, state } = input.stored;
   const sets = await prepareSets(input.sets, run);
   const listed = await inServedScope(listedObjects(record), run);
@@ -209,9 +214,10 @@ export async function readCurrentState(
       if (isRefusal(failure, 401, 403) && !rightsMayGrow) throw failure;
       const live = objects.peek(ref);
       const isLeft =
-        set.shared && live && !run.policy.overwriteOwnership && isOtherToolsCrd(live, input, run);
+        set.shared && live && !run.policy.overwriteOwnership && isOtherToolsCrd(live, target, run);
       if (isLeft) set.objects[index] = asOneOff(object);
       if (!live || isLeft || isMarked(object, "one-off")) continue;
+      if (target.releaseMissing && !known.has(inventoryId(ref))) requireNoRelease(live, run);
       const claim = await ownership.claim(ref, live, run);
       if (claim.kind === "refused") owned.push({ ref, holder: claim.holder });
       const owner = ownerOf(live);
@@ -229,7 +235,7 @@ export async function readCurrentState(
         isStorage(ref) &&
         claim.kind === "taken" &&
         !input.peers.includes(claim.owner) &&
-        !(input.bundle && input.bundle === (await retainedFor(claim.owner, run)));
+        !(target.bundle && target.bundle === (await retainedFor(claim.owner, run)));
       if (wasThereBefore(live) || (isStrangers && !run.policy.overwriteOwnership))
         set.objects[index] = withMetadata(object, "annotations", { [adoptedAnnotation]: "true" });
     }
@@ -240,9 +246,22 @@ export async function readCurrentState(
 }
 
 /** A chart's `crds/` leaves alone what another tool has installed. Helm does not mark those of a release. */
-function isOtherToolsCrd(live: KubeObject, { fromHelm }: { fromHelm?: boolean }, run: InstanceRun) {
-  const isOurRelease = fromHelm && sameInstance(releaseOf(live) ?? run.instance, run.instance);
-  return !ownerOf(live) && (!isOurRelease || controllerOf(live) !== undefined);
+function isOtherToolsCrd(live: KubeObject, { replaces }: Target, run: InstanceRun) {
+  const isOurRelease = replaces && sameInstance(releaseOf(live) ?? run.instance, run.instance);
+  const controller = controllerOf(live);
+  return !ownerOf(live) && (!isOurRelease || (controller && controller !== replaces.controller));
+}
+
+/** Without its values and passwords, a chart would overwrite a release. An uninstall leaves what is protected. */
+function requireNoRelease(live: KubeObject, { instance, policy }: InstanceRun): void {
+  const isReleased = sameInstance(releaseOf(live), instance) && !ownerOf(live);
+  if (!isReleased || policy.overwriteOwnership || protectionOf(live)) return;
+  throw new UserError({
+    code: "HELM_RELEASE",
+    message: `${formatRef(refOf(live))} belongs to the Helm release "${instance.name}", which was not found or cannot be read`,
+    notes: ["--from-helm reads Secrets and ConfigMaps, in every namespace that you may list"],
+    fix: 'if it is elsewhere, give the values of "helm get values", and pass --overwrite-ownership',
+  });
 }
 
 /** Whether it is a claim, volume or Namespace that no instance has created. */

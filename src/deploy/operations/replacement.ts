@@ -5,6 +5,7 @@ import { UserError } from "../../base/errors.js";
 import { ApiError, isRefusal, type StatusCause, tolerate } from "../../kube/api/errors.js";
 import type { ReadContext } from "../../store/context.js";
 import { digestOf } from "../../store/secret.js";
+import { carriedItems } from "../fields/mend.js";
 import { askApply } from "../fields/stale.js";
 import { exceedsQuota, fitsWithout } from "./quota.js";
 
@@ -25,6 +26,14 @@ export async function checkReplacement(
   context: ReadContext,
 ): Promise<UserError | undefined> {
   const { cluster, signal } = context;
+  if (carriedItems(desired, live).length > 0) {
+    const message = "its list items with one key can be kept, but not created again";
+    return new UserError({
+      code: "KUBE_REFUSED",
+      message,
+      fix: "remove the duplicates with --patch",
+    });
+  }
   const isService = desired.apiVersion === "v1" && desired.kind === "Service";
   const probe = isService ? withoutHeld(desired, live) : desired;
   try {

@@ -1,11 +1,13 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { notice } from "../../base/context.js";
 import { groupBy } from "../../base/data/collections.js";
+import { equalJson } from "../../base/data/json.js";
 import { formatRef, kindKey, type KubeObject, refOf } from "../../base/data/object.js";
 import { ifUserError, throwFailures } from "../../base/errors.js";
 import { sleep } from "../../base/time.js";
 import { ApiError, isRefusal, tolerate } from "../../kube/api/errors.js";
 import { appliedForm } from "../../kube/fields/managed.js";
+import { type FieldPath, stepsIn, valueAt } from "../../kube/fields/path.js";
 import { cleanUp, parallelRequests, phase } from "../../store/context.js";
 import type { InstanceRun } from "../types.js";
 import { exceedsQuota, quotaLag } from "./quota.js";
@@ -62,7 +64,7 @@ export async function executeStage(
           const sent =
             step.action === "recreated"
               ? withGracePeriod(run, (run) => recreate(step, run))
-              : applyObject(step.sent ?? step.desired, run);
+              : update(step, run);
           planner.objects.set(step.ref, await sent.catch(namingFailure(step.desired)));
         }
         finished.add(step);
@@ -102,6 +104,21 @@ export function namingFailure(desired: KubeObject) {
 export function applyObject(desired: KubeObject, run: InstanceRun): Promise<KubeObject> {
   const doing = `applying ${formatRef(refOf(desired))}`;
   return phase(run, doing, async (run) => (await run.cluster.apply(desired, run)).object);
+}
+
+/** When an apply empties a map, the server removes it although `{}` was sent. A second one puts it back. */
+async function update(
+  { desired, sent = desired, live }: Step,
+  run: InstanceRun,
+): Promise<KubeObject> {
+  const result = await applyObject(sent, run);
+  const isLost = (path: FieldPath): boolean => {
+    const [wanted, before] = [valueAt(sent, path), valueAt(live, path)];
+    if (stepsIn(before).length === 0) return false;
+    if (equalJson(wanted, {})) return valueAt(result, path) === undefined;
+    return stepsIn(wanted).some((step) => isLost([...path, step]));
+  };
+  return isLost(["spec"]) ? applyObject(sent, run) : result;
 }
 
 async function recreate(step: Step, run: InstanceRun): Promise<KubeObject> {

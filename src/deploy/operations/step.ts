@@ -1,3 +1,4 @@
+import { warning } from "../../base/context.js";
 import { dig, isObject } from "../../base/data/json.js";
 import {
   formatRef,
@@ -25,9 +26,11 @@ import { among, refsOf } from "../../store/inventory.js";
 import { isNamespaced } from "../../store/live.js";
 import { expiringJobDigest, type Installed, type State } from "../../store/state.js";
 import { declaredPart, differs, diffOf, isContained } from "../fields/compare.js";
+import { patchAgainst, withoutCarried, withoutNulls } from "../fields/mend.js";
 import type { DryRunAnswer } from "../fields/stale.js";
 import type { TakeOver } from "../fields/take-over.js";
 import { Autoscalers, planUpdate } from "../fields/update.js";
+import type { Target } from "../goal.js";
 import { judgeRecreation } from "../removal/contents.js";
 import { droppedBy, findLosses, findSharer } from "../removal/crd-change.js";
 import { dataToPrune } from "../removal/leftovers.js";
@@ -102,12 +105,32 @@ async function askAbout(rendered: KubeObject, planner: Planner, run: InstanceRun
 
   const { live, sent, takeOver, answer } = await planUpdate(desired, seen, planner, run);
   if (!sameInstance(ownerOf(live), ownerOf(seen))) return planStep(rendered, planner, run);
+  const mended = answer.refusal && mend(rendered, { live, refusal: answer.refusal }, planner, run);
+  if (mended) return planStep(mended, planner, run);
 
   const from = [...(claim.kind === "taken" ? [formatInstance(claim.owner)] : [])];
   from.push(...(takeOver?.from ?? []));
   const takenFrom = from.length > 0 ? from : undefined;
   const subject = { ...sparing, ...narrowed, ref, desired, sent, live, takeOver, takenFrom };
   return decide(subject, answer, planner, run);
+}
+
+/** The object without what only server-side apply refuses, if that can be left out. */
+function mend(
+  rendered: KubeObject,
+  { live, refusal }: { live?: KubeObject; refusal: UserError },
+  { plannedObjects, replaces, restoring, warned }: Planner,
+  run: InstanceRun,
+): KubeObject | undefined {
+  if (plannedObjects.whyRefusalIsEarly(refOf(rendered), refusal)) return undefined;
+  const carried =
+    live &&
+    withoutCarried(rendered, { live, released: replaces?.objects ?? [], restoring }, refusal);
+  for (const text of carried?.warnings.filter((it) => !warned.has(it)) ?? []) {
+    warned.add(text);
+    run.emit(warning(text));
+  }
+  return carried?.object ?? withoutNulls(rendered, refusal);
 }
 
 /** A change that takes fields or versions from a CRD. With an `action`, it is not made. */
@@ -172,7 +195,7 @@ async function decide(
   const step = (action: Step["action"], more?: Partial<Step>): Step => {
     return { ...subject, action, result, ...more };
   };
-  const refuse = (cause: UserError, fix?: string) => {
+  const refuse = (cause: UserError, fix = patchAgainst(desired, cause)) => {
     const error = requestError(desired, { request: "dry-run", cause, fix });
     return step("refused", { error, reason: fix ? `${error.message}; ${fix}` : error.message });
   };
@@ -250,12 +273,13 @@ export function changeOf(step: Step, diff = false): Change {
 }
 
 /** What the planning of one turn's objects needs. */
-export interface Planner extends CurrentState {
+export interface Planner extends CurrentState, Pick<Target, "replaces" | "restoring"> {
   session: Session;
   plannedObjects: PlannedObjects;
   autoscalers: Autoscalers;
   state: State;
-  restoring?: boolean;
+  /** The warnings that have been given. */
+  warned: Set<string>;
   /** In a preview, which only asks whether room could be made. */
   quota?: SecretQuota;
 }
@@ -278,6 +302,8 @@ export function createPlanner(
     autoscalers,
     state: stored.state,
     restoring: target.restoring,
+    replaces: target.replaces,
+    warned: new Set(),
     quota,
   };
 }
@@ -333,6 +359,10 @@ export function requestError(
   return new UserError({
     code: cause.code,
     message: `${formatRef(refOf(object))} ${request} failed${reason}: ${refusalText(object, cause)}`,
-    fix: fix ?? cause.fix ?? "correct the object in its source or values, and run again",
+    fix:
+      fix ??
+      patchAgainst(object, cause) ??
+      cause.fix ??
+      "correct the object in its source or values, and run again",
   });
 }

@@ -1,5 +1,6 @@
 import { notice, warning } from "../../base/context.js";
 import { formatRef, type KubeObject, type ObjectRef, refOf } from "../../base/data/object.js";
+import { hasCode, UserError } from "../../base/errors.js";
 import { sleep } from "../../base/time.js";
 import { isRefusal, tolerate } from "../../kube/api/errors.js";
 import { findCondition } from "../../kube/api/fields.js";
@@ -12,6 +13,7 @@ import {
   waitForReady,
 } from "../../kube/readiness/wait.js";
 import { isObserved, livePods, stuckPods } from "../../kube/readiness/workload-pods.js";
+import type { HookEvent } from "../../render/types.js";
 import { phase } from "../../store/context.js";
 import type { InstanceContext, InstanceRun } from "../types.js";
 
@@ -25,6 +27,32 @@ export function awaitReady(
   return reporting("ready", context, (onPending) =>
     waitForReady(cluster, targets, { ...options, signal, timeout, failFast, onNotice, onPending }),
   );
+}
+
+/** After this long, a wait may be one that only a later hook would end. */
+const hookPatience = 10_000;
+
+/** Helm does not wait by default, so a chart's Pods may need its `post-` hook in order to become ready. */
+export async function namingHooks(
+  event: HookEvent | undefined,
+  wait: Promise<void>,
+  run: InstanceRun,
+) {
+  if (!event) return wait;
+  const message = `the ${event} hooks run only once these objects are ready`;
+  const fix = "if the objects need those hooks, pass --wait=false";
+  const delay = Math.min(hookPatience, run.timeout / 2);
+  const timer = setTimeout(() => run.emit(notice(message, { fix })), delay);
+  try {
+    await wait;
+  } catch (error) {
+    if (!(error instanceof UserError) || !hasCode(error, "WAIT_TIMEOUT", "WAIT_FAILED"))
+      throw error;
+    const notes = [...(error.notes ?? []), `${message}; ${fix}`];
+    throw new UserError({ code: error.code, message: error.message, notes, fix: error.fix });
+  } finally {
+    clearTimeout(timer);
+  }
 }
 
 export async function awaitDeletion(

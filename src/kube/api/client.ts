@@ -219,7 +219,7 @@ export class ApiClient {
     const offset = Date.parse(headers.date ?? "") + 500 - Date.now();
     if (!Number.isNaN(offset)) this.clockOffset = Math.abs(offset) > 2000 ? offset : 0;
     for (const text of parseWarnings(headers.warning ?? "")) {
-      if (!this.warned.has(text)) this.context.emit(warning(text));
+      if (!this.warned.has(text) && !aboutDuplicates.test(text)) this.context.emit(warning(text));
       this.warned.add(text);
     }
   }
@@ -253,6 +253,10 @@ function present(fields: Record<string, string | undefined> = {}): Record<string
     Object.entries(fields).filter((entry): entry is [string, string] => Boolean(entry[1])),
   );
 }
+
+/** An apply cannot send such duplicates. One that leaves them in place says so itself, and names the object. */
+const aboutDuplicates =
+  /^(.*)\.\w+\[\d+\]: (duplicate port definition with \1\.|hides previous definition)/;
 
 /** The texts of a Warning header's entries with the code 299. */
 export function parseWarnings(header: string): string[] {

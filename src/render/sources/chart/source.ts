@@ -101,7 +101,12 @@ export function chartSource(
       const run: ChartRun & Partial<KeptRun> = remembers
         ? await (
             await import("./random/run.js")
-          ).runWithKeptValues(chart, whole, { stored, installed, regenerate }, context)
+          ).runWithKeptValues(
+            chart,
+            whole,
+            { stored, installed, held: state?.held, regenerate },
+            context,
+          )
         : await runChart(chart, whole, context);
       if (run.kept) shared?.set(key, run.kept);
       const offset =
@@ -135,6 +140,8 @@ function outputOf(
     kept = [],
     fields,
     stableNames,
+    held,
+    onlyAsUpgrade,
     documents = result.documents,
   }: ChartRun & Partial<KeptRun>,
   about: {
@@ -166,11 +173,12 @@ function outputOf(
       ...external.release,
       offset,
       digest: digestsOf(result)[0],
+      ...(held?.[0] && { held }),
       ...(kept.length > 0 && { randomValues: kept, chart: chart.files.fingerprint() }),
     },
     ...(result.notes?.trim() && { notes: result.notes }),
     ...(stableNames && { stableNames }),
-    external: { ...external, fields },
+    external: { ...external, fields, unchanged: onlyAsUpgrade },
   };
 }
 

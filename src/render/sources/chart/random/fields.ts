@@ -5,6 +5,7 @@ import {
   type Json,
   type JsonObject,
   listOf,
+  setKey,
   stringifyJson,
   textOf,
 } from "../../../../base/data/json.js";
@@ -17,6 +18,7 @@ import {
   runsToEnd,
 } from "../../../../base/data/object.js";
 import type { ChartResult } from "../../../../engine/charts/helm.js";
+import type { YamlDocument } from "../../../../engine/charts/yaml.js";
 import { stepInto } from "../../../mask.js";
 import type { FieldStep } from "../../../types.js";
 import type { ChartRun } from "../run.js";
@@ -114,6 +116,25 @@ export function readable(object: KubeObject): KubeObject {
 export function fieldText(object: Json | undefined, path: readonly FieldStep[]): string {
   const value = path.reduce<Json | undefined>(stepInto, object) ?? "";
   return typeof value === "string" ? value : stringifyJson(value, 1);
+}
+
+/** The document with another value in a field that it has. A Secret's text goes where the template has put it. */
+export function withField(
+  document: YamlDocument,
+  path: readonly FieldStep[],
+  given: Json,
+): YamlDocument {
+  const value = structuredClone(document.value);
+  const key = String(path.at(-1));
+  const isData = isObject(value) && isSecret(value) && path[0] === "data";
+  const isTyped = isData && dig(value, "stringData", key) !== undefined;
+  const parent = (isTyped ? ["stringData"] : path.slice(0, -1)).reduce<Json | undefined>(
+    stepInto,
+    value,
+  );
+  if (isObject(parent))
+    setKey(parent, key, isData && !isTyped ? Buffer.from(textOf(given)).toString("base64") : given);
+  return { ...document, value };
 }
 
 /** The words that `other` lacks become an underscore. */

@@ -48,7 +48,7 @@ export async function settle(
       const own = matches.filter((it) => it.use.call === call);
       const chosen = trace.uses.some((it) => it.call === call)
         ? chooseValue(call, own, known)
-        : (takeFleeting(call, fleeting) ?? live.releasedValue(call, trace.changed));
+        : takeFleeting(call, fleeting);
       if (!chosen) return isKept(call) ? undefined : call;
       if (!chosen.arguments) found.add(chosen.value);
       // A password stays although its length or its function has changed.

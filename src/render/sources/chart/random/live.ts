@@ -3,11 +3,10 @@ import { distinct } from "../../../../base/data/collections.js";
 import { parseJson, textOf } from "../../../../base/data/json.js";
 import { isSecret, type KubeObject, refKey, refOf } from "../../../../base/data/object.js";
 import { UserError } from "../../../../base/errors.js";
-import type { RandomValue } from "../../../../engine/charts/helm.js";
 import type { SourceInput } from "../../../source.js";
-import { type ChangedField, type Field, fieldText, readable } from "./fields.js";
+import { type Field, fieldText, objectFields, readable } from "./fields.js";
 import { openKept } from "./memory.js";
-import { type KeptValue, kindOf, lookedUp, partsOf, withParts } from "./values.js";
+import { type KeptValue, lookedUp } from "./values.js";
 
 /** What the cluster has in the fields of a render. */
 export class LiveFields {
@@ -41,27 +40,31 @@ export class LiveFields {
     this.kept.push(...inherited.filter((it) => !this.kept.some(({ value }) => value === it.value)));
   }
 
+  fields(object: KubeObject): Field[] {
+    const live = this.#objects.get(keyOf(object));
+    return live ? objectFields(live) : [];
+  }
+
   has(object: KubeObject): boolean {
     return this.#objects.get(keyOf(object)) !== undefined;
   }
 
   /** Without the object, it is what a Helm release has there, or what the chart last looked up. */
   readonly text = (field: Field & { stableName?: string }): string => {
-    const live = this.#objects.get(keyOf(field.object)) ?? this.#released(field);
+    const live = this.#objects.get(keyOf(field.object)) ?? this.released(field);
     if (live) return fieldText(live, field.path);
     const last = this.kept.find((it) => it.places?.some((place) => place.field === field.name));
     return last?.function === lookedUp ? textOf(parseJson(last.value)) : "";
   };
 
-  /** A take-over changes no label or annotation for the sake of it. */
-  releasedValue(call: RandomValue, changed: readonly ChangedField[]): RandomValue | undefined {
-    const field =
-      this.input.remembered?.holdReleased && changed.find(({ text }) => text === partsOf(call)[0]);
-    const text = field && fieldText(this.#released(field), field.path);
-    return text && kindOf(call) === "text" ? withParts(call, [text]) : undefined;
-  }
-
-  #released({ object, stableName = object.metadata.name }: Field & { stableName?: string }) {
+  /** The object as the Helm release has it, whatever the random part of its name. */
+  released({
+    object,
+    stableName = object.metadata.name,
+  }: {
+    object: KubeObject;
+    stableName?: string;
+  }) {
     const pattern = new RegExp(`^${stableName.replace(/\W/g, ".").replaceAll("_", "[a-z\\d]+")}$`);
     const same = (this.input.remembered?.released ?? []).filter(
       ({ kind, metadata }) => kind === object.kind && pattern.test(metadata.name),

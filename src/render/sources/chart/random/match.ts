@@ -202,6 +202,9 @@ export function chooseValue(
       (!live || isSecretField(it.use.field)) &&
       (!it.use.isOnly || isCut(it) || !it.use.place.whole),
   );
+  // No value gives a text that was set by hand, but with a new one a checksum of it changes too.
+  const isReplaced = matches.some((it) => it.found && it.use.isOnly && !it.live);
+  if (found.length === 0 && isReplaced && kindOf(call) === "text") return undefined;
   if (found.length === 0 || kindOf(call) === "time")
     return live ?? newest(matches.map((it) => it.last));
   // A transformed value is tried as it stands, which is right if it was only cut or put in one case.

@@ -1,8 +1,7 @@
 import { groupBy } from "../../../../base/data/collections.js";
-import { isObject } from "../../../../base/data/json.js";
 import { isSecret } from "../../../../base/data/object.js";
 import type { ChartResult } from "../../../../engine/charts/helm.js";
-import { decoded, type Field, objectFields, objectsIn } from "./fields.js";
+import { decoded, type Field, objectFields, objectsIn, withField } from "./fields.js";
 import type { Match } from "./match.js";
 import { endOf, isComputed, type KeptValue } from "./values.js";
 
@@ -51,15 +50,13 @@ export function withPins(
   if (pins.size === 0) return documents;
   return documents.map((document) => {
     const [object] = objectsIn({ documents: [document] }, namespace);
-    if (!object || !isSecret(object) || !isObject(document.value)) return document;
-    const value = structuredClone(document.value);
-    for (const { name, path } of objectFields(object)) {
-      const [text, key] = [pins.get(name), String(path[1])];
-      if (text === undefined) continue;
-      if (isObject(value.stringData) && key in value.stringData) value.stringData[key] = text;
-      else if (isObject(value.data)) value.data[key] = Buffer.from(text).toString("base64");
-    }
-    return { ...document, value };
+    return (object && isSecret(object) ? objectFields(object) : []).reduce(
+      (sum, { name, path }) => {
+        const text = pins.get(name);
+        return text === undefined ? sum : withField(sum, path, text);
+      },
+      document,
+    );
   });
 }
 

@@ -1,15 +1,16 @@
 import { X509Certificate } from "node:crypto";
 import { warning } from "../../../../base/context.js";
-import type { Json } from "../../../../base/data/json.js";
+import { dig, type Json, stringifyJson } from "../../../../base/data/json.js";
 import { isSecret } from "../../../../base/data/object.js";
 import { hasCode } from "../../../../base/errors.js";
 import type { RandomValue, Release } from "../../../../engine/charts/helm.js";
 import type { YamlDocument } from "../../../../engine/charts/yaml.js";
 import type { RenderContext } from "../../../../engine/context.js";
-import type { ChartState } from "../../../chart-input.js";
+import type { ChartState, HeldField } from "../../../chart-input.js";
 import { type ChartRun, digestsOf, runChart } from "../run.js";
 import type { Chart } from "../types.js";
 import { contains, hasExactly, isSecretField, objectsIn, placedFields } from "./fields.js";
+import { holdReleased, withHeld } from "./held.js";
 import { type Renderer, settle } from "./keep.js";
 import { LiveFields } from "./live.js";
 import { openKept, valuesToKeep, withLookedUp } from "./memory.js";
@@ -22,7 +23,10 @@ const renewalDays = 30;
 export interface KeptRun extends ChartRun {
   /** The installed release gave the same objects, so it was rendered as that. */
   unchanged?: boolean;
+  /** But for some hooks, and objects that are rendered only at an install. */
+  onlyAsUpgrade?: boolean;
   kept: KeptValue[];
+  held: HeldField[];
   /** Those of the result, with what the cluster keeps in place of some random values. */
   documents: YamlDocument[];
   /** The fields that a random value was put in, or taken out of. */
@@ -38,7 +42,7 @@ export interface KeptRun extends ChartRun {
 export async function runWithKeptValues(
   chart: Chart,
   input: Parameters<typeof runChart>[1],
-  about: { stored?: Json; installed?: ChartState; regenerate?: boolean },
+  about: { stored?: Json; installed?: ChartState; held?: HeldField[]; regenerate?: boolean },
   context: RenderContext,
 ): Promise<KeptRun> {
   const { installed, regenerate = false } = about;
@@ -79,21 +83,31 @@ export async function runWithKeptValues(
       ...used.flatMap(({ places = [] }) => places.map((it) => it.field)),
       ...(more?.fields ?? []),
     ];
-    const documents = withPins(run.result, used, input.namespace);
-    return { ...run, ...more, fields, documents, kept: withLookedUp(values, run, input) };
+    const pinned = withPins(run.result, used, input.namespace);
+    const shown = withHeld(pinned, more?.held ?? about.held ?? [], input.namespace);
+    return { ...run, ...more, ...shown, fields, kept: withLookedUp(values, run, input) };
   };
 
-  const held = as(installed, () => true);
+  // Once an install has succeeded, Helm renders an upgrade even of the same values.
+  const upgraded = installed &&
+    input.remembered?.installed && { ...installed, isInstall: false, isUpgrade: true };
+  const held = as(upgraded || installed, () => true);
   const isSame = ({ result }: ChartRun) => digestsOf(result).includes(installed?.digest ?? "");
   const last = installed && (await held.first().catch(unlessRefused));
   if (last && input.remembered?.settled) {
-    if (await isInPlace(last, keeping)) {
-      if (isSame(last)) return finish(last, own, { unchanged: true });
-    } else {
-      const settled = await settle(last, held, keeping).catch(unlessRefused);
-      if (settled && isSame(settled.run))
-        return finish(settled.run, valuesToKeep(settled, own), { unchanged: true });
-    }
+    const inPlace = await isInPlace(last, keeping);
+    const settled = inPlace ? undefined : await settle(last, held, keeping).catch(unlessRefused);
+    const run = inPlace ? last : settled?.run;
+    const values = settled ? valuesToKeep(settled, own) : own;
+    if (run && isSame(run)) return finish(run, values, { unchanged: true });
+    const asInstall =
+      run &&
+      installed.isInstall &&
+      (await as(installed, () => true)
+        .first()
+        .catch(unlessRefused));
+    if (asInstall && isSame(asInstall) && addsOnlyHooks(run, asInstall))
+      return finish(run, values, { unchanged: true, onlyAsUpgrade: true });
   }
   // A run that goes on with a stopped one waits for its Job. The time moves on, or a backup would be overwritten.
   const resumes = last && input.remembered?.stopped && isSame(last);
@@ -112,10 +126,21 @@ export async function runWithKeptValues(
   const renamed = settled.trace.changed.filter((it) => it.stableName !== it.object.metadata.name);
   return finish(settled.run, valuesToKeep(settled, own), {
     fields: await requireNoneFixed(settled, keeping),
+    held: input.remembered?.holdReleased
+      ? holdReleased(settled, keeping.live, input.namespace)
+      : undefined,
     stableNames:
       renamed[0] &&
       Object.fromEntries(renamed.map((it) => [it.object.metadata.name, it.stableName])),
   });
+}
+
+function addsOnlyHooks(run: ChartRun, before: ChartRun): boolean {
+  const known = new Set(before.result.documents?.map(({ value }) => stringifyJson(value)));
+  return (run.result.documents ?? []).every(
+    ({ value }) =>
+      dig(value, "metadata", "annotations", "helm.sh/hook") || known.has(stringifyJson(value)),
+  );
 }
 
 function unlessRefused(error: unknown): undefined {
