@@ -69,7 +69,7 @@ export interface ExternalInputs {
   fields?: string[];
   /** Each `lookup` and its answer as JSON, by `apiVersion kind namespace name`. */
   lookups: Record<string, string>;
-  /** The chart gives what is installed, but for what it renders only at an install or an upgrade. */
+  /** The chart gives what is installed, but for objects that it renders only at an install. */
   unchanged?: boolean;
   /** It used a random value or read a Secret. */
   secret: boolean;

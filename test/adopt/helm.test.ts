@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { bundleText } from "../bundle/support.js";
 import { chartFiles, configMapText, sourceShell } from "../render/sources/support.js";
 import { testCluster, uniqueName } from "../support/bed/index.js";
-import { job } from "../support/bed/manifests.js";
+import { job, widgetDefinition } from "../support/bed/manifests.js";
 import { names } from "../deploy/support.js";
 
 const files = chartFiles("web", {
@@ -29,9 +29,9 @@ spec:
 `,
 });
 
-async function released(more = "") {
+async function released(more = "", env = {}) {
   const bed = await testCluster();
-  const shell = await sourceShell({ files, env: bed.env });
+  const shell = await sourceShell({ files, env: { ...bed.env, ...env } });
   const helm = (line) => shell.program("helm", line);
   await helm(`install app ./web --set greeting=ahoy${more}`);
   const state = async () => ({
@@ -142,4 +142,164 @@ ${configMapText("urls", "host: db")}{{ if .Values.old }}
   );
   expect(shown).toMatch(/sum: '\*\*\*'\n +users: app:\*\*\*\n/);
   expect(await shell.run("rollback app --diff")).not.toContain("Heron");
+});
+
+test("a release in ConfigMaps is taken over, and one that cannot be found is refused", async () => {
+  const { bed, helm, run, output, state, before } = await released("", {
+    HELM_DRIVER: "configmap",
+  });
+  const stored = await bed.get("v1", "ConfigMap", "sh.helm.release.v1.app.v1");
+  await bed.patch(stored, { metadata: { labels: { owner: "elsewhere" } } });
+  for (const flag of ["", " --from-helm"])
+    expect(await run(`apply app ./web${flag}`)).toMatch(
+      /not found or cannot be read[^]*\[exit 1\]/,
+    );
+  await bed.patch(stored, { metadata: { labels: { owner: "helm" } } });
+  expect(await run("apply app ./web")).toContain("take it over with --from-helm");
+  await output("apply app ./web --from-helm");
+  expect([await state(), await helm("list -q")]).toEqual([before, ""]);
+});
+
+test("the fields of every program that has run Helm are taken over, and a controller's are not", async () => {
+  const { bed, output } = await released(" --server-side=false");
+  const write = async (object, manager, data) =>
+    bed.api.patch(`${await bed.pathOf(object)}?fieldManager=${manager}`, data);
+  const extra = await bed.get("v1", "ConfigMap", "extra");
+  const managedFields = extra.metadata.managedFields.map((it) => ({ ...it, manager: "deployer" }));
+  await bed.patch(extra, { metadata: { managedFields } });
+  const stored = await bed.get("v1", "Secret", "sh.helm.release.v1.app.v1");
+  await write(stored, "pulumi-resource-kubernetes", { metadata: { labels: { modifiedAt: "1" } } });
+  for (const manager of [
+    "terraform-provider-helm_v2.17.0_x5",
+    "pulumi-resource-kubernetes",
+    "operator",
+  ])
+    await write(extra, manager, { data: { [manager]: "x" } });
+  await output("apply app ./web --from-helm");
+  const { data, metadata } = await bed.get("v1", "ConfigMap", "extra");
+  expect(data).toEqual({ a: "b", operator: "x" });
+  expect(metadata.managedFields.map((it) => it.manager).sort()).toEqual(["operator", "timoni"]);
+});
+
+test("after a failed upgrade, what only that revision has made is pruned, and hooks run", async () => {
+  const { bed, helm, output, write, state, before } = await released(",extra=false");
+  write({ "web/templates/b.yaml": `{{ if .Values.extra }}\n${configMapText("stray")}{{ end }}` });
+  await expect(
+    helm("upgrade app ./web --no-hooks --set tag=missing --wait --timeout 1s"),
+  ).rejects.toThrow();
+  expect(await names(bed)).toEqual(["extra", "stray"]);
+  await output("apply app ./web --from-helm");
+  expect(await names(bed)).toEqual(["upgraded"]);
+  expect((await state()).template.spec).toEqual(before.template.spec);
+});
+
+test("a release whose install has never succeeded is installed, with its hooks", async () => {
+  const bed = await testCluster();
+  const hook = job(bed.namespace, "migrate", { outcome: "{{ .Values.outcome }}" });
+  hook.metadata.annotations = { "helm.sh/hook": "pre-install" };
+  const { run, program } = await sourceShell({
+    files: chartFiles("c", { "templates/hook.yaml": JSON.stringify(hook) }),
+    env: bed.env,
+  });
+  await expect(program("helm", "install app ./c --set outcome=fail")).rejects.toThrow();
+  expect(await run("apply app ./c --from-helm")).toMatch(
+    /pre-install hook .* failed[^]*\[exit 1\]/,
+  );
+  expect(await names(bed)).toEqual([]);
+  expect(await run("apply app ./c --from-helm --set outcome=ready")).toContain("[exit 0]");
+  expect([await names(bed), await program("helm", "list -q")]).toEqual([["c"], ""]);
+});
+
+test("Flux's release is taken over from its own namespace, once the HelmRelease is suspended", async () => {
+  const [bed, flux] = [await testCluster(), await testCluster()];
+  const definition = widgetDefinition({ versions: ["v2"] });
+  definition.metadata.name = "helmreleases.helm.toolkit.fluxcd.io";
+  Object.assign(definition.spec, {
+    group: "helm.toolkit.fluxcd.io",
+    names: { kind: "HelmRelease", plural: "helmreleases" },
+  });
+  await bed.apply(definition);
+  const helmRelease = {
+    apiVersion: "helm.toolkit.fluxcd.io/v2",
+    kind: "HelmRelease",
+    metadata: { name: "shop" },
+  };
+  await flux.apply(helmRelease);
+  const labels = `  labels: {helm.toolkit.fluxcd.io/name: shop, helm.toolkit.fluxcd.io/namespace: ${flux.namespace}}\n`;
+  const template = `${configMapText("a")}  annotations: {roll: "{{ randAlpha 5 }}"}\n`;
+  const { run, write, program } = await sourceShell({
+    files: chartFiles("c", { "templates/a.yaml": template + labels }),
+    env: bed.env,
+  });
+  await program("helm", "install app ./c");
+  write({ "c/templates/a.yaml": template });
+  const { metadata, ...stored } = await bed.get("v1", "Secret", "sh.helm.release.v1.app.v1");
+  await flux.apply({ ...stored, metadata: { name: metadata.name, labels: metadata.labels } });
+  await bed.remove({ ...stored, metadata });
+  const { roll } = (await bed.get("v1", "ConfigMap", "a")).metadata.annotations;
+
+  expect(await run("apply app ./c --from-helm")).toMatch(/suspend helmrelease shop[^]*\[exit 1\]/);
+  await flux.patch(helmRelease, { spec: { suspend: true } });
+  expect(await run("apply app ./c --from-helm")).toMatch(/without resuming it[^]*\[exit 0\]/);
+  const after = (await bed.get("v1", "ConfigMap", "a")).metadata;
+  expect([after.annotations, Object.keys(after.labels).join()]).toEqual([
+    { roll },
+    expect.not.stringContaining("flux"),
+  ]);
+  expect((await flux.get("v1", "Secret", metadata.name)).metadata.labels.owner).toBe(
+    "helm-taken-over",
+  );
+});
+
+test("a take-over during which Helm upgrades the release fails, and can be run again", async () => {
+  const { bed, helm, run, output } = await released();
+  const proxy = await bed.proxy();
+  let meddling;
+  proxy.intercept = async ({ method, path }) => {
+    if (method === "PATCH" && /configmaps\/extra/.test(path) && !path.includes("dryRun"))
+      await (meddling ??= helm("upgrade app ./web --reuse-values --force-conflicts"));
+  };
+  expect(await run(`apply app ./web --from-helm --kubeconfig ${proxy.kubeconfig}`)).toMatch(
+    /Helm has changed the release[^]*\[exit 1\]/,
+  );
+  expect(await helm("list -q")).toBe("app\n");
+  await output("apply app ./web --from-helm");
+  expect(await helm("list -q")).toBe("");
+});
+
+test("a take-over keeps Helm's checksums, time and release number, until something changes", async () => {
+  const bed = await testCluster();
+  const secret = `{{ $old := (lookup "v1" "Secret" .Release.Namespace "s").data | default dict }}
+{{ $cert := genSignedCert "web" nil nil 365 (genCA "ca" 365) }}
+apiVersion: v1
+kind: Secret
+metadata: {name: s}
+data:
+  password: {{ $old.password | default (randAlpha 12 | b64enc) }}
+  crt: {{ $cert.Cert | b64enc }}
+  key: {{ $cert.Key | b64enc }}`;
+  const template = `${configMapText("a")}  annotations:
+    sum: {{ include (print .Template.BasePath "/s.yaml") . | sha256sum | quote }}
+    time: {{ now | quote }}
+    revision: "{{ .Release.Revision }}"
+data: {x: "{{ .Values.x }}"}`;
+  const { output, program } = await sourceShell({
+    files: chartFiles("c", { "templates/a.yaml": template, "templates/s.yaml": secret }),
+    env: bed.env,
+  });
+  const state = async () => {
+    const { sum, time, revision } = (await bed.get("v1", "ConfigMap", "a")).metadata.annotations;
+    return { sum, time, revision, data: (await bed.get("v1", "Secret", "s")).data };
+  };
+  await program("helm", "install app ./c");
+  const before = await state();
+  await output("apply app ./c --from-helm");
+  await output("apply app ./c --diff");
+  expect(await state()).toEqual(before);
+  await output("apply app ./c --set x=1");
+  expect(await state()).toEqual({
+    ...before,
+    revision: "2",
+    time: expect.not.stringContaining(before.time),
+  });
 });

@@ -1,13 +1,13 @@
 import { distinct } from "../../base/data/collections.js";
-import { dig, type Json, stringifyJson } from "../../base/data/json.js";
+import { dig, equalJson, type Json, stringifyJson } from "../../base/data/json.js";
 import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
 import type { UserError } from "../../base/errors.js";
 import { isRefusal } from "../../kube/api/errors.js";
 import {
   type FieldPath,
   findPaths,
-  indexIn,
   parsePath,
+  pointerTo,
   valueAt,
   withValue,
 } from "../../kube/fields/path.js";
@@ -73,11 +73,17 @@ function withoutPaths(object: KubeObject, paths: readonly FieldPath[]): KubeObje
   return paths.reduceRight((rest, path) => withValue(rest, path, undefined), object);
 }
 
+/** The fields of `object` that the server has refused as null, and that are `value` there. */
+export function refusedNulls(object: KubeObject, value: Json, refusal: unknown): FieldPath[] {
+  return (isRefusal(refusal, 422) ? refusal.causes : [])
+    .filter(({ message }) => message?.includes("null"))
+    .flatMap(({ field = "" }) => findPaths(parsePath(field) ?? [], object))
+    .filter((path) => typeof path.at(-1) === "string" && equalJson(valueAt(object, path), value));
+}
+
 /** The object without the nulls that the server has refused, and would drop if it were to create it. */
 export function withoutNulls(object: KubeObject, refusal: unknown): KubeObject | undefined {
-  const nulls = (isRefusal(refusal, 422) ? refusal.causes : [])
-    .flatMap(({ field = "" }) => findPaths(parsePath(field) ?? [], object))
-    .filter((path) => typeof path.at(-1) === "string" && valueAt(object, path) === null);
+  const nulls = refusedNulls(object, null, refusal);
   return nulls[0] && withoutPaths(object, nulls);
 }
 
@@ -132,16 +138,8 @@ export function patchAgainst(object: KubeObject, refusal: UserError): string | u
         : find(object).slice(1),
   );
   if (paths.length === 0) return undefined;
-  const pointers = paths.map((path) =>
-    path
-      .map((step, at) =>
-        typeof step === "string"
-          ? `/${step.replaceAll("~", "~0").replaceAll("/", "~1")}`
-          : `/${indexIn(valueAt(object, path.slice(0, at)), step)}`,
-      )
-      .join(""),
-  );
-  const patch = pointers
+  const patch = paths
+    .map((path) => pointerTo(object, path))
     .sort((a, b) => b.localeCompare(a, "en", { numeric: true }))
     .map((path) => ({ op: "remove", path }));
   const target = { kind: object.kind, name: object.metadata.name };

@@ -14,6 +14,7 @@ import {
   findPaths,
   overlaps,
   parsePath,
+  pointerTo,
   stepsIn,
   valueAt,
   withValue,
@@ -149,9 +150,7 @@ function askUpdate(expected: KubeObject, live: KubeObject, context: ReadContext)
     return old === undefined ? [] : [{ op: "remove", path }];
   };
   const body = [
-    ...fields.flatMap((key) =>
-      change(`/${key.replaceAll("~", "~0").replaceAll("/", "~1")}`, expected[key], live[key]),
-    ),
+    ...fields.flatMap((key) => change(pointerTo(live, [key]), expected[key], live[key])),
     ...declaredMetadata.flatMap((key) =>
       change(`/metadata/${key}`, expected.metadata[key], live.metadata[key]),
     ),

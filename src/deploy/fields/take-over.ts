@@ -23,7 +23,7 @@ import {
   splitFields,
   uniteFields,
 } from "../../kube/fields/managed.js";
-import { type FieldPath, stepsIn, valueAt } from "../../kube/fields/path.js";
+import { type FieldPath, pointerTo, stepsIn, valueAt } from "../../kube/fields/path.js";
 import { estimateApply } from "./estimate.js";
 import type { LeftAlone } from "./left-alone.js";
 
@@ -56,6 +56,8 @@ export function isUnknownManager({ manager, operation }: JsonObject): boolean {
 export interface TakeOverNeeds {
   /** Fields that are in the way, whoever manages them. */
   stale?: readonly FieldPath[];
+  /** Maps to empty first, since an apply that removes all their keys leaves null in their place. */
+  emptied?: readonly FieldPath[];
   /** Moves every entry of `managedFields` to the object's API version. */
   migrate?: boolean;
 }
@@ -63,7 +65,7 @@ export interface TakeOverNeeds {
 export function planTakeOver(
   live: KubeObject,
   left: LeftAlone,
-  { stale = [], migrate = false }: TakeOverNeeds = {},
+  { stale = [], emptied = [], migrate = false }: TakeOverNeeds = {},
 ): TakeOver | undefined {
   const entries = managedFields(live);
   const ours = entries.find(isOurEntry);
@@ -79,15 +81,18 @@ export function planTakeOver(
     (key) =>
       live.metadata.annotations?.[key] !== undefined && !left.sent.metadata.annotations?.[key],
   );
-  if (isLeaf(fields) && annotations.length === 0 && !migrate) return undefined;
+  if (isLeaf(fields) && annotations.length + emptied.length === 0 && !migrate) return undefined;
 
   const others = shares.flatMap(({ entry, kept }) =>
     isLeaf(kept) ? [] : [{ ...entry, fieldsV1: kept }],
   );
-  const patch: Json[] = annotations.map((key) => ({
-    op: "remove",
-    path: `/metadata/annotations/${key.replace("/", "~1")}`,
-  }));
+  const patch: Json[] = [
+    ...annotations.map((key) => ({
+      op: "remove",
+      path: pointerTo(live, ["metadata", "annotations", key]),
+    })),
+    ...emptied.map((path) => ({ op: "replace", path: pointerTo(live, path), value: {} })),
+  ];
   if (!isLeaf(fields) || migrate) {
     const base = ours ?? taken[0]?.entry ?? { apiVersion: live.apiVersion, fieldsType: "FieldsV1" };
     const fieldsV1 = uniteFields(fieldsOf(ours ? [ours] : []), fields);

@@ -4,6 +4,7 @@ import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
 import type { UserError } from "../../base/errors.js";
 import { isRefusal, tolerate } from "../../kube/api/errors.js";
 import { fieldsOf, managedFields } from "../../kube/fields/managed.js";
+import { valueAt } from "../../kube/fields/path.js";
 import type { ApplySet } from "../../render/types.js";
 import { ownerOf, sameInstance } from "../../store/instance.js";
 import type { LiveObjects } from "../../store/live.js";
@@ -18,6 +19,7 @@ import {
   type LeftAlone,
   withoutIgnoredChanges,
 } from "./left-alone.js";
+import { refusedNulls } from "./mend.js";
 import {
   askApply,
   checkWithoutStale,
@@ -94,7 +96,8 @@ async function withTakeOver(
   const { result, refusal } = answer;
   const migrate = failsOnOldVersion(refusal, live);
   const copies = staleCopies(live, left);
-  const takeOver = planTakeOver(live, left, { migrate, stale: copies });
+  const emptied = refusedNulls(left.sent, {}, refusal).filter((path) => valueAt(live, path));
+  const takeOver = planTakeOver(live, left, { migrate, emptied, stale: copies });
   const worthChecking = takeOver
     ? result || migrate || isRefusal(refusal, 422)
     : mayBeStale(refusal);
@@ -109,7 +112,7 @@ async function withTakeOver(
   if (stale.length > 0) {
     return {
       answer: checked,
-      takeOver: planTakeOver(live, left, { migrate, stale: [...copies, ...stale] }),
+      takeOver: planTakeOver(live, left, { migrate, emptied, stale: [...copies, ...stale] }),
     };
   }
   if (!takeOver) return { answer };

@@ -165,11 +165,21 @@ const podEnded: CustomCheck = (object) => {
 
 /** Deletes the Jobs and Pods that hooks have left. Other kinds may hold data, and stay as in Helm. */
 export async function removeHookJobs(refs: readonly ObjectRef[], run: InstanceRun): Promise<void> {
-  for (const ref of refs) {
-    const live = await phase(run, `reading ${formatRef(ref)}`, (it) =>
-      it.cluster.get(ref, it).catch(tolerate(403)),
+  const find = async (ref: ObjectRef, { cluster, signal }: InstanceRun) => {
+    const live = await cluster.get(ref, { signal });
+    if (live || !ref.name.includes("xxx")) return live ? [live] : [];
+    const selection = { namespace: ref.namespace, labelSelector: hookLabel, signal };
+    const { items } = await cluster.list(ref, selection);
+    return items.filter((it) =>
+      generatedStem({ ...it, metadata: { ...it.metadata, name: ref.name } }),
     );
-    if (live?.metadata.labels?.[hookLabel] === run.instance.name) await remove(ref, run);
+  };
+  for (const ref of refs) {
+    const found = await phase(run, `reading ${formatRef(ref)}`, (it) =>
+      find(ref, it).catch(tolerate(403)),
+    );
+    for (const live of found ?? [])
+      if (live.metadata.labels?.[hookLabel] === run.instance.name) await remove(refOf(live), run);
   }
 }
 

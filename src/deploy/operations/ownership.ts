@@ -84,6 +84,8 @@ export class Ownership {
     private readonly settled: ReadonlySet<string> = new Set(),
     /** The objects of shared sets, which it may apply whoever else does. */
     private readonly shared: ReadonlySet<string> = new Set(),
+    /** The suspended HelmRelease whose release the instance takes over. */
+    private readonly suspended?: string,
   ) {}
 
   async claim(ref: ObjectRef, live: KubeObject | undefined, run: InstanceRun): Promise<Claim> {
@@ -115,6 +117,7 @@ export class Ownership {
       sameInstance(release, run.instance);
     if (isFree) return undefined;
     const controller = controllerOf(live);
+    if (controller && controller === this.suspended) return undefined;
     // Another instance of the run may take the release over, and pass this object on.
     if (controller || !release || (await this.peers?.givesUp(release, ref))) return controller;
     const isLive = this.#releases.get(instanceId(release)) ?? isReleaseLive(release, run);
@@ -190,6 +193,7 @@ export async function readCurrentState(
     idsOf(listed),
     settled,
     idsOf(refsOf(sets.filter(({ shared }) => shared))),
+    target.replaces?.controller,
   );
 
   const objects = new LiveObjects();

@@ -14,6 +14,8 @@ import { exceedsQuota, fitsWithout } from "./quota.js";
  * own, is never a reason to delete anything. Webhooks choose their own status, so theirs must say.
  */
 export function refusesChange(error: UserError): boolean {
+  // An apply that empties a map leaves null there, which says nothing of what can be changed.
+  if (/Invalid value: "?null"?: \S+ in body must be of type/.test(error.message)) return false;
   return (
     isRefusal(error, 422) || (isRefusal(error, 400, 403, 409) && /immutable/.test(error.message))
   );

@@ -140,3 +140,13 @@ export function overlaps(a: FieldPath, b: FieldPath): boolean {
   const shared = Math.min(a.length, b.length);
   return JSON.stringify(a.slice(0, shared)) === JSON.stringify(b.slice(0, shared));
 }
+
+/** The place as a JSON pointer into `root`. */
+export function pointerTo(root: Json, path: FieldPath): string {
+  const steps = path.map((step, at) =>
+    typeof step === "string"
+      ? step.replaceAll("~", "~0").replaceAll("/", "~1")
+      : indexIn(valueAt(root, path.slice(0, at)), step),
+  );
+  return `/${steps.join("/")}`;
+}

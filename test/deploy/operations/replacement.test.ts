@@ -180,7 +180,7 @@ test("the diff of a recreation does not show a port's default protocol as remove
   expect(diff.after.spec).toEqual({ ...diff.before.spec, clusterIP: "None" });
 });
 
-test("--force does not delete a custom resource for a null that its recreation would have too", async () => {
+test("--force does not delete a custom resource for a null, which is dropped", async () => {
   const { bed, app, ns } = await setUp();
   const definition = temporary(bed, widgetDefinition({ status: false }));
   const login = { type: "object", properties: { name: { type: "string" } } };
@@ -191,8 +191,7 @@ test("--force does not delete a custom resource for a null that its recreation w
   const uid = async () =>
     (await bed.get(`${definition.spec.group}/v1`, "Widget", "w")).metadata.uid;
   const before = await uid();
-  expect((await failure(app.apply(objects(null), { force: true }))).message).toMatch(
-    /"w" is invalid.*spec.login/,
-  );
+  await app.apply(objects(null), { force: true });
+  expect((await bed.get(`${definition.spec.group}/v1`, "Widget", "w")).spec).toEqual({});
   expect(await uid()).toBe(before);
 });

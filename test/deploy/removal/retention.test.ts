@@ -205,6 +205,18 @@ test("a recreation is refused before any write, and its flag leaves what was ret
   expect([await uidOf(bed, data), await retainedBy(app)]).toEqual([uid, ["data"]]);
 });
 
+test("the retry of a failed run that has recreated a claim leaves what was retained", async () => {
+  const { bed, app, ns, data, uid } = await withRetainedClaim();
+  await app.apply([claim(ns, "log")]);
+  const log = claim(ns, "log", { accessModes: ["ReadWriteMany"] });
+  const options = { force: true, deleteData: true };
+  await failure(app.apply([log, job(ns, "bad", { outcome: "fail" })], options));
+  await app.apply([log], options);
+  expect(await uidOf(bed, data)).toBe(uid);
+  await app.apply([log], options);
+  expect(await retainedBy(app)).toEqual([]);
+});
+
 test("the stored sample of a list opens", async () => {
   const app = await instanceAt(await restoreSample("retained-v1.json"));
   expect(actions(await app.remove({ deleteData: true }))).toEqual([

@@ -404,3 +404,45 @@ test("a rollback keeps a looked-up password that was changed by hand", async () 
   await shell.output("rollback app");
   expect(await data()).toEqual({ a: "byHand", v: "v1" });
 });
+
+test("a checksum of a hashed password stays at a take-over, and changes with a change by hand", async () => {
+  const template = `{{ $p := randAlpha 12 | sha256sum | trunc 16 }}\n${secretText("p: {{ $p | quote }}")}---
+${configMapText("c")}  annotations: {sum: "{{ $p | sha256sum }}"}`;
+  const { bed, shell, apply } = await chartBed(template);
+  const sum = async () => (await bed.get("v1", "ConfigMap", "c")).metadata.annotations.sum;
+  await shell.program("helm", "install app ./c");
+  const first = await sum();
+  await apply({}, "--from-helm");
+  await apply();
+  expect(await sum()).toBe(first);
+  await bed.patch(await bed.get("v1", "Secret", "s"), { data: { p: btoa("byHand1") } });
+  expect(await apply()).toEqual({ p: "byHand1" });
+  const second = await sum();
+  await apply();
+  expect([second === first, await sum()]).toEqual([false, second]);
+});
+
+test("a password under a number is refused to another account, and stays for a renamed one", async () => {
+  const template = secretText(
+    "{{- range $i, $u := .Values.users }}\nuser-{{ $i }}: {{ $u }}\npassword-{{ $i }}: {{ randAlpha 16 }}\n{{- end }}",
+  );
+  const { apply, run, data } = await chartBed(template);
+  const first = await apply({ users: ["admin", "bob"] });
+  for (const users of [["bob"], ["guest", "admin", "bob"], ["bob", "admin"]])
+    expect(await run({ users })).toMatch(/would pass to another[^]*password-0[^]*\[exit 1\]/);
+  expect(await data()).toEqual(first);
+  expect(await apply({ users: ["admin", "robert", "guest"] })).toMatchObject({
+    ...first,
+    "user-1": "robert",
+  });
+});
+
+test("a certificate or hash whose random input is nowhere is kept, until its names change", async () => {
+  const template = `{{ $cert := genSignedCert .Values.host nil nil 365 (genCA "ca" 365) }}
+${secretText('crt: {{ $cert.Cert | quote }}\nkey: {{ $cert.Key | quote }}\nhash: {{ htpasswd "u" (randAlpha 16) | quote }}')}`;
+  const { shell, apply, data } = await chartBed(template, "host: web");
+  await shell.program("helm", "install app ./c");
+  const first = await data();
+  expect([await apply({}, "--from-helm"), await apply({ other: 1 })]).toEqual([first, first]);
+  expect(changedKeys(first, await apply({ host: "shop" }))).toEqual(["crt", "key"]);
+});

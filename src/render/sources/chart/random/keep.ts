@@ -1,3 +1,4 @@
+import { X509Certificate } from "node:crypto";
 import { hasCode } from "../../../../base/errors.js";
 import type { RandomValue } from "../../../../engine/charts/helm.js";
 import type { ChartRun } from "../run.js";
@@ -69,17 +70,39 @@ export async function settle(
       return { run, trace, found };
     }
     for (const call of due) tried.add(attempt(call));
-    run = await render([...calls.flatMap((it) => offers.get(it) ?? []), ...remade]).catch(
-      (error: unknown) => {
-        const keyless = trace.uses.filter(({ call }) => lacksKey(offers.get(call) ?? call));
-        if (keyless.length === 0 || !hasCode(error, "INVALID_CHART")) throw error;
-        throw refusal(
-          "a certificate must be made anew, and the key of its CA is not known",
-          keyless,
-          keeping,
-        );
-      },
-    );
+    // What was made from a value that is nowhere, such as a CA that only signs, cannot be checked against it.
+    const unprovable = matches.flatMap(({ use, found }) => {
+      const offer = offers.get(use.call);
+      const hasLostInput = matches.some(
+        (it) => it.use.place.input && it.use.field === use.field && !it.live && !it.last,
+      );
+      return found && offer && hasLostInput && isForSameNames(offer, use.call)
+        ? { ...offer, arguments: use.call.arguments }
+        : [];
+    });
+    run = await render([
+      ...calls.flatMap((it) => offers.get(it) ?? []),
+      ...unprovable,
+      ...remade,
+    ]).catch((error: unknown) => {
+      const keyless = trace.uses.filter(({ call }) => lacksKey(offers.get(call) ?? call));
+      if (keyless.length === 0 || !hasCode(error, "INVALID_CHART")) throw error;
+      throw refusal(
+        "a certificate must be made anew, and the key of its CA is not known",
+        keyless,
+        keeping,
+      );
+    });
+  }
+}
+
+function isForSameNames(found: RandomValue, fresh: RandomValue): boolean {
+  if (kindOf(fresh) !== "certificate") return fresh.function !== "encryptAES";
+  try {
+    const [theirs, ours] = [found, fresh].map((it) => new X509Certificate(partsOf(it)[0] ?? ""));
+    return theirs?.subject === ours?.subject && theirs?.subjectAltName === ours?.subjectAltName;
+  } catch {
+    return false;
   }
 }
 

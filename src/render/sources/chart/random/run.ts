@@ -23,7 +23,7 @@ const renewalDays = 30;
 export interface KeptRun extends ChartRun {
   /** The installed release gave the same objects, so it was rendered as that. */
   unchanged?: boolean;
-  /** But for some hooks, and objects that are rendered only at an install. */
+  /** But for objects that are rendered only at an install. */
   onlyAsUpgrade?: boolean;
   kept: KeptValue[];
   held: HeldField[];
@@ -106,8 +106,13 @@ export async function runWithKeptValues(
       (await as(installed, () => true)
         .first()
         .catch(unlessRefused));
-    if (asInstall && isSame(asInstall) && addsOnlyHooks(run, asInstall))
-      return finish(run, values, { unchanged: true, onlyAsUpgrade: true });
+    if (asInstall && isSame(asInstall)) {
+      const [now, before] = [withoutHooks(run), withoutHooks(asInstall)];
+      if ([...now].every((it) => before.has(it)))
+        return now.size === before.size
+          ? finish(asInstall, own, { unchanged: true })
+          : finish(run, values, { unchanged: true, onlyAsUpgrade: true });
+    }
   }
   // A run that goes on with a stopped one waits for its Job. The time moves on, or a backup would be overwritten.
   const resumes = last && input.remembered?.stopped && isSame(last);
@@ -135,12 +140,11 @@ export async function runWithKeptValues(
   });
 }
 
-function addsOnlyHooks(run: ChartRun, before: ChartRun): boolean {
-  const known = new Set(before.result.documents?.map(({ value }) => stringifyJson(value)));
-  return (run.result.documents ?? []).every(
-    ({ value }) =>
-      dig(value, "metadata", "annotations", "helm.sh/hook") || known.has(stringifyJson(value)),
+function withoutHooks({ result: { documents = [] } }: ChartRun): Set<string> {
+  const objects = documents.filter(
+    ({ value }) => !dig(value, "metadata", "annotations", "helm.sh/hook"),
   );
+  return new Set(objects.map(({ value }) => stringifyJson(value)));
 }
 
 function unlessRefused(error: unknown): undefined {

@@ -1,0 +1,144 @@
+import { expect, test } from "vitest";
+import { chartFiles, sourceShell } from "../../render/sources/support.js";
+import { testCluster } from "../../support/bed/index.js";
+import { widgetDefinition } from "../../support/bed/manifests.js";
+
+const deployment = (lines: string) => `apiVersion: apps/v1
+kind: Deployment
+metadata: {name: web}
+spec:
+  selector: {matchLabels: {app: web}}
+  template:
+    metadata: {labels: {app: web}}
+    spec:
+      containers:
+        - name: web
+          image: web:{{ .Values.tag | default 1 }}
+${lines.replace(/^/gm, "          ")}
+`;
+
+async function chartWith(template: string, more = {}) {
+  const bed = await testCluster();
+  const files = chartFiles("c", { "templates/a.yaml": template, ...more });
+  const container = async () =>
+    (await bed.get("apps/v1", "Deployment", "web")).spec.template.spec.containers[0];
+  return { ...(await sourceShell({ files, env: bed.env })), bed, container };
+}
+
+const flaws = [
+  {
+    what: "a duplicate port",
+    lines:
+      "ports: [{name: http, containerPort: 80}, {name: tls, containerPort: 443}, {name: metrics, containerPort: 80}]",
+    patched: { ports: [{ name: "http" }, { name: "tls" }] },
+  },
+  {
+    what: "a duplicate variable",
+    lines: "env: [{name: A, value: first}, {name: A, value: last}]",
+    patched: { env: [{ value: "last" }] },
+  },
+  {
+    what: "an unknown field",
+    lines: "securityContext: {fsGroup: 1, runAsUser: 2}",
+    patched: { securityContext: { runAsUser: 2 } },
+  },
+];
+
+test.each(flaws)(
+  "$what of a running release is carried on, with one warning",
+  async ({ lines }) => {
+    const { run, output, program, container } = await chartWith(deployment(lines));
+    await program("helm", "install app ./c --server-side=false");
+    const before = await container();
+    const log = await run("apply app ./c --from-helm");
+    expect([log.match(/WRN|warning/g)?.length, log]).toEqual([
+      1,
+      expect.stringContaining("[exit 0]"),
+    ]);
+    await output("apply app ./c --diff");
+    await output("apply app ./c --set tag=2");
+    expect(await container()).toEqual({ ...before, image: "web:2" });
+    await output("rollback app 1");
+    expect(await container()).toEqual(before);
+  },
+);
+
+test.each(flaws)(
+  "$what is refused where it is new, with the patch that removes it",
+  async ({ lines, patched }) => {
+    const { run, output, write, container } = await chartWith(deployment(lines));
+    const [, patch] = /--patch: (.*)\n[^]*\[exit 1\]/.exec(await run("apply app ./c"));
+    write({ "p.yaml": patch });
+    await output("apply app ./c --patch p.yaml");
+    expect(await container()).toMatchObject(patched);
+    expect(await run("apply app ./c")).toMatch(/--patch: [^]*\[exit 1\]/);
+  },
+);
+
+test("duplicates are neither changed silently nor recreated, and go when the chart drops them", async () => {
+  const { run, output, write, program, container } = await chartWith(deployment(flaws[1].lines));
+  await program("helm", "install app ./c --server-side=false");
+  await output("apply app ./c --from-helm");
+  const edit = (text) => write({ "c/templates/a.yaml": text });
+  edit(deployment(flaws[1].lines.replace("last", "new")));
+  expect(await run("apply app ./c")).toMatch(/duplicate entries[^]*\[exit 1\]/);
+  edit(deployment(flaws[1].lines).replaceAll("app: web", "app: other"));
+  expect(await run("apply app ./c --force")).toMatch(/not created again[^]*\[exit 1\]/);
+  expect((await container()).env).toHaveLength(2);
+  edit(deployment(""));
+  await output("apply app ./c");
+  expect((await container()).env).toBeUndefined();
+});
+
+test("a null is dropped where a creation would drop it, in a hook too, and stays where it may", async () => {
+  const definition = widgetDefinition({ status: false });
+  const text = { type: "string" };
+  const properties = {
+    plain: text,
+    preset: { ...text, default: "d" },
+    nullable: { ...text, nullable: true },
+    labels: { type: "object", additionalProperties: text },
+    items: { type: "array", items: { type: "object", properties: { name: text, size: text } } },
+  };
+  definition.spec.versions[0].schema.openAPIV3Schema = {
+    type: "object",
+    properties: { spec: { type: "object", properties } },
+  };
+  const apiVersion = `${definition.spec.group}/v1`;
+  const spec = {
+    plain: null,
+    preset: null,
+    nullable: null,
+    labels: { "a.b/c": null },
+    items: [{ name: "a", size: null }],
+  };
+  const widget = (name, annotations = {}) => ({
+    apiVersion,
+    kind: "Widget",
+    metadata: { name, annotations },
+    spec,
+  });
+  const { bed, output } = await chartWith(JSON.stringify(widget("own")), {
+    "crds/a.yaml": JSON.stringify(definition),
+    "templates/b.yaml": JSON.stringify(widget("hook", { "helm.sh/hook": "post-install" })),
+  });
+  await output("apply app ./c");
+  await output("apply app ./c --diff");
+  const created = await bed.api.post(
+    await bed.pathOf({ apiVersion, kind: "Widget" }),
+    widget("created"),
+  );
+  expect((await bed.list(apiVersion, "Widget")).map((it) => it.spec)).toEqual(
+    Array(3).fill(created.spec),
+  );
+  await bed.remove(definition);
+});
+
+test("an empty map whose defaults Helm has managed is no drift after a take-over", async () => {
+  const template =
+    deployment("").replace("Deployment", "StatefulSet") + "  updateStrategy: {rollingUpdate: {}}\n";
+  const { run, program } = await chartWith(template);
+  await program("helm", "install app ./c --server-side=false");
+  expect(await run("apply app ./c --from-helm")).toContain("[exit 0]");
+  expect(await run("apply app ./c --diff")).toContain("[exit 0]");
+});
