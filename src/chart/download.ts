@@ -4,9 +4,11 @@ import { httpRequest, type TlsOptions } from "../base/net/http.js";
 import { withTimeout } from "../base/time.js";
 import type { RenderContext } from "../engine/context.js";
 
-/** How to reach one server. None of it goes to another, whatever an index or a redirect says. */
+/** How to reach one server. None of it goes to another, whatever a redirect says. */
 export interface ServerAccess {
   origin: string;
+  /** The user has asked that it also go to the server that an index names for an archive. */
+  passed?: boolean;
   authorization?: string;
   tls?: TlsOptions;
 }
@@ -45,16 +47,21 @@ export function download(
   const fail = (cause: string, fix = "check the address") =>
     new UserError({ code: "DOWNLOAD", message: `cannot download ${name}: ${cause}`, fix });
   const timing = { signal: context.signal, ms: context.timeout, doing: `downloading ${name}` };
+  const origins = [access.origin, access.origin.replace("http:", "https:")];
+  if (access.passed) origins.push(first.origin);
   return withTimeout(timing, async (signal) => {
     for (let url = first, hops = 0; hops <= mostRedirects; hops++) {
-      const { authorization, tls } = url.origin === access.origin ? access : ({} as ServerAccess);
+      const { authorization, tls } = origins.includes(url.origin) ? access : ({} as ServerAccess);
       const request = { url, tls, headers: { authorization } };
       const response = await httpRequest(request, { env: context.env, signal });
       const { status, headers } = response;
       if (status === 200) return response.bytes(limit);
       response.discard();
       if (status === 401 || status === 403) {
-        const fix = 'pass --creds, or add a login for a chart repository with "helm repo add"';
+        const fix =
+          access.authorization && hops === 0
+            ? `if ${url.host} may see the login of ${access.origin}, pass --pass-credentials`
+            : 'pass --creds, or add a login for a chart repository with "helm repo add"';
         throw fail(`${url.host} answered ${status}`, authorization ? "check the login" : fix);
       }
       if (status < 300 || status > 308 || !headers.location)

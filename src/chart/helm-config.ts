@@ -7,10 +7,16 @@ import { helmFile } from "../oci/auth/helm-files.js";
 
 export interface HelmRepository {
   name: string;
-  /** Without a final slash. */
   url: string;
   creds?: string;
+  passCredentials: boolean;
   tls(): Promise<TlsOptions>;
+}
+
+/** The address of a chart in a repository or a registry. A query stays at the end. */
+export function chartAddress(repository: string, chart: string): string {
+  const [, base = "", query = ""] = /^(.*?)\/*(\?.*)?$/s.exec(repository) ?? [];
+  return `${base.startsWith("http") ? "helm+" : ""}${base}/${chart}${query}`;
 }
 
 /** What "helm repo add" has stored. */
@@ -38,7 +44,8 @@ export async function helmRepositories(
       field(name) ? readUserFile(field(name), context.cwd) : undefined;
     return {
       name: field("name"),
-      url: field("url").replace(/\/+$/, ""),
+      url: field("url"),
+      passCredentials: field("pass_credentials_all") === "true",
       creds: field("username") ? `${field("username")}:${field("password")}` : undefined,
       tls: async () => ({
         ca: await content("caFile"),

@@ -66,9 +66,9 @@ export function readMetadata(files: ChartFiles, label: string, folder = ""): Cha
 }
 
 /** The versions that the chart's lock file fixes. */
-export function lockedDependencies(files: ChartFiles, label: string): Dependency[] {
-  const name = ["Chart.lock", "requirements.lock"].find((it) => files.has(it));
-  return name ? dependenciesOf(readYaml(files, label, name)) : [];
+export function lockedDependencies(files: ChartFiles, label: string, folder = ""): Dependency[] {
+  const name = ["Chart.lock", "requirements.lock"].find((it) => files.has(folder + it));
+  return name ? dependenciesOf(readYaml(files, label, folder + name)) : [];
 }
 
 function dependenciesOf({ data, placeOf }: ReturnType<typeof readYaml>): Dependency[] {

@@ -13,42 +13,32 @@ import type { FetchedChart } from "./types.js";
 export async function openChart(location: SourceLocation, context: RenderContext) {
   const chart = await fetchChart(location, context);
   const { dependencies, subcharts } = readMetadata(chart.files, chart.label);
-  if (dependencies.some(({ name }) => !subcharts.some((it) => it.name === name))) {
+  if (dependencies.length + subcharts.length > 0)
     await (await import("./dependencies.js")).addDependencies(chart, context);
-  }
   return chart;
 }
 
-async function fetchChart(
+/** Fetches a chart as it is, without the subcharts that it lacks. */
+export async function fetchChart(
   location: SourceLocation,
   context: RenderContext,
-): Promise<FetchedChart & { dir?: string }> {
+): Promise<FetchedChart> {
   const { url } = location;
   if (url.startsWith("oci://"))
     return (await import("./registry.js")).fetchFromRegistry(location, context);
   if (url.startsWith("helm+"))
     return (await import("./repository.js")).fetchFromRepository(location, context);
+  const packed = async (label: string, archive: Buffer) => {
+    const files = await readChartArchive(archive, label, context);
+    return { files, label, repository: label, digest: digestOf(archive), archive };
+  };
   if (/^https?:\/\//.test(url)) {
-    const { name, bytes, digest } = await (
-      await import("./address.js")
-    ).fetchAddress(location, context);
-    return {
-      files: await readChartArchive(bytes, name, context),
-      label: name,
-      repository: name,
-      digest,
-    };
+    const { name, bytes } = await (await import("./address.js")).fetchAddress(location, context);
+    return packed(name, bytes);
   }
   const label = localPath(url);
   const dir = resolve(context.cwd, label);
-  const own = { label, repository: label };
-  if (statSync(dir).isDirectory()) {
-    return { ...own, dir, digest: "unknown", files: await readChartFolder(dir, label, context) };
-  }
-  const archive = await readUserFile(label, context.cwd);
-  return {
-    ...own,
-    digest: digestOf(archive),
-    files: await readChartArchive(archive, label, context),
-  };
+  if (!statSync(dir).isDirectory()) return packed(label, await readUserFile(label, context.cwd));
+  const files = await readChartFolder(dir, label, context);
+  return { files, label, repository: label, digest: "unknown", dir };
 }

@@ -11,19 +11,19 @@ import { type Client, withRegistry } from "../oci/registry/client.js";
 import { findManifest } from "../oci/registry/resolve.js";
 import { listTags } from "../oci/registry/tags.js";
 import { verifyArguments, verifyDigest } from "../oci/signing/cosign.js";
+import { isStrictVersion } from "../oci/version-choice.js";
+import { parseVersion, sortVersions } from "../oci/versions.js";
 import { readChartArchive } from "./files.js";
 import type { FetchedChart } from "./types.js";
-import { chooseVersion } from "./versions.js";
+import { chooseVersion, sortChartVersions } from "./versions.js";
 
 export const chartArtifact = {
   configType: "application/vnd.cncf.helm.config.v1+json",
   noun: "a Helm chart",
   fix: 'name what "helm push" published',
 };
-const archiveTypes = [
-  "application/vnd.cncf.helm.chart.content.v1.tar+gzip",
-  "application/tar+gzip",
-];
+export const archiveType = "application/vnd.cncf.helm.chart.content.v1.tar+gzip";
+const archiveTypes = [archiveType, "application/tar+gzip"];
 
 /** Fetches a chart from an OCI registry. Its digest is its manifest's. `fixed`: see `fetchFromRepository`. */
 export async function fetchFromRegistry(
@@ -56,18 +56,14 @@ export async function fetchFromRegistry(
       const message = `${client.url} has no layer with the chart's archive`;
       throw new UserError({ code: "OCI_ARTIFACT_TYPE", message, fix: chartArtifact.fix });
     }
-    const chart: FetchedChart = {
-      files: new Map(),
-      label: client.url,
-      repository: client.url,
-      digest,
-    };
+    const { url: label } = client;
+    const chart: FetchedChart = { files: new Map(), label, repository: label, digest };
     await useBlobs(
       client,
       openBlobCache(context.cacheDir, "layers"),
       [layer],
-      async ([archive]) => {
-        chart.files = await readChartArchive(archive ?? Buffer.of(), client.url, client.context);
+      async ([archive = Buffer.of()]) => {
+        chart.files = await readChartArchive((chart.archive = archive), label, client.context);
       },
     );
     if (!manifests.read(digest)) manifests.write(digest, bytes);
@@ -83,21 +79,36 @@ export function fetchTagged(address: string, context: RenderContext): Promise<Fe
 }
 
 /** A tag cannot hold `+`, so Helm writes `_` for it. */
-export async function listChartTags(client: Client): Promise<string[]> {
-  return (await listTags(client)).map((tag) => tag.replaceAll("_", "+"));
+export const tagOf = (version: string) => version.replaceAll("+", "_");
+
+/** Highest first. A tag such as `20240101` is no version, and one with `v` counts only if all have it. */
+export function chartVersions(tags: readonly string[]): string[] {
+  const all = tags.map((tag) => tag.replaceAll("_", "+"));
+  const strict = all.filter(isStrictVersion);
+  return sortChartVersions(strict[0] ? strict : all.filter((it) => /^v?\d+\.\d+\.\d/.test(it)));
+}
+
+/** The versions among the tags of a module or a chart, highest first. */
+export async function publishedVersions(client: Client, tags: readonly string[]) {
+  const [ofModule, ofChart] = [sortVersions(tags), chartVersions(tags)];
+  const odd = ofChart.find((it) => !ofModule.includes(it));
+  const manifest = odd && (await findManifest(client, { version: tagOf(odd) }));
+  return manifest && manifest.bytes.includes(chartArtifact.configType) ? ofChart : ofModule;
 }
 
 async function findChart(client: Client, wanted: string | undefined) {
-  const byVersion = (version: string) =>
-    findManifest(client, { version: version.replaceAll("+", "_") });
-  if (wanted && /^v?\d+\.\d+\.\d+/.test(wanted) && isTag(wanted.replaceAll("+", "_"))) {
+  const byVersion = (version: string) => findManifest(client, { version: tagOf(version) });
+  // A registry may serve a tag without listing any.
+  if (wanted && parseVersion(wanted) && isTag(tagOf(wanted))) {
     try {
       return await byVersion(wanted);
     } catch (error) {
       if (!hasCode(error, "OCI_NOT_FOUND")) throw error;
     }
   }
-  const version = chooseVersion(await listChartTags(client), wanted, client.url);
+  const tags = await listTags(client);
+  if (wanted && tags.includes(wanted)) return byVersion(wanted);
+  const version = chooseVersion(chartVersions(tags), wanted, client.url);
   client.context.emit(notice(`chose version ${version} of ${client.url}`));
   return byVersion(version);
 }

@@ -16,7 +16,7 @@ import {
   shownAddress,
 } from "./download.js";
 import { readChartArchive } from "./files.js";
-import { helmRepositories } from "./helm-config.js";
+import { chartAddress, helmRepositories } from "./helm-config.js";
 import { type IndexEntry, readIndex } from "./index-file.js";
 import type { FetchedChart } from "./types.js";
 import { chooseVersion } from "./versions.js";
@@ -24,35 +24,36 @@ import { chooseVersion } from "./versions.js";
 /** A run reads each index once, however many charts it takes from it. */
 const indexesInRun = () => new Map<string, Promise<string>>();
 
-function splitAddress(address: string) {
-  const url = parseAddress(address.replace(/^helm\+/, "").replace(/\/+$/, ""));
-  const chart = url.pathname.slice(url.pathname.lastIndexOf("/") + 1);
-  if (!chart) {
-    const message = `helm+${shownAddress(url)} names no chart`;
-    throw new UserError({
-      code: "USAGE",
-      message,
-      fix: "write it as helm+https://REPOSITORY/CHART",
-    });
-  }
-  return { url, chart, name: `helm+${shownAddress(url)}`, index: new URL("index.yaml", url) };
-}
+type Address = Pick<SourceLocation, "url" | "creds" | "passCredentials">;
 
-async function accessTo(url: URL, creds: string | undefined, context: RenderContext) {
-  const repository = shownAddress(url).replace(/\/[^/]*$/, "");
-  const saved = (await helmRepositories(context)).filter((it) => it.url === repository);
+/** Where a chart's index is and how to reach it, by the address and by what "helm repo add" has stored. */
+async function locate({ url: address, creds, passCredentials }: Address, context: RenderContext) {
+  const url = parseAddress(address.replace(/^helm\+/, ""));
+  url.pathname = url.pathname.replace(/\/+$/, "");
+  const [chart = "", name] = [url.pathname.split("/").at(-1), `helm+${shownAddress(url)}`];
+  if (!chart) {
+    const fix = "write it as helm+https://REPOSITORY/CHART";
+    throw new UserError({ code: "USAGE", message: `${name} names no chart`, fix });
+  }
+  const saved = (await helmRepositories(context)).flatMap((it) => {
+    const own = URL.canParse(it.url) && new URL(chartAddress(it.url, chart).replace("helm+", ""));
+    return own && shownAddress(own) === shownAddress(url) ? { ...it, own } : [];
+  });
   const entry = saved.find((it) => it.creds) ?? saved[0];
-  const authorization = authorizationOf(creds ?? credsIn(url) ?? entry?.creds, context);
-  return { origin: url.origin, authorization, tls: await entry?.tls() } satisfies ServerAccess;
+  const index = new URL(`index.yaml${url.search || (entry?.own.search ?? "")}`, url);
+  const login = creds ?? credsIn(url) ?? entry?.creds ?? (entry && credsIn(entry.own));
+  const access: ServerAccess = {
+    origin: url.origin,
+    passed: passCredentials || entry?.passCredentials,
+    authorization: authorizationOf(login, context),
+    tls: await entry?.tls(),
+  };
+  return { chart, name, index, access };
 }
 
 /** What the index lists for `helm+https://REPOSITORY/CHART`. */
-export async function listChart(
-  location: Pick<SourceLocation, "url" | "creds">,
-  context: RenderContext,
-): Promise<IndexEntry[]> {
-  const { url, chart, index } = splitAddress(location.url);
-  const access = await accessTo(url, location.creds, context);
+export async function listChart(location: Address, context: RenderContext): Promise<IndexEntry[]> {
+  const { chart, index, access } = await locate(location, context);
   const indexes = context.scope.shared(indexesInRun);
   const text =
     indexes.get(index.href) ??
@@ -76,12 +77,12 @@ export async function fetchFromRepository(
   location: SourceLocation & { fixed?: boolean },
   context: RenderContext,
 ): Promise<FetchedChart> {
-  const { url, name, index } = splitAddress(location.url);
+  const { name, index, access } = await locate(location, context);
   const cache = openBlobCache(context.cacheDir, "layers");
   const wanted = location.range ?? (location.version || undefined);
   const open = async (archive: Buffer, digest: string) => {
     const files = await readChartArchive(archive, name, context);
-    return { files, label: name, repository: name, digest };
+    return { files, label: name, repository: name, digest, archive };
   };
   const memo = location.fixed ? resultCacheEntry(["chart", name, wanted], context) : undefined;
   const pin = location.locked ? location.expected : wanted ? memo?.read() : location.digest;
@@ -102,10 +103,10 @@ export async function fetchFromRepository(
     return { ...chart, label: name, repository: name };
   }
   const cached = entry.digest ? cache.read(entry.digest) : undefined;
-  const access = await accessTo(url, location.creds, context);
-  const limit = limits.sourceBytes;
-  const archive =
-    cached ?? (await download(parseAddress(entry.url, index), { access, limit }, context));
+  const url = parseAddress(entry.url, index);
+  // As in Helm, an archive that the index names by a relative path gets the repository's query.
+  if (!URL.canParse(entry.url) && url.origin === index.origin) url.search ||= index.search;
+  const archive = cached ?? (await download(url, { access, limit: limits.sourceBytes }, context));
   const digest = digestOf(archive);
   if (entry.digest && entry.digest !== digest) {
     throw new UserError({

@@ -9,5 +9,8 @@ export interface FetchedChart {
   repository: string;
   /** Of the OCI manifest or of the archive. `unknown` for a folder. */
   digest: string;
+  /** Its folder, or else the archive that it came in. */
+  dir?: string;
+  archive?: Buffer;
   annotations?: Record<string, string>;
 }

@@ -1,15 +1,14 @@
-import semver from "semver";
 import { UserError } from "../base/errors.js";
-import { nearestVersions, parseRange } from "../oci/versions.js";
+import { nearestVersions, parseRange, parseVersion } from "../oci/versions.js";
 
-/** Highest first. Charts' versions may start with `v`, or be short. */
+/** Highest first. Builds of one version keep their order, because Helm takes the first. */
 export function sortChartVersions(versions: readonly string[]): string[] {
   return versions
     .flatMap((text) => {
-      const parsed = /^v?\d/.test(text) && semver.coerce(text, { includePrerelease: true });
+      const parsed = parseVersion(text);
       return parsed ? [{ text, parsed }] : [];
     })
-    .sort((a, b) => semver.compareBuild(b.parsed, a.parsed))
+    .sort((a, b) => b.parsed.compare(a.parsed))
     .map(({ text }) => text);
 }
 
@@ -25,7 +24,7 @@ export function chooseVersion(
   if (chosen) return chosen;
   const near = nearestVersions(
     range ?? "",
-    versions.map((it) => it.replace(/^v/, "")),
+    versions.map((it) => parseVersion(it)?.raw ?? it),
   );
   throw new UserError({
     code: "CHART_NOT_FOUND",

@@ -5,7 +5,7 @@ import { refuseLoginInUrl } from "../base/net/url-login.js";
 import { pick } from "../base/options.js";
 import type { InstanceEvent } from "../deploy/types.js";
 import { parseVersionChoice } from "../oci/version-choice.js";
-import { releaseTable, renderTable } from "../render/options.js";
+import { releaseTable, renderTable, sourceTable } from "../render/options.js";
 import type { ValuesInput } from "../values/input.js";
 import type { CallContext, Operation } from "./call.js";
 import { instanceRules as rules } from "./check-options.js";
@@ -134,10 +134,10 @@ function about(instance: string | undefined, context: CallContext) {
 }
 
 function buildRequest(options: Options.BuildOptions): BuildRequest {
-  const { name, namespace, module: url, version = "", type, digest, creds, verify } = options;
+  const { name, namespace, module: url, version = "", creds, verify, ...rest } = options;
   if (/^(oci|(helm\+)?https?):\/\//.test(url)) refuseLoginInUrl(url);
-  const rendering = pick({ ...renderTable, ...releaseTable }, options);
-  const source = { url, ...parseVersionChoice(version), type, digest, creds, verify, ...rendering };
+  const rendering = pick({ ...sourceTable, ...renderTable, ...releaseTable }, rest);
+  const source = { url, ...parseVersionChoice(version), creds, verify, ...rendering };
   return {
     name,
     namespace,

@@ -2,7 +2,7 @@ import { statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { UserError } from "../base/errors.js";
 import { localPath } from "../base/fs/paths.js";
-import { withoutLogin } from "../base/net/url-login.js";
+import { shownUrl } from "../base/net/url-login.js";
 import type { ModuleFolder } from "./types.js";
 
 export const localVersion = "0.0.0-devel";
@@ -16,7 +16,7 @@ export function openLocalModule(url: string, cwd: string): ModuleFolder {
   if (path === "" || !entry(dir)?.isDirectory()) {
     throw new UserError({
       code: "MODULE_NOT_FOUND",
-      message: `module not found at path ${withoutLogin(path)}`,
+      message: `module not found at path ${shownUrl(path)}`,
       fix: "name a module's directory, or a registry address that starts with oci://",
     });
   }

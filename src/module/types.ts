@@ -15,6 +15,8 @@ export interface SourceLocation {
   locked?: boolean;
   /** `user:password` or a bearer token, in place of Docker's logins. */
   creds?: string;
+  /** A repository's login also goes to the server that its index names for the archive. */
+  passCredentials?: boolean;
   verify?: VerifyOptions;
 }
 

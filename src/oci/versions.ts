@@ -11,62 +11,84 @@ export function sortVersions(tags: readonly string[]): string[] {
     .map(({ raw }) => raw);
 }
 
+/** As Helm reads a version: it may be short, start with `v`, and have leading zeros. */
+export function parseVersion(text: string): semver.SemVer | undefined {
+  const [, major, minor = 0, patch = 0, rest = ""] =
+    /^v?(\d+)(?:\.(\d+))?(?:\.(\d+))?([-+]\S+)?$/.exec(text) ?? [];
+  return semver.parse([major, minor, patch].map(Number).join(".") + rest) ?? undefined;
+}
+
 export function isPrerelease(version: string): boolean {
-  return semver.prerelease(version) !== null;
+  return Boolean(parseVersion(version)?.prerelease.length);
 }
 
 /** False if either is no version. */
 export function isOlder(version: string, other: string): boolean {
-  return Boolean(semver.valid(version) && semver.valid(other) && semver.lt(version, other));
+  const [a, b] = [version, other].map(parseVersion);
+  return Boolean(a && b && a.compare(b) < 0);
 }
 
 /**
- * A test for a range, in the syntax of npm and of Go's Masterminds/semver. A tag may be short or
- * start with `v`. A pre-release fits only an alternative that names one.
+ * A test for a range, as Helm and Go Timoni read it; npm differs in pre-releases and short bounds.
+ * A pre-release fits only an alternative that names one.
  */
 export function parseRange(text: string): (tag: string) => boolean {
   const alternatives = text.split("||").map((alternative) => {
     const terms = alternative
+      .replace(/([^\s,]+)\s+-\s+/g, ">=$1 <=")
       .replace(/=([<>])/g, "$1=")
       .replace(/([<>=!^~])\s+/g, "$1")
-      .split(/[\s,]+/)
-      .filter(Boolean);
-    const options = { includePrerelease: terms.some((term) => /\d-[\dA-Za-z]/.test(term)) };
-    const range = (source: string) => {
-      // A pre-release may follow a short version, as in `>=1.2-0`.
-      const full = source.replace(/(?<![\w.-])v?\d+(\.\d+)?(?=-\w)/g, padVersion);
-      if (terms.length > 0 && semver.validRange(full, options) !== null) {
-        return new semver.Range(full, options);
-      }
-      throw new UserError({
-        code: "VERSION_RANGE",
-        message: `invalid version range ${JSON.stringify(text)}`,
-        fix: 'write one such as ^1.2, 1.x or ">=1.0.0 <2.0.0"',
-      });
-    };
-    const excluded = terms.filter((term) => term.startsWith("!="));
-    return {
-      within: range(terms.filter((term) => !excluded.includes(term)).join(" ")),
-      outside: excluded.map((term) => range(term.slice(2) || term)),
-    };
+      .trim()
+      .split(/[\s,]+/);
+    return terms.map((term) => parseTerm(term, text));
   });
   return (tag) => {
-    const version = semver.parse(tag.replace(/^v?\d+(\.\d+)?(?=[-+]|$)/, padVersion));
-    if (!version) return false;
+    const version = parseVersion(tag);
     return alternatives.some(
-      ({ within, outside }) => within.test(version) && !outside.some((not) => not.test(version)),
+      (terms) =>
+        version &&
+        (version.prerelease.length === 0 || terms.some(({ early }) => early)) &&
+        terms.every(({ test }) => test(version)),
     );
   };
 }
 
-function padVersion(short: string): string {
-  return short.includes(".") ? `${short}.0` : `${short}.0.0`;
+function parseTerm(term: string, range: string) {
+  const [, operator = "", core = "", rest = ""] =
+    /^([<>]=?|!?=|~|\^|)(?:(?<=~)>)?v?((?:\d+|[x*])(?:\.(?:\d+|[x*])){0,2})([-+].+)?$/i.exec(
+      term,
+    ) ?? [];
+  // The numbers before the first wildcard.
+  const given = (core.replace(/[x*].*/i, "").match(/\d+/g) ?? []).map(Number);
+  const bound = core && parseVersion((given.join(".") || "0") + rest);
+  if (!bound) {
+    throw new UserError({
+      code: "VERSION_RANGE",
+      message: `invalid version range ${JSON.stringify(range)}`,
+      fix: 'write one such as ^1.2, 1.x or ">=1.0.0 <2.0.0"',
+    });
+  }
+  const test = (version: semver.SemVer) => {
+    const order = version.compare(bound);
+    const numbers = [version.major, version.minor, version.patch];
+    const shares = (count: number) => given.slice(0, count).every((it, at) => it === numbers[at]);
+    // A short bound stands for all the versions that start with it.
+    const named = given.length === 3 ? order === 0 : shares(3);
+    if (operator === "<") return order < 0;
+    if (operator === "<=") return order < 0 || named;
+    if (operator === ">") return order > 0 && !named;
+    if (operator === "!=") return !named;
+    if (order < 0 || operator === ">=") return order >= 0;
+    if (operator === "^") return shares(given.findIndex(Boolean) + 1 || 3);
+    return operator === "~" ? shares(2) : named;
+  };
+  return { test, early: bound.prerelease.length > 0 };
 }
 
 /** The published versions around `wanted`, highest first; the newest ones if it names none. */
 export function nearestVersions(wanted: string, tags: readonly string[], count = 4): string[] {
   const versions = sortVersions(tags);
-  const pivot = semver.parse(wanted) ?? semver.coerce(wanted);
+  const pivot = parseVersion(wanted) ?? semver.coerce(wanted);
   const above = pivot ? versions.filter((version) => semver.gt(version, pivot)).length : 0;
   const start = Math.max(0, Math.min(above - Math.floor(count / 2), versions.length - count));
   return versions.slice(start, start + count);

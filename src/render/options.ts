@@ -19,6 +19,9 @@ export const sourceTable = {
     test: (it) => isText(it) && /^[^:]+:[^:]+$/.test(it),
     flag: { short: "d" },
   }),
+  passCredentials: boolean(
+    "Send a chart repository's login also to the host that its index names for the archive.",
+  ),
 };
 
 export const registryTable = {

@@ -1,5 +1,6 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { replaceFile } from "../../base/fs/replace-file.js";
+import { shownUrl } from "../../base/net/url-login.js";
 import { type Fleet, openFleet } from "../../bundle/fleet.js";
 import { instancesInFiles } from "../../bundle/installed.js";
 import { requireNamespace } from "../../bundle/load/namespaces.js";
@@ -16,6 +17,7 @@ import {
   type Skipped,
   traceAll,
 } from "../../bundle/update/references.js";
+import { chartVersions, publishedVersions, tagOf } from "../../chart/registry.js";
 import type { TracedModule } from "../../engine/cue/document.js";
 import type { RenderContext } from "../../engine/context.js";
 import { urlsForCreds } from "../../module/creds-host.js";
@@ -93,7 +95,7 @@ export async function updateBundle(
     const digest = digests.find((it) => it !== to.digest) ?? digests[0];
     const instances = [...new Set(users.map(({ instance }) => instance))];
     const from = { version: users[0].version.text || "latest", digest };
-    updates.push({ instances, repository: url, from, to });
+    updates.push({ instances, repository: shownUrl(url), from, to });
   }
 
   const edits = [...wishes.values()].filter(({ literal, text }) => literal.text !== text);
@@ -125,7 +127,9 @@ async function moveLock(
     const { to } =
       updates.find(
         ({ instances, repository, from }) =>
-          instances.includes(name) && repository === module.url && from.version === module.version,
+          instances.includes(name) &&
+          repository === shownUrl(module.url) &&
+          from.version === module.version,
       ) ?? {};
     if (!to) return { name, module };
     return { name, module: { ...module, version: to.version, digest: module.digest && to.digest } };
@@ -142,10 +146,13 @@ async function moveLock(
 /** Each repository is listed once. */
 function resolver(credsFor: (url: string) => string | undefined, context: RenderContext) {
   const listings = new Map<string, Promise<string[]>>();
-  const tagsOf = (client: Client) => {
+  const versionsOf = async (client: Client, present: string) => {
     const tags = listings.get(client.url) ?? listTags(client);
     listings.set(client.url, tags);
-    return tags;
+    // Versions that start with v are followed by others that do.
+    if (!/^v\d/.test(present) || !(await tags).includes(tagOf(present)))
+      return publishedVersions(client, await tags);
+    return chartVersions((await tags).filter((it) => it.startsWith("v")));
   };
   return async (reference: Reference): Promise<Pin> => {
     const { url, policy, users } = reference;
@@ -158,10 +165,15 @@ function resolver(credsFor: (url: string) => string | undefined, context: Render
       const [{ version: present }] = users;
       const version =
         policy.kind === "semver"
-          ? chooseVersion(present, { range: policy.range, url, tags: await tagsOf(client) })
+          ? chooseVersion(present, {
+              range: policy.range,
+              url,
+              versions: await versionsOf(client, present.text),
+            })
           : present.text || "latest";
       if (users.every(({ digest }) => digest.kind === "absent")) return { version };
-      const digest = await resolveDigest(client, version).catch(explainMissing(client, version));
+      const tag = tagOf(version);
+      const digest = await resolveDigest(client, tag).catch(explainMissing(client, tag));
       return { version, digest };
     });
   };

@@ -3,6 +3,7 @@ import { join, resolve } from "node:path";
 import { warning } from "../../base/context.js";
 import { type Problem, UserError } from "../../base/errors.js";
 import { readTextFile } from "../../base/fs/text-file.js";
+import { shownUrl } from "../../base/net/url-login.js";
 import type { RenderContext } from "../../engine/context.js";
 import type { BundleSource } from "../load/source.js";
 import type { BundleInstance, FleetOptions, InstanceModule } from "../types.js";
@@ -37,7 +38,8 @@ export function isRemote({ url }: InstanceModule): boolean {
 
 /** Why an entry no longer stands for what the bundle asks. Undefined if it still does. */
 export function whyOutdated(module: InstanceModule, entry: LockEntry): string | undefined {
-  if (entry.url !== module.url) return `is locked to ${entry.url}, but comes from ${module.url}`;
+  const [from, to] = [shownUrl(entry.url), shownUrl(module.url)];
+  if (from !== to) return `is locked to ${from}, but comes from ${to}`;
   if (entry.requested !== module.version) {
     return `was locked for version ${entry.requested}, but asks for ${module.version}`;
   }
@@ -93,7 +95,7 @@ export function followLock(
 
 /** For a locked source that now has other content. */
 export function lockMismatchError({ url, version, digest, at }: LockEntry, found: string) {
-  const source = version ? `version ${version} of ${url}` : url;
+  const source = version ? `version ${version} of ${shownUrl(url)}` : shownUrl(url);
   return new UserError({
     code: "DIGEST_MISMATCH",
     at,

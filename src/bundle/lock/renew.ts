@@ -1,5 +1,6 @@
 import { UserError } from "../../base/errors.js";
 import { replaceFile } from "../../base/fs/replace-file.js";
+import { shownUrl } from "../../base/net/url-login.js";
 import { BundleSources } from "../build/sources.js";
 import type { Fleet } from "../fleet.js";
 import { loadModules } from "../load/load.js";
@@ -73,7 +74,7 @@ export async function renewLock(fleet: Fleet, options: RenewOptions): Promise<Re
     for (const instance of remote) {
       const { url, version: requested, locked } = instance.module;
       const { version = "", digest } = await sources.of(instance);
-      entries.set(instance.name, locked ?? { url, requested, version, digest });
+      entries.set(instance.name, { requested, version, digest, ...locked, url: shownUrl(url) });
     }
     for (const instance of new Set([...entries.keys(), ...old.keys()])) {
       const [from, to] = [old.get(instance), entries.get(instance)];
@@ -93,7 +94,8 @@ function sameEntry(a: LockEntry | undefined, b: LockEntry | undefined): boolean 
 
 /** The lock file is committed, so it must not hold a token that a runtime value put into a URL. */
 function refuseSecretUrl({ name, module }: InstanceSource, { context }: Fleet): void {
-  if (!context.scope.secrets.areIn(module.url) && !/^[^/]*\/\/[^/]*@/.test(module.url)) return;
+  if (!context.scope.secrets.areIn(shownUrl(module.url)) && !/^[^/]*\/\/[^/]*@/.test(module.url))
+    return;
   throw new UserError({
     code: "LOCK_SECRET",
     at: module.at,

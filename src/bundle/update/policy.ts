@@ -1,9 +1,7 @@
-import semver from "semver";
 import { type Place, UserError } from "../../base/errors.js";
 import type { Traced, TracedModule } from "../../engine/cue/document.js";
 import { isTag } from "../../oci/reference.js";
-import { isStrictVersion } from "../../oci/version-choice.js";
-import { isOlder, isPrerelease, parseRange, sortVersions } from "../../oci/versions.js";
+import { isOlder, isPrerelease, parseRange, parseVersion } from "../../oci/versions.js";
 
 export type UpdateLevel = "none" | "patch" | "minor" | "major";
 
@@ -24,14 +22,12 @@ export function policyOf({ version, digest }: TracedModule, level: UpdateLevel):
     if (!pinned) return skip("it has neither a version nor a digest");
     return written?.kind === "semver" ? skip("it has no version to raise") : { kind: "digest" };
   }
-  if (!isTag(version.text) || /\.x(\.|$)/i.test(version.text)) {
+  if (!isTag(version.text.replace("+", "_")) || /\.x([.-]|$)/i.test(version.text)) {
     return skip("its version is a range, which is resolved at each run");
   }
   if (written) return written.kind === "digest" && !pinned ? skip("it has no digest") : written;
   if (level === "major") return { kind: "semver", range: "*" };
-  const present = isStrictVersion(version.text.replace(/^v/, ""))
-    ? semver.parse(version.text)
-    : null;
+  const present = /^v?\d+\.\d+\.\d/.test(version.text) && parseVersion(version.text);
   if (!present) return skip(`--level ${level} does not apply to the version ${version.text}`);
   const range = level === "patch" ? `${present.major}.${present.minor}.x` : `${present.major}.x`;
   return { kind: "semver", range };
@@ -54,20 +50,17 @@ export function parsePolicy(text: string, at?: Place): Policy {
   });
 }
 
-/** The highest version in range, unless the present one is higher still. */
+/** The first of `versions` that is in range, unless the present one is higher. */
 export function chooseVersion(
   { text: present, at }: Pick<Traced, "text" | "at">,
-  { range, url, tags }: { range: string; url: string; tags: readonly string[] },
+  { range, url, versions }: { range: string; url: string; versions: readonly string[] },
 ): string {
   const fits = parseRange(range);
-  const early = isStrictVersion(present) && isPrerelease(present);
-  // A chart's versions may start with v, which is kept if the present one has it.
-  const prefix = /^v\d/.test(present) && tags.includes(present) ? "v" : "";
-  const versions = sortVersions(
-    prefix ? tags.flatMap((it) => (it[0] === "v" ? it.replace(/^v/, "") : [])) : tags,
-  );
+  const early = isPrerelease(present);
   const best = versions.find((it) => (early || !isPrerelease(it)) && fits(it.replace(/-.*/, "")));
-  if (best) return isOlder(best, present) ? present : prefix + best;
+  // Another build of the present version is no update.
+  const stays = versions.includes(present) && !isOlder(present, best ?? "");
+  if (best) return stays || isOlder(best, present) ? present : best;
   throw new UserError({
     code: "OCI_NOT_FOUND",
     at,

@@ -11,7 +11,7 @@ import { boolFlag, type FlagValues, multiFlag, stringFlag } from "./flags.js";
 import { flagsFor } from "./option-flags.js";
 import { valuesFlags, valuesInput } from "./values-flags.js";
 
-const { type, version, digest } = flagsFor(sourceTable);
+const { type, version, digest, passCredentials } = flagsFor(sourceTable);
 export const versionFlag = version;
 export const credsFlag = flagsFor(registryTable).creds;
 export const renderFlags = flagsFor(renderTable);
@@ -35,7 +35,7 @@ export const verifyFlags = {
 };
 
 /** The flags of a command that takes a MODULE. */
-export const sourceFlags = { version, digest, creds: credsFlag, ...verifyFlags };
+export const sourceFlags = { version, digest, creds: credsFlag, passCredentials, ...verifyFlags };
 
 /** Undefined without `--verify`. */
 export function verifyOptions(
@@ -70,6 +70,7 @@ export function sourceLocation(
     ...parseVersionChoice(flags.version ?? ""),
     digest: flags.digest || undefined,
     creds: flags.creds || undefined,
+    passCredentials: flags.passCredentials,
     verify: verifyOptions(flags),
   };
 }

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { instanceApplyTable } from "../../actions/options.js";
-import { withoutLogin } from "../../base/net/url-login.js";
+import { shownUrl } from "../../base/net/url-login.js";
 import { pick } from "../../base/options.js";
 import { releaseTable } from "../../render/options.js";
 import { defineCommand } from "../args/command.js";
@@ -49,11 +49,7 @@ export const applyCommand = defineCommand({
     const { context, log, conclude } = forInstance(name, host, flags);
     const wanted =
       flags.digest && !flags.version ? `@${flags.digest}` : `:${flags.version || "latest"}`;
-    log.info(
-      url.startsWith("oci://")
-        ? `pulling ${url}${wanted}`
-        : `building ${withoutLogin(url).replace(/^(http.*?)\?.*/, "$1")}`,
-    );
+    log.info(url.startsWith("oci://") ? `pulling ${url}${wanted}` : `building ${shownUrl(url)}`);
     const options = { ...pick(instanceApplyTable, flags), ...runOptions(flags) };
     return conclude(apply({ ...options, ...request, patches: flags.patch }, context));
   },

@@ -32,9 +32,11 @@ export async function detectType(url: string, cwd: string): Promise<SourceType |
 
 async function typeOfFolder(dir: string): Promise<SourceType> {
   const names = readdirSync(dir);
-  if (names.some((name) => name === "cue.mod" || name.endsWith(".cue"))) return "module";
+  // A CUE file alone makes no module of a chart or a kustomization: it may hold their values.
+  if (names.includes("cue.mod") && names.includes("timoni.cue")) return "module";
   if (names.includes("Chart.yaml")) return "chart";
   if (names.some((name) => kustomizationNames.includes(name))) return "kustomize";
+  if (names.some((name) => name === "cue.mod" || name.endsWith(".cue"))) return "module";
   for (const path of yamlFilesUnder(dir)) if (await usesYtt(path)) return "ytt";
   // Opening it as a module says what a folder with none of these lacks.
   return names.some((name) => manifestName.test(name)) ? "manifests" : "module";

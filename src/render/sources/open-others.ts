@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { UserError } from "../../base/errors.js";
 import { localPath } from "../../base/fs/paths.js";
-import { withoutLogin } from "../../base/net/url-login.js";
+import { shownUrl } from "../../base/net/url-login.js";
 import type { RenderContext } from "../../engine/context.js";
 import { kindOnDisk } from "../../engine/file-view.js";
 import type { SourceLocation } from "../../module/types.js";
@@ -24,7 +24,7 @@ export async function openOther(
   context: RenderContext,
 ): Promise<Source> {
   const { url } = request;
-  const name = withoutLogin(url).replace(/\?.*/, "");
+  const name = shownUrl(url);
   const scheme = /^([a-z][\w+]+):\/\//.exec(localPath(url))?.[1];
   if (scheme && !schemes[type].includes(scheme)) {
     const message = `a source of the type ${type} cannot come from a ${scheme}:// address`;
