@@ -1,4 +1,4 @@
-import { UserError } from "../base/errors.js";
+import { hasCode, UserError } from "../base/errors.js";
 import type { OptionValues } from "../base/options.js";
 import { withTimeout } from "../base/time.js";
 import { deployInstance } from "../deploy/execute.js";
@@ -15,14 +15,17 @@ import { phase } from "../store/context.js";
 import { readRecord } from "../store/records.js";
 import { type Installed, readInstalled } from "../store/state.js";
 import type { BuildRequest } from "./build.js";
+import { checkHelmLine, type HelmLine } from "./helm-line.js";
 import { type ActionContext, openInstance } from "./open-instance.js";
 import type { instanceApplyTable } from "./options.js";
 
-export type ApplyRequest = BuildRequest & Policy & OptionValues<typeof instanceApplyTable>;
+export type ApplyRequest = BuildRequest &
+  Policy &
+  OptionValues<typeof instanceApplyTable> & { helm?: HelmLine };
 
 /** Installs or upgrades an instance, or previews that. The source is fetched while connecting. */
 export async function apply(
-  { source: wanted, values, ...request }: ApplyRequest,
+  { source: wanted, values, helm, ...request }: ApplyRequest,
   outer: ActionContext,
 ): Promise<RunResult> {
   if (request.reuseValues && request.resetValues) {
@@ -43,8 +46,12 @@ export async function apply(
   const { key, context } = await opening;
   const generatedValues = new GeneratedValues(request);
   const findCrd: CrdFinder = (object) => servedCrd(object, context);
-  const render = async (installed: Installed, placeholders: boolean) => {
-    const base = request.reuseValues ? await reusedLayers(installed, context) : [];
+  const render = async (
+    installed: Installed,
+    placeholders: boolean,
+    reuse = request.reuseValues,
+  ): ReturnType<typeof renderForCluster> => {
+    const base = reuse ? await reusedLayers(installed, context) : [];
     const generated: GeneratedMode = {
       stored: (wanted) => generatedValues.choose(wanted, { instance: key, placeholders }, context),
     };
@@ -63,9 +70,14 @@ export async function apply(
       },
       installed,
       { ...outer, ...context },
-    );
+    ).catch((error: unknown) => {
+      // Helm's upgrade with no values keeps the last ones.
+      if (!helm || reuse || !hasCode(error, "VALUES_MISSING")) throw error;
+      return render(installed, placeholders, true);
+    });
   };
   const installed = await reading;
+  if (helm && source.helm) checkHelmLine({ ...helm, ...request }, { source, ...installed }, outer);
   let rendered = await render(
     installed,
     Boolean(request.dryRun || request.diff || request.expectPlan),

@@ -68,6 +68,15 @@ export async function readChartArchive(
   depth = 0,
 ): Promise<ChartFiles> {
   checkDepth(depth, label);
+  return unpackSubcharts(await archiveFiles(archive, label, context), label, context, depth);
+}
+
+/** The files of a chart's archive, as they were packed. */
+export async function archiveFiles(
+  archive: Buffer,
+  label: string,
+  context: Pick<Context, "signal">,
+) {
   const { ArchiveBudget, damagedArchive, entrySegments } =
     await import("../oci/archive/archive-error.js");
   const { readTar } = await import("../oci/archive/tar-reader.js");
@@ -85,8 +94,7 @@ export async function readChartArchive(
     return (piece) => content.push(piece);
   });
   if (!pieces.has("Chart.yaml")) throw damagedArchive(label, "it has no Chart.yaml");
-  const files = new Map([...pieces].map(([name, content]) => [name, Buffer.concat(content)]));
-  return unpackSubcharts(files, label, context, depth);
+  return new Map([...pieces].map(([name, content]) => [name, Buffer.concat(content)]));
 }
 
 async function unpackSubcharts(

@@ -1,3 +1,5 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
 import type { Context } from "../base/context.js";
 import { dig, type Json, listOf, textOf } from "../base/data/json.js";
 import { UserError } from "../base/errors.js";
@@ -17,6 +19,14 @@ export interface HelmRepository {
 export function chartAddress(repository: string, chart: string): string {
   const [, base = "", query = ""] = /^(.*?)\/*(\?.*)?$/s.exec(repository) ?? [];
   return `${base.startsWith("http") ? "helm+" : ""}${base}/${chart}${query}`;
+}
+
+/** `NAME/CHART` is a chart of a saved repository, unless there is such a path. */
+export async function withSavedRepository(url: string, context: Pick<Context, "cwd" | "env">) {
+  const [, name, chart] = /^(\w[\w.-]*)\/([\w.-]+)$/.exec(url) ?? [];
+  if (!chart || existsSync(resolve(context.cwd, url))) return url;
+  const saved = (await helmRepositories(context)).find((it) => it.name === name);
+  return saved ? chartAddress(saved.url, chart) : url;
 }
 
 /** What "helm repo add" has stored. */

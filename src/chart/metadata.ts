@@ -19,6 +19,8 @@ export interface Dependency {
 export interface ChartMetadata {
   /** Where its files are: empty, or a path that ends in a slash. */
   folder: string;
+  /** All of `Chart.yaml`, with each scalar as text. */
+  fields: Json;
   apiVersion: string;
   name: string;
   version: string;
@@ -55,6 +57,7 @@ export function readMetadata(files: ChartFiles, label: string, folder = ""): Cha
   const listing = files.has(`${folder}requirements.yaml`) ? read("requirements.yaml") : own;
   return {
     folder,
+    fields: own.data,
     apiVersion: field("apiVersion") || "v1",
     name: field("name"),
     version: field("version"),

@@ -18,6 +18,7 @@ export async function refuseCredentials(
   entries: readonly TarEntry[],
   path: string,
   context: Context,
+  ignoreFile = "timoni.ignore",
 ): Promise<void> {
   const isFolder = statSync(resolve(context.cwd, path)).isDirectory();
   const suspects = entries.flatMap(({ name, content }) => {
@@ -26,8 +27,7 @@ export async function refuseCredentials(
   });
   const found = await mapConcurrently(suspects, 8, async ({ what, file }) => {
     if (!(await isIgnored(resolve(context.cwd, file), context))) return [];
-    const fix =
-      'list it in timoni.ignore, or move it away; to publish it, track it with "git add -f"';
+    const fix = `list it in ${ignoreFile}, or move it away; to publish it, track it with "git add -f"`;
     return { at: { file }, message: `this ${what} would be published, though Git ignores it`, fix };
   });
   const problems = found.flat();

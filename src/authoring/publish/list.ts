@@ -1,14 +1,19 @@
 import { mapConcurrently } from "../../base/concurrency.js";
 import { notice } from "../../base/context.js";
 import { compareText } from "../../base/data/json.js";
+import { withSavedRepository } from "../../chart/helm-config.js";
+import { publishedVersions, tagOf } from "../../chart/registry.js";
+import { listChart } from "../../chart/repository.js";
+import { sortChartVersions } from "../../chart/versions.js";
+import type { RenderContext } from "../../engine/context.js";
 import { parseReference } from "../../oci/reference.js";
 import { compileRegexp } from "../../oci/regexp.js";
-import { withRegistry } from "../../oci/registry/client.js";
+import { type Client, withRegistry } from "../../oci/registry/client.js";
 import type { RegistryContext } from "../../oci/registry/context.js";
 import { resolveDigest } from "../../oci/registry/manifest-requests.js";
 import { hasStatus } from "../../oci/registry/registry-error.js";
 import { listTags } from "../../oci/registry/tags.js";
-import { parseRange, sortVersions } from "../../oci/versions.js";
+import { parseRange } from "../../oci/versions.js";
 
 const parallelLookups = 8;
 
@@ -26,11 +31,23 @@ export interface Listed {
   digest: string;
 }
 
-/** `latest`, then the SemVer tags from the highest down. */
-export function listVersions(options: ListOptions, context: RegistryContext): Promise<Listed[]> {
-  return list(options, context, (tags) => [
+/** `latest`, then the versions of a module or a chart from the highest down. */
+export async function listVersions(
+  options: ListOptions,
+  context: RenderContext,
+): Promise<Listed[]> {
+  const { creds, limit, withDigest } = options;
+  const url = await withSavedRepository(options.url, context);
+  if (url.startsWith("helm+")) {
+    const entries = await listChart({ url, creds }, context);
+    const digests = new Map(withDigest ? entries.map((it) => [it.version, it.digest]) : []);
+    const versions = sortChartVersions(entries.map((it) => it.version));
+    const shown = firstOf(versions, limit, "versions", context);
+    return shown.map((tag) => ({ tag, digest: digests.get(tag) ?? "" }));
+  }
+  return list({ ...options, url }, context, async (tags, client) => [
     ...tags.filter((tag) => tag === "latest"),
-    ...firstOf(sortVersions(tags), options.limit, "versions", context),
+    ...firstOf(await publishedVersions(client, tags), limit, "versions", context),
   ]);
 }
 
@@ -63,16 +80,16 @@ function firstOf(tags: string[], limit: number, noun: string, { emit }: Registry
 function list(
   { url, creds, withDigest }: ListOptions,
   context: RegistryContext,
-  select: (tags: string[]) => string[],
+  select: (tags: string[], client: Client) => string[] | Promise<string[]>,
 ): Promise<Listed[]> {
   const repository = parseReference(url);
   return withRegistry({ repository, creds, doing: `listing ${url}` }, context, async (client) => {
     const rows = await mapConcurrently(
-      select(await listTags(client)),
+      await select(await listTags(client), client),
       parallelLookups,
       async (tag) => {
         try {
-          return { tag, digest: withDigest ? await resolveDigest(client, tag) : "" };
+          return { tag, digest: withDigest ? await resolveDigest(client, tagOf(tag)) : "" };
         } catch (error) {
           // Deleting a version can leave `latest` listed, but pointing at nothing.
           if (tag === "latest" && hasStatus(error, 403, 404)) return [];

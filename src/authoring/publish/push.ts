@@ -16,6 +16,7 @@ import { getManifest, resolveDigest } from "../../oci/registry/manifest-requests
 import { parseLoosely } from "../../oci/registry/server-text.js";
 import type { SignOptions } from "../../oci/signing/cosign.js";
 import { isOlder, isPrerelease } from "../../oci/versions.js";
+import { detectType } from "../../render/sources/detect.js";
 import { checkVersion, moduleLayerTypes, packFiles, packModule, type PackOptions } from "./pack.js";
 
 interface PushOptions extends PackOptions {
@@ -48,20 +49,31 @@ export async function pushFiles(
   });
 }
 
-/** Pushes a module's directory, or what `mod build` made of one. */
+/** Pushes the directory of a module or a chart, or what `mod build` made of one. */
 export async function pushModule(
   options: PushOptions & { version: string; latest?: boolean; force?: boolean },
   context: RenderContext,
 ): Promise<Pushed & { version: string }> {
   const { url, creds, sign, force } = options;
   const repository = parseRepository(url, "give the version with --version");
-  const artifact = isBuilt(resolve(context.cwd, options.path))
-    ? await readBuiltModule(options, context.cwd)
-    : await packModule(options, context);
-  const version = checkTag(artifact.manifest.annotations[annotationKeys.version] ?? "");
+  const chart =
+    (await detectType(options.path, context.cwd)) === "chart"
+      ? await (await import("./chart.js")).packChart(options, context)
+      : undefined;
+  const artifact =
+    chart?.artifact ??
+    (isBuilt(resolve(context.cwd, options.path))
+      ? await readBuiltModule(options, context.cwd)
+      : await packModule(options, context));
+  const version = artifact.manifest.annotations[annotationKeys.version] ?? "";
+  const tag = checkTag(version.replace("+", "_"));
+  // Helm never asks for latest.
+  const latest = options.latest ?? (chart && false);
+  if (chart && !url.endsWith(`/${chart.name}`))
+    context.emit(notice(`unlike "helm push", this does not add /${chart.name} to the address`));
   const access = { repository, creds, push: true, doing: `pushing to ${url}` };
   return withRegistry(access, context, async (client) => {
-    const existing = await unlessAbsent(resolveDigest(client, version));
+    const existing = await unlessAbsent(resolveDigest(client, tag));
     const replaces = existing !== undefined && existing !== artifact.manifest.digest;
     if (replaces && !force && !isPrerelease(version)) {
       throw new UserError({
@@ -70,12 +82,12 @@ export async function pushModule(
         fix: "give the change a new version, or pass --force to replace what others may be using",
       });
     }
-    const newest = options.latest === undefined ? await latestVersion(client) : undefined;
+    const newest = latest === undefined ? await latestVersion(client) : undefined;
     const stays =
       newest !== undefined &&
       newest !== version &&
       (isPrerelease(version) || isOlder(version, newest));
-    const tags = (options.latest ?? !stays) ? [version, "latest"] : [version];
+    const tags = (latest ?? !stays) ? [tag, "latest"] : [tag];
     await pushArtifact(client, artifact, { tags, sign });
     if (replaces)
       context.emit(

@@ -1,6 +1,8 @@
-import { join } from "node:path";
+import { join, resolve } from "node:path";
+import { dig, equalJson, isObject, type Json, listOf } from "../../base/data/json.js";
 import type { KubeObject } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
+import { localPath } from "../../base/fs/paths.js";
 import { replaceFile } from "../../base/fs/replace-file.js";
 import { readTextFile } from "../../base/fs/text-file.js";
 import type { RenderContext } from "../../engine/context.js";
@@ -8,7 +10,9 @@ import { prepareModule } from "../../module/prepare.js";
 import { objectsToYaml } from "../../render/output.js";
 import { renderInstance } from "../../render/pipeline.js";
 import type { Source } from "../../render/source.js";
+import { detectType } from "../../render/sources/detect.js";
 import { moduleSource } from "../../render/sources/module.js";
+import { openSource } from "../../render/sources/open.js";
 import { objectsOf } from "../../render/types.js";
 import { readValues } from "../../render/values.js";
 import type { ValuesInput } from "../../values/input.js";
@@ -51,20 +55,22 @@ export async function* testModule(
   options: TestOptions,
   context: RenderContext,
 ): AsyncGenerator<CaseResult> {
-  const folder = openOwnModule(options.path, context.cwd);
-  const cases = chooseCases(findTestCases(folder.dir), options);
-  const source = moduleSource(await prepareModule(folder, options.package, context));
+  const path = localPath(options.path);
+  const isChart =
+    (await detectType(options.path, context.cwd)) === "chart" && !path.includes("://");
+  const folder = isChart ? undefined : openOwnModule(options.path, context.cwd);
+  const cases = chooseCases(findTestCases(resolve(context.cwd, path)), options);
+  const source = folder
+    ? moduleSource(await prepareModule(folder, options.package, context))
+    : await openSource({ url: options.path }, context);
   for (const testCase of cases) {
-    const verdict = await runCase(
-      testCase,
-      source,
-      { ...options, path: folder.label },
-      context,
-    ).catch((error: unknown) => {
-      context.signal.throwIfAborted();
-      if (error instanceof UserError) return { outcome: "failed", error } as const;
-      throw error;
-    });
+    const verdict = await runCase(testCase, source, { ...options, path }, context).catch(
+      (error: unknown) => {
+        context.signal.throwIfAborted();
+        if (error instanceof UserError) return { outcome: "failed", error } as const;
+        throw error;
+      },
+    );
     yield { name: testCase.name, ...verdict };
   }
 }
@@ -139,12 +145,24 @@ async function build(
       validate: true,
       generated: "placeholder" as const,
     };
-    return { objects: objectsOf((await renderInstance(source, request, context)).render) };
+    const { render, external, again } = await renderInstance(source, request, context);
+    const twin = external?.randomValues[0] ? await again({ external, alter: "random" }) : render;
+    return { objects: withoutRandom(objectsOf(render), objectsOf(twin)) as KubeObject[] };
   } catch (error) {
     // A timeout or a limit says nothing of the module.
     if (error instanceof UserError && /^(INVALID_|VALIDATION$)/.test(error.code)) return { error };
     throw error;
   }
+}
+
+/** What differs in a render with other random values cannot be expected. */
+function withoutRandom(value: Json | undefined, twin: Json | undefined): Json | undefined {
+  if (equalJson(value, twin)) return value;
+  if (Array.isArray(value))
+    return value.map((it, at) => withoutRandom(it, listOf(twin)[at]) ?? null);
+  if (!isObject(value)) return "(random)";
+  const fields = Object.entries(value).map(([key, it]) => [key, withoutRandom(it, dig(twin, key))]);
+  return Object.fromEntries(fields) as Json;
 }
 
 async function judge(built: CaseBuild, file: string | undefined, { cwd }: RenderContext) {

@@ -111,6 +111,6 @@ export class BundleSources {
       return version === "latest" && digest ? { url, digest } : { url, version };
     }
     const path = localPath(url);
-    return { url: isAbsolute(path) ? path : join(base, path) };
+    return { url: `file://${isAbsolute(path) ? path : join(base, path)}` };
   }
 }

@@ -4,6 +4,7 @@ import { nearest } from "../../base/suggest.js";
 import { type Command, usageError } from "./command.js";
 import type { Flag } from "./flags.js";
 import { type GlobalFlags, globalFlags } from "./global-flags.js";
+import { inPlaceOfHelms } from "./helm-words.js";
 import { findCommand, spellOut } from "./spelling.js";
 import { buildTree, type CommandNode, wordsOf } from "./tree.js";
 
@@ -42,7 +43,7 @@ export function parseCommandLine(
   const globals = root.valuesOf(globalFlags);
   const error =
     unknownWord !== undefined
-      ? unknownCommand(unknownWord, node)
+      ? unknownCommand(unknownWord, node, node.parent ? undefined : inPlaceOfHelms(unknownWord))
       : (root.fault ??
         node.fault ??
         flagError(code, bare, known) ??
@@ -61,12 +62,14 @@ function flagError(
     return usageError(`flag needs an argument: ${bare.at(-1)}`);
   const [typed] = bare;
   if (typed === undefined) return undefined;
-  if (!typed.startsWith("--")) return usageError(`unknown shorthand flag: '${typed.slice(1)}'`);
+  const fix = inPlaceOfHelms(typed);
+  if (!typed.startsWith("--"))
+    return usageError(`unknown shorthand flag: '${typed.slice(1)}'`, fix);
   const guess = nearest(
     typed.slice(2),
     known.map(({ name }) => name),
   );
-  return usageError(`unknown flag: ${typed}`, guess && `did you mean --${guess}?`);
+  return usageError(`unknown flag: ${typed}`, fix ?? (guess && `did you mean --${guess}?`));
 }
 
 function unknownCommand(word: string, node: CommandNode, fix?: string): UserError {

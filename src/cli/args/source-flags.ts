@@ -12,7 +12,6 @@ import { flagsFor } from "./option-flags.js";
 import { valuesFlags, valuesInput } from "./values-flags.js";
 
 const { type, version, digest, passCredentials } = flagsFor(sourceTable);
-export const versionFlag = version;
 export const credsFlag = flagsFor(registryTable).creds;
 export const renderFlags = flagsFor(renderTable);
 export const packageFlag = renderFlags.package;

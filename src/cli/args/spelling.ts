@@ -1,5 +1,6 @@
 import type { Flag } from "./flags.js";
 import { globalFlags } from "./global-flags.js";
+import { flagNamed } from "./helm-words.js";
 import type { CommandNode } from "./tree.js";
 
 // Go's pflag takes spellings that commander does not: `--wait=false`, `-n=apps`, a command's flags
@@ -18,7 +19,9 @@ export function findCommand(argv: readonly string[], root: CommandNode) {
       const flags = [globalFlags, ...node.definitions().map(({ flags }) => flags)].flatMap<
         Flag<unknown>
       >(Object.values);
-      const flag = flags.find(({ name, short }) => word === `--${name}` || word === `-${short}`);
+      const flag = word.startsWith("--")
+        ? flagNamed(word.slice(2), flags)
+        : flags.find(({ short }) => word === `-${short}`);
       afterUnknownFlag = !flag && /^(--[^=]+|-.)$/.test(word);
       index += flag?.placeholder === undefined ? 1 : 2;
       continue;
@@ -54,8 +57,8 @@ export function spellOut(words: readonly string[], known: readonly Flag<unknown>
     else if (!isFlag(word)) spelled.args.push(word);
     else if (!word.startsWith("--")) addShort(word.slice(1));
     else {
-      const [, name, value] = /^--([^=]*)(?:=(.*))?$/s.exec(word) ?? [];
-      const flag = known.find((it) => it.name === name);
+      const [, name = "", value] = /^--([^=]*)(?:=(.*))?$/s.exec(word) ?? [];
+      const flag = flagNamed(name, known);
       if (flag) add(flag, value);
       else spelled.flags.push(`--${name || "?"}`);
     }

@@ -50,6 +50,7 @@ import { rollbackCommand } from "./rollback.js";
 import { runtimeBuildCommand } from "./runtime/build.js";
 import { statusCommand } from "./status.js";
 import { testHooksCommand } from "./test.js";
+import { helmCommands } from "./upgrade.js";
 import { versionCommand } from "./version.js";
 
 /** Every command. The files of this folder are laid out as the command line is. */
@@ -82,6 +83,7 @@ export const commands: readonly Command[] = [
   completeCommand(() => commands),
   deleteCommand,
   fmtCommand,
+  ...helmCommands,
   historyCommand,
   ...inspectCommands,
   listCommand,

@@ -32,16 +32,23 @@ const configContent = Buffer.from(
 );
 
 export function assembleArtifact(parts: readonly Layer[], annotations: Annotations): Artifact {
+  const layers = parts.map(({ contentType, content }) => {
+    const annotations = { [annotationKeys.contentType]: contentType };
+    return { mediaType: mediaTypes.content, content, annotations };
+  });
+  return artifactOf({ mediaType: mediaTypes.config, content: configContent }, layers, annotations);
+}
+
+type Part = { mediaType: string; content: Buffer; annotations?: Annotations };
+
+export function artifactOf(head: Part, parts: readonly Part[], annotations: Annotations): Artifact {
   const blobs = new Map<string, Buffer>();
-  const add = (mediaType: string, content: Buffer, annotations: Annotations) => {
+  const add = ({ mediaType, content, annotations = {} }: Part) => {
     const digest = digestOf(content);
     blobs.set(digest, content);
     return { mediaType, size: content.length, digest, annotations };
   };
-  const config = add(mediaTypes.config, configContent, {});
-  const layers = parts.map(({ contentType, content }) =>
-    add(mediaTypes.content, content, { [annotationKeys.contentType]: contentType }),
-  );
+  const [config, layers] = [add(head), parts.map(add)];
   const bytes = encodeManifest(config, layers, annotations);
   const raw = { bytes, digest: digestOf(bytes), mediaType: mediaTypes.manifest };
   return { manifest: { ...raw, config, layers, annotations }, blobs };

@@ -18,13 +18,23 @@ const schemes = {
 };
 
 /** Opens a source that is not a CUE module. Its type's code is loaded only now. */
-export async function openOther(
+export function openOther(
   type: Exclude<SourceType, "module">,
   request: SourceLocation & ChartOptions,
   context: RenderContext,
 ): Promise<Source> {
+  return fetchChecked(type, request, context, () => open(type, request, context));
+}
+
+/** Checks the address before `fetch`, and the digest after it. */
+export async function fetchChecked<T extends { digest: string }>(
+  type: Exclude<SourceType, "module">,
+  request: SourceLocation,
+  context: RenderContext,
+  fetch: () => Promise<T>,
+): Promise<T> {
   const { url } = request;
-  const name = shownUrl(url);
+  const name = shownUrl(localPath(url));
   const scheme = /^([a-z][\w+]+):\/\//.exec(localPath(url))?.[1];
   if (scheme && !schemes[type].includes(scheme)) {
     const message = `a source of the type ${type} cannot come from a ${scheme}:// address`;
@@ -45,9 +55,7 @@ export async function openOther(
       fix: "pin its digest instead, and leave out --verify, or set verify: false in a bundle",
     });
   }
-  // With no cache to look in, the engine is sure to be needed.
-  if (context.cacheDir === undefined) await context.engine.warm("charts");
-  const source = await open(type, request, context);
+  const source = await fetch();
   checkPin(name, source.digest, request.digest);
   return source;
 }
@@ -57,6 +65,8 @@ async function open(
   request: SourceLocation & ChartOptions,
   context: RenderContext,
 ): Promise<Source> {
+  // With no cache to look in, the engine is sure to be needed.
+  if (context.cacheDir === undefined) await context.engine.warm("charts");
   switch (type) {
     case "chart": {
       const fetched = await (await import("../../chart/open.js")).openChart(request, context);

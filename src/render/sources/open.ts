@@ -1,5 +1,6 @@
 import type { Notice } from "../../base/context.js";
 import { hasCode } from "../../base/errors.js";
+import { withSavedRepository } from "../../chart/helm-config.js";
 import type { RenderContext } from "../../engine/context.js";
 import { openModule } from "../../module/open.js";
 import { prepareModule } from "../../module/prepare.js";
@@ -19,25 +20,31 @@ export interface SourceRequest extends SourceLocation, ChartOptions {
 
 /** Fetches a source. This is the one place that knows which kinds there are. */
 export async function openSource(request: SourceRequest, context: RenderContext): Promise<Source> {
-  const type = request.type ?? (await detectType(request.url, context.cwd));
-  const source = await (type ? openAs(type, request, context) : openArtifact(request, context));
+  const source = await byType(request, context, openAs);
   return request.type ? { ...source, typeGiven: true } : source;
 }
 
-/** What is in a registry is taken for a module, unless only a chart can be found there. */
-async function openArtifact(request: SourceRequest, context: RenderContext): Promise<Source> {
+/** Calls `open` with the source's type. A registry is taken to hold a module, unless only a chart is there. */
+export async function byType<T>(
+  given: SourceRequest,
+  context: RenderContext,
+  open: (type: SourceType, request: SourceRequest, context: RenderContext) => Promise<T>,
+): Promise<T> {
+  const request = { ...given, url: await withSavedRepository(given.url, context) };
+  const type = request.type ?? (await detectType(request.url, context.cwd));
+  if (type) return open(type, request, context);
   // Only the notices of the attempt that counts are shown.
   const ofModule: Notice[] = [];
   const ofChart: Notice[] = [];
   let shown = ofModule;
   try {
-    return await openAs("module", request, { ...context, emit: (it) => ofModule.push(it) });
+    return await open("module", request, { ...context, emit: (it) => ofModule.push(it) });
   } catch (error) {
     const mayBeChart = hasCode(error, "OCI_ARTIFACT_TYPE", "OCI_NOT_FOUND");
     if (!mayBeChart && !request.version?.includes("+")) throw error;
     shown = ofChart;
     try {
-      return await openAs("chart", request, { ...context, emit: (it) => ofChart.push(it) });
+      return await open("chart", request, { ...context, emit: (it) => ofChart.push(it) });
     } catch (other) {
       if (!hasCode(other, "OCI_ARTIFACT_TYPE", "OCI_NOT_FOUND", "CHART_NOT_FOUND")) throw other;
       shown = ofModule;

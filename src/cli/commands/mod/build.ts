@@ -4,8 +4,9 @@ import { logArtifact } from "../../output/artifacts.js";
 
 export const modBuildCommand = defineCommand({
   usage: "mod build PATH",
-  summary: "Pack a module into an OCI archive, without a registry",
-  description: 'The result has the digest that "mod push" would give, and can be pushed later.',
+  summary: "Pack a module into an OCI archive, or a chart into a .tgz",
+  description:
+    'The result can be pushed later. For a module it has the digest that "mod push" would give.',
   examples: [
     { about: "Pack a release", run: "timoni mod build ./web -v 1.0.0 -o web-1.0.0.tar" },
     {
@@ -13,7 +14,11 @@ export const modBuildCommand = defineCommand({
       run: "timoni mod build ./web -v 1.0.0 -o web-layout --format oci-layout",
     },
   ],
-  flags: { version: releaseFlag("The module's version."), ...layoutFlags, ...packFlags },
+  flags: {
+    version: releaseFlag("The module's version; a chart knows its own."),
+    ...layoutFlags,
+    ...packFlags,
+  },
   async run({ args: [path = ""], flags }, host) {
     const { buildModule } = await import("../../../authoring/publish/build.js");
     const digest = await buildModule({ ...flags, path, output: requireOutput(flags.output) }, host);

@@ -1,3 +1,4 @@
+import { shownUrl } from "../../../base/net/url-login.js";
 import { defineCommand } from "../../args/command.js";
 import { listFlags } from "../../args/registry-flags.js";
 import { reportList } from "../../output/artifacts.js";
@@ -5,7 +6,7 @@ import { reportList } from "../../output/artifacts.js";
 export const modListCommand = defineCommand({
   usage: "mod list URL",
   aliases: ["ls"],
-  summary: "List the published versions of a module",
+  summary: "List the published versions of a module or a chart",
   description: "The tag latest comes first, then the SemVer tags from the highest down.",
   examples: [
     {
@@ -19,7 +20,7 @@ export const modListCommand = defineCommand({
     const { listVersions } = await import("../../../authoring/publish/list.js");
     const rows = (await listVersions({ ...flags, url }, host)).map(({ tag, digest }) => ({
       name: "",
-      repository: url,
+      repository: shownUrl(url),
       version: tag,
       digest,
     }));

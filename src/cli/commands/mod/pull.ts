@@ -1,11 +1,13 @@
 import { defineCommand } from "../../args/command.js";
 import { stringFlag } from "../../args/flags.js";
 import { requireOutput } from "../../args/registry-flags.js";
-import { credsFlag, sourceLocation, verifyFlags, versionFlag } from "../../args/source-flags.js";
+import { sourceFlags, sourceLocation } from "../../args/source-flags.js";
+
+const { digest: _, ...pullFlags } = sourceFlags;
 
 export const modPullCommand = defineCommand({
   usage: "mod pull URL",
-  summary: "Download a module into a directory",
+  summary: "Download a module or a chart into a directory",
   description: "Every layer is checked first. A pull that fails leaves the directory as it was.",
   examples: [
     {
@@ -23,9 +25,7 @@ export const modPullCommand = defineCommand({
       short: "o",
       placeholder: "dir",
     }),
-    version: versionFlag,
-    creds: credsFlag,
-    ...verifyFlags,
+    ...pullFlags,
   },
   async run({ args: [url = ""], flags }, host) {
     const { pullModule } = await import("../../../authoring/publish/pull.js");

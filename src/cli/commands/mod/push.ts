@@ -5,10 +5,10 @@ import { reportArtifact } from "../../output/artifacts.js";
 
 export const modPushCommand = defineCommand({
   usage: "mod push PATH URL",
-  summary: "Publish a module to a container registry",
+  summary: "Publish a module or a chart to a container registry",
   description:
-    'PATH is a module, or what "mod build" made of one. Left out are .git, test cases, and\n' +
-    "whatever timoni.ignore lists. The same source always gives the same digest.",
+    'PATH is a module or a chart, or what "mod build" made of one. Left out are .git, test cases, and\n' +
+    "whatever timoni.ignore or a chart's .helmignore lists. The same source always gives the same digest.",
   examples: [
     {
       about: "Publish a version",
@@ -21,7 +21,7 @@ export const modPushCommand = defineCommand({
   ],
   missing: "module and URL are required",
   flags: {
-    version: releaseFlag("The module's version; an archive knows its own."),
+    version: releaseFlag("The module's version; an archive or a chart knows its own."),
     latest: {
       ...boolFlag(
         "latest",

@@ -10,7 +10,7 @@ import type { Host } from "../../host.js";
 
 export const testCommand = defineCommand({
   usage: "mod test [PATH]",
-  summary: "Compare what a module builds with what its cases expect",
+  summary: "Compare what a module or a chart builds with what its cases expect",
   description:
     "A case is a folder tests/NAME with a values file (values.cue, .yaml or .json), and beside " +
     "it either expected.yaml, with the objects, or error.txt, with lines that the error must " +

@@ -9,7 +9,7 @@ export const showConfigCommand = defineCommand({
   summary: "Print the values that a module takes",
   description:
     "Prints each value's type, default and comment as CUE. With -o it writes them as a Markdown " +
-    'table, in place of the one under "## Configuration". A comment that ends in +nodoc hides a row.',
+    'table, in place of the one under "## Configuration". A comment that ends in +nodoc hides a row. For a chart it prints values.yaml.',
   examples: [
     {
       about: "See what a published module takes",
@@ -28,10 +28,15 @@ export const showConfigCommand = defineCommand({
     if (flags.output && url.startsWith("oci://")) {
       throw usageError("--output is only for local modules", "pull the module first");
     }
-    const { openModule } = await import("../../../../module/open.js");
+    const { openFiles } = await import("../../../../authoring/open.js");
     const { configAsCue, readConfig, writeConfigTable } =
       await import("../../../../authoring/show/config.js");
-    const source = await openModule(sourceLocation(url, flags), host);
+    const source = await openFiles(sourceLocation(url, flags), host);
+    if ("files" in source) {
+      if (flags.output)
+        throw usageError("--output is only for modules", "leave it out for a chart");
+      return host.printForeign(source.files.get("values.yaml")?.toString() ?? "");
+    }
     const fields = await readConfig(
       source,
       await chooseNamespace(host.globals.namespace, host),

@@ -3,7 +3,7 @@ import { sourceLocation, sourceFlags } from "../../../args/source-flags.js";
 
 export const showReadmeCommand = defineCommand({
   usage: "mod show readme [MODULE]",
-  summary: "Print a module's README",
+  summary: "Print the README of a module or a chart",
   examples: [
     {
       about: "Read about a published module",
@@ -12,9 +12,9 @@ export const showReadmeCommand = defineCommand({
   ],
   flags: sourceFlags,
   async run({ args: [url = "."], flags }, host) {
-    const { openModule } = await import("../../../../module/open.js");
+    const { openFiles } = await import("../../../../authoring/open.js");
     const { readReadme } = await import("../../../../authoring/show/readme.js");
-    const text = await readReadme(await openModule(sourceLocation(url, flags), host));
+    const text = await readReadme(await openFiles(sourceLocation(url, flags), host));
     host.printForeign(text);
   },
 });

@@ -8,7 +8,7 @@ export const showSchemaCommand = defineCommand({
   summary: "Print the schema of a module's values, for an editor or a form",
   description:
     "Prints JSON with the values' types, defaults, bounds and descriptions. " +
-    "It marks nothing as required, because one file need not hold all the values.",
+    "It marks nothing as required, because one file need not hold all the values. For a chart it prints values.schema.json, or else the types of its defaults.",
   examples: [
     {
       about: "Print a JSON Schema, with which an editor completes values files",
@@ -27,9 +27,9 @@ export const showSchemaCommand = defineCommand({
   },
   async run({ args: [url = "."], flags }, host) {
     const { stringifyJson } = await import("../../../../base/data/json.js");
-    const { openModule } = await import("../../../../module/open.js");
+    const { openFiles } = await import("../../../../authoring/open.js");
     const { schemaDocument } = await import("../../../../authoring/show/schema.js");
-    const source = await openModule(sourceLocation(url, flags), host);
+    const source = await openFiles(sourceLocation(url, flags), host);
     const document = await schemaDocument(
       source,
       { package: flags.package, format: flags.output },
