@@ -1,5 +1,7 @@
 import { type Command, commandWords } from "../../src/cli/args/command.js";
+import { applyFlags } from "../../src/cli/commands/apply.js";
 import { commands } from "../../src/cli/commands/index.js";
+import { helmCommands } from "../../src/cli/commands/upgrade.js";
 import { type Flag, type Flags, flagSyntax } from "../../src/cli/args/flags.js";
 import { globalFlags } from "../../src/cli/args/global-flags.js";
 
@@ -20,6 +22,10 @@ function flagTable(flags: Flags): string {
     : "";
 }
 
+function beyondApply(flags: Command["flags"]) {
+  return Object.fromEntries(Object.entries(flags).filter(([key]) => !(key in applyFlags)));
+}
+
 function section(command: Command): string[] {
   const { usage, summary, description, aliases = [], examples = [] } = command;
   const lines = examples.map(({ about, run }) => `# ${about}\n${run}`);
@@ -28,7 +34,7 @@ function section(command: Command): string[] {
     `\`timoni ${usage}\`${aliases.length > 0 ? `, also ${aliases.map((alias) => `\`${alias}\``).join(" or ")}` : ""}`,
     [`${summary}.`, description].filter(Boolean).join(" "),
     `\`\`\`sh\n${lines.join("\n")}\n\`\`\``,
-    flagTable(command.flags),
+    flagTable(helmCommands.includes(command) ? beyondApply(command.flags) : command.flags),
   ];
 }
 

@@ -39,9 +39,9 @@ export async function addDependencies(parent: Parent, context: Fetching, depth =
       return await fetchDependency(dependency, parent, context, depth);
     } catch (error) {
       if (!(error instanceof UserError) || context.signal.aborted || depth > 0) throw error;
-      const { code, at = dependency.at, notes, fix } = error;
+      const { code, at = dependency.at, notes, fix, problems } = error;
       const message = `cannot fetch the subchart ${dependency.name}: ${error.message}`;
-      throw new UserError({ code, at, message, notes, fix, cause: error });
+      throw new UserError({ code, at, message, notes, fix, problems, cause: error });
     }
   });
   await Promise.allSettled(fetching);

@@ -1,12 +1,13 @@
 import { type Context, notice, warning } from "../base/context.js";
 import { UserError } from "../base/errors.js";
-import { isOlder, parseRange } from "../oci/versions.js";
+import { isOlder, parseRange, parseVersion } from "../oci/versions.js";
 import { unpackedMark } from "./files.js";
 import { type ChartMetadata, type Dependency, lockedDependencies, shownFile } from "./metadata.js";
 import type { FetchedChart } from "./types.js";
 
-/** A range that cannot be read rules nothing out. */
+/** A range that cannot be read rules nothing out. A version that names a build means that build. */
 export function fits(version: string, { version: range }: Dependency): boolean {
+  if (parseVersion(range)?.build[0]) return version === range;
   try {
     return parseRange(range)(version);
   } catch {
@@ -38,19 +39,20 @@ export function dropOutdated(
     const at = { file: shownFile(label, subchart.folder).replace(/\/$/, "") };
     const uses = dependencies.filter((it) => it.name === name);
     const wanted = uses.flatMap((it) => (entriesFor(it, locked)[0] ? entriesFor(it, locked) : it));
-    if (wanted.some((it) => fits(version, it)) || !(uses[0] ?? (dir && packed && locked[0])))
-      continue;
+    const leftOver = dir && packed && locked.length > 0;
+    if (uses[0] ? wanted.some((it) => fits(version, it)) : !leftOver) continue;
     const asked = wanted.map((it) => it.version).join(" and ") || "no such subchart";
     const message = `this is ${name} ${version}, but the chart asks for ${asked}`;
     const fix = "remove it from charts/, or put its version into Chart.yaml and Chart.lock";
     const fetchable =
       dir && uses.some((it) => it.repository && (packed || !it.repository.startsWith("file:")));
+    // Such as a library that is developed beside the chart.
     const ahead =
       uses.some((it) => fits(version, it)) && !wanted.some((it) => isOlder(version, it.version));
     if (fetchable && packed && !folder) {
       context.emit(notice(`${message}, which is used in its place`, { at }));
       for (const file of files.keys()) if (file.startsWith(subchart.folder)) files.delete(file);
-    } else if (!fetchable || ahead) context.emit(warning(message, { at, fix }));
+    } else if (!fetchable || ahead) context.emit(warning(message, { at, fix: dir && fix }));
     else throw new UserError({ code: "CHART_LOCK", at, message, fix });
   }
 }

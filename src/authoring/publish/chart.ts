@@ -16,6 +16,9 @@ import { openChartFiles } from "../open.js";
 import { testCasePaths } from "../test/cases.js";
 import { refuseCredentials } from "./credentials.js";
 import type { PackOptions } from "./pack.js";
+import { withoutPassword } from "./provenance.js";
+
+const refuse = (message: string, fix: string) => new UserError({ code: "USAGE", message, fix });
 
 /** A chart as Helm publishes it. A folder is packed with its subcharts; an archive stays as it is. */
 export async function packChart(
@@ -30,34 +33,28 @@ export async function packChart(
     files.set("Chart.yaml", Buffer.from(text));
   }
   const { name, version, fields, deprecated } = readMetadata(files, label);
-  const refuse = (message: string, fix: string) => new UserError({ code: "USAGE", message, fix });
-  if (options.resolveSymlinks)
-    throw refuse("--resolve-symlinks is only for modules", "leave it out");
-  if (options.version && options.version !== version)
-    throw refuse(
-      `version mismatch: ${label} holds ${version}, not ${options.version}`,
-      "leave out --version",
-    );
-  if (!parseVersion(version) || !/^\w[\w.-]*$/.test(name))
-    throw refuse(
-      `Helm would not take a chart ${name} of version ${version}`,
-      "give it a plain name, and a version such as 1.0.0",
-    );
-
+  const { resolveSymlinks, version: given } = options;
+  if (resolveSymlinks) throw refuse("--resolve-symlinks is only for modules", "leave it out");
+  if (given && given !== version)
+    throw refuse(`version mismatch: ${label} holds ${version}`, "leave out --version");
+  if (!parseVersion(version) || !/^\w[\w.-]*$/.test(name)) {
+    const fix = "give it a plain name, and a version such as 1.0.0";
+    throw refuse(`Helm would not take a chart ${name} of version ${version}`, fix);
+  }
   const content = chart.archive ?? (await packFolder(chart, name, context));
   // Helm reads these fields with their types. It takes the dependencies from the archive.
   const typed: JsonObject = { ...(fields as JsonObject), dependencies: "", deprecated };
   const config = stringifyJson(Object.fromEntries(Object.entries(typed).filter(([, it]) => it)));
-  const artifact = artifactOf(
-    { mediaType: chartArtifact.configType, content: Buffer.from(config) },
-    [{ mediaType: archiveType, content }],
-    {
-      "org.opencontainers.image.title": name,
-      ...options.annotations,
-      [annotationKeys.version]: version,
-    },
+  const head = { mediaType: chartArtifact.configType, content: Buffer.from(config) };
+  const own = Object.entries(options.annotations).map(
+    ([key, it]) => [key, withoutPassword(it)] as const,
   );
-  return { name, artifact, content };
+  const annotations = { ...Object.fromEntries(own), [annotationKeys.version]: version };
+  return {
+    name,
+    content,
+    artifact: artifactOf(head, [{ mediaType: archiveType, content }], annotations),
+  };
 }
 
 async function packFolder(chart: FetchedChart, name: string, context: RenderContext) {
@@ -67,7 +64,7 @@ async function packFolder(chart: FetchedChart, name: string, context: RenderCont
       for (const file of testCasePaths(dir)) files.delete(file);
       const onDisk = [...files].filter(([file]) => existsSync(join(dir, file)));
       const entries = onDisk.map(([name, content]) => ({ name, content }));
-      return refuseCredentials(entries, relative(context.cwd, dir), context, ".helmignore");
+      return refuseCredentials(entries, relative(context.cwd, dir) || ".", context, ".helmignore");
     },
   });
   const entries = [...chart.files].map(([file, content]) => {

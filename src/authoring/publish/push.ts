@@ -1,4 +1,4 @@
-import { existsSync, statSync } from "node:fs";
+import { existsSync, readFileSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { notice, warning } from "../../base/context.js";
 import { dig } from "../../base/data/json.js";
@@ -56,19 +56,16 @@ export async function pushModule(
 ): Promise<Pushed & { version: string }> {
   const { url, creds, sign, force } = options;
   const repository = parseRepository(url, "give the version with --version");
-  const chart =
-    (await detectType(options.path, context.cwd)) === "chart"
-      ? await (await import("./chart.js")).packChart(options, context)
-      : undefined;
-  const artifact =
-    chart?.artifact ??
-    (isBuilt(resolve(context.cwd, options.path))
-      ? await readBuiltModule(options, context.cwd)
-      : await packModule(options, context));
+  const built = isBuilt(resolve(context.cwd, options.path));
+  const isChart = !built && (await detectType(options.path, context.cwd)) === "chart";
+  const chart = isChart && (await (await import("./chart.js")).packChart(options, context));
+  const artifact = chart
+    ? chart.artifact
+    : await (built ? readBuiltModule(options, context.cwd) : packModule(options, context));
   const version = artifact.manifest.annotations[annotationKeys.version] ?? "";
   const tag = checkTag(version.replace("+", "_"));
   // Helm never asks for latest.
-  const latest = options.latest ?? (chart && false);
+  const latest = options.latest ?? (chart ? false : undefined);
   if (chart && !url.endsWith(`/${chart.name}`))
     context.emit(notice(`unlike "helm push", this does not add /${chart.name} to the address`));
   const access = { repository, creds, push: true, doing: `pushing to ${url}` };
@@ -112,7 +109,9 @@ async function latestVersion(client: Client): Promise<string | undefined> {
 
 function isBuilt(path: string): boolean {
   if (!existsSync(path) || existsSync(join(path, "cue.mod"))) return false;
-  return statSync(path).isFile() || existsSync(join(path, "oci-layout"));
+  // Whatever its name, a module's archive is a plain tar, and a chart's starts as gzip does.
+  if (statSync(path).isFile()) return !/gz$/.test(path) || readFileSync(path)[0] !== 0x1f;
+  return existsSync(join(path, "oci-layout"));
 }
 
 async function readBuiltModule(options: PackOptions & { version: string }, cwd: string) {

@@ -1,6 +1,7 @@
 import { type Notice, notice } from "../../base/context.js";
 import { type ObjectRef, refOf } from "../../base/data/object.js";
 import { type Problem, ProblemList, UserError } from "../../base/errors.js";
+import { shownUrl } from "../../base/net/url-login.js";
 import type { RenderContext } from "../../engine/context.js";
 import { type PreparedModule, prepareModule } from "../../module/prepare.js";
 import { checkRender, renderInstance } from "../../render/pipeline.js";
@@ -41,7 +42,7 @@ export interface VetReport {
 
 /** Builds a local source and checks what it gives. A fault of the source's goes into the report. */
 export async function vetModule(options: VetOptions, outer: RenderContext): Promise<VetReport> {
-  const report: VetReport = { path: options.path, objects: [], images: [], warnings: [] };
+  const report: VetReport = { path: shownUrl(options.path), objects: [], images: [], warnings: [] };
   const emit = (event: Notice) => {
     if (event.level === "warning") report.warnings.push(event);
     outer.emit(event);

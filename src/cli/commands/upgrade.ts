@@ -16,17 +16,11 @@ const flags = {
   dryRun: withWords(applyFlags.dryRun, /^(server|client)$/, /^none$/),
   wait: withWords(applyFlags.wait, /^(watcher|legacy)$/, /^hookOnly$/),
   install: boolFlag("install", "Install a chart if its instance does not exist.", { short: "i" }),
-  repo: stringFlag("repo", "The repository that has the chart.", {
-    placeholder: "url",
-    secret: true,
-  }),
+  repo: stringFlag("repo", "The repository that has the chart.", { placeholder: "url" }),
   devel: boolFlag("devel", "Without --version, take pre-releases too."),
   username: stringFlag("username", "The user of the repository or the registry."),
   password: stringFlag("password", "The user's password.", { secret: true }),
-  resetThenReuse: boolFlag(
-    "reset-then-reuse-values",
-    "Keep the last values, over the new chart's defaults.",
-  ),
+  resetThenReuse: boolFlag("reset-then-reuse-values", "Keep the last values."),
   createNamespace: anyway("create-namespace"),
   dependencyUpdate: anyway("dependency-update"),
   waitForJobs: anyway("wait-for-jobs"),
@@ -66,10 +60,8 @@ export const helmCommands = (["install", "upgrade"] as const).map((verb) =>
         reuseValues: given.reuseValues || given.resetThenReuse,
       };
       const helm = { verb, install, keepsDefaults: given.reuseValues };
-      return runApply(
-        { args: [name, repo ? chartAddress(repo, chart) : chart], flags, helm },
-        host,
-      );
+      const args = [name, repo ? chartAddress(repo, chart) : chart];
+      return runApply({ args, flags, helm }, host);
     },
   }),
 );

@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { UserError } from "../../../src/base/errors.js";
 import { chooseVersion, parsePolicy } from "../../../src/bundle/update/policy.js";
+import { sortVersions } from "../../../src/oci/versions.js";
 
 const tags = ["latest", "1.0.0", "1.0.5", "1.2.0", "1.3.0-rc.1", "2.0.0", "2.1.0-beta.2"];
 
@@ -14,12 +15,17 @@ test.each([
   ["1.1.0-rc.0", "1.x", "1.3.0-rc.1"],
   ["2.0.0-rc.0", "~2.1", "2.1.0-beta.2"],
 ])("%s within %s becomes %s", (text, range, expected) => {
-  expect(chooseVersion({ text }, { range, url: "oci://r/m", tags })).toBe(expected);
+  expect(chooseVersion({ text }, { range, url: "oci://r/m", versions: sortVersions(tags) })).toBe(
+    expected,
+  );
 });
 
 test("a range that holds nothing is an error", () => {
   expect(() =>
-    chooseVersion({ text: "1.0.0" }, { range: "2.1.x", url: "oci://r/m", tags }),
+    chooseVersion(
+      { text: "1.0.0" },
+      { range: "2.1.x", url: "oci://r/m", versions: sortVersions(tags) },
+    ),
   ).toThrow("no version of oci://r/m fits 2.1.x");
 });
 

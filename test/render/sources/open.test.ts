@@ -6,7 +6,8 @@ import { serve } from "../../support/registry-server.js";
 import { configMapText, sourceShell } from "./support.js";
 
 test.each([
-  ["module", { "s/Chart.yaml": "", "s/a.cue": "" }],
+  ["module", { "s/Chart.yaml": "", "s/cue.mod/module.cue": "", "s/timoni.cue": "" }],
+  ["kustomize", { "s/kustomization.yaml": "", "s/values.cue": "" }],
   ["chart", { "s/Chart.yaml": "", "s/kustomization.yaml": "" }],
   ["kustomize", { "s/kustomization.yml": "", "s/a.yaml": "#@ x = 1" }],
   ["ytt", { "s/a.yaml": "a: 1", "s/more/b.yml": "a: #@ 1" }],
