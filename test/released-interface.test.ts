@@ -34,7 +34,9 @@ test.each(released.commands)("timoni $usage keeps its names, arguments and flags
   for (const name of [words.at(-1), ...(command.aliases ?? [])]) {
     for (const args of [all, all.filter((it) => !it.startsWith("["))]) {
       const { node, error } = parseCommandLine([...words.with(-1, name), ...args], commands);
-      expect([wordsOf(node), error]).toEqual([words, undefined]);
+      // These two have become commands of their own, with further flags.
+      const expected = ["install", "upgrade"].includes(name) ? [name] : words;
+      expect([wordsOf(node), error]).toEqual([expected, undefined]);
       expectFlags(node.definition.flags, command.flags);
     }
   }

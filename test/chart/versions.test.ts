@@ -29,7 +29,7 @@ const range = fc
   .map((it) => it.join(" || "));
 
 test("a range takes the versions that it takes in helm", async () => {
-  const seed = Number(process.env.RANGE_SEED ?? 1);
+  const seed = Number(process.env.TEST_SEED ?? 1);
   const [ranges, versions] = [
     fc.sample(range, { seed, numRuns: 600 }),
     fc.sample(version, { seed, numRuns: 80 }),

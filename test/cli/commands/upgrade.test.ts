@@ -48,9 +48,11 @@ test("--atomic goes back, and --from-helm needs no --install", async () => {
   const { shell, bed, text } = await chartShell();
   await shell.program("helm", "install app web");
   await shell.output("upgrade app web --from-helm");
-  const failing = job(bed.namespace, "check", { outcome: "failed" });
+  const failing = job(bed.namespace, "check", { outcome: "fail" });
   shell.write({ "web/templates/b.yaml": JSON.stringify(failing) });
-  expect((await shell.exec("upgrade app web --set word=new --atomic")).code).toBe(1);
+  expect(await shell.run("upgrade app web --set word=new --atomic")).toMatch(
+    /Job.*check[^]*\[exit 1\]/,
+  );
   expect(await text()).toBe("usual of 1.0.0");
 });
 
