@@ -1,3 +1,5 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
 import type { Context } from "../base/context.js";
 import { dig, type Json, listOf, textOf } from "../base/data/json.js";
 import { UserError } from "../base/errors.js";
@@ -7,10 +9,24 @@ import { helmFile } from "../oci/auth/helm-files.js";
 
 export interface HelmRepository {
   name: string;
-  /** Without a final slash. */
   url: string;
   creds?: string;
+  passCredentials: boolean;
   tls(): Promise<TlsOptions>;
+}
+
+/** The address of a chart in a repository or a registry. A query stays at the end. */
+export function chartAddress(repository: string, chart: string): string {
+  const [, base = "", query = ""] = /^(.*?)\/*(\?.*)?$/s.exec(repository) ?? [];
+  return `${base.startsWith("http") ? "helm+" : ""}${base}/${chart}${query}`;
+}
+
+/** `NAME/CHART` is a chart of a saved repository, unless there is such a path. */
+export async function withSavedRepository(url: string, context: Pick<Context, "cwd" | "env">) {
+  const [, name, chart] = /^(\w[\w.-]*)\/([\w.-]+)$/.exec(url) ?? [];
+  if (!chart || existsSync(resolve(context.cwd, url))) return url;
+  const saved = (await helmRepositories(context)).find((it) => it.name === name);
+  return saved ? chartAddress(saved.url, chart) : url;
 }
 
 /** What "helm repo add" has stored. */
@@ -38,7 +54,8 @@ export async function helmRepositories(
       field(name) ? readUserFile(field(name), context.cwd) : undefined;
     return {
       name: field("name"),
-      url: field("url").replace(/\/+$/, ""),
+      url: field("url"),
+      passCredentials: field("pass_credentials_all") === "true",
       creds: field("username") ? `${field("username")}:${field("password")}` : undefined,
       tls: async () => ({
         ca: await content("caFile"),

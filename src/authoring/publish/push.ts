@@ -1,4 +1,4 @@
-import { existsSync, statSync } from "node:fs";
+import { existsSync, readFileSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { notice, warning } from "../../base/context.js";
 import { dig } from "../../base/data/json.js";
@@ -16,6 +16,7 @@ import { getManifest, resolveDigest } from "../../oci/registry/manifest-requests
 import { parseLoosely } from "../../oci/registry/server-text.js";
 import type { SignOptions } from "../../oci/signing/cosign.js";
 import { isOlder, isPrerelease } from "../../oci/versions.js";
+import { detectType } from "../../render/sources/detect.js";
 import { checkVersion, moduleLayerTypes, packFiles, packModule, type PackOptions } from "./pack.js";
 
 interface PushOptions extends PackOptions {
@@ -48,20 +49,28 @@ export async function pushFiles(
   });
 }
 
-/** Pushes a module's directory, or what `mod build` made of one. */
+/** Pushes the directory of a module or a chart, or what `mod build` made of one. */
 export async function pushModule(
   options: PushOptions & { version: string; latest?: boolean; force?: boolean },
   context: RenderContext,
 ): Promise<Pushed & { version: string }> {
   const { url, creds, sign, force } = options;
   const repository = parseRepository(url, "give the version with --version");
-  const artifact = isBuilt(resolve(context.cwd, options.path))
-    ? await readBuiltModule(options, context.cwd)
-    : await packModule(options, context);
-  const version = checkTag(artifact.manifest.annotations[annotationKeys.version] ?? "");
+  const built = isBuilt(resolve(context.cwd, options.path));
+  const isChart = !built && (await detectType(options.path, context.cwd)) === "chart";
+  const chart = isChart && (await (await import("./chart.js")).packChart(options, context));
+  const artifact = chart
+    ? chart.artifact
+    : await (built ? readBuiltModule(options, context.cwd) : packModule(options, context));
+  const version = artifact.manifest.annotations[annotationKeys.version] ?? "";
+  const tag = checkTag(version.replace("+", "_"));
+  // Helm never asks for latest.
+  const latest = options.latest ?? (chart ? false : undefined);
+  if (chart && !url.endsWith(`/${chart.name}`))
+    context.emit(notice(`unlike "helm push", this does not add /${chart.name} to the address`));
   const access = { repository, creds, push: true, doing: `pushing to ${url}` };
   return withRegistry(access, context, async (client) => {
-    const existing = await unlessAbsent(resolveDigest(client, version));
+    const existing = await unlessAbsent(resolveDigest(client, tag));
     const replaces = existing !== undefined && existing !== artifact.manifest.digest;
     if (replaces && !force && !isPrerelease(version)) {
       throw new UserError({
@@ -70,12 +79,12 @@ export async function pushModule(
         fix: "give the change a new version, or pass --force to replace what others may be using",
       });
     }
-    const newest = options.latest === undefined ? await latestVersion(client) : undefined;
+    const newest = latest === undefined ? await latestVersion(client) : undefined;
     const stays =
       newest !== undefined &&
       newest !== version &&
       (isPrerelease(version) || isOlder(version, newest));
-    const tags = (options.latest ?? !stays) ? [version, "latest"] : [version];
+    const tags = (latest ?? !stays) ? [tag, "latest"] : [tag];
     await pushArtifact(client, artifact, { tags, sign });
     if (replaces)
       context.emit(
@@ -100,7 +109,9 @@ async function latestVersion(client: Client): Promise<string | undefined> {
 
 function isBuilt(path: string): boolean {
   if (!existsSync(path) || existsSync(join(path, "cue.mod"))) return false;
-  return statSync(path).isFile() || existsSync(join(path, "oci-layout"));
+  // Whatever its name, a module's archive is a plain tar, and a chart's starts as gzip does.
+  if (statSync(path).isFile()) return !/gz$/.test(path) || readFileSync(path)[0] !== 0x1f;
+  return existsSync(join(path, "oci-layout"));
 }
 
 async function readBuiltModule(options: PackOptions & { version: string }, cwd: string) {

@@ -11,8 +11,7 @@ import { boolFlag, type FlagValues, multiFlag, stringFlag } from "./flags.js";
 import { flagsFor } from "./option-flags.js";
 import { valuesFlags, valuesInput } from "./values-flags.js";
 
-const { type, version, digest } = flagsFor(sourceTable);
-export const versionFlag = version;
+const { type, version, digest, passCredentials } = flagsFor(sourceTable);
 export const credsFlag = flagsFor(registryTable).creds;
 export const renderFlags = flagsFor(renderTable);
 export const packageFlag = renderFlags.package;
@@ -35,7 +34,7 @@ export const verifyFlags = {
 };
 
 /** The flags of a command that takes a MODULE. */
-export const sourceFlags = { version, digest, creds: credsFlag, ...verifyFlags };
+export const sourceFlags = { version, digest, creds: credsFlag, passCredentials, ...verifyFlags };
 
 /** Undefined without `--verify`. */
 export function verifyOptions(
@@ -70,6 +69,7 @@ export function sourceLocation(
     ...parseVersionChoice(flags.version ?? ""),
     digest: flags.digest || undefined,
     creds: flags.creds || undefined,
+    passCredentials: flags.passCredentials,
     verify: verifyOptions(flags),
   };
 }
