@@ -1,7 +1,6 @@
 import { distinct } from "../../../../base/data/collections.js";
 import { type Json, stringifyJson } from "../../../../base/data/json.js";
 import { formatRef, type KubeObject, refOf } from "../../../../base/data/object.js";
-import { shortHash } from "../../../../bundle/export/names.js";
 import type { YamlDocument } from "../../../../engine/charts/yaml.js";
 import type { HeldField } from "../../../chart-input.js";
 import { stepInto } from "../../../mask.js";
@@ -17,6 +16,7 @@ import {
 } from "./fields.js";
 import type { LiveFields } from "./live.js";
 import type { Settled } from "./trace.js";
+import { shortHash } from "./values.js";
 
 // A take-over that changes nothing else must restart no Pod. But Helm has drawn anew for each checksum,
 // had its own time, and each version of it ends a document's last block in its own way. Such a field
