@@ -104,8 +104,10 @@ function valuesOf(given: PluginParameters): Pick<ValuesInput, "assignments" | "l
 }
 
 /** Sorted, so that `a` is set before `a.b` in whatever order the map came. */
-function assignmentsOf({ set = {} }: PluginParameters): Assignment[] {
-  return Object.entries(set)
-    .sort(([a], [b]) => compareText(a, b))
-    .map(([path, value]) => ({ flag: "set", text: `${path}=${value}` }));
+function assignmentsOf(given: PluginParameters): Assignment[] {
+  return (["set", "set-string", "set-literal"] as const).flatMap((flag) =>
+    Object.entries(given[flag] ?? {})
+      .sort(([a], [b]) => compareText(a, b))
+      .map(([path, value]) => ({ flag, text: `${path}=${value}`, isOneValue: true })),
+  );
 }

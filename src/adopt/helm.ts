@@ -20,6 +20,7 @@ import type { InstanceKey } from "../store/instance.js";
 import { contentDigest } from "../store/state.js";
 import { formatPath } from "../values/path.js";
 import { addInferred } from "../values/telltales.js";
+import { restoreNumberTypes } from "./helm-numbers.js";
 import { findRelease, type HelmRelease } from "./helm-release.js";
 import { leafPaths, releaseLayer, unsetPaths } from "./helm-values.js";
 
@@ -63,6 +64,11 @@ export async function renderOverRelease(
       revision: release.revision + 1,
     },
   };
+  released.values = await restoreNumberTypes(
+    source,
+    { ...request, ...upgrade, layer, released },
+    context,
+  );
   // Helm may have upgraded the release since an attempt that did not complete the take-over.
   const isNewToUs = !installed || (!release.retired && release.revision !== helmRevision);
   const renderWith = (holdReleased: boolean, emit: RenderContext["emit"]) => {

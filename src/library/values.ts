@@ -43,7 +43,8 @@ function toNode(value: unknown, origin: string, path: ValuePath, secret?: true):
   const child = (item: unknown, step: string | number) =>
     toNode(item, origin, [...path, step], secret);
   if (typeof value === "string") return { kind: "string", text: value, at, secret };
-  if (isLiteral(value)) return { kind: "literal", text: String(value), at, secret };
+  const type = typeof value === "bigint" ? "int64" : undefined;
+  if (isLiteral(value)) return { kind: "literal", text: String(value), type, at, secret };
   if (Array.isArray(value)) return { kind: "list", items: Array.from(value, child), at };
   if (isPlainObject(value)) {
     const entries = Object.entries(value).filter(([, item]) => item !== undefined);

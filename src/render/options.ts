@@ -35,6 +35,7 @@ export const renderTable = {
     flag: { split: true },
   }),
   skipCrds: boolean("Leave out the objects of a chart's crds/ folder."),
+  skipSchemaValidation: boolean("Do not check a chart's values against its values.schema.json."),
 };
 
 /** What a chart's render takes from the installed instance. */

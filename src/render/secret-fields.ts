@@ -68,7 +68,7 @@ export async function findSecretFields(
   });
   const shown = twin && comparison.maskText(render.values, twin.values);
   const maskedValues =
-    shown?.replace(/(:\s+)\*\*\*$/gm, `$1"${mask}"`) ?? maskAllValues(render.values);
+    shown?.replace(/(:\s+)\*\*\*(?=$| \/\/)/gm, `$1"${mask}"`) ?? maskAllValues(render.values);
   const { notes } = render;
   if (!notes || context.scope.secrets.revealed) return { secretFields, maskedValues };
   const maskedNotes =

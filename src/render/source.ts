@@ -5,6 +5,8 @@ import type { ValuesLayer } from "../engine/cue/layer.js";
 import type { FinalValue, ValuesSchema } from "../engine/cue/values.js";
 import type { ValidateOptions } from "../validate/validate.js";
 import type { ObjectLocator } from "../validate/verdict.js";
+import type { ValuesInput, ValuesTarget } from "../values/input.js";
+import type { LoadedLayers } from "../values/load.js";
 import type { ChartInput, ExternalInputs } from "./chart-input.js";
 import type { GeneratedField } from "./generated/types.js";
 import type { Render, SourceType } from "./types.js";
@@ -58,6 +60,12 @@ export interface Source {
   readonly helm?: { takeOver?: boolean };
   /** The version that was chosen, for a source that has versions. */
   readonly version?: string;
+  /** Set if the source has parsers of its own for values files and flags. */
+  loadLayers?(
+    input: ValuesInput,
+    target: ValuesTarget,
+    context: RenderContext,
+  ): Promise<LoadedLayers>;
   /** What the values may be. With `layers`, also the fields that those switch on. */
   schema(
     input: RenderTarget & { layers?: readonly ValuesLayer[] },

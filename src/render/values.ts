@@ -24,7 +24,7 @@ export async function readValues(
     }
   };
   const about = { name: target.name, schema, readsWhole: source.type !== "module" };
-  const { layers, problems } = await loadLayers(values, about, context);
+  const { layers, problems } = await (source.loadLayers ?? loadLayers)(values, about, context);
   if (layers.some(({ secret }) => secret)) {
     const { secretTexts } = await import("../values/secrets.js");
     for (const text of await secretTexts(layers, context)) context.scope.secrets.add(text);

@@ -1,6 +1,5 @@
 import { warning } from "../base/context.js";
 import { type Place, UserError } from "../base/errors.js";
-import { decodeText, encodingOf } from "../base/fs/text-file.js";
 import { nearest } from "../base/suggest.js";
 import type { ValueNode } from "../engine/cue/layer.js";
 import type { ValuesSchema } from "../engine/cue/values.js";
@@ -11,13 +10,13 @@ import type { Assignment, Reader } from "./input.js";
 import { formatPath, readPath, type ValuePath } from "./path.js";
 import type { PendingLayer } from "./pending.js";
 import { allows, declaredField, schemaAt } from "./schema.js";
-import { readBytes } from "./source.js";
+import { fileText, readBytes } from "./source.js";
 import { untypedText } from "./tree.js";
 import { bytesNode } from "./typing.js";
 
-const operands = { set: "=VALUE", "set-json": "=JSON", "set-file": "=FILE", unset: "" };
+const operands: Record<string, string> = { "set-json": "=JSON", "set-file": "=FILE", unset: "" };
 
-/** The layer of one `--set`, `--set-json`, `--set-file` or `--unset`. */
+/** The layer of one `--set`, one of its variants, or `--unset`. */
 export async function assignmentLayer(
   { flag, text, instance }: Assignment,
   reader: Reader,
@@ -32,14 +31,15 @@ export async function assignmentLayer(
     throw new UserError({
       code: "USAGE",
       at: isPlain ? at : { file: `--${flag}` },
-      message: `expected PATH${operands[flag]}`,
+      message: `expected PATH${operands[flag] ?? "=VALUE"}`,
       fix: 'write a path as image.tag, args[0] or labels."app.kubernetes.io/name"',
     });
   }
   const operand = rest.slice(1);
-  const afterCommas = flag === "set" ? (operand.match(/(?<=,)[\w.[\]"\\/-]+(?==)/g) ?? []) : [];
+  const isSplitByHelm = flag === "set" || flag === "set-string";
+  const afterCommas = isSplitByHelm ? (operand.match(/(?<=,)[\w.[\]"\\/-]+(?==)/g) ?? []) : [];
   if (afterCommas.length > 0) {
-    const fix = "for several values, repeat --set";
+    const fix = `for several values, repeat --${flag}`;
     context.emit(warning("all that follows the first = is one value, commas too", { at, fix }));
   }
   const json = flag === "set-json" ? parseJsonTree(operand, at) : undefined;
@@ -47,6 +47,8 @@ export async function assignmentLayer(
 
   const valueAt = (path: ValuePath, binder: Binder): ValueNode => {
     if (file) return fileValue(file, schemaAt(binder.schema, path), at);
+    if (flag === "set-string" || flag === "set-literal")
+      return { kind: "string", text: operand, at };
     if (flag !== "unset") return json ?? untypedText(operand, at);
     checkExists(path, binder, at);
     return { kind: "unset", at };
@@ -56,28 +58,15 @@ export async function assignmentLayer(
     transient: file?.transient,
     lists: "replace",
     bind(binder) {
-      if (afterCommas.some((it) => startsWithField(it, instance, binder.schema))) {
+      if (afterCommas.some((it) => declaredField(binder.schema, String(readPath(it).path[0])))) {
         const message = "the text after a comma names another value, which would not be set";
-        const fix = "repeat --set for each value; if it is all one text, use --set-json";
+        const fix = `repeat --${flag} for each value; if it is all one text, use --set-literal`;
         binder.problems.push({ at, message, fix });
       }
       const path = binder.path(typed);
       return binder.tree([{ path, value: valueAt(path, binder) }]);
     },
   };
-}
-
-/** Helm splits `a=1,b=2` at the comma. In a bundle, the second path may start with the instance. */
-function startsWithField(text: string, instance: string | undefined, schema: ValuesSchema) {
-  const [first, second] = readPath(text).path;
-  return declaredField(schema, String(first === instance ? second : first)) !== undefined;
-}
-
-/** A file's content byte for byte. Only UTF-16 with a byte-order mark is converted. */
-export function fileText({ bytes, origin }: { bytes: Buffer; origin: string }): string {
-  const text = bytes.toString();
-  const isExact = encodingOf(bytes) === "utf-8" && Buffer.from(text).equals(bytes);
-  return isExact ? text : decodeText(bytes, origin);
 }
 
 function fileValue(

@@ -1,7 +1,7 @@
 import { UserError } from "../base/errors.js";
 import { nearest } from "../base/suggest.js";
 import type { ValuesLayer } from "../engine/cue/layer.js";
-import type { ValuesInput } from "./input.js";
+import type { Assignment, ValuesInput } from "./input.js";
 
 export { variablePrefix } from "./environment.js";
 
@@ -29,10 +29,9 @@ export function instanceValues(
     if (!names.includes(name)) throw unknownInstance("--values", name, names);
     return { name, source: source.slice(name.length + 1) };
   });
-  const owned = assignments.map(({ flag, text }) => ({
-    flag,
-    ...splitInstance(`--${flag}`, text, names),
-  }));
+  const owned = assignments.flatMap((it) =>
+    partsOf(it, names).map((text) => ({ ...it, ...splitInstance(`--${it.flag}`, text, names) })),
+  );
   return new Map(
     names.map((name) => [
       name,
@@ -43,6 +42,19 @@ export function instanceValues(
       },
     ]),
   );
+}
+
+/** Cuts `web.a=1,db.b=2` at each comma before an instance's name, unless it is part of a value. */
+function partsOf({ flag, text, isOneValue }: Assignment, names: readonly string[]): string[] {
+  if (isOneValue || flag === "set-literal" || flag === "unset") return [text];
+  const commas = flag === "set-json" ? /"(?:\\.|[^"\\])*"|,/gs : /\\.|=\{(?:\\.|[^\\}])*\}|,/gs;
+  const startsAnother = (rest: string) =>
+    /^[^,]*=/.test(rest) &&
+    names.some((it) => [`${it}.`, `"${it}".`].some((start) => rest.startsWith(start)));
+  // No argument of a program can hold a NUL.
+  const cut = (found: string, index: number) =>
+    found === "," && startsAnother(text.slice(index + 1)) ? "\0" : found;
+  return text.replace(commas, cut).split("\0");
 }
 
 /** A name may hold dots, so it is found among the known ones, or else stands in quotes. */

@@ -1,5 +1,6 @@
 import type { ValuesLayer } from "../engine/cue/layer.js";
 import type { ValuesSchema } from "../engine/cue/values.js";
+import type { SourceDocument } from "./pending.js";
 
 /** What reading needs besides a context. */
 export interface Reader {
@@ -8,10 +9,12 @@ export interface Reader {
 
 /** `--set` or one of its variants, with what follows the flag. */
 export interface Assignment {
-  flag: "set" | "set-json" | "set-file" | "unset";
+  flag: "set" | "set-string" | "set-literal" | "set-json" | "set-file" | "unset";
   text: string;
   /** In a bundle, the instance whose name stood before `text`. */
   instance?: string;
+  /** It is an entry of a map, so a comma does not start another assignment. */
+  isOneValue?: boolean;
 }
 
 /** ytt's flags, weakest first. */
@@ -44,6 +47,8 @@ export interface ValuesTarget {
   name: string;
   /** The source takes a data file with more keys than `values` as it is, without unwrapping it. */
   readsWhole?: boolean;
+  /** The source's own parser, which goes first. It also gets files whose names tell no format. */
+  readDocument?(document: SourceDocument): Promise<ValuesLayer | undefined>;
   /** The module's schema, alone or with some values in place. Asked only if a layer needs it. */
   schema(layers?: readonly ValuesLayer[]): Promise<ValuesSchema | undefined>;
 }

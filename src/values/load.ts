@@ -64,9 +64,11 @@ async function readLayers(
       continue;
     }
     await attempt(async () => {
-      for (const document of await readSource(source, input, context)) {
+      const fallback = target.readDocument && "yaml";
+      for (const document of await readSource(source, input, context, { files: fallback })) {
         await refuseKeysBeside(document, target);
-        files.push(...(await documentLayers(document, { prefix }, context)));
+        const own = await target.readDocument?.(document);
+        files.push(...(own ? [own] : await documentLayers(document, { prefix }, context)));
       }
     });
   }

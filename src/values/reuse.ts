@@ -1,19 +1,21 @@
-import { stringifyJson } from "../base/data/json.js";
 import { UserError } from "../base/errors.js";
 import { evaluateFile } from "../engine/cue/file.js";
 import type { ValueNode, ValuesLayer } from "../engine/cue/layer.js";
 import type { EngineContext } from "../engine/engine.js";
-import { parseJsonTree } from "./formats/yaml.js";
+import { evaluateTree } from "./number-types.js";
 import type { ValuePath } from "./path.js";
 import { treeLayer } from "./pending.js";
-import { treeOfEntries } from "./tree.js";
+import { structOf, treeOfEntries } from "./tree.js";
 
 const origin = "--reuse-values";
 
 /** The values that a record stores as CUE text, as data. What is not concrete is left out. */
 export async function readRecordedValues(values: string, context: EngineContext) {
-  const request = { file: "the record", text: `values: ${values}`, path: "values", partial: true };
-  return (await evaluateFile(request, context)).value ?? {};
+  return (await evaluateFile(requestFor(values), context)).value ?? {};
+}
+
+function requestFor(values: string) {
+  return { file: "the record", text: `values: ${values}`, path: "values", partial: true };
 }
 
 /** An instance's recorded values as a layer. Those that differ from `masked` stay secret. */
@@ -27,7 +29,7 @@ export async function reusedLayer(
     return { ...traits, content: { format: "cue", text: `values: ${values}` } };
   }
   const treeOf = async (text: string) =>
-    parseJsonTree(stringifyJson(await readRecordedValues(text, context)), { file: origin });
+    (await evaluateTree(requestFor(text), { file: origin }, context)) ?? structOf([]);
   const shown = await treeOf(masked).catch((error: unknown) => {
     // Masking can break the syntax. Every value is then taken to be secret.
     if (!(error instanceof UserError) || context.signal.aborted) throw error;

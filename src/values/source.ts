@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { unlessAborted } from "../base/concurrency.js";
 import { UserError } from "../base/errors.js";
 import { isPipe } from "../base/fs/paths.js";
-import { decodeText, readPipe, readUserFile } from "../base/fs/text-file.js";
+import { decodeText, encodingOf, readPipe, readUserFile } from "../base/fs/text-file.js";
 import type { ValuesContext } from "./context.js";
 import { decrypted } from "./encrypted.js";
 import { checkAliases } from "./formats/aliases.js";
@@ -19,7 +19,7 @@ export async function readSource(
   source: string,
   reader: Reader,
   context: ValuesContext,
-  fallback?: Format,
+  fallback: { files?: Format; pipes?: Format } = {},
 ): Promise<SourceDocument[]> {
   if (isStoreAddress(source)) return (await import("./stores/read.js")).readStore(source, context);
   if (/^[a-z][\w+]+:\/\//i.test(source)) {
@@ -30,7 +30,7 @@ export async function readSource(
     });
   }
   const { bytes, ...traits } = await readBytes(source, reader, context);
-  const named = formatOfName(source) ?? fallback;
+  const named = formatOfName(source) ?? (traits.transient ? fallback.pipes : fallback.files);
   if (!named && !traits.transient) {
     throw new UserError({
       code: "VALUES_FORMAT",
@@ -60,4 +60,11 @@ export async function readBytes(
     transient: true,
     bytes: await unlessAborted(readPipe(path, context), signal),
   };
+}
+
+/** A file's content byte for byte. Only UTF-16 with a byte-order mark is converted. */
+export function fileText({ bytes, origin }: { bytes: Buffer; origin: string }): string {
+  const text = bytes.toString();
+  const isExact = encodingOf(bytes) === "utf-8" && Buffer.from(text).equals(bytes);
+  return isExact ? text : decodeText(bytes, origin);
 }

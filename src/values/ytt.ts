@@ -6,7 +6,6 @@ import { fileError } from "../base/fs/file-errors.js";
 import { decodeText } from "../base/fs/text-file.js";
 import { limits } from "../base/limits.js";
 import type { ValueNode, ValuesLayer } from "../engine/cue/layer.js";
-import { fileText } from "./assignments.js";
 import { type ValuesContext, withinTimeout } from "./context.js";
 import { documentLayers } from "./documents.js";
 import { decrypted } from "./encrypted.js";
@@ -16,7 +15,7 @@ import { syntaxError } from "./formats/scanner.js";
 import { parseYaml } from "./formats/yaml.js";
 import type { Reader, YttInput } from "./input.js";
 import { type PendingLayer, type SourceDocument, treeLayer } from "./pending.js";
-import { readBytes, readSource } from "./source.js";
+import { fileText, readBytes, readSource } from "./source.js";
 import { treeOfEntries } from "./tree.js";
 
 /** The layers of ytt's flags, in ytt's order whatever their order on the command line. */
@@ -120,7 +119,7 @@ function filesAt(path: string, { cwd }: ValuesContext): string[] {
 }
 
 async function readDocuments(source: string, reader: Reader, context: ValuesContext) {
-  if (!isUrl(source)) return readSource(source, reader, context, "yaml");
+  if (!isUrl(source)) return readSource(source, reader, context, { files: "yaml", pipes: "yaml" });
   const { bytes, origin } = await download(source, context);
   const format = formatOfName(origin) ?? "yaml";
   return [await decrypted({ origin, format, text: decodeText(bytes, origin) }, context)];

@@ -32,7 +32,8 @@ type Request struct {
 	KubeVersion string
 	APIVersions []string
 	// ValuesOnly stops after the values have been merged and checked.
-	ValuesOnly bool
+	ValuesOnly           bool
+	SkipSchemaValidation bool
 	Outside
 }
 
@@ -91,7 +92,9 @@ func render(request Request, result *Result) error {
 		return err
 	}
 	values := top["Values"].(common.Values)
-	result.Violations, err = checkValues(root, values, nil)
+	if !request.SkipSchemaValidation {
+		result.Violations, err = checkValues(root, values, nil)
+	}
 	if request.ValuesOnly {
 		result.Values = values
 	}
@@ -116,7 +119,7 @@ func render(request Request, result *Result) error {
 	result.Notes = rendered[path.Join(root.Name(), "templates", "NOTES.txt")]
 	for _, name := range slices.Sorted(maps.Keys(rendered)) {
 		if !strings.HasSuffix(name, "NOTES.txt") {
-			result.Documents = append(result.Documents, data.Documents(name, rendered[name])...)
+			result.Documents = append(result.Documents, installed(name, rendered[name])...)
 		}
 	}
 	return nil

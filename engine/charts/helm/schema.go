@@ -4,9 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"log"
 	"slices"
-	"strings"
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 	"github.com/santhosh-tekuri/jsonschema/v6/kind"
@@ -19,15 +17,6 @@ import (
 type Violation struct {
 	Path    []string `json:"path"`
 	Message string   `json:"message"`
-}
-
-// outsideSchemas allows anything in place of a schema at another address, which Helm would download.
-type outsideSchemas map[string]bool
-
-func (o outsideSchemas) Load(address string) (any, error) {
-	o[address] = true
-	log.Printf("values.schema.json refers to %s, which is not fetched, so those values are not checked", address)
-	return true, nil
 }
 
 // checkValues uses Helm's validator directly, because Helm's own function uses the network and
@@ -62,35 +51,21 @@ func compile(text []byte) (schema *jsonschema.Schema, err error) {
 		return nil, err
 	}
 	for range 2 {
-		outside := outsideSchemas{}
+		outside := unfetched{}
 		compiler := jsonschema.NewCompiler()
 		compiler.UseLoader(outside)
 		if err = compiler.AddResource(address, document); err != nil {
 			break
 		}
-		if schema, err = compiler.Compile(address); err == nil || len(outside) == 0 {
+		if schema, err = compiler.Compile(address); len(outside) == 0 {
+			break
+		} else if err == nil {
+			outside.relax(schema)
 			break
 		}
-		// A reference to a part of such a schema cannot be resolved, so try again without those.
-		dropOutsideReferences(document)
+		redirectReferences(document)
 	}
 	return schema, err
-}
-
-func dropOutsideReferences(value any) {
-	switch value := value.(type) {
-	case map[string]any:
-		if reference, ok := value["$ref"].(string); ok && !strings.HasPrefix(reference, "#") {
-			delete(value, "$ref")
-		}
-		for _, item := range value {
-			dropOutsideReferences(item)
-		}
-	case []any:
-		for _, item := range value {
-			dropOutsideReferences(item)
-		}
-	}
 }
 
 func violations(refusal *jsonschema.ValidationError, at []string) (found []Violation) {

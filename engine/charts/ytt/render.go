@@ -8,6 +8,7 @@ import (
 
 	"carvel.dev/ytt/pkg/cmd/template"
 	"carvel.dev/ytt/pkg/files"
+	"carvel.dev/ytt/pkg/version"
 	_ "carvel.dev/ytt/pkg/yttlibraryext" // @ytt:toml
 	"sigs.k8s.io/yaml"
 
@@ -34,6 +35,8 @@ type Result struct {
 const valuesFile = "<values>"
 
 func init() {
+	// What version.require_at_least compares with. Keep it in step with go.mod.
+	version.Version = "0.52.0"
 	protocol.Register("renderYtt", func(request Request) (Result, error) {
 		limits.ResetAliases()
 		documents, err := render(request)

@@ -52,7 +52,8 @@ export async function openSession(
   const graph = buildGraph(bundle.instances.map(graphNodeOf));
   await checkExpressions(bundle.instances, fleet.context);
   const patches = bundle.instances.flatMap((it) => it.patches ?? []);
-  if (patches.length > 0) (await import("../../render/patches/read.js")).decodePatches(patches);
+  if (patches.length > 0)
+    await (await import("../../render/patches/read.js")).decodePatches(patches, fleet.context);
 
   const wanted = new Set(options.instances);
   const stranger = [...wanted].find((name) => !instances.has(name));

@@ -11,6 +11,8 @@ const parameters = {
   files: ["array", "The bundle's files, if the folder does not hold exactly one."],
   "values-files": ["array", "Values files, weakest first. For a bundle, INSTANCE=FILE."],
   set: ["map", "Single values, as with --set. For a bundle, keys start with the instance."],
+  "set-string": ["map", "Single strings, as with --set-string."],
+  "set-literal": ["map", "Single strings, as with --set-literal."],
   "set-output": ["map", "The values of a bundle's outputs, by INSTANCE.NAME."],
   "list-merge": ["string", 'How a list meets an earlier one: "index" or "replace".'],
   name: ["string", "A module's instance name. By default the Application's."],

@@ -35,7 +35,13 @@ function sharedFlags(path: string) {
     set: assignmentFlag(
       "set",
       `${path}=value`,
-      "Set a value, typed by the module's schema; repeatable.",
+      "Set a value, typed by the module's schema, or for a chart as in Helm; repeatable.",
+    ),
+    setString: assignmentFlag("set-string", `${path}=text`, "Set a value to a string; repeatable."),
+    setLiteral: assignmentFlag(
+      "set-literal",
+      `${path}=text`,
+      "Set a value to exactly this text, with its commas and backslashes; repeatable.",
     ),
     setJson: assignmentFlag("set-json", `${path}=json`, "Set a value from JSON; repeatable."),
     setFile: assignmentFlag(
@@ -100,7 +106,15 @@ export const bundleValuesFlags = {
 };
 
 function sharedInput(flags: FlagValues<ReturnType<typeof sharedFlags>>, host: Host): BundleValues {
-  const assignments = [...flags.set, ...flags.setJson, ...flags.setFile, ...flags.unset]
+  const assignments = [
+    flags.set,
+    flags.setString,
+    flags.setLiteral,
+    flags.setJson,
+    flags.setFile,
+    flags.unset,
+  ]
+    .flat()
     .sort((a, b) => a.order - b.order)
     .map(({ flag, text }) => ({ flag, text }));
   const { valuesFromEnv: fromEnv, listMerge } = flags;

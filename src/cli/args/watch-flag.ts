@@ -11,10 +11,10 @@ export const watchFlag = boolFlag(
 /** The paths that the values flags may name. A store's address among them is harmless. */
 export function valuesPaths(flags: FlagValues<typeof valuesFlags>): string[] {
   const assignments = [...flags.setFile.map(({ text }) => text), ...flags.dataValueFile];
-  // The key may hold an = as well.
-  const assigned = assignments.flatMap((text) =>
-    [...text.matchAll(/=/g)].map(({ index }) => text.slice(index + 1)),
-  );
+  // The key may hold an = as well, and for a chart a comma ends the name.
+  const assigned = assignments
+    .flatMap((text) => [text, ...text.split(",")])
+    .flatMap((text) => [...text.matchAll(/=/g)].map(({ index }) => text.slice(index + 1)));
   return [...flags.values, ...flags.dataValuesFile, ...assigned];
 }
 

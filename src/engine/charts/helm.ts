@@ -1,4 +1,5 @@
 import type { JsonObject } from "../../base/data/json.js";
+import type { ValueNode } from "../cue/layer.js";
 import { defineFileOperation } from "./files.js";
 import type { YamlDocument } from "./yaml.js";
 
@@ -32,6 +33,7 @@ export interface ChartRequest {
   apiVersions: readonly string[];
   /** Stops after the values have been merged and checked. */
   valuesOnly?: boolean;
+  skipSchemaValidation?: boolean;
   /** What the cluster answered, as JSON, by the parts of a query with spaces between them. */
   lookups?: Readonly<Record<string, string>>;
   /** The random values to use again. A call takes the first of its own that fits. */
@@ -67,3 +69,17 @@ export interface ChartResult {
 export const addedColumns = '{{enter "000000" .}}'.length;
 
 export const renderChart = defineFileOperation<ChartRequest, ChartResult>("renderChart");
+
+export interface ValuesRequest {
+  /** Helm's name for the flag. With `values`, the text is that of `file`. */
+  flag: string;
+  text: string;
+  file?: string;
+  /** The earlier values as JSON, since an index changes their lists. Only their shape counts. */
+  base?: string;
+}
+
+/** Reads a values file or a `--set` with Helm's parsers. There is no `root` if Helm refuses it. */
+export const readChartValues = defineFileOperation<ValuesRequest, { root?: ValueNode }>(
+  "readChartValues",
+);

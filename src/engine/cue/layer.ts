@@ -8,6 +8,9 @@ interface NodeTraits {
   replace?: boolean;
 }
 
+/** What a chart's templates get for a whole number. */
+export type NumberType = "int64" | "float64";
+
 export interface ValueField {
   name: string;
   value: ValueNode;
@@ -21,7 +24,7 @@ export type ValueNode = NodeTraits &
     /** `untyped` text has yet to be given the type that the schema wants. */
     | { kind: "string"; text: string; untyped?: boolean }
     /** A CUE literal that is no string: `3`, `1.5`, `true`, `null`. */
-    | { kind: "literal"; text: string }
+    | { kind: "literal"; text: string; type?: NumberType }
     /** CUE that refers to nothing else, such as `*1 | int`. */
     | { kind: "expression"; text: string }
     /** Removes the earlier field or element. */

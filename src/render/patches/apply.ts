@@ -26,7 +26,7 @@ export async function patchOutput<T extends Pick<SourceOutput, "sets" | "images"
   { layers, hideValues, ...sources }: Patching,
   context: RenderContext,
 ): Promise<T> {
-  const patches = decodePatches(layers);
+  const patches = await decodePatches(layers, context);
   if (patches.length === 0) return output;
   const { sets, origins } = extractObjects(output.sets, { emit() {}, hideValues });
   const objects = sets.flatMap((set) => set.objects);

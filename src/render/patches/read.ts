@@ -3,16 +3,16 @@ import { parseQuantity } from "../../base/data/quantity.js";
 import { type Place, UserError } from "../../base/errors.js";
 import { decodeText } from "../../base/fs/text-file.js";
 import { nearest } from "../../base/suggest.js";
+import { readKustomizeYaml } from "../../engine/charts/kustomize.js";
 import type { PatchTarget } from "../../engine/charts/patch.js";
 import type { RenderContext } from "../../engine/context.js";
 import type { ValueNode, ValuesLayer } from "../../engine/cue/layer.js";
 import { decrypted } from "../../values/encrypted.js";
-import { parseYaml } from "../../values/formats/yaml.js";
 import type { Reader } from "../../values/input.js";
 import { treeLayer } from "../../values/pending.js";
 import { secretTexts } from "../../values/secrets.js";
 import { readBytes } from "../../values/source.js";
-import { isNull } from "../../values/tree.js";
+import { sourceError, yamlFault } from "../sources/plain-objects.js";
 
 export interface Patch {
   target?: PatchTarget;
@@ -46,20 +46,30 @@ async function readFile(path: string, reader: Reader, context: RenderContext) {
   const { bytes, ...traits } = await readBytes(path, reader, context);
   const stored = { ...traits, format: "yaml", text: decodeText(bytes, traits.origin) } as const;
   const { text, origin, secret } = await decrypted(stored, context);
-  const roots = parseYaml(text, origin, "cue").filter((root) => !isNull(root));
+  const roots = await parse(text, { file: origin }, context);
   if (roots.length > 0) return roots.map((root) => treeLayer({ origin, secret }, root));
   throw invalid({ at: { file: origin } }, "the file is empty", "write a patch, or leave it out");
 }
 
-/** Each layer holds a list of entries, one entry, or a strategic merge that names its own object. */
-export function decodePatches(layers: readonly ValuesLayer[]): Patch[] {
-  return layers
-    .flatMap(({ content }) => (content.format === "tree" ? content.root : []))
-    .flatMap((root) => (root.kind === "list" ? root.items : root))
-    .flatMap(decodeEntry);
+/** An error in text that stands at a line of a file is placed there. */
+async function parse(text: string, at: Place, context: RenderContext): Promise<ValueNode[]> {
+  const { roots, error } = await readKustomizeYaml({ text, file: at.file, isPatch: true }, context);
+  if (!error) return roots;
+  const { line, message } = yamlFault(error);
+  throw sourceError("INVALID_PATCH", [{ at: { line, ...at }, message }]);
 }
 
-function decodeEntry(node: ValueNode): Patch[] {
+/** Each layer holds a list of entries, one entry, or a strategic merge that names its own object. */
+export async function decodePatches(layers: readonly ValuesLayer[], context: RenderContext) {
+  const entries = layers
+    .flatMap(({ content }) => (content.format === "tree" ? content.root : []))
+    .flatMap((root) => (root.kind === "list" ? root.items : root));
+  const patches: Patch[] = [];
+  for (const entry of entries) patches.push(...(await decodeEntry(entry, context)));
+  return patches;
+}
+
+async function decodeEntry(node: ValueNode, context: RenderContext): Promise<Patch[]> {
   if (node.kind === "struct" && node.fields.some(({ name }) => name === "kind")) {
     return [{ patch: decodeBody(node, undefined), optional: false, at: node.at }];
   }
@@ -73,13 +83,23 @@ function decodeEntry(node: ValueNode): Patch[] {
   }
   const target = decodeTarget(fields.get("target"));
   const at = node.at ?? patch.at;
+  const textAt = patch.at ?? { file: "patch" };
   const bodies =
-    patch.kind === "string" ? parseYaml(patch.text, patch.at ?? { file: "patch" }, "cue") : [patch];
+    patch.kind === "string"
+      ? (await parse(patch.text, textAt, context)).map((it) => placed(it, textAt))
+      : [patch];
   if (bodies.length === 0) throw invalid(patch, "the text is empty");
   return bodies.map((body) => ({
     ...{ target, patch: decodeBody(body, target), at },
     optional: optional !== undefined && dataOf(optional) === true,
   }));
+}
+
+/** Lines within a text are not those of its file. */
+function placed(node: ValueNode, at: Place): ValueNode {
+  if (node.kind === "struct") for (const { value } of node.fields) placed(value, at);
+  if (node.kind === "list") for (const item of node.items) placed(item, at);
+  return Object.assign(node, { at });
 }
 
 function decodeTarget(node: ValueNode | undefined): PatchTarget | undefined {

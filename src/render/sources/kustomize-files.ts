@@ -1,20 +1,14 @@
 import { readFileSync, statSync } from "node:fs";
 import { join, posix, resolve } from "node:path";
-import {
-  isAlias,
-  isMap,
-  isScalar,
-  isSeq,
-  LineCounter,
-  parseAllDocuments,
-  parseDocument,
-  visit,
-} from "yaml";
 import { type Place, UserError } from "../../base/errors.js";
 import { fileError, isFileError } from "../../base/fs/file-errors.js";
 import { checkSize, isInside, realPath } from "../../base/fs/folder.js";
+import { readKustomizeYaml } from "../../engine/charts/kustomize.js";
+import type { RenderContext } from "../../engine/context.js";
+import type { ValueNode } from "../../engine/cue/layer.js";
 import { kindOnDisk } from "../../engine/file-view.js";
 import { kustomizationNames } from "./detect.js";
+import { sourceError, yamlFault } from "./plain-objects.js";
 
 /** A folder on disk, and where the engine sees it. */
 interface Folder {
@@ -39,15 +33,24 @@ export class KustomizeFiles {
   readonly #visited = new Set<string>();
   #bytes = 0;
 
-  constructor(dir: string, label: string) {
-    const real = realPath(dir) ?? dir;
+  private constructor(
+    real: string,
+    label: string,
+    private readonly context: RenderContext,
+  ) {
     this.#label = label;
     this.root = `/${real
       .split(/[\\/:]+/)
       .filter(Boolean)
       .join("/")}`;
+  }
+
+  static async collect(dir: string, label: string, context: RenderContext) {
+    const real = realPath(dir) ?? dir;
+    const files = new KustomizeFiles(real, label, context);
     try {
-      this.#addKustomization({ real, seen: this.root }, undefined, []);
+      await files.#addKustomization({ real, seen: files.root }, undefined, []);
+      return files;
     } catch (error) {
       throw isFileError(error) ? fileError("read", error.path ?? label, error) : error;
     }
@@ -59,56 +62,51 @@ export class KustomizeFiles {
   }
 
   /** With `user`, the folder's resources are configurations of plugins, which read from `user`. */
-  #addKustomization(folder: Folder, user: Folder | undefined, above: readonly string[]): void {
+  async #addKustomization(
+    folder: Folder,
+    user: Folder | undefined,
+    above: readonly string[],
+  ): Promise<void> {
     if (above.includes(folder.real) || this.#visited.has(folder.seen + user?.seen)) return;
     this.#visited.add(folder.seen + user?.seen);
     for (const name of kustomizationNames) {
       const text = this.#addFile(folder, name)?.toString();
       if (text === undefined) continue;
-      const lineCounter = new LineCounter();
-      const document = parseDocument(text, { schema: "failsafe", uniqueKeys: false, lineCounter });
       const file = this.shown(`${folder.seen}/${name}`);
-      const placeAt = (offset = 0) => ({ file, line: lineCounter.linePos(offset).line });
-      const [fault] = document.errors.filter(({ code }) => code !== "MULTIPLE_DOCS");
-      if (fault)
-        throw refusal(placeAt(fault.pos[0]), `invalid YAML: ${fault.message.split(" at line")[0]}`);
-      this.#addNamed(text, folder);
-      for (const { key, value } of isMap(document.contents) ? document.contents.items : []) {
+      const {
+        roots: [root],
+        error,
+      } = await readKustomizeYaml({ text, file }, this.context);
+      if (error && !root) {
+        const { line, message } = yamlFault(error);
+        throw sourceError("INVALID_KUSTOMIZATION", [{ at: { file, line }, message }]);
+      }
+      if (root?.kind !== "struct") continue;
+      this.#addNamed(root, folder);
+      for (const { name: key, value } of root.fields) {
         // Kustomize reads its fields in any case.
-        const field = String(key).toLowerCase();
+        const field = key.toLowerCase();
         this.ownSchema ||= field === "openapi";
         if (field.startsWith("helmchart")) {
           const fix = "make the chart an instance of its own, with patches";
-          throw refusal(
-            placeAt(isScalar(key) ? key.range[0] : 0),
-            `${String(key)} is not supported`,
-            fix,
-          );
+          throw refusal({ file, line: value.at?.line }, `${key} is not supported`, fix);
         }
-        if (!baseFields.includes(field)) continue;
-        const resolved = (node: unknown) => (isAlias(node) ? node.resolve(document) : node);
-        const list = resolved(value);
-        for (const item of isSeq(list) ? list.items : []) {
-          const entry = resolved(item);
+        if (!baseFields.includes(field) || value.kind !== "list") continue;
+        const reader = pluginFields.includes(field) ? folder : user;
+        for (const entry of value.items) {
           // Kustomize refuses anything else.
-          if (!isScalar(entry)) continue;
-          const at = placeAt(entry.range?.[0]);
-          const reader = pluginFields.includes(field) ? folder : user;
-          this.#addBase(String(entry.value), {
-            folder,
-            reader,
-            at,
-            above: [...above, folder.real],
-          });
+          if (entry.kind !== "string") continue;
+          const at = { file, line: entry.at?.line };
+          await this.#addBase(entry.text, { folder, reader, at, above: [...above, folder.real] });
         }
       }
     }
   }
 
-  #addBase(
+  async #addBase(
     entry: string,
     about: { folder: Folder; reader?: Folder; at: Place; above: string[] },
-  ): void {
+  ): Promise<void> {
     const { folder, reader, at, above } = about;
     if (remote.test(entry)) {
       const name = entry.replace(/\/\/[^/]*@/, "//").replace(/\?.*/, "");
@@ -130,31 +128,23 @@ export class KustomizeFiles {
       );
     }
     if (!reader) return;
-    for (const document of parseAllDocuments(text, { schema: "failsafe", uniqueKeys: false })) {
-      const [apiVersion, kind] = [document.get("apiVersion"), document.get("kind")];
-      if (apiVersion === undefined || apiVersion === "builtin") continue;
-      const fix = "run the plugin yourself, and apply its output as manifests";
-      throw refusal(
-        at,
-        `the plugin ${String(kind)} of ${String(apiVersion)} is not supported`,
-        fix,
-      );
+    for (const root of (await readKustomizeYaml({ text, file: at.file }, this.context)).roots) {
+      const [apiVersion, kind] = [textAt(root, "apiVersion"), textAt(root, "kind")];
+      if (apiVersion !== undefined && apiVersion !== "builtin") {
+        const fix = "run the plugin yourself, and apply its output as manifests";
+        throw refusal(at, `the plugin ${kind} of ${apiVersion} is not supported`, fix);
+      }
+      this.#addNamed(root, reader);
     }
-    this.#addNamed(text, reader);
   }
 
-  /** Adds each file that a scalar in the text names, alone or as in `key=file`. */
-  #addNamed(text: string, folder: Folder): void {
-    for (const document of parseAllDocuments(text, { schema: "failsafe", uniqueKeys: false })) {
-      visit(document, {
-        Scalar: (role, { value }) => {
-          if (role === "key" || typeof value !== "string" || /[\n\0]|^$|.{1000}/.test(value))
-            return;
-          for (const name of [value, value.slice(value.indexOf("=") + 1)])
-            this.#addFile(folder, name);
-        },
-      });
-    }
+  /** Adds each file that a scalar names, alone or as in `key=file`. */
+  #addNamed(node: ValueNode, folder: Folder): void {
+    if (node.kind === "struct") for (const { value } of node.fields) this.#addNamed(value, folder);
+    if (node.kind === "list") for (const item of node.items) this.#addNamed(item, folder);
+    if (node.kind !== "string" || /[\n\0]|^$|.{1000}/.test(node.text)) return;
+    for (const name of [node.text, node.text.slice(node.text.indexOf("=") + 1)])
+      this.#addFile(folder, name);
   }
 
   #addFile(folder: Folder, name: string): Buffer | undefined {
@@ -167,6 +157,11 @@ export class KustomizeFiles {
     }
     return this.contents.get(path);
   }
+}
+
+function textAt(node: ValueNode, key: string): string | undefined {
+  const value = node.kind === "struct" && node.fields.find(({ name }) => name === key)?.value;
+  return value && value.kind === "string" ? value.text : undefined;
 }
 
 function refusal(at: Place, message: string, fix?: string): UserError {

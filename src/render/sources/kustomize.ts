@@ -15,15 +15,20 @@ import {
   localReference,
   plainOutput,
   sourceError,
+  withoutToolConfig,
   withoutValues,
   yamlFault,
 } from "./plain-objects.js";
 
 /** A folder with a kustomization. */
-export function kustomizeSource({ url }: SourceLocation, { cwd }: RenderContext): Source {
+export async function kustomizeSource(
+  { url }: SourceLocation,
+  outer: RenderContext,
+): Promise<Source> {
+  const { cwd } = outer;
   const label = localPath(url);
   const module = localReference("kustomize", label, resolve(cwd, label));
-  const found = new KustomizeFiles(resolve(cwd, label), label);
+  const found = await KustomizeFiles.collect(resolve(cwd, label), label, outer);
   const { root, ownSchema, contents } = found;
   const own = kustomizationNames.find((name) => contents.has(`${root}/${name}`.slice(1)));
   if (!own) {
@@ -58,7 +63,8 @@ export function kustomizeSource({ url }: SourceLocation, { cwd }: RenderContext)
         throw sourceError("INVALID_KUSTOMIZATION", [{ at: place || at, message: limit }]);
       }
       if (error) throw buildError(error, found, at.file);
-      return plainOutput(module, { items: objects.map((object) => itemAt(object, at)) }, input);
+      const items = objects.map((object) => itemAt(object, at));
+      return plainOutput(module, { items: withoutToolConfig(items, context) }, input);
     },
   };
 }

@@ -20,6 +20,7 @@ import {
   members,
   plainOutput,
   sourceError,
+  withoutToolConfig,
   withoutValues,
 } from "./plain-objects.js";
 
@@ -42,7 +43,7 @@ export async function manifestsSource(
       refuse(input);
       const items = itemsOf(await parseYamlFiles(files, {}, context), shown);
       if (dir) await refuseMoved({ dir, label: module.repository, items }, input, context);
-      return plainOutput(module, { items }, input);
+      return plainOutput(module, { items: withoutToolConfig(items, context) }, input);
     },
   };
 }

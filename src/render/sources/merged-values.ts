@@ -1,9 +1,11 @@
-import { type Json, parseJson, stringifyJson } from "../../base/data/json.js";
+import { type Json, stringifyJson } from "../../base/data/json.js";
 import { type Place, UserError } from "../../base/errors.js";
 import { mask } from "../../base/secrets.js";
-import type { ValueNode, ValuesLayer } from "../../engine/cue/layer.js";
+import type { NumberType, ValueNode, ValuesLayer } from "../../engine/cue/layer.js";
 import type { Contribution, FinalValue } from "../../engine/cue/values.js";
 import type { EngineContext } from "../../engine/engine.js";
+import { evaluateTree, usualType } from "../../values/number-types.js";
+import { hasMarks } from "../../values/secrets.js";
 
 // Charts and ytt take plain data as values: maps merge, and all else replaces what was there.
 
@@ -14,8 +16,7 @@ export interface Merged {
   text?: string;
   at?: Place;
   secret?: boolean;
-  /** It comes from `--set`, where Helm reads a whole number as an int64 and not as a float64. */
-  assigned?: boolean;
+  type?: NumberType;
   overrode?: Merged[];
 }
 
@@ -55,11 +56,13 @@ export async function rootsOf(
     { text, origin, format: format === "json" ? format : "yaml" },
     "ytt",
   );
-  return roots.map((root) => {
-    const [only, other] = root.kind === "struct" ? root.fields : [];
-    const isWrapper = only?.name === "values" && only.value.kind === "struct" && !other;
-    return isWrapper && !ownsValuesKey ? only.value : root;
-  });
+  return roots.map((root) => unwrapped(root, ownsValuesKey));
+}
+
+export function unwrapped(root: ValueNode, ownsValuesKey: boolean | undefined): ValueNode {
+  const [only, other] = root.kind === "struct" ? root.fields : [];
+  const isWrapper = only?.name === "values" && only.value.kind === "struct" && !other;
+  return isWrapper && !ownsValuesKey ? only.value : root;
 }
 
 async function evaluateCue(
@@ -67,10 +70,8 @@ async function evaluateCue(
   context: EngineContext,
   at: Place = { file: request.file },
 ): Promise<ValueNode> {
-  const { evaluateFile } = await import("../../engine/cue/file.js");
-  const { parseJsonTree } = await import("../../values/formats/yaml.js");
-  const { exists, value } = await evaluateFile(request, context);
-  if (exists) return parseJsonTree(stringifyJson(value), at);
+  const tree = await evaluateTree(request, at, context);
+  if (tree) return tree;
   const fix = "put the values under a top-level field named values";
   throw new UserError({ code: "INVALID_VALUES", at, message: "field not found: values", fix });
 }
@@ -92,16 +93,13 @@ async function withDefaults(node: ValueNode, file: string, context: EngineContex
   return visit(node);
 }
 
-function hasMarks(node: ValueNode): boolean {
-  if (node.kind === "struct" && node.fields.some(({ value }) => hasMarks(value))) return true;
-  return node.secret === true || (node.kind === "list" && node.items.some(hasMarks));
-}
-
 function merge(earlier: Merged | undefined, node: ValueNode, layer: ValuesLayer, within: boolean) {
   const secret = within || node.secret === true;
   const assigned = layer.origin.startsWith("--set ");
   const at = node.at ?? { file: layer.origin };
-  const next: Merged = { at, secret, assigned };
+  const type =
+    node.kind === "literal" ? (node.type ?? (assigned ? "int64" : undefined)) : undefined;
+  const next: Merged = { at, secret, type };
   const inner = (below: Merged | undefined, value: ValueNode): Merged =>
     merge(below, value, layer, secret);
   if (node.kind === "struct") {
@@ -140,13 +138,23 @@ export function mergedJson(node: Merged, scalar = ({ text = "null" }: Merged) =>
   return `{${members.join(",")}}`;
 }
 
-/** CUE text with a line for each scalar, as a record holds it. */
-export function mergedCue({ fields, items, text = "null" }: Merged, margin = ""): string {
+/** CUE text with a line for each scalar, as a record holds it. `types` are for a chart's numbers. */
+export function mergedCue(
+  { fields, items, text = "null" }: Merged,
+  { margin = "", types = false } = {},
+): string {
   const inner = `${margin}\t`;
   const label = (name: string) => (/^[a-z][a-z\d_]*$/i.test(name) ? name : JSON.stringify(name));
+  const row = (value: Merged, end = "") => {
+    const usual = usualType(value.text ?? "");
+    const isUnusual = types && usual && value.type && value.type !== usual;
+    return (
+      mergedCue(value, { margin: inner, types }) + end + (isUnusual ? ` // ${value.type}` : "")
+    );
+  };
   const rows =
-    items?.map((item) => `${mergedCue(item, inner)},`) ??
-    (fields && [...fields].map(([name, value]) => `${label(name)}: ${mergedCue(value, inner)}`));
+    items?.map((item) => row(item, ",")) ??
+    (fields && [...fields].map(([name, value]) => `${label(name)}: ${row(value)}`));
   if (!rows) return text.replaceAll("\ufeff", "\\ufeff");
   const [open, close] = items ? "[]" : "{}";
   if (rows.length === 0) return `${open}${close}`;
@@ -194,10 +202,6 @@ export function describeValues(values: Json, options: Explaining): FinalValue {
   return visit(values, []);
 }
 
-export function mergedValue(node: Merged): Json {
-  return parseJson(mergedJson(node));
-}
-
-export function mayCache(layers: readonly ValuesLayer[]): boolean {
+export function mayCache(layers: readonly Pick<ValuesLayer, "secret" | "transient">[]): boolean {
   return !layers.some(({ secret, transient }) => secret || transient);
 }

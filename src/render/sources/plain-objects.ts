@@ -1,4 +1,5 @@
 import { basename } from "node:path";
+import { type Context, notice } from "../../base/context.js";
 import { dig, isObject, type Json, type JsonObject, textOf } from "../../base/data/json.js";
 import { splitApiVersion } from "../../base/data/object.js";
 import { type Place, type Problem, UserError } from "../../base/errors.js";
@@ -31,6 +32,16 @@ export function itemsOf(documents: readonly YamlDocument[], shown: (file: string
 export function itemAt(value: Json, at: Place): Item {
   const [kind, name] = [dig(value, "kind"), dig(value, "metadata", "name")].map(textOf);
   return { value, origin: { path: [kind || "document", name].filter(Boolean).join("/"), at } };
+}
+
+/** kapp and kbld take their settings from among the objects. No cluster serves those kinds. */
+export function withoutToolConfig(items: readonly Item[], { emit }: Pick<Context, "emit">): Item[] {
+  return items.filter(({ value, origin: { at } }) => {
+    const tool = /^(kapp|kbld)\.k14s\.io\//.exec(textOf(dig(value, "apiVersion")))?.[1];
+    const what = `${tool}'s ${textOf(dig(value, "kind"))}`;
+    if (tool) emit(notice(`${what} is passed over, and its rules have no effect`, { at }));
+    return !tool;
+  });
 }
 
 /** Reads an error of Go's YAML parser. What it quotes may be a secret, and is left out. */

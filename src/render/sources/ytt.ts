@@ -25,6 +25,7 @@ import {
   noExpressions,
   plainOutput,
   sourceError,
+  withoutToolConfig,
 } from "./plain-objects.js";
 import { plainSchema } from "./plain-schema.js";
 
@@ -89,7 +90,7 @@ export async function yttSource({ url }: SourceLocation, { cwd }: RenderContext)
       const { given, documents } = await run(input, context);
       return plainOutput(
         module,
-        { items: itemsOf(documents, shown), values: mergedCue(given) },
+        { items: withoutToolConfig(itemsOf(documents, shown), context), values: mergedCue(given) },
         input,
       );
     },

@@ -45,10 +45,12 @@ function violation(
   const own = path.length > 0 ? mergedAt(given, path) : undefined;
   const steps = path.map((step) => (/^\d+$/.test(step) ? Number(step) : step));
   const text = own?.secret ? message.replace(/^'.*' is|got [-\d.,]+/, "the value") : message;
+  const wantsText = own?.at?.file.startsWith("--set ") && message.endsWith("want string");
   return {
     at: own?.at ?? { file: shownFile(files.label, "values.yaml") },
     message: `${formatPath(["values", ...steps])}: ${text}`,
     notes: ["the chart's values.schema.json refuses it"],
+    fix: wantsText ? "give it with --set-string" : undefined,
   };
 }
 

@@ -11,6 +11,7 @@ import {
 import { parseYamlFiles } from "../../../engine/charts/yaml.js";
 import type { RenderContext } from "../../../engine/context.js";
 import { defaultKubeVersion } from "../../../module/evaluate.js";
+import { usualType } from "../../../values/number-types.js";
 import type { ExternalInputs } from "../../chart-input.js";
 import type { SourceInput } from "../../source.js";
 import { mayCache, type Merged, mergedJson } from "../merged-values.js";
@@ -49,11 +50,12 @@ export async function runChart(
   const external = new InputCollector(input, context);
   for (let round = 0; round < mostRounds; round++) {
     const request: ChartRequest = {
-      values: mergedJson(input.given, asHelmReadsIt),
+      values: mergedJson(input.given, withType),
       release: { ...release, name, namespace },
       kubeVersion: kubeVersionOf(input, context),
       apiVersions: [...known].sort(),
       valuesOnly,
+      skipSchemaValidation: chart.skipSchemaValidation,
     };
     // A result that used no random value and no answer of the cluster follows from the request.
     const caching = mayCache(input.layers) &&
@@ -92,9 +94,9 @@ function kubeVersionOf({ kubeVersion }: SourceInput, { env }: RenderContext): st
   return kubeVersion || env.TIMONI_KUBE_VERSION || defaultKubeVersion;
 }
 
-/** Helm makes a float64 of every number in a values file, and templates count on that. */
-function asHelmReadsIt({ text = "null", assigned }: Merged): string {
-  return !assigned && /^-?\d{1,15}$/.test(text) ? `${text}.0` : text;
+function withType({ text = "null", type }: Merged): string {
+  const usual = usualType(text);
+  return usual && (type ?? usual) === "float64" ? `${text}.0` : text;
 }
 
 async function readCrds({ files }: Chart, { crds }: ChartResult, context: RenderContext) {

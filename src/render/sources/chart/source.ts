@@ -12,6 +12,7 @@ import type { Source, SourceInput, SourceOutput } from "../../source.js";
 import type { ModuleReference } from "../../types.js";
 import { describeValues, mergedCue, mergeLayers } from "../merged-values.js";
 import { type Item, itemAt, noExpressions, plainOutput, withAnnotation } from "../plain-objects.js";
+import { loadChartLayers } from "./given.js";
 import type { KeptRun } from "./random/run.js";
 import { type ChartRun, digestsOf, runChart } from "./run.js";
 import type { Chart } from "./types.js";
@@ -24,7 +25,8 @@ export function chartSource(
 ): Source {
   const { label, repository, digest, annotations } = fetched;
   const metadata = readMetadata(fetched.files, label);
-  const chart = { files: new SourceFiles(label, fetched.files), metadata };
+  const { skipSchemaValidation } = options;
+  const chart = { files: new SourceFiles(label, fetched.files), metadata, skipSchemaValidation };
   const { name, version } = metadata;
   const module: ModuleReference = { name, repository, version, digest, type: "chart" };
   if (annotations) module.annotations = annotations;
@@ -53,6 +55,8 @@ export function chartSource(
     helm: { takeOver: options.fromHelm },
     digest,
     version,
+    loadLayers: (values, target, context) =>
+      loadChartLayers(values, { ...target, ownsValuesKey }, context),
     schema: async (_, context) => (await import("./values.js")).chartSchema(chart, context),
     async finalValues(input, context) {
       const given = await givenValues(input, context);
@@ -110,7 +114,7 @@ export function chartSource(
           : run.external.release.revision - (remembered?.revision ?? 1);
       return outputOf(
         run,
-        { chart, module, values: mergedCue(given), input: whole, offset },
+        { chart, module, values: mergedCue(given, { types: true }), input: whole, offset },
         context,
       );
     },

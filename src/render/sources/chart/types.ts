@@ -5,4 +5,5 @@ import type { SourceFiles } from "../../../engine/charts/files.js";
 export interface Chart {
   files: SourceFiles;
   metadata: ChartMetadata;
+  skipSchemaValidation?: boolean;
 }

@@ -1,6 +1,5 @@
 import { notice, warning } from "../../../base/context.js";
 import { isObject, type JsonObject, parseObject } from "../../../base/data/json.js";
-import { UserError } from "../../../base/errors.js";
 import { nearest } from "../../../base/suggest.js";
 import { type ChartMetadata, shownFile } from "../../../chart/metadata.js";
 import { parseYamlFiles } from "../../../engine/charts/yaml.js";
@@ -10,6 +9,7 @@ import { formatPath } from "../../../values/path.js";
 import { declaredField } from "../../../values/schema.js";
 import { type Merged, mergedAt, mergeLayers } from "../merged-values.js";
 import { plainSchema } from "../plain-schema.js";
+import { fileLayer } from "./given.js";
 import type { Chart } from "./types.js";
 
 /** Each subchart under the key that holds its values: its aliases, or its name. */
@@ -87,12 +87,10 @@ export async function presetFinder({ files, metadata }: Chart, context: RenderCo
     chart: ChartMetadata,
   ): Promise<(path: readonly string[]) => Merged | undefined> => {
     const name = `${chart.folder}values.yaml`;
-    const content = { format: "yaml", text: files.contents.get(name)?.toString() ?? "" } as const;
-    const layer = { origin: shownFile(files.label, name), content };
-    // Helm takes some YAML that our parser refuses. Such defaults just have no line.
-    const own = await mergeLayers([layer], { ownsValuesKey: true }, context).catch(
-      (error: unknown) => (error instanceof UserError ? undefined : Promise.reject(error as Error)),
-    );
+    const text = files.contents.get(name)?.toString() ?? "";
+    const origin = shownFile(files.label, name);
+    const layer = await fileLayer({ origin, format: "yaml", text }, true, context);
+    const own = layer && (await mergeLayers([layer], {}, context));
     const below = new Map<string | undefined, Awaited<ReturnType<typeof read>>>();
     for (const [key, subchart] of subchartsByKey(chart)) below.set(key, await read(subchart));
     return (path) =>
