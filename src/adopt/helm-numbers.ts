@@ -64,7 +64,9 @@ export async function restoreNumberTypes(
     await improve(group.slice(0, group.length >> 1));
     await improve(group.slice(group.length >> 1));
   };
-  await improve(numbers);
+  // A render that fails shows nothing of the other numbers.
+  if (best.distance === Infinity) await improve(numbers);
+  if (best.distance < Infinity) await improve(numbers);
   return mergedCue(await mergeLayers([layer], {}, context), { types: true });
 }
 

@@ -23,6 +23,18 @@ test("gives each instance its share", () => {
 });
 
 test.each([
+  ["set", "web.a=1,db.b=2,c=3", ["web: a=1", "db: b=2,c=3"]],
+  ["set-string", "web.a=x\\,db.b=2", ["web: a=x\\,db.b=2"]],
+  ["set", "web.a={x,db.b=2},web.c=x,db.example", ["web: a={x,db.b=2}", "web: c=x,db.example"]],
+  ["set-json", 'web.a="x,db.b=2",db.b=[1,2]', ['web: a="x,db.b=2"', "db: b=[1,2]"]],
+  ["set-literal", "web.a=1,db.b=2", ["web: a=1,db.b=2"]],
+])("--%s %s is cut only before an instance's name", (flag, text, parts) => {
+  const shares = instanceValues({ assignments: [{ flag, text }] }, ["web", "db"]);
+  const all = [...shares.values()].flatMap(({ assignments }) => assignments);
+  expect(all.map((it) => `${it.instance}: ${it.text}`)).toEqual(parts);
+});
+
+test.each([
   [{ sources: ["prod.yaml"] }, "--values takes INSTANCE=SOURCE"],
   [{ sources: ["wbe=a.yaml"] }, "did you mean web?"],
   [set("cache.a=1"), 'names the instance "cache", which the bundle does not have'],

@@ -95,7 +95,7 @@ func readAssignment(request ValuesRequest) (data.Tree, error) {
 	return root, err
 }
 
-// earlier stands for each scalar of the earlier values, and is under markKey in each of their maps.
+// earlier stands for each scalar in a list of the earlier values, and is under markKey in each map.
 type earlier struct{}
 
 // No key can be this, since it is not UTF-8.
@@ -105,7 +105,10 @@ func mark(value any) any {
 	switch value := value.(type) {
 	case map[string]any:
 		for name, item := range value {
-			value[name] = mark(item)
+			// Helm refuses a.b=1 where a is a scalar. Here the flag replaces it, as a later file would.
+			if value[name] = mark(item); value[name] == (earlier{}) {
+				delete(value, name)
+			}
 		}
 		value[markKey] = earlier{}
 		return value

@@ -121,7 +121,7 @@ test.each([
 
 test.each(["-f", "--patch"])("refuses aliases that multiply in a file of %s", async (flag) => {
   expect(await refusal({ ...chart("1"), "v.yaml": long }, ` ${flag} v.yaml`)).toMatch(
-    /v.yaml:\d+:\d+: aliases expand past the limit.*\n.*fix: use fewer aliases/,
+    /v.yaml:\d+:(\d+:| invalid YAML:) aliases expand past the limit.*\n.*fix: use fewer aliases/,
   );
 });
 

@@ -1,8 +1,10 @@
+import { readFileSync } from "node:fs";
 import { symlinkSync } from "node:fs";
 import { expect, test } from "vitest";
 import { differences, objectsIn } from "../../../compare/support/same-objects.mjs";
 import { detectType } from "../../../src/render/sources/detect.js";
 import { serve } from "../../support/registry-server.js";
+import { shippedPath } from "../../../src/base/package.js";
 import { configMapText, sourceShell } from "./support.js";
 
 test.each([
@@ -150,4 +152,43 @@ test("each fault names its file, line and cause", async () => {
     [stderr]   fix: pin its digest instead, and leave out --verify, or set verify: false in a bundle
     [exit 1]"
   `);
+});
+
+test("a kustomization and a patch may be any YAML that the real kustomize reads", async () => {
+  const merge = 'apiVersion: v1\nkind: ConfigMap\nmetadata: {name: c}\ndata: {\n"a": "one\ntwo"# note\n, b: yes\n}\n';
+  const operations = "- op: add\n  path: /immutable\n  value: yes\n";
+  const entry = `{target: {kind: ConfigMap}, patch: ${JSON.stringify(operations)}}`;
+  const shell = await sourceShell({
+    files: {
+      "k/c.yaml": configMapText("c"),
+      "k/merge.yaml": merge,
+      "k/kustomization.yaml": `resources: [\n"c.yaml"\n]\nnamespace: a\nnamespace: ns\npatches: [\n{path: merge.yaml},\n${entry}\n]\n`,
+      "entry.yaml": `[\n${entry}\n]\n`,
+    },
+  });
+  const theirs = objectsIn(await shell.program("kustomize", "build k"));
+  expect(theirs).toMatchObject([{ data: { a: "one two" }, immutable: true }]);
+  expect(await shell.objects("k")).toEqual(theirs);
+  expect(await shell.objects("k/c.yaml --patch k/merge.yaml --patch entry.yaml")).toEqual(theirs);
+});
+
+test("ytt's version is that of its library", async () => {
+  const modules = readFileSync(shippedPath("engine", "charts", "go.mod"), "utf8");
+  const [, version] = /carvel.dev\/ytt v(\S+)/.exec(modules);
+  const needing = (it) =>
+    `#@ load("@ytt:version", "version")\n#@ version.require_at_least("${it}")\n${configMapText("a")}`;
+  const shell = await sourceShell({ files: { "a/t.yml": needing(version), "b/t.yml": needing("99.0.0") } });
+  expect(await shell.objects("a")).toHaveLength(1);
+  expect(await shell.run("build app b")).toContain(`ytt version '${version}' does not meet`);
+});
+
+test.each(["ytt", "manifests"])("in %s, the settings of kapp and kbld are passed over", async (type) => {
+  const settings = ["kapp", "kbld"].map((it) => `apiVersion: ${it}.k14s.io/v1alpha1\nkind: Config\n`).join("---\n");
+  const shell = await sourceShell({
+    files: { "a/c.yml": settings, "a/m.yml": configMapText("a"), "b/c.yml": settings },
+  });
+  const { stdout, stderr } = await shell.exec(`build app a --type ${type}`);
+  expect(objectsIn(stdout)).toHaveLength(1);
+  expect(stderr).toMatch(/a\/c.yml:\d+: kapp's Config is passed over.*\n.*kbld's Config/);
+  expect(await shell.run(`build app b --type ${type}`)).toContain("renders no objects");
 });

@@ -30,8 +30,23 @@ export async function sourceShell(options = {}) {
       JSON.parse(await shell.output(`build app -n ns -o json ${line}`)).items,
     async program(name, line) {
       const { [name]: path } = await findPrograms([name]);
-      const run = promisify(execFile)(path, line.split(" "), { cwd: shell.dir, env: shell.env });
+      const words = typeof line === "string" ? line.split(" ") : line;
+      const run = promisify(execFile)(path, words, { cwd: shell.dir, env: shell.env });
       return (await run).stdout;
     },
   };
+}
+
+/** A chart whose ConfigMap `a` lists each of its values with the type that a template sees. */
+export function typesChart(dir, more = {}) {
+  return chartFiles(dir, {
+    "templates/_dump.tpl": `{{ define "dump" }}
+      {{- if kindIs "map" . }}( {{ range $k, $v := . }}{{ $k }}={{ include "dump" $v }} {{ end }})
+      {{- else if kindIs "slice" . }}[ {{ range . }}{{ include "dump" . }} {{ end }}]
+      {{- else if kindIs "invalid" . }}null
+      {{- else }}{{ kindOf . }}:{{ . }}{{ end }}
+    {{- end }}`,
+    "templates/a.yaml": configMapText("a", 'all: {{ include "dump" .Values | toJson }}'),
+    ...more,
+  });
 }

@@ -2,6 +2,7 @@ import { symlinkSync } from "node:fs";
 import { expect, test } from "vitest";
 import { differences, objectsIn } from "../../../../compare/support/same-objects.mjs";
 import { build } from "../../../../src/index.js";
+import { testCluster } from "../../../support/bed/index.js";
 import { chartFiles, configMapText, sourceShell } from "../support.js";
 
 const env = { TIMONI_KUBE_VERSION: "1.34.3" };
@@ -55,15 +56,6 @@ test("an archive gives what its folder gives, in the library too", async () => {
     ["Deployment", "ns"],
     ["Job", "ns"],
   ]);
-});
-
-test("--set takes its type from the schema, else from the default", async () => {
-  const shell = await sourceShell();
-  const objects = await shell.objects("shop --set zone=12 --set image.tag=20 --set greeting=5");
-  expect(objects.find(({ kind }) => kind === "ConfigMap").data).toMatchObject({
-    zone: '"12"',
-    greeting: "5",
-  });
 });
 
 test("a misspelled key draws a hint, and a free map none", async () => {
@@ -209,4 +201,21 @@ test("each fault names its file, line and cause", async () => {
     [stderr]   fix: use a chart that depends on it
     [exit 1]"
   `);
+});
+
+test("a block that keeps its blank lines ends as the real helm installs it", async () => {
+  const bed = await testCluster();
+  const kept = (name, end) => configMapText(name, "a: |+\n    one").trimEnd() + end;
+  const hook = "hook\n  annotations: {helm.sh/hook: pre-install}";
+  const templates = {
+    "templates/a.yaml": `${kept("first", "\n\n")}---\n${kept("last", "\n\n")}`,
+    "templates/b.yaml": kept("bare", ""),
+    "templates/c.yaml": kept(hook, "\n\n"),
+  };
+  const shell = await sourceShell({ files: chartFiles("c", templates), env: bed.env });
+  await shell.program("helm", "install app ./c");
+  const objects = await shell.objects("c");
+  expect(objects).toHaveLength(4);
+  for (const { metadata, data } of objects)
+    expect(data, metadata.name).toEqual((await bed.get("v1", "ConfigMap", metadata.name)).data);
 });
