@@ -5,7 +5,8 @@ import { objectsIn } from "../../compare/support/same-objects.mjs";
 import { sourceShell, typesChart } from "../render/sources/support.js";
 
 const oneOf = (words: string) => fc.constantFrom(...words.split(" "));
-const few = <T>(item: fc.Arbitrary<T>, maxLength = 3) => fc.array(item, { minLength: 1, maxLength });
+const few = <T>(item: fc.Arbitrary<T>, maxLength = 3) =>
+  fc.array(item, { minLength: 1, maxLength });
 
 const yamlKey = oneOf('a b list map env IMAGE_TAG on 0x10 1.50 "a.b" "y" é __proto__');
 const yamlScalar = fc.oneof(
@@ -47,13 +48,21 @@ const text = fc.oneof(
   oneOf('true FALSE yes null NULL ~ text a\\,b a\\\\b a=b {} {a,1,null} {a\\,b} [1] "1" é'),
   fc.constantFrom("", " a "),
 );
-const json = oneOf('1 1048576 1.5 9007199254740993 null "a,b=1" [] [1,{"a":2}] {} {"p":null,"r":[3]}');
+const json = oneOf(
+  '1 1048576 1.5 9007199254740993 null "a,b=1" [] [1,{"a":2}] {} {"p":null,"r":[3]}',
+);
 const pairs = (value: fc.Arbitrary<string>) =>
   few(fc.tuple(path, value)).map((it) => it.map((pair) => pair.join("=")).join(","));
 const flag = fc.oneof(
   { weight: 4, arbitrary: fc.tuple(fc.constant("--set"), pairs(text)) },
   fc.tuple(oneOf("--set-string --set-literal"), pairs(text)),
-  fc.tuple(fc.constant("--set-json"), fc.oneof(pairs(json), json.map((it) => `{"map":${it}}`))),
+  fc.tuple(
+    fc.constant("--set-json"),
+    fc.oneof(
+      pairs(json),
+      json.map((it) => `{"map":${it}}`),
+    ),
+  ),
   fc.tuple(fc.constant("--set-file"), pairs(oneOf("note.txt {note.txt,note.txt}"))),
 );
 

@@ -15,7 +15,10 @@ test.each([
     '--set note=a=b --set labels."app.kubernetes.io/name"=1',
     { note: "a=b", labels: { "app.kubernetes.io/name": "1", team: "web" } },
   ],
-  ["--set-string surge=1 --set-literal note=a\\,b,replicas=2", { surge: "1", note: "a\\,b,replicas=2" }],
+  [
+    "--set-string surge=1 --set-literal note=a\\,b,replicas=2",
+    { surge: "1", note: "a\\,b,replicas=2" },
+  ],
   ["--set args[1]=-v --set args.2=7", { args: ["serve", "-v", "7"] }],
   [
     "-f a.yaml --set env[1].value=1 --set env[2].name=c",

@@ -155,7 +155,8 @@ test("each fault names its file, line and cause", async () => {
 });
 
 test("a kustomization and a patch may be any YAML that the real kustomize reads", async () => {
-  const merge = 'apiVersion: v1\nkind: ConfigMap\nmetadata: {name: c}\ndata: {\n"a": "one\ntwo"# note\n, b: yes\n}\n';
+  const merge =
+    'apiVersion: v1\nkind: ConfigMap\nmetadata: {name: c}\ndata: {\n"a": "one\ntwo"# note\n, b: yes\n}\n';
   const operations = "- op: add\n  path: /immutable\n  value: yes\n";
   const entry = `{target: {kind: ConfigMap}, patch: ${JSON.stringify(operations)}}`;
   const shell = await sourceShell({
@@ -177,18 +178,25 @@ test("ytt's version is that of its library", async () => {
   const [, version] = /carvel.dev\/ytt v(\S+)/.exec(modules);
   const needing = (it) =>
     `#@ load("@ytt:version", "version")\n#@ version.require_at_least("${it}")\n${configMapText("a")}`;
-  const shell = await sourceShell({ files: { "a/t.yml": needing(version), "b/t.yml": needing("99.0.0") } });
+  const shell = await sourceShell({
+    files: { "a/t.yml": needing(version), "b/t.yml": needing("99.0.0") },
+  });
   expect(await shell.objects("a")).toHaveLength(1);
   expect(await shell.run("build app b")).toContain(`ytt version '${version}' does not meet`);
 });
 
-test.each(["ytt", "manifests"])("in %s, the settings of kapp and kbld are passed over", async (type) => {
-  const settings = ["kapp", "kbld"].map((it) => `apiVersion: ${it}.k14s.io/v1alpha1\nkind: Config\n`).join("---\n");
-  const shell = await sourceShell({
-    files: { "a/c.yml": settings, "a/m.yml": configMapText("a"), "b/c.yml": settings },
-  });
-  const { stdout, stderr } = await shell.exec(`build app a --type ${type}`);
-  expect(objectsIn(stdout)).toHaveLength(1);
-  expect(stderr).toMatch(/a\/c.yml:\d+: kapp's Config is passed over.*\n.*kbld's Config/);
-  expect(await shell.run(`build app b --type ${type}`)).toContain("renders no objects");
-});
+test.each(["ytt", "manifests"])(
+  "in %s, the settings of kapp and kbld are passed over",
+  async (type) => {
+    const settings = ["kapp", "kbld"]
+      .map((it) => `apiVersion: ${it}.k14s.io/v1alpha1\nkind: Config\n`)
+      .join("---\n");
+    const shell = await sourceShell({
+      files: { "a/c.yml": settings, "a/m.yml": configMapText("a"), "b/c.yml": settings },
+    });
+    const { stdout, stderr } = await shell.exec(`build app a --type ${type}`);
+    expect(objectsIn(stdout)).toHaveLength(1);
+    expect(stderr).toMatch(/a\/c.yml:\d+: kapp's Config is passed over.*\n.*kbld's Config/);
+    expect(await shell.run(`build app b --type ${type}`)).toContain("renders no objects");
+  },
+);

@@ -72,11 +72,15 @@ test("a repeated build takes its values from the cache, and starts no engine", a
 
 test("a bundle's flags and the plugin's parameters go to each chart", async () => {
   const instance = 'module: url: "file://c", namespace: "ns"';
-  const { output } = await typesShell({ "b.cue": bundleText("b", { x: instance, y: instance.replace('"ns"', '"other"') }) });
+  const { output } = await typesShell({
+    "b.cue": bundleText("b", { x: instance, y: instance.replace('"ns"', '"other"') }),
+  });
   const all = async (line, run?) =>
     objectsIn(await output(line, run)).flatMap(({ data }) => data?.all ?? []);
   expect(
-    await all("bundle build -f b.cue --set x.a=1,y.b={2} --set-string y.c=3 --set-literal x.d=,y.e=4"),
+    await all(
+      "bundle build -f b.cue --set x.a=1,y.b={2} --set-string y.c=3 --set-literal x.d=,y.e=4",
+    ),
   ).toEqual(["( a=int64:1 d=string:,y.e=4 )", "( b=[ int64:2 ] c=string:3 )"]);
   const parameters = [
     { name: "files", array: ["b.cue"] },
