@@ -22,6 +22,7 @@ import { contentDigest } from "../store/state.js";
 import { formatPath } from "../values/path.js";
 import { addInferred } from "../values/telltales.js";
 import { controllerOf, helmReleaseLabels } from "./controllers.js";
+import { restoreNumberTypes } from "./helm-numbers.js";
 import { findRelease, type HelmRelease, type ReleaseHead } from "./helm-release.js";
 import { leafPaths, releaseLayer, unsetPaths } from "./helm-values.js";
 
@@ -69,6 +70,15 @@ export async function renderOverRelease(
   const { layer, secrets } = releaseLayer(release.values, objectsOf(released));
   for (const text of secrets) addInferred(text, context.scope.secrets);
   const base = [layer, ...(request.values.base ?? [])];
+  const asRelease = (step: number) => {
+    const { installed: isUpgrade, revision } = release;
+    return installed ? undefined : { isInstall: !isUpgrade, isUpgrade, revision: revision + step };
+  };
+  released.values = await restoreNumberTypes(
+    source,
+    { release: asRelease(0), ...request, layer, released },
+    context,
+  );
   // Helm may have upgraded the release since an attempt that did not complete the take-over.
   const isNewToUs = !installed || (!release.retired && release.revision !== helmRevision);
   const renderWith = (holdReleased: boolean, emit: RenderContext["emit"]) => {
@@ -80,14 +90,9 @@ export async function renderOverRelease(
       ...(isNewToUs && { released: objectsOf(released), holdReleased }),
     };
     const values = { ...request.values, base };
-    const own = {
-      isInstall: !release.installed,
-      isUpgrade: release.installed,
-      revision: release.revision + (holdReleased ? 0 : 1),
-    };
     return renderInstance(
       source,
-      { release: installed ? undefined : own, ...request, remembered: known, values },
+      { release: asRelease(holdReleased ? 0 : 1), ...request, remembered: known, values },
       { ...context, emit },
     );
   };
