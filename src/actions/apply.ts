@@ -72,7 +72,10 @@ export async function apply(
       { ...outer, ...context },
     ).catch((error: unknown) => {
       // Helm's upgrade with no values keeps the last ones.
-      if (!helm || reuse || !hasCode(error, "VALUES_MISSING")) throw error;
+      const isBare =
+        hasCode(error, "VALUES_MISSING") ||
+        (hasCode(error, "HELM_VALUES") && !values.files?.length && !values.assignments?.length);
+      if (!helm || reuse || !isBare) throw error;
       return render(installed, placeholders, true);
     });
   };

@@ -15,7 +15,8 @@ import { UserError } from "../base/errors.js";
 import { tolerate } from "../kube/api/errors.js";
 import { managedFields, manager } from "../kube/fields/managed.js";
 import { phase, type ReadContext, type StoreContext } from "../store/context.js";
-import type { InstanceKey } from "../store/instance.js";
+import { type InstanceKey, sameInstance } from "../store/instance.js";
+import type { TakenOver } from "../store/revision.js";
 import { secretData, secretKind, unpack } from "../store/secret.js";
 
 /** The `owner` label of a release that was taken over. Helm lists only the revisions whose owner is `helm`. */
@@ -42,8 +43,10 @@ export interface HelmRelease extends ReleaseHead {
   values: JsonObject;
   /** The YAML of its objects, then that of each hook. */
   manifests: string[];
-  /** The YAML of the objects of each other revision that has failed since. */
-  failed: string[];
+  /** The number with which that was rendered, which is an earlier one after a rollback. */
+  renderedAs: number;
+  /** The other revisions that have failed since. */
+  failed: Pick<HelmRelease, "values" | "manifests">[];
 }
 
 /** The revisions of every release of this name in `namespace`, or in all. Undefined without the right. */
@@ -112,12 +115,22 @@ export async function findRelease(
       retired: all.every(({ owner }) => owner !== "helm"),
       installed: good !== undefined,
       chart: { name: chart("name"), version: chart("version") },
-      values: isObject(stored.config) ? stored.config : {},
-      manifests: [stored, ...listOf(stored.hooks)].map((it) => textOf(dig(it, "manifest"))),
-      failed: failed.map((it) => textOf(it.manifest)),
+      ...contentOf(stored),
+      renderedAs: Number(
+        /^Rollback to (\d+)$/.exec(textOf(dig(stored, "info", "description")))?.[1] ??
+          base.revision,
+      ),
+      failed: failed.map(contentOf),
     };
   }
   return undefined;
+}
+
+function contentOf(stored: JsonObject) {
+  return {
+    values: isObject(stored.config) ? stored.config : {},
+    manifests: [stored, ...listOf(stored.hooks)].map((it) => textOf(dig(it, "manifest"))),
+  };
 }
 
 /** Helm stores JSON, compressed, in base64 of its own. */
@@ -131,7 +144,7 @@ async function readRevision(ref: ObjectRef, context: ReadContext): Promise<JsonO
   throw new UserError({
     code: "HELM_RELEASE",
     message: `${formatRef(ref)} is not a readable Helm release`,
-    fix: 'restore it from a backup; "helm status" should read it too',
+    fix: "restore it from a backup; or delete it, give the values yourself, and pass --overwrite-ownership",
   });
 }
 
@@ -166,6 +179,28 @@ export function confirmRelease(
     if ((await list()).length > 0) throw changedError();
     context.emit(notice(`Helm no longer sees the release ${name}`));
   });
+}
+
+/** When an instance ends: Helm sees its release again if it gets the objects back. */
+export function settleRetired(
+  { givenBack }: { givenBack: boolean },
+  outer: StoreContext,
+): Promise<void> {
+  const { name, namespace } = outer.instance;
+  return phase(outer, "looking for a Helm release", async (context) => {
+    const all = (await listRevisions(outer.instance, retiredOwner, context)) ?? [];
+    const body = { metadata: { labels: { owner: "helm" } } };
+    for (const { ref } of givenBack ? all : [])
+      await context.cluster.patch(ref, { type: "merge", body }, context);
+    if (givenBack || all.length === 0) return;
+    const fix = `before Helm can use that name again, run "kubectl -n ${namespace} delete secret,configmap -l owner=${retiredOwner},name=${name}"`;
+    context.emit(notice(`the history of the Helm release ${name} stays`, { fix }));
+  });
+}
+
+/** Whether some of the objects were taken from the instance's own release. */
+export function isStillHelms(taken: readonly TakenOver[] = [], instance: InstanceKey): boolean {
+  return taken.some(({ former }) => former && sameInstance(releaseOf(former), instance));
 }
 
 /** The release that Helm has marked an object with. */

@@ -1,4 +1,4 @@
-import { mapConcurrently } from "../base/concurrency.js";
+import { mapConcurrently, once } from "../base/concurrency.js";
 import { notice } from "../base/context.js";
 import { dig, stringifyJson } from "../base/data/json.js";
 import type { KubeObject } from "../base/data/object.js";
@@ -13,12 +13,13 @@ import { extractObjects } from "../render/objects.js";
 import { type InstanceRequest, type Rendered, renderInstance } from "../render/pipeline.js";
 import { fieldsHolding, searchFor } from "../render/secret-fields.js";
 import type { Source } from "../render/source.js";
+import { noValuesError } from "../render/sources/chart/source.js";
 import { itemsOf, plainOutput } from "../render/sources/plain-objects.js";
-import { objectsOf, type Render } from "../render/types.js";
+import { objectsOf, type Render, type SourceState } from "../render/types.js";
 import { readValues } from "../render/values.js";
 import { type ClusterContext, phase } from "../store/context.js";
 import type { InstanceKey } from "../store/instance.js";
-import { contentDigest } from "../store/state.js";
+import { digestOf } from "../store/secret.js";
 import { formatPath } from "../values/path.js";
 import { addInferred } from "../values/telltales.js";
 import { controllerOf, helmReleaseLabels } from "./controllers.js";
@@ -51,10 +52,9 @@ export async function renderOverRelease(
   const release = await phase(context, "looking for a Helm release", (it) =>
     findRelease(request, { orRetired: fromHelm && installed, anywhere: fromHelm }, it),
   );
+  const given = once(() => readValues(source, request, { ...context, emit() {} }));
   const unset = async (paths: readonly string[][]) =>
-    paths.length > 0
-      ? unsetPaths(paths, await readValues(source, request, { ...context, emit() {} }), context)
-      : [];
+    paths.length > 0 ? unsetPaths(paths, await given(), context) : [];
   if (!release) {
     const lost = request.earlierValues === "reset" ? [] : await unset(inherited);
     if (lost.length > 0) throw lostValuesError(request, lost);
@@ -64,54 +64,81 @@ export async function renderOverRelease(
   const released = await readManifest(release, request, context);
   if (!release.retired) checkRelease(release, { ...request, fromHelm });
   const controller = await leaveFlux(released, release, context);
-  const failed = await mapConcurrently(release.failed, 1, (text) =>
-    readManifest({ ...release, manifests: [text] }, request, context),
-  );
+  const failed = await mapConcurrently(release.failed, 1, async (revision) => {
+    const render = await readManifest({ ...release, ...revision }, request, context);
+    for (const text of releaseLayer(revision.values, objectsOf(render)).secrets)
+      addInferred(text, context.scope.secrets);
+    return render;
+  });
+  const inherits = request.earlierValues !== "reset";
   const { layer, secrets } = releaseLayer(release.values, objectsOf(released));
   for (const text of secrets) addInferred(text, context.scope.secrets);
-  const base = [layer, ...(request.values.base ?? [])];
-  const asRelease = (step: number) => {
-    const { installed: isUpgrade, revision } = release;
-    return installed ? undefined : { isInstall: !isUpgrade, isUpgrade, revision: revision + step };
-  };
+  const base = [...(inherits ? [layer] : []), ...(request.values.base ?? [])];
+  const asRelease = (revision: number) =>
+    installed
+      ? undefined
+      : { isInstall: !release.installed, isUpgrade: release.installed, revision };
   released.values = await restoreNumberTypes(
     source,
-    { release: asRelease(0), ...request, layer, released },
+    { release: asRelease(release.renderedAs), ...request, layer, released },
     context,
   );
   // Helm may have upgraded the release since an attempt that did not complete the take-over.
   const isNewToUs = !installed || (!release.retired && release.revision !== helmRevision);
   const renderWith = (holdReleased: boolean, emit: RenderContext["emit"]) => {
     // The first attempt imports the release as a revision ahead of its own.
-    const revision = Math.max(remembered.revision, 2);
+    const revision = Math.max(remembered.revision, release.installed ? 2 : 1);
     const known = {
       ...remembered,
       revision,
-      ...(isNewToUs && { released: objectsOf(released), holdReleased }),
+      ...(isNewToUs && {
+        released: objectsOf(released),
+        releasedValues: release.values,
+        holdReleased,
+      }),
     };
     const values = { ...request.values, base };
     return renderInstance(
       source,
-      { release: asRelease(holdReleased ? 0 : 1), ...request, remembered: known, values },
+      {
+        release: asRelease(holdReleased ? release.renderedAs : release.revision + 1),
+        ...request,
+        remembered: known,
+        values,
+      },
       { ...context, emit },
     );
   };
   // The release's number, and values that exist to differ, move on only if anything else differs.
   const mayHold = isNewToUs && release.status === "deployed";
   let rendered = await renderWith(mayHold, context.emit);
-  if (mayHold && contentDigest(rendered.render) !== contentDigest(released))
-    rendered = await renderWith(false, () => {});
+  const known = new Set(objectsOf(released).map(digestOf));
+  const own = objectsOf({ sets: rendered.render.sets.filter(({ shared }) => !shared) });
+  const holds = mayHold && own.every((it) => known.has(digestOf(it)));
+  if (mayHold && !holds) rendered = await renderWith(false, () => {});
 
   const { render } = rendered;
-  const paths = await unset(leafPaths(release.values));
-  if (render.state && paths.length > 0) render.state.inherited = paths;
+  const ownState = render.state as ChartState;
+  if (holds && !installed) ownState.offset += release.revision - release.renderedAs;
+  const paths = inherits ? await unset(leafPaths(release.values)) : [];
+  if (paths.length > 0) ownState.inherited = paths;
+  const withoutTypes = (values = "") => values.replace(/ \/\/ \w+64$/gm, "");
+  if (
+    release.retired &&
+    request.earlierValues === "guard" &&
+    withoutTypes(render.values) !== withoutTypes(remembered.values)
+  ) {
+    if ((await given()).length === 0) throw noValuesError(request.name);
+  }
   if (release.retired) return rendered;
-  if (render.state) render.state.helmRevision = release.revision;
+  ownState.helmRevision = release.revision;
   context.emit(
     notice(`taking over revision ${release.revision} of the Helm release ${request.name}`),
   );
   // After a rollback to it, an apply must still find the random values.
-  const state = { ...render.state, revision: release.revision, digest: "" };
+  const state: SourceState = { ...render.state, revision: release.revision, digest: "" };
+  // A failed upgrade may have replaced passwords, which a rollback must then restore.
+  if (release.status !== "deployed") delete state.randomValues;
   const hashes = secrets.length > 0 ? hashesOnlyIn(released, render) : [];
   const secretFields = [
     ...(render.secretFields ?? []).map(({ shown: _, ...field }) => field),
@@ -142,7 +169,7 @@ function hashesOnlyIn(released: Render, render: Render): string[] {
 }
 
 function checkRelease(
-  { status }: HelmRelease,
+  { status, revision }: HelmRelease,
   { name, namespace, fromHelm }: InstanceKey & { fromHelm: boolean },
 ): void {
   const refusal = (what: string, fix: string) =>
@@ -157,7 +184,10 @@ function checkRelease(
       "take it over with --from-helm, or choose another name",
     );
   if (/^(pending-|uninstalling)/.test(status)) {
-    throw refusal(`is ${status}`, 'let Helm finish, or end that state with "helm rollback"');
+    throw refusal(
+      `is ${status}`,
+      `let Helm finish, or end that state with "helm rollback ${name} ${Math.max(revision - 1, 1)}"`,
+    );
   }
 }
 
@@ -196,7 +226,7 @@ function lostValuesError({ name, namespace }: InstanceKey, paths: readonly strin
     code: "HELM_VALUES",
     message: "this apply would lose values that came only from the Helm release",
     notes: firstFew(paths.map(formatPath)),
-    fix: `save them with "timoni -n ${namespace} inspect values ${name} > values.cue" and give that file; or drop each with --unset, or all with --reset-values`,
+    fix: `save them with "timoni -n ${namespace} inspect values ${name} > values.cue" and give that file, or pass --reuse-values; or drop each with --unset, or all with --reset-values`,
   });
 }
 

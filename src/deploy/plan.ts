@@ -1,3 +1,4 @@
+import { isStillHelms } from "../adopt/helm-release.js";
 import type { ReplacedRelease } from "../adopt/helm.js";
 import { isCrd, type KubeObject, type ObjectRef, refOf } from "../base/data/object.js";
 import type { Order } from "../base/graph.js";
@@ -119,7 +120,7 @@ export function planTurn(
   return { ...turn, operations: plan(subject, goal).filter((it) => it !== false) };
 }
 
-interface Subject extends Pick<Turn, "part" | "installed">, Pick<Member, "awaited"> {
+interface Subject extends InstanceKey, Pick<Turn, "part" | "installed">, Pick<Member, "awaited"> {
   target: Target;
   sets: readonly ApplySet[];
   /** The objects that leave the instance. */
@@ -148,7 +149,9 @@ function planApply({ target, installed, sets, refs, awaited }: Subject, { policy
   const when = installs ? "install" : restoring ? "rollback" : "upgrade";
   // No hook is due if the last run succeeded, and had the same objects and hooks.
   const deployed = replaces?.status === "deployed" ? replaces.render : undefined;
-  const last = record?.run ? undefined : (state.digest ?? (deployed && contentDigest(deployed)));
+  const last = record?.run
+    ? undefined
+    : (state.digest ?? (deployed && contentDigest(deployed, render?.madeOnce)));
   const runsHooks = render?.hooks && !policy.noHooks && !target.unchanged;
   const due = runsHooks && last !== contentDigest(render) ? render.hooks : [];
   const post = hooksFor(`post-${when}`, due);
@@ -182,14 +185,19 @@ function planEnd({ target, refs }: Subject): Planned {
   return [{ type: "remove", moment: "last", refs }, retire, { type: "settle" }];
 }
 
-function planDeletion({ part, target, installed, refs }: Subject, { policy }: Goal): Planned {
+function planDeletion(
+  { part, target, installed, refs, ...key }: Subject,
+  { policy }: Goal,
+): Planned {
   const { record, state } = installed;
   const remove = { type: "remove", moment: part === "first" ? "first" : "last", refs } as const;
   if (policy.keepObjects) return [{ type: "begin" }, { type: "release", refs }, { type: "forget" }];
   const restore = target.replacedValues?.[0] !== undefined && ({ type: "restore-values" } as const);
   // The record stays if an earlier attempt at the install has left objects in it.
   if (target.undoes?.record) return [restore, remove];
-  const hooks = policy.noHooks || target.undoes ? undefined : (state.hooks ?? []);
+  // After a take-over that has failed, the objects go back to Helm and keep running.
+  const stays = target.undoes || isStillHelms(state.takenOver, key);
+  const hooks = policy.noHooks || stays ? undefined : (state.hooks ?? []);
   const starts = part !== "rest";
   return [
     starts && target.keepCopy !== undefined && { type: "save-copy" },

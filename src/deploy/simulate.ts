@@ -152,7 +152,11 @@ export class Simulator implements Effects {
       (work.result.hooks ??= []).push(hook);
       run.emit({ type: "hook", hook });
       this.#note(`${hook.event} ${this.#idOf(ref)}`, digestOf(this.#forId(object)));
-      const refusal = await whyHookIsInvalid(object, this.planner.plannedObjects, run);
+      const refusal = await whyHookIsInvalid(
+        { object, event: hook.event },
+        this.planner.plannedObjects,
+        run,
+      );
       if (refusal) this.report({ ref, action: "refused", reason: refusal.message });
       else this.planner.plannedObjects.add(object, live);
     }

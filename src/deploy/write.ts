@@ -1,12 +1,12 @@
-import { confirmRelease } from "../adopt/helm-release.js";
-import { formatRef, isNamespace, kindKey, type KubeObject } from "../base/data/object.js";
+import { confirmRelease, isStillHelms, settleRetired } from "../adopt/helm-release.js";
+import { formatRef, isNamespace, isSecret, kindKey, type KubeObject } from "../base/data/object.js";
 import { errorMessage, hasCode, ifUserError, UserError } from "../base/errors.js";
 import { sleep } from "../base/time.js";
 import { ApiError } from "../kube/api/errors.js";
 import type { CustomCheck } from "../kube/readiness/readiness.js";
 import { healthChecker } from "../module/health.js";
 import { addSecretsOf } from "../render/mask.js";
-import { cleanUp, phase } from "../store/context.js";
+import { cleanUp, phase, unlessItFails } from "../store/context.js";
 import { isMarked, ownerOf, sameInstance } from "../store/instance.js";
 import { inventoryId, without } from "../store/inventory.js";
 import { removeRecord, requireUnchanged } from "../store/records.js";
@@ -21,7 +21,7 @@ import type { Stage } from "./operations/objects.js";
 import { PlannedObjects } from "./operations/planned-objects.js";
 import { settleRecord } from "./operations/record-data.js";
 import { saveCopy } from "./operations/save-copy.js";
-import { restoreValues } from "./operations/save-state.js";
+import { restoreValues, saveLiveValues } from "./operations/save-state.js";
 import { SecretQuota } from "./operations/secret-quota.js";
 import { executeStage, planStage } from "./operations/stage.js";
 import { changeOf, createPlanner, isWrite, type Planner, type Step } from "./operations/step.js";
@@ -35,7 +35,7 @@ import {
 import { appliedBy, type Operation } from "./plan.js";
 import { letGo } from "./removal/give-back.js";
 import { definedKind } from "./removal/protection.js";
-import type { RetainedUpdate } from "./removal/prune.js";
+import { borrowedBy, type RetainedUpdate } from "./removal/prune.js";
 import { awaitRemoval, removeObjects } from "./removal/remove.js";
 import { type Removal, writes } from "./removal/rules.js";
 import type { Change, InstanceRun } from "./types.js";
@@ -179,6 +179,8 @@ export class Writer implements Effects {
       await this.#journal.begin();
       await requireUnchanged(stored.record, run);
     }
+    if (target.render && batches.flat().some(({ op, live }) => op === "delete" && isSecret(live)))
+      await saveLiveValues(this.#work, run);
     const isOwn = ({ op, ref }: Removal) =>
       op === "delete" && isNamespace(ref) && ref.name === turn.namespace;
     this.#ownNamespace = batches.flat().filter(isOwn);
@@ -258,6 +260,10 @@ export class Writer implements Effects {
     const { stored, target } = this.#work;
     const { run } = this;
     await settleValues(this.#work, this.report, run);
+    if (stored.state.source && !run.policy.keepObjects) {
+      const givenBack = isStillHelms([...borrowedBy(this.#work).values()], run.instance);
+      await unlessItFails(settleRetired({ givenBack }, run), run);
+    }
     await phase(run, "removing the record", (run) => this.#journal.finish(run));
     const terminating = await removeObjects([this.#ownNamespace], this.report, run);
     if (this.#ownNamespace.length > 0) await run.lock?.giveUp();

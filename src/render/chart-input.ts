@@ -19,6 +19,8 @@ export interface ClusterView {
 export interface Remembered {
   /** The module in its record, if it has one. */
   module?: ModuleReference;
+  /** The values in its record, as CUE. */
+  values?: string;
   /** The objects that its record lists. */
   objects?: readonly ObjectRef[];
   /** `installed`: a run has succeeded. `settled`: the last one did. */
@@ -35,6 +37,7 @@ export interface Remembered {
   inherit?(live?: KubeObject): Promise<Json[]>;
   /** The objects of the Helm release that the run takes over. `holdReleased` keeps even its random annotations. */
   released?: readonly KubeObject[];
+  releasedValues?: Json;
   holdReleased?: boolean;
 }
 

@@ -82,9 +82,11 @@ export interface Installed {
 export type Stored = Installed & History;
 
 /** Test hooks may have random names, and Helm's manifest has no `crds/`, so neither counts. */
-export function contentDigest(render: Render): string {
+export function contentDigest(render: Render, except: readonly ObjectRef[] = []): string {
   const objects = printedObjects({ ...render, sets: render.sets.filter(({ shared }) => !shared) });
-  return digestOf(Object.fromEntries(objects.map((it) => [inventoryId(refOf(it)), it])));
+  const byId = new Map(objects.map((it) => [inventoryId(refOf(it)), it]));
+  for (const ref of except) byId.delete(inventoryId(ref));
+  return digestOf(Object.fromEntries(byId));
 }
 
 /** The same for a Job as it is rendered and as it is sent. Undefined unless it has a TTL. */

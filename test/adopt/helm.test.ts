@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { bundleText } from "../bundle/support.js";
 import { chartFiles, configMapText, sourceShell } from "../render/sources/support.js";
 import { testCluster, uniqueName } from "../support/bed/index.js";
-import { job, widgetDefinition } from "../support/bed/manifests.js";
+import { configMap, job, widgetDefinition } from "../support/bed/manifests.js";
 import { names } from "../deploy/support.js";
 
 const files = chartFiles("web", {
@@ -197,7 +197,7 @@ test("a release whose install has never succeeded is installed, with its hooks",
   const bed = await testCluster();
   const hook = job(bed.namespace, "migrate", { outcome: "{{ .Values.outcome }}" });
   hook.metadata.annotations = { "helm.sh/hook": "pre-install" };
-  const { run, program } = await sourceShell({
+  const { run, write, program } = await sourceShell({
     files: chartFiles("c", { "templates/hook.yaml": JSON.stringify(hook) }),
     env: bed.env,
   });
@@ -208,6 +208,9 @@ test("a release whose install has never succeeded is installed, with its hooks",
   expect(await names(bed)).toEqual([]);
   expect(await run("apply app ./c --from-helm --set outcome=ready")).toContain("[exit 0]");
   expect([await names(bed), await program("helm", "list -q")]).toEqual([["c"], ""]);
+  write({ "c/templates/a.yaml": configMapText("c{{ .Release.Revision }}") });
+  await run("apply app ./c --reuse-values");
+  expect(await names(bed)).toEqual(["c3"]);
 });
 
 test("Flux's release is taken over from its own namespace, once the HelmRelease is suspended", async () => {
@@ -302,4 +305,119 @@ data: {x: "{{ .Values.x }}"}`;
     revision: "2",
     time: expect.not.stringContaining(before.time),
   });
+});
+
+test("a failed take-over prunes nothing, and its delete runs no hook", async () => {
+  const { bed, helm, run, output, write } = await released();
+  const hooks = [
+    ["post-upgrade", job(bed.namespace, "check", { outcome: "fail" })],
+    ["pre-delete", configMap(bed.namespace, "wiped")],
+  ];
+  for (const [event, object] of hooks) {
+    object.metadata.annotations = { "helm.sh/hook": event };
+    write({ [`web/templates/${event}.yaml`]: JSON.stringify(object) });
+  }
+  for (const flag of [" --rollback-on-failure", ""])
+    expect(await run(`apply app ./web --from-helm --set extra=false${flag}`)).toContain("[exit 1]");
+  await output("delete app");
+  expect([await names(bed), await helm("list -q")]).toEqual([["extra", "upgraded"], "app\n"]);
+});
+
+test("after a rollback to the imported revision, the objects are still the instance's", async () => {
+  const { bed, run, output } = await released();
+  await output("apply app ./web --from-helm");
+  await output("rollback app 1");
+  expect(await run("delete app")).toMatch(/history of the Helm release app stays\n.*kubectl/);
+  expect(await names(bed)).toEqual([]);
+});
+
+test("a bundle's rollback gives a release whose install had failed back to Helm", async () => {
+  const { bed, helm, output, write } = await released();
+  const stored = await bed.get("v1", "Secret", "sh.helm.release.v1.app.v1");
+  await bed.patch(stored, { metadata: { labels: { status: "failed" } } });
+  const name = uniqueName();
+  const instance = (url) => `module: url: "file://${url}", namespace: "${bed.namespace}"`;
+  write({ "first.yaml": configMapText("first") });
+  for (const more of [{}, { app: instance("web") }]) {
+    write({ "b.cue": bundleText(name, { first: instance("first.yaml"), ...more }) });
+    await output("bundle apply -f b.cue --from-helm");
+  }
+  await output(`bundle rollback ${name}`);
+  expect(await helm("list -q")).toBe("app\n");
+  await output("bundle apply -f b.cue --from-helm");
+});
+
+test("no values after a take-over neither drop later ones nor refuse Helm's upgrade", async () => {
+  const { run, output, state } = await released();
+  const shown = async () => {
+    const { metadata, spec } = (await state()).template;
+    return `${metadata.annotations.greeting} ${spec.containers[0].image}`;
+  };
+  for (const line of [
+    "apply app ./web --from-helm",
+    "apply app ./web --from-helm",
+    "upgrade app ./web",
+  ])
+    await output(line);
+  await output("apply app ./web --from-helm --set tag=2");
+  expect(await run("apply app ./web --from-helm")).toMatch(/--reuse-values[^]*\[exit 1\]/);
+  await output("upgrade app ./web --from-helm");
+  expect(await shown()).toBe("ahoy web:2");
+  await output("apply app ./web --set tag=3 --unset greeting");
+  expect(await shown()).toBe("hello web:3");
+  await output("apply app ./web --from-helm --reset-values");
+  expect(await shown()).toBe("hello web:1");
+});
+
+test("a failed revision's secrets are masked, and a rollback restores the password that it replaced", async () => {
+  const { helm, run, output, write, state, before } = await released();
+  write({
+    "web/templates/b.yaml": `{{ with .Values.apiToken }}\n${configMapText("stray", "conf: token={{ . }}")}{{ end }}`,
+  });
+  await expect(
+    helm("upgrade app ./web --set tag=missing,apiToken=Heron-4711 --wait --timeout 1s"),
+  ).rejects.toThrow();
+  expect(await run("apply app ./web --from-helm --diff")).toContain("conf: token=***");
+  await output("apply app ./web --from-helm");
+  expect((await state()).password).not.toBe(before.password);
+  await output("rollback app 1");
+  expect(await state()).toEqual(before);
+});
+
+test("what Helm has deployed since a failed take-over is what a rollback restores", async () => {
+  const { helm, run, output, state } = await released();
+  expect(await run("apply app ./web --from-helm --set tag=missing --fail-fast")).toContain(
+    "[exit 1]",
+  );
+  await helm("upgrade app ./web --set tag=5 --force-conflicts --take-ownership");
+  await output("apply app ./web --from-helm --set tag=6");
+  await output("rollback app");
+  expect((await state()).template.spec.containers[0].image).toBe("web:5");
+});
+
+test("neither a rollback by Helm nor an object of its install alone makes a take-over an upgrade", async () => {
+  const { bed, helm, output, write, state } = await released();
+  write({
+    "web/templates/once.yaml": `{{ if .Release.IsInstall }}\n${configMapText("once")}{{ end }}`,
+    "web/templates/a.yaml": configMapText("number", 'is: "{{ .Release.Revision }}"'),
+  });
+  for (const line of [
+    "uninstall app",
+    "install app ./web",
+    "upgrade app ./web --no-hooks",
+    "rollback app 1",
+  ])
+    await helm(line);
+  const number = async () => (await bed.get("v1", "ConfigMap", "number")).data.is;
+  const before = await state();
+  await output("apply app ./web --from-helm");
+  expect([await state(), await names(bed), await number()]).toEqual([
+    before,
+    ["number", "once"],
+    "1",
+  ]);
+  await output("apply app ./web --set tag=2");
+  expect(await number()).toBe("4");
+  await output("delete app");
+  expect(await names(bed)).toEqual(["upgraded"]);
 });

@@ -3,6 +3,7 @@ import { dig, equalJson, type Json, stringifyJson } from "../../base/data/json.j
 import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
 import type { UserError } from "../../base/errors.js";
 import { isRefusal } from "../../kube/api/errors.js";
+import { fieldsAt, fieldsOf, isOurEntry, managedFields } from "../../kube/fields/managed.js";
 import {
   type FieldPath,
   findPaths,
@@ -31,6 +32,19 @@ interface Flaw {
   find(object: KubeObject | undefined): FieldPath[];
 }
 
+/** What must go from an object. Of variables with one name the last counts, and of ports the first. */
+function surplus({ text, isDuplicate, find }: Flaw, object: KubeObject): FieldPath[] {
+  return !isDuplicate
+    ? find(object)
+    : isVariable(text)
+      ? find(object).slice(0, -1)
+      : find(object).slice(1);
+}
+
+function isVariable(text: string): boolean {
+  return /\.env\[name=[^[]*$/.test(text);
+}
+
 function flawAt(place: string, key?: string): Flaw {
   const fields = [...(key ?? "").matchAll(/(\w+)=("[^"]*"|[^,]*)/g)];
   // A key's field, such as a port's protocol, may be left to its default.
@@ -56,7 +70,8 @@ function carriedBy({ metadata }: KubeObject): string[] {
 export function carriedItems(desired: KubeObject, live: KubeObject): FieldPath[] {
   return carriedBy(desired).flatMap((text) => {
     const [, place, key] = /^(.*)\[(.*)\]$/.exec(text) ?? [];
-    return place ? flawAt(place, key).find(live) : [];
+    const flaw = place ? flawAt(place, key) : undefined;
+    return flaw && flaw.find(desired).length === 0 ? flaw.find(live) : [];
   });
 }
 
@@ -103,40 +118,38 @@ export function withoutCarried(
   const [same] = released.filter(
     ({ kind, metadata }) => kind === desired.kind && metadata.name === desired.metadata.name,
   );
-  const isRunning = ({ text, isDuplicate, find }: Flaw) => {
-    if (!isDuplicate) return restoring || carriedBy(live).includes(text) || find(same).length > 0;
-    const [wanted = [], present = []] = [desired, live].map((it) =>
-      find(it).map((path) => valueAt(it, path)),
-    );
-    return (
-      present.length === wanted.length && wanted.every((it, at) => isContained(it, present[at]))
-    );
-  };
-  const flaws = flawsIn(refusal).filter((it) => it.find(desired)[0] && isRunning(it));
-  if (flaws.length === 0) return undefined;
-  const rest = flaws.reduce((object, { find }) => withoutPaths(object, find(object)), desired);
-  const listed = [...carriedBy(desired), ...flaws.map(({ text }) => text)].sort().join("\n");
   const name = formatRef(refOf(desired));
-  return {
-    object: withMetadata(rest, "annotations", { [carriedAnnotation]: listed }),
-    warnings: flaws.map(({ text, isDuplicate }) =>
-      isDuplicate
-        ? `${name} keeps its duplicate ${text} as it is running`
-        : `${name} has the unknown field ${text}, which is left out as it was under Helm`,
-    ),
-  };
+  const ours = fieldsOf(managedFields(live).filter(isOurEntry));
+  let object = desired;
+  const warnings = flawsIn(refusal).flatMap((flaw) => {
+    const { text, isDuplicate, find } = flaw;
+    const [wanted, present] = [find(object), find(live)];
+    const isKnown =
+      restoring || carriedBy(live).includes(text) || find(same).length > Number(isDuplicate);
+    const isRunning =
+      isDuplicate &&
+      present.length === wanted.length &&
+      present.every(
+        (path, at) =>
+          !fieldsAt(ours, live, path) &&
+          isContained(valueAt(object, wanted[at] ?? []), valueAt(live, path)),
+      );
+    // A port's other name may be in use, so it goes only if it has gone already, or for a rollback.
+    const mayGo = !isDuplicate || isVariable(text) || restoring || present.length === 1;
+    if (!wanted[0] || !(isRunning || (isKnown && mayGo))) return [];
+    const listed = [...carriedBy(object), text].sort().join("\n");
+    object = withoutPaths(object, isRunning ? wanted : surplus(flaw, object));
+    object = withMetadata(object, "annotations", { [carriedAnnotation]: listed });
+    if (!isDuplicate)
+      return `${name} has the unknown field ${text}, which is left out as it was under Helm`;
+    return `${name} has ${text} more than once, and ${isRunning ? "keeps them as they are running" : "gets only the one that counts"}`;
+  });
+  return warnings[0] ? { object, warnings } : undefined;
 }
 
 /** For the fix of an error: the patch that removes what the server has refused. */
 export function patchAgainst(object: KubeObject, refusal: UserError): string | undefined {
-  const paths = flawsIn(refusal).flatMap(({ text, isDuplicate, find }) =>
-    // Of variables with one name, the last counts.
-    !isDuplicate
-      ? find(object)
-      : /\.env\[[^.]*$/.test(text)
-        ? find(object).slice(0, -1)
-        : find(object).slice(1),
-  );
+  const paths = flawsIn(refusal).flatMap((flaw) => surplus(flaw, object));
   if (paths.length === 0) return undefined;
   const patch = paths
     .map((path) => pointerTo(object, path))

@@ -30,7 +30,7 @@ const mostTries = 12;
 /** How the server says that a field cannot change. Removing another field is no cure for that. */
 const unchangeable = /immutable|updates to \w+ spec|(may not|cannot) change|can ?not be less/;
 
-const podSpecs = [
+export const podSpecs = [
   ["spec", "template", "spec"],
   ["spec", "jobTemplate", "spec", "template", "spec"],
 ];

@@ -80,14 +80,14 @@ export async function readHook(hook: Hook, work: HookWork, run: InstanceRun): Pr
 
 /** For a preview: the server's refusal, unless something that the run does first may cure it. */
 export async function whyHookIsInvalid(
-  object: KubeObject,
+  { object, event }: { object: KubeObject; event: HookEvent },
   plannedObjects: PlannedObjects,
   run: InstanceRun,
 ) {
   const ref = refOf(object);
   if (plannedObjects.whyUncheckable(ref)) return undefined;
   const { refusal: cause } = await phase(run, `checking ${formatRef(ref)}`, ({ cluster, signal }) =>
-    askServer(cluster.create(object, { signal, dryRun: true })),
+    askServer(cluster.create(object, { signal, dryRun: true, lenient: isLenient(object, event) })),
   );
   // Any other refusal may be about something that the run creates or deletes first.
   if (!isRefusal(cause, 400, 422) || plannedObjects.whyRefusalIsEarly(ref, cause)) return undefined;
@@ -112,7 +112,7 @@ export async function runHooks(
     (work.result.hooks ??= []).push(entry);
     run.emit({ type: "hook", hook: { ...entry } });
     try {
-      await runHook(hook, run);
+      await runHook(hook, event, run);
       entry.outcome = "succeeded";
     } catch (error) {
       entry.outcome = "failed";
@@ -126,7 +126,14 @@ export async function runHooks(
       );
       const fix =
         event === "test" ? undefined : "correct the cause above and run again, or pass --no-hooks";
-      throw new UserError({ code, message, notes, problems, fix });
+      // The server's refusal of the hook itself has advice of its own.
+      throw new UserError({
+        code,
+        message,
+        notes,
+        problems,
+        fix: (code === "KUBE_REFUSED" && error.fix) || fix,
+      });
     }
     run.emit({ type: "hook", hook: { ...entry } });
     finished.unshift(hook);
@@ -136,6 +143,7 @@ export async function runHooks(
 
 async function runHook(
   { object, ref, live, deletable, deletePolicies }: ReadHook,
+  event: HookEvent,
   run: InstanceRun,
 ) {
   // A Job or Pod that is still there would not run again, whatever its policy says.
@@ -144,19 +152,31 @@ async function runHook(
   const made = await applyObject(object, run)
     .catch((error: unknown) => {
       if (!isRefusal(error, 422, 500) || (live && !(deletable && renew))) throw error;
+      const lenient = isLenient(object, event);
+      if (!lenient && error.message.includes("field not declared")) throw error;
       // A creation drops nulls and takes duplicates, as it does for Helm 3.
-      return phase(run, `creating ${formatRef(ref)}`, (it) => it.cluster.create(object, it));
+      return phase(run, `creating ${formatRef(ref)}`, (it) =>
+        it.cluster.create(object, { ...it, lenient }),
+      );
     })
     .catch(namingFailure(object));
   const watched = [{ ref, object: made, desired: object }];
-  if (runsToEnd(ref)) await awaitReady(watched, { custom: podEnded, until: "ready" }, run);
+  if (runsToEnd(ref)) await awaitReady(watched, { custom: hookEnded, until: "ready" }, run);
   if (!isCrd(ref)) return;
   await awaitReady(watched, { until: "settled" }, run);
   run.cluster.invalidateDiscovery();
 }
 
-/** A hook's Pod is done when it has ended, not when it is ready. */
-const podEnded: CustomCheck = (object) => {
+/** Nothing shows which unknown fields a running release's hooks had, so after the install they are a warning. */
+function isLenient({ metadata }: KubeObject, event: HookEvent): boolean {
+  return metadata.annotations?.["helm.sh/hook"] !== undefined && !event.endsWith("-install");
+}
+
+/** A hook is done when it has ended, not when it is ready. */
+const hookEnded: CustomCheck = (object) => {
+  // A queue may yet start it. What is suspended and "in progress" would not be waited for.
+  if (dig(object, "spec", "suspend") === true)
+    return Promise.resolve({ status: "Unknown", message: "Job is suspended" });
   if (object.kind !== "Pod") return undefined;
   const state = textOf(dig(object, "status", "phase")) || "Pending";
   const status = state === "Succeeded" ? "Current" : state === "Failed" ? "Failed" : "InProgress";

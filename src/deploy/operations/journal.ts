@@ -1,5 +1,5 @@
 import { recoverRender } from "../../adopt/go-timoni.js";
-import { releaseOf } from "../../adopt/helm-release.js";
+import { isStillHelms } from "../../adopt/helm-release.js";
 import { once } from "../../base/concurrency.js";
 import { notice, warning } from "../../base/context.js";
 import { ifUserError } from "../../base/errors.js";
@@ -16,7 +16,6 @@ import {
   nextRevision,
   setOutcome,
 } from "../../store/history.js";
-import { sameInstance } from "../../store/instance.js";
 import { idsOf, inventoryId, unite, without } from "../../store/inventory.js";
 import {
   encodeEntry,
@@ -106,7 +105,10 @@ export class Journal {
       (await phase(this.run, "reading the instance's objects", (run) =>
         recoverRender(foreign, stored.state, run),
       ));
-    const imported = recovered ?? (lastGood(stored.revisions) ? undefined : this.imports);
+    // Helm may have upgraded the release since an attempt that has imported it.
+    const digest = this.imports && renderDigest(this.imports);
+    const isImported = stored.revisions.some((it) => it.renderDigest === digest);
+    const imported = recovered ?? (isImported ? undefined : this.imports);
     await this.#saveValues();
     await phase(this.run, "writing the record", async (run) => {
       const first = nextRevision(stored);
@@ -201,8 +203,10 @@ export class Journal {
     });
     // A take-over is complete only when Helm no longer has the object, nor the record as pending.
     const ids = idsOf(pending);
-    const isHelms = ({ former }: TakenOver) =>
-      (target.replaces || target.restoring) && former && sameInstance(releaseOf(former), key);
+    const open = idsOf(stored.state.takenOver?.map(({ ref }) => ref) ?? []);
+    const isHelms = (it: TakenOver) =>
+      (target.replaces || (target.restoring && open.has(inventoryId(it.ref)))) &&
+      isStillHelms([it], key);
     const takenOver = [...borrowedBy(this.work).values()].filter(
       (it) => ids.has(inventoryId(it.ref)) || isHelms(it),
     );

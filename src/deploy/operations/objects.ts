@@ -10,6 +10,7 @@ import {
   refOf,
 } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
+import { findPaths, valueAt, withValue } from "../../kube/fields/path.js";
 import type { ApplySet } from "../../render/types.js";
 import { withOwner } from "../../store/instance.js";
 import { inventoryId, isRbac } from "../../store/inventory.js";
@@ -17,6 +18,7 @@ import { isNamespaced } from "../../store/live.js";
 import { lockRef } from "../../store/lock-secret.js";
 import { recordRef } from "../../store/record.js";
 import { holdsCertificate, ignoredPatterns } from "../fields/left-alone.js";
+import { podSpecs } from "../fields/stale.js";
 import { definedKind } from "../removal/protection.js";
 import type { InstanceRun } from "../types.js";
 
@@ -41,7 +43,7 @@ export async function prepareSets(
     }
     // A mistake in the annotation must show at the install, not at the first upgrade.
     ignoredPatterns(rendered);
-    const object = withOwner(withoutPlaceholderCa(rendered), run.instance);
+    const object = withOwner(withoutNullNames(withoutPlaceholderCa(rendered)), run.instance);
     return inScope(object, defined.get(kindKey(ref)) ?? (await isNamespaced(ref, run)));
   };
   return Promise.all(
@@ -58,6 +60,14 @@ export function inScope(object: KubeObject, namespaced: boolean | undefined): Ku
     message: `${formatRef(refOf(object))} namespace not specified`,
     fix: "set metadata.namespace in the module",
   });
+}
+
+/** The server stores no name for these, and would add another item at each apply. */
+function withoutNullNames(object: KubeObject): KubeObject {
+  return [["spec"], ...podSpecs]
+    .flatMap((spec) => findPaths([...spec, "imagePullSecrets", /^/, "name"], object))
+    .filter((path) => valueAt(object, path) === null)
+    .reduce((rest, path) => withValue(rest, path, ""), object);
 }
 
 /** A placeholder would overwrite the CA certificate that cert-manager injects, or be refused. */

@@ -240,7 +240,7 @@ export async function readCurrentState(
         claim.kind === "taken" &&
         !input.peers.includes(claim.owner) &&
         !(target.bundle && target.bundle === (await retainedFor(claim.owner, run)));
-      if (wasThereBefore(live) || (isStrangers && !run.policy.overwriteOwnership))
+      if (wasThereBefore(live) || isStrangers)
         set.objects[index] = withMetadata(object, "annotations", { [adoptedAnnotation]: "true" });
     }
     rightsMayGrow ||= set.objects.some(({ kind }) => kind.endsWith("RoleBinding"));

@@ -90,7 +90,7 @@ export async function warnOfFormerValues({ target }: Work, run: InstanceRun): Pr
   }
 }
 
-/** Before a delete removes the Secrets: stores the passwords in them that were changed by hand. */
+/** Before Secrets are deleted: stores the passwords in them that were changed by hand. */
 export async function saveLiveValues({ stored }: Work, outer: InstanceRun): Promise<void> {
   if (!stored.state.hasRandomValues) return;
   await phase(outer, "storing the generated values", async (run) => {

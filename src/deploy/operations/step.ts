@@ -197,7 +197,13 @@ async function decide(
   };
   const refuse = (cause: UserError, fix = patchAgainst(desired, cause)) => {
     const error = requestError(desired, { request: "dry-run", cause, fix });
-    return step("refused", { error, reason: fix ? `${error.message}; ${fix}` : error.message });
+    const reason = fix ? `${error.message}; ${fix}` : error.message;
+    // No take-over cures these, and it would make the duplicates ours to remove.
+    return step("refused", {
+      error,
+      reason,
+      takeOver: patchAgainst(desired, cause) ? undefined : takeOver,
+    });
   };
   const anew = (reason: string) =>
     step("recreated", { reason, takeOver: undefined, result: undefined });

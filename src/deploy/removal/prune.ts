@@ -48,7 +48,8 @@ export async function planRemoval(
     last && [...stale, ...earlier].some(holdsData)
       ? await session.peers.withUntouched(turn)
       : session.peers.of(turn);
-  const unsure = moment === "own" && planned.some(({ objects }) => !objects);
+  // The undo of a take-over gives objects back to Helm, and could not make a pruned one again.
+  const unsure = moment === "own" && (target.replaces || planned.some(({ objects }) => !objects));
   const waits = (ref: ObjectRef) => unsure || holdsData(ref) || planned.some((it) => it.wants(ref));
   const due = stale.filter((ref) => last || !waits(ref));
   // An instance that renders a retained object takes it at its own turn.

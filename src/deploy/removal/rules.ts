@@ -195,8 +195,11 @@ function judgeObject(
   const { hooks = [], madeOnce = [] } = rules.render ?? {};
   if (looseIds(hooks.map(({ object }) => refOf(object))).has(inventoryId(ref)))
     return keep("it has become a hook", { handOver: {} });
-  if (idsOf(madeOnce).has(inventoryId(ref)))
-    return keep("its source renders it only the first time", { undecided: true });
+  if (idsOf(madeOnce).has(inventoryId(ref))) {
+    // Helm has made it, and a later delete must know it for the instance's.
+    const handOver = ownerOf(live) || holdsData(ref) ? undefined : { to: run.instance };
+    return keep("its source renders it only the first time", { undecided: true, handOver });
+  }
 
   const unknown = planned.filter(({ objects }) => !objects);
   const leftOut = [...planned.filter((it) => it.wants(ref)), ...(holdsData(ref) ? unknown : [])];

@@ -215,7 +215,7 @@ export function createCluster(
     async create(sent, options) {
       const request = {
         method: "POST",
-        query: { fieldValidation: "Strict" },
+        query: { fieldValidation: options.lenient ? "Warn" : "Strict" },
         body: stringifyJson(sent),
         sent,
       };

@@ -18,6 +18,8 @@ export interface RequestOptions {
 }
 
 export interface WriteOptions extends RequestOptions {
+  /** A creation drops unknown fields with a warning. */
+  lenient?: boolean;
   dryRun?: boolean;
   /** For a write that the caller repeats on a timer. It waits for no other write, and no webhook. */
   heartbeat?: boolean;

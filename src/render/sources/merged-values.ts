@@ -104,7 +104,10 @@ function merge(earlier: Merged | undefined, node: ValueNode, layer: ValuesLayer,
     merge(below, value, layer, secret);
   if (node.kind === "struct") {
     const fields = (next.fields = new Map(node.replace ? [] : earlier?.fields));
-    for (const { name, value } of node.fields) fields.set(name, inner(fields.get(name), value));
+    for (const { name, value } of node.fields) {
+      if (value.kind === "unset") fields.delete(name);
+      else fields.set(name, inner(fields.get(name), value));
+    }
     if (earlier?.fields) return next;
   } else if (node.kind === "elements") {
     const items = (next.items = [...(earlier?.items ?? [])]);

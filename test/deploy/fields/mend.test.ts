@@ -75,19 +75,56 @@ test.each(flaws)(
   },
 );
 
-test("duplicates are neither changed silently nor recreated, and go when the chart drops them", async () => {
-  const { run, output, write, program, container } = await chartWith(deployment(flaws[1].lines));
+test("duplicate ports are neither changed silently nor recreated, and a rollback gets one of them", async () => {
+  const [{ lines }] = flaws;
+  const { run, output, write, program, container } = await chartWith(deployment(lines));
   await program("helm", "install app ./c --server-side=false");
   await output("apply app ./c --from-helm");
   const edit = (text) => write({ "c/templates/a.yaml": text });
-  edit(deployment(flaws[1].lines.replace("last", "new")));
+  const names = async () => (await container()).ports?.map(({ name }) => name);
+  edit(deployment(lines.replace("metrics", "new")));
   expect(await run("apply app ./c")).toMatch(/duplicate entries[^]*\[exit 1\]/);
-  edit(deployment(flaws[1].lines).replaceAll("app: web", "app: other"));
+  edit(deployment(lines).replaceAll("app: web", "app: other"));
   expect(await run("apply app ./c --force")).toMatch(/not created again[^]*\[exit 1\]/);
-  expect((await container()).env).toHaveLength(2);
+  edit(deployment(lines));
+  await output("apply app ./c");
+  expect(await names()).toEqual(["http", "tls", "metrics"]);
   edit(deployment(""));
   await output("apply app ./c");
-  expect((await container()).env).toBeUndefined();
+  expect(await names()).toBeUndefined();
+  await output("rollback app");
+  expect(await names()).toEqual(["http", "tls"]);
+});
+
+test("of duplicate variables that change, the last one counts", async () => {
+  const lines = flaws[1].lines.replace("last", "'v{{ .Values.v }}'");
+  const { output, program, container } = await chartWith(deployment(lines));
+  await program("helm", "install app ./c --server-side=false --set v=1");
+  await output("apply app ./c --from-helm");
+  for (const v of [2, 1]) {
+    await output(`apply app ./c --set v=${v}`);
+    expect((await container()).env).toEqual([{ name: "A", value: `v${v}` }]);
+  }
+});
+
+test("an unknown field in a hook fails an install, with its patch, and no upgrade of a release", async () => {
+  const hook =
+    "{apiVersion: v1, kind: ConfigMap, metadata: {name: h, annotations: {helm.sh/hook: 'pre-install,pre-upgrade'}}, bogus: 1}";
+  const { run, program } = await chartWith(deployment(""), { "templates/h.yaml": hook });
+  expect(await run("apply app ./c --rollback-on-failure")).toMatch(
+    /--patch: .*bogus[^]*\[exit 1\]/,
+  );
+  await program("helm", "install app ./c --server-side=false");
+  for (const flag of [" --dry-run", ""])
+    expect(await run(`apply app ./c --from-helm --set tag=2${flag}`)).toMatch(
+      /unknown field[^]*\[exit 0\]/,
+    );
+});
+
+test("a pull secret with no name is no drift", async () => {
+  const { run } = await chartWith(`${deployment("")}      imagePullSecrets: [{name: null}]\n`);
+  for (const flag of ["", " --diff"])
+    expect(await run(`apply app ./c${flag}`)).toContain("[exit 0]");
 });
 
 test("a null is dropped where a creation would drop it, in a hook too, and stays where it may", async () => {

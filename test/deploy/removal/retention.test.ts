@@ -81,6 +81,14 @@ test.each(["protected", "another instance's"])(
   },
 );
 
+test("an instance never deletes a claim that it has taken from another", async () => {
+  const { bed, data, uid } = await withRetainedClaim();
+  const other = await instanceAt(bed, "other");
+  await other.apply([data], { overwriteOwnership: true });
+  await other.remove({ deleteData: true });
+  expect(await uidOf(bed, data)).toBe(uid);
+});
+
 test("a rollback retains a claim, and deletes it only when asked", async () => {
   const { bed, app, ns } = await setUp();
   const data = claim(ns, "data");

@@ -95,6 +95,14 @@ test("a wait that a post-install hook may end says so before it times out", asyn
   expect(await names(bed)).toEqual(["prepared"]);
 });
 
+test("a suspended hook has not succeeded", async () => {
+  const { bed, run } = await chartWith({
+    b: hook(job("", "queued", { suspend: true }), "pre-install"),
+  });
+  expect(await run("apply app ./c --timeout 1s")).toMatch(/Job is suspended[^]*\[exit 1\]/);
+  expect(await names(bed)).toEqual([]);
+});
+
 const events = ["install", "upgrade", "rollback"].flatMap((it) => [`pre-${it}`, `post-${it}`]);
 const release = { revision: "{{ .Release.Revision }}", install: "{{ .Release.IsInstall }}" };
 const played = {

@@ -422,19 +422,20 @@ ${configMapText("c")}  annotations: {sum: "{{ $p | sha256sum }}"}`;
   expect([second === first, await sum()]).toEqual([false, second]);
 });
 
-test("a password under a number is refused to another account, and stays for a renamed one", async () => {
+test("a password under a number passes to no other account", async () => {
   const template = secretText(
     "{{- range $i, $u := .Values.users }}\nuser-{{ $i }}: {{ $u }}\npassword-{{ $i }}: {{ randAlpha 16 }}\n{{- end }}",
   );
   const { apply, run, data } = await chartBed(template);
   const first = await apply({ users: ["admin", "bob"] });
-  for (const users of [["bob"], ["guest", "admin", "bob"], ["bob", "admin"]])
-    expect(await run({ users })).toMatch(/would pass to another[^]*password-0[^]*\[exit 1\]/);
+  for (const users of [["bob"], ["guest", "admin", "bob"], ["admin", "cy"]])
+    expect(await run({ users })).toMatch(/another account now has this number[^]*\[exit 1\]/);
   expect(await data()).toEqual(first);
-  expect(await apply({ users: ["admin", "robert", "guest"] })).toMatchObject({
-    ...first,
-    "user-1": "robert",
-  });
+  await apply({ users: ["admin"] });
+  expect(changedKeys(first, await apply({ users: ["admin", "cy"] })).sort()).toEqual([
+    "password-1",
+    "user-1",
+  ]);
 });
 
 test("a certificate or hash whose random input is nowhere is kept, until its names change", async () => {
@@ -446,3 +447,64 @@ ${secretText('crt: {{ $cert.Cert | quote }}\nkey: {{ $cert.Key | quote }}\nhash:
   expect([await apply({}, "--from-helm"), await apply({ other: 1 })]).toEqual([first, first]);
   expect(changedKeys(first, await apply({ host: "shop" }))).toEqual(["crt", "key"]);
 });
+
+test.each([
+  '"Server={{ .Values.host }};User Id=sa;Password={{ randAlphaNum 12 }}"',
+  '"jdbc:postgresql://{{ .Values.host }}/app?user=app&password={{ randAlphaNum 12 }}"',
+  '{{ toJson (dict "host" .Values.host "password" (randAlphaNum 12)) | quote }}',
+])("a take-over keeps the password in %s when the host changes", async (text) => {
+  const { shell, apply, data } = await chartBed(secretText(`url: ${text}`), "host: db-one");
+  await shell.program("helm", "install app ./c");
+  const { url } = await data();
+  expect(await apply({ host: "db-two" }, "--from-helm")).toEqual({
+    url: url.replace("db-one", "db-two"),
+  });
+});
+
+test.each([
+  { text: '"db://{{ first .Values.users }}:{{ randAlphaNum 12 }}@db"' },
+  { text: '"{{ range .Values.users }}{{ randAlphaNum 12 }},{{ end }}"' },
+])("a take-over that changes the accounts of $text is refused", async ({ text }) => {
+  const { shell, run } = await chartBed(secretText(`all: ${text}`));
+  await shell.program("helm", "install app ./c --set users={ann,bob}");
+  expect(await run({ users: ["bob", "ann"] }, "--from-helm")).toMatch(/s:data.all[^]*\[exit 1\]/);
+});
+
+test("a certificate that was put in by hand stays, also through a delete, until its names change", async () => {
+  const template = (ca: string) =>
+    `{{ $ca := genCA "${ca}" 365 }}{{ $cert := genSignedCert .Values.host nil nil 365 $ca }}
+${secretText("ca: {{ $ca.Cert | quote }}\ncrt: {{ $cert.Cert | quote }}\nkey: {{ $cert.Key | quote }}")}`;
+  const { bed, shell, apply, run, edit, data } = await chartBed(template("company"), "host: web");
+  const [{ stringData }] = await shell.objects("./c");
+  edit(template("chart"));
+  await apply();
+  await bed.patch(await bed.get("v1", "Secret", "s"), { stringData });
+  expect(await apply()).toEqual(stringData);
+  await shell.output("delete app");
+  expect(await apply()).toEqual(stringData);
+  expect(await run({ host: "shop" })).toContain("--regenerate");
+  expect(await data()).toEqual(stringData);
+});
+
+test.each([
+  { text: "{{ randAlpha 16 }}", byHand: () => "changed-by-hand" },
+  {
+    text: '"db://app:{{ randAlpha 16 }}@{{ .Values.db }}"',
+    byHand: (db) => `db://app:changed-by-hand@${db}`,
+  },
+])(
+  "a password in $text that was changed by hand outlives rollbacks, a prune and a delete",
+  async ({ text, byHand }) => {
+    const template = `{{ if ne .Values.db "none" }}\n${secretText(`a: ${text}`)}{{ end }}\n---\n${configMapText("c", "db: {{ .Values.db }}")}`;
+    const { bed, shell, apply, data } = await chartBed(template);
+    await apply({ db: "one" });
+    await bed.patch(await bed.get("v1", "Secret", "s"), { data: { a: btoa(byHand("one")) } });
+    for (const db of ["none", "two"]) {
+      await apply({ db });
+      await shell.output("rollback app 1");
+      expect(await data()).toEqual({ a: byHand("one") });
+    }
+    await shell.output("delete app");
+    expect(await apply({ db: "three" })).toEqual({ a: byHand("three") });
+  },
+);

@@ -1,8 +1,11 @@
 import { X509Certificate } from "node:crypto";
+import { equalJson, type Json, parseJson, stringifyJson } from "../../../../base/data/json.js";
 import { hasCode } from "../../../../base/errors.js";
 import type { RandomValue } from "../../../../engine/charts/helm.js";
+import { mergedJson } from "../../merged-values.js";
 import type { ChartRun } from "../run.js";
 import { contains } from "./fields.js";
+import { listsIn } from "./labels.js";
 import { chooseValue, isCredential, type Match, matchUses } from "./match.js";
 import { pinFields } from "./pins.js";
 import { type Keeping, refusal, requireKept } from "./refusals.js";
@@ -30,13 +33,22 @@ export async function settle(
 ): Promise<Settled> {
   const { input, kept, live } = keeping;
   const isKept = (call: RandomValue) => kept.some((it) => it.value === call.value);
+  const accountsIn = (values: Json) => listsIn(values).accounts;
+  const { releasedValues } = input.remembered ?? {};
+  const isReordered =
+    releasedValues !== undefined &&
+    !equalJson(accountsIn(releasedValues), accountsIn(parseJson(mergedJson(input.given))));
   const tried = new Set<string>();
   const found = new Set(kept.flatMap((it) => (it.found ? it.value : [])));
   for (let pass = 1, run = first; ; pass++) {
     const calls = run.result.draws ?? [];
     const trace = await traceRandomValues(run.result, input, probe(run));
     await live.load(trace.uses.map((it) => it.field.object));
-    const known = { kept: [...kept, ...withPlaces(trace.uses, run, keeping)], live: live.text };
+    const known = {
+      kept: [...kept, ...withPlaces(trace.uses, run, keeping)],
+      live: live.text,
+      isReordered,
+    };
     const renewed = trace.uses
       .filter((it) => keeping.isRenewed(it.field.name))
       .map((it) => it.call);
@@ -59,7 +71,31 @@ export async function settle(
     };
     const offers = new Map(calls.map((call) => [call, offerFor(call)]));
     const remade = calls.filter((it) => isComputed(it) && !isKept(it));
-    const attempt = (call: RandomValue) => `${callOf(call)} ${offers.get(call)?.value}`;
+    /** Whether a hash or certificate from the cluster stays, although it cannot be checked against its inputs. */
+    const isTrusted = (call: RandomValue, offer: RandomValue) =>
+      matches.some(({ use, found, last }) => {
+        if (use.call !== call || !found || !isComputed(call)) return false;
+        const isLost = (it: Match) =>
+          it.use.place.input && it.use.field === use.field && !it.live && !it.last;
+        if (offer.value === call.value) return true;
+        // It is Helm's own, and was made from a value that is nowhere, such as a CA that only signs.
+        if (live.isReleased(use.field, found))
+          return matches.some(isLost) && isForSameNames(offer, call);
+        if (kindOf(call) === "certificate") return !last || isForSameNames(last.value, call);
+        return last?.value.arguments === call.arguments;
+      });
+    const trusted = [...offers].flatMap(([call, offer]) =>
+      offer && isTrusted(call, offer) ? call : [],
+    );
+    // A certificate's inputs include its CA, so only a render with all the offers tells them.
+    const probed = trusted[0] && (await probe(run)(calls.map((it) => offers.get(it) ?? it)));
+    for (const call of trusted) {
+      const { arguments: inputs } =
+        probed?.draws?.find((it) => callOf(it) === callOf(call)) ?? call;
+      offers.set(call, { ...call, ...offers.get(call), arguments: inputs });
+    }
+    const attempt = (call: RandomValue) =>
+      `${callOf(call)} ${stringifyJson(offers.get(call) ?? {})}`;
     const due = calls.filter((call) => {
       const { value, arguments: inputs } = offers.get(call) ?? {};
       const isOutdated = remade.includes(call) && inputs && inputs !== call.arguments;
@@ -70,29 +106,17 @@ export async function settle(
       return { run, trace, found };
     }
     for (const call of due) tried.add(attempt(call));
-    // What was made from a value that is nowhere, such as a CA that only signs, cannot be checked against it.
-    const unprovable = matches.flatMap(({ use, found }) => {
-      const offer = offers.get(use.call);
-      const hasLostInput = matches.some(
-        (it) => it.use.place.input && it.use.field === use.field && !it.live && !it.last,
-      );
-      return found && offer && hasLostInput && isForSameNames(offer, use.call)
-        ? { ...offer, arguments: use.call.arguments }
-        : [];
-    });
-    run = await render([
-      ...calls.flatMap((it) => offers.get(it) ?? []),
-      ...unprovable,
-      ...remade,
-    ]).catch((error: unknown) => {
-      const keyless = trace.uses.filter(({ call }) => lacksKey(offers.get(call) ?? call));
-      if (keyless.length === 0 || !hasCode(error, "INVALID_CHART")) throw error;
-      throw refusal(
-        "a certificate must be made anew, and the key of its CA is not known",
-        keyless,
-        keeping,
-      );
-    });
+    run = await render([...calls.flatMap((it) => offers.get(it) ?? []), ...remade]).catch(
+      (error: unknown) => {
+        const keyless = trace.uses.filter(({ call }) => lacksKey(offers.get(call) ?? call));
+        if (keyless.length === 0 || !hasCode(error, "INVALID_CHART")) throw error;
+        throw refusal(
+          "a certificate must be made anew, and the key of its CA is not known",
+          keyless,
+          keeping,
+        );
+      },
+    );
   }
 }
 

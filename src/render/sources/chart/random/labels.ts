@@ -1,6 +1,6 @@
 import { isMap, isPair, isScalar, parseDocument, visit } from "yaml";
 import { isObject, type Json, stringifyJson } from "../../../../base/data/json.js";
-import { wordsOf } from "./fields.js";
+import { type Field, objectFields, wordsOf } from "./fields.js";
 import { shortHash } from "./values.js";
 
 // One field may hold several random values, as a list of users does. Their order is no identity, so
@@ -86,8 +86,31 @@ export function describeSpot(
     near: shortHash(near.filter((it) => stable.has(it)).join()),
     /** Patterns for what stands before and after it in its line. */
     before: `^${literal(before)}`,
+    /** The same for the last word alone, as in `password=`, however it is spaced. */
+    key: keyPattern(before),
     after: after ? literal(after.slice(0, 1)) : "$",
   };
+}
+
+/** A pattern for the last word of a text and the signs after it. Undefined if it has none. */
+export function keyPattern(before: string): string | undefined {
+  const [, word, signs = ""] =
+    /([A-Za-z\d]{1,64})([^A-Za-z\d]{1,8})$/.exec(before.slice(-80)) ?? [];
+  const escaped = [...signs.replace(/\s/g, "")].map(
+    (it) => `\\u{${it.codePointAt(0)?.toString(16)}}`,
+  );
+  return word && `\\b${[word, ...escaped].join("[ \\t]*")}[ \\t]${escaped[0] ? "*" : "+"}`;
+}
+
+/** For a field such as `password-0`: the `user-0` beside it, if that is an item of the user's lists. */
+export function accountBeside({ object, name }: Field, listed: Lists): Field | undefined {
+  const numberOf = (field: string) => /:.*?(\d+)\D*$/.exec(field)?.[1];
+  return (numberOf(name) ? objectFields(object) : []).find(
+    (it) =>
+      numberOf(it.name) === numberOf(name) &&
+      /(name|user|login|account|email)\W*$/i.test(it.name.replace(/\.value$|\d+(?=\D*$)/g, "")) &&
+      wordsOf(it.text).some((word) => listed.words.has(word)),
+  );
 }
 
 /** The listed words between a value and its neighbour, if they come before every value, or after every one. */

@@ -4,7 +4,7 @@ import { parseJson, textOf } from "../../../../base/data/json.js";
 import { isSecret, type KubeObject, refKey, refOf } from "../../../../base/data/object.js";
 import { UserError } from "../../../../base/errors.js";
 import type { SourceInput } from "../../../source.js";
-import { type Field, fieldText, objectFields, readable } from "./fields.js";
+import { contains, type Field, fieldText, readable } from "./fields.js";
 import { openKept } from "./memory.js";
 import { type KeptValue, lookedUp } from "./values.js";
 
@@ -40,11 +40,6 @@ export class LiveFields {
     this.kept.push(...inherited.filter((it) => !this.kept.some(({ value }) => value === it.value)));
   }
 
-  fields(object: KubeObject): Field[] {
-    const live = this.#objects.get(keyOf(object));
-    return live ? objectFields(live) : [];
-  }
-
   has(object: KubeObject): boolean {
     return this.#objects.get(keyOf(object)) !== undefined;
   }
@@ -56,6 +51,10 @@ export class LiveFields {
     const last = this.kept.find((it) => it.places?.some((place) => place.field === field.name));
     return last?.function === lookedUp ? textOf(parseJson(last.value)) : "";
   };
+
+  isReleased(field: Field, text: string): boolean {
+    return contains(fieldText(this.released(field), field.path), text.trim());
+  }
 
   /** The object as the Helm release has it, whatever the random part of its name. */
   released({

@@ -1,7 +1,7 @@
 import { distinct, groupBy } from "../../../../base/data/collections.js";
 import { equalJson } from "../../../../base/data/json.js";
 import type { RandomValue } from "../../../../engine/charts/helm.js";
-import { contains, decoded, type Field, hasExactly, isSecretField } from "./fields.js";
+import { contains, decoded, type Field, hasExactly, isSecretField, wordsOf } from "./fields.js";
 import { sectionAt } from "./labels.js";
 import type { Use } from "./trace.js";
 import {
@@ -21,10 +21,12 @@ export interface Known {
   kept: readonly KeptValue[];
   /** What the field holds in the cluster, or held when the chart last looked it up. */
   live(field: Field): string;
+  /** The lists of accounts are not those of the Helm release, so its values cannot go by their order. */
+  isReordered?: boolean;
 }
 
 /** A value, at one of its places. */
-interface Holder {
+export interface PlacedValue {
   value: KeptValue;
   place: RandomPlace;
 }
@@ -33,8 +35,8 @@ interface Holder {
 export interface Match {
   use: Use;
   /** The stored value that was last there, and the one that the cluster has there. */
-  last?: Holder;
-  live?: Holder;
+  last?: PlacedValue;
+  live?: PlacedValue;
   /** What the cluster has there, if that is no stored value. */
   found?: string;
   /** The cluster has a value there, whether or not it can be read. */
@@ -104,7 +106,7 @@ export function matchUses(uses: readonly Use[], known: Known): Match[] {
       const unclear = open.includes(use) && !isNewcomer && !isToldApart;
       if (match.live || !text || use.place.input)
         return { ...match, taken: match.live !== undefined, unclear };
-      const { found, resembles } = readBack(use, same, text, present);
+      const { found, resembles } = readBack(use, { neighbours: same, present, ...known });
       // A change by hand since our last render is drift, unless it is to a secret.
       if (match.last && !match.last.value.unused && !isSecretField(field))
         return { ...match, taken: false, unclear };
@@ -123,8 +125,8 @@ function areStrangers({ names }: RandomPlace, { names: others }: RandomPlace): b
 }
 
 /** Pairs the uses of one field with the values that it had. `open` and `left` found no partner. */
-function pair(uses: readonly Use[], holders: readonly Holder[]) {
-  const pairs = new Map<Use, Holder>();
+function pair(uses: readonly Use[], holders: readonly PlacedValue[]) {
+  const pairs = new Map<Use, PlacedValue>();
   const [[use], [holder]] = [uses, holders];
   if (use && holder && !uses[1] && !holders[1]) {
     // The text around a field's only value may change, unless it names another account.
@@ -139,7 +141,7 @@ function pair(uses: readonly Use[], holders: readonly Holder[]) {
     const agree =
       same.length === 1 || same.every((it, at) => it.place.near === theirs[at]?.place.near);
     if (theirs.length === same.length && agree)
-      same.forEach((it, at) => pairs.set(it, theirs[at] as Holder));
+      same.forEach((it, at) => pairs.set(it, theirs[at] as PlacedValue));
   }
   const named = <T extends { place: RandomPlace }>(all: readonly T[], { place }: Use) =>
     all.filter((it) => place.names && equalJson(it.place.names, place.names));
@@ -156,8 +158,13 @@ function pair(uses: readonly Use[], holders: readonly Holder[]) {
 }
 
 /** Reads a value from the cluster's text of its field. `resembles`: something stands in its place. */
-function readBack(use: Use, neighbours: readonly Use[], live: string, present: readonly Holder[]) {
+function readBack(
+  use: Use,
+  around: Known & { neighbours: readonly Use[]; present: readonly PlacedValue[] },
+) {
   const { spot, place, field, encoded } = use;
+  const { neighbours, present, isReordered } = around;
+  const live = around.live(field);
   const text = encoded ? (decoded(live) ?? "") : live;
   // A list of several values must not pass for one.
   if (place.whole)
@@ -173,15 +180,24 @@ function readBack(use: Use, neighbours: readonly Use[], live: string, present: r
         !contains(field.other, value) &&
         !present.some((it) => contains(value, it.place.text)),
     );
-  const alike = neighbours.filter(
-    (it) => it.spot.before === spot.before && it.spot.section === spot.section,
-  );
-  const matches = search(`${spot.before}([^\\s,;]{4,}?)(?=${spot.after})`);
   const isAnchored = spot.before !== "^" || !text.includes("\n");
+  // The start of its line may have changed, as a host before a password does.
+  for (const anchor of isAnchored ? (["before", "key"] as const) : []) {
+    if (!spot[anchor] || search(`${spot[anchor]}([^\\s,;]+)`).length === 0) continue;
+    const alike = neighbours.filter(
+      (it) => it.spot[anchor] === spot[anchor] && it.spot.section === spot.section,
+    );
+    const matches = search(`${spot[anchor]}([^\\s,;]{4,}?)(?=${spot.after})`);
+    const sharesLabel = neighbours.some((it) => it !== use && it.place.label === place.label);
+    const isClear =
+      matches.length === alike.length && !(sharesLabel && (isReordered || anchor === "key"));
+    return { found: isClear ? matches[alike.indexOf(use)]?.[1] : undefined, resembles: true };
+  }
+  const isUnknown = (word: string) =>
+    word.length === place.text.length && !field.other.includes(word);
   return {
-    found:
-      isAnchored && matches.length === alike.length ? matches[alike.indexOf(use)]?.[1] : undefined,
-    resembles: isAnchored && search(`${spot.before}([^\\s,;]+)`).length > 0,
+    resembles:
+      !neighbours[1] && place.text.length >= shortestFound && wordsOf(text).some(isUnknown),
   };
 }
 
@@ -191,7 +207,7 @@ export function chooseValue(
   matches: readonly Match[],
   { kept }: Known,
 ): RandomValue | undefined {
-  const newest = (holders: (Holder | undefined)[]) =>
+  const newest = (holders: (PlacedValue | undefined)[]) =>
     kept.find((value) => holders.some((it) => it?.value === value));
   const live = newest(matches.map((it) => it.live));
   const isCut = ({ use }: Match) =>

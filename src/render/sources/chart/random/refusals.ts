@@ -3,14 +3,7 @@ import type { RandomValue } from "../../../../engine/charts/helm.js";
 import type { SourceInput } from "../../../source.js";
 import { type Merged, mergedAt, mergedJson } from "../../merged-values.js";
 import type { Chart } from "../types.js";
-import {
-  contains,
-  type Field,
-  isSecretField,
-  objectFields,
-  placedFields,
-  wordsOf,
-} from "./fields.js";
+import { contains, isSecretField, placedFields, wordsOf } from "./fields.js";
 import type { LiveFields } from "./live.js";
 import { isCredential, type Match } from "./match.js";
 import { isGiven } from "./memory.js";
@@ -47,9 +40,10 @@ export function requireKept(
   const unclear = credentials.filter((it) => it.unclear || unsettled.includes(it.use.call));
   refuse("a field has several random values, and nothing tells which is now whose", unclear);
   const moved = credentials.filter(
-    ({ use, taken }) => taken && hasNewAccount(use.field, keeping.live),
+    ({ use: { account }, taken }) =>
+      taken && account && !["", account.text].includes(keeping.live.text(account)),
   );
-  refuse("accounts have changed their numbers, so a password would pass to another", moved);
+  refuse("another account now has this number, and must not get its password", moved);
   const replaced = credentials.filter(({ use, taken, live, found, last }) => {
     const own = matches.filter((it) => it.use.call === use.call);
     if (!taken || use.place.input) return false;
@@ -71,32 +65,22 @@ export function requireKept(
     );
     return !live || !isBehind;
   });
-  refuse("the chart would replace a credential that is in use", replaced);
+  // What Helm has made is made anew for other inputs, as ours is. What others have put there is not.
+  const foreign = matches.filter(
+    ({ use, found }) =>
+      found &&
+      isComputed(use.call) &&
+      isCredential(use) &&
+      !contains(use.field.text, found.trim()) &&
+      !keeping.live.isReleased(use.field, found),
+  );
+  refuse("the chart would replace a credential that is in use", [...replaced, ...foreign]);
   const { name, remembered } = keeping.input;
   const lost = credentials.filter((it) => remembered?.randomValuesLost && !it.taken && !it.last);
   refuse(
     `the chart's random values cannot be read from the Secret timoni-generated.instance.${name}`,
     lost,
   );
-}
-
-/** Whether a field such as `password-0` stands beside a `user-0` that has come from, or gone to, another number. */
-function hasNewAccount({ object, name }: Field, live: LiveFields): boolean {
-  const numberOf = (field: string) => /:.*?(\d+)\D*$/.exec(field)?.[1];
-  const keyOf = (field: string) => field.replace(/.*:|\.value$|\d+(?=\D*$)/g, "");
-  const fields = numberOf(name) ? objectFields(object) : [];
-  return fields.some((account) => {
-    const [key, before] = [keyOf(account.name), live.text(account)];
-    const isAccount = /(name|user|login|account|email)\W*$/i.test(key);
-    if (!isAccount || numberOf(account.name) !== numberOf(name)) return false;
-    const has = (all: Field[], text: string) =>
-      all.some((it) => keyOf(it.name) === key && it.text === text);
-    return (
-      before &&
-      before !== account.text &&
-      (has(fields, before) || has(live.fields(object), account.text))
-    );
-  });
 }
 
 /** A new version of a chart may put a fixed text where a random credential is. Resolves to those fields. */

@@ -18,7 +18,7 @@ import {
   objectsIn,
   wordsOf,
 } from "./fields.js";
-import { describeSpot, type Lists, listsIn } from "./labels.js";
+import { accountBeside, describeSpot, type Lists, listsIn } from "./labels.js";
 import {
   callOf,
   endOf,
@@ -46,6 +46,8 @@ export interface Use {
   encoded?: boolean;
   /** The value is transformed, and reaches nothing else that lasts. */
   isOnly?: boolean;
+  /** The field that says whose it is, where both go by a number. */
+  account?: Field;
 }
 
 export interface Trace {
@@ -152,6 +154,10 @@ export async function traceRandomValues(
     const accounts = lists.accounts.filter((it) => it.length === same.length);
     if (same[1] && accounts[0])
       for (const { place } of same) place.near = shortHash(place.near + stringifyJson(accounts));
+  }
+  for (const use of uses.filter(({ place }) => place.whole)) {
+    use.account = accountBeside(use.field, lists);
+    if (use.account) [use.place.names, use.spot.isNamed] = [[use.account.text], true];
   }
   const idle = open.filter(
     (call) =>

@@ -1,20 +1,27 @@
 import { distinct } from "../../../../base/data/collections.js";
-import { isObject, type Json, stringifyJson } from "../../../../base/data/json.js";
+import {
+  equalJson,
+  isObject,
+  type Json,
+  parseJson,
+  stringifyJson,
+  textOf,
+} from "../../../../base/data/json.js";
 import { type KubeObject, type ObjectRef, refKey, refOf } from "../../../../base/data/object.js";
 import { objectsOf, type Render } from "../../../types.js";
-import { decoded, fieldText, readable } from "./fields.js";
+import { contains, decoded, fieldText, readable } from "./fields.js";
+import { keyPattern } from "./labels.js";
+import type { PlacedValue } from "./match.js";
 import { openKept, seenIn } from "./memory.js";
 import { endOf, type KeptValue, lookedUp, shortestFound } from "./values.js";
 
-// A rollback and a delete render nothing, and must still not lose a password that was changed by hand.
+// A rollback, a prune and a delete render no Secret, and must still not lose a password that was changed by hand.
 
 type ReadSecrets = (refs: ObjectRef[]) => Promise<(KubeObject | undefined)[]>;
 
-/** The keys of Secrets that hold one of the values and nothing else, with what they hold now. */
+/** The keys of Secrets that hold some of the values, with what they hold now. */
 async function readKeys(values: readonly KeptValue[], read: ReadSecrets) {
-  const fields = values.flatMap((it) =>
-    (it.places ?? []).filter(({ whole }) => whole || it.function === lookedUp),
-  );
+  const fields = values.flatMap((it) => (it.places ?? []).filter(({ input }) => !input));
   const keys = distinct(fields, (it) => it.field).flatMap(({ field }) => {
     const [, namespace = "", name = "", key] =
       /^Secret\/(.+?)\/(.+?):data\.(.+)$/.exec(field) ?? [];
@@ -27,7 +34,7 @@ async function readKeys(values: readonly KeptValue[], read: ReadSecrets) {
     refKey,
   );
   const secrets = (await read(refs)).flatMap((it) => it ?? []);
-  return keys.map((it) => ({ ...it, text: keyIn(secrets, it) })).filter(({ text }) => text);
+  return keys.map((it) => ({ ...it, text: keyIn(secrets, it) }));
 }
 
 function keyIn(
@@ -38,23 +45,41 @@ function keyIn(
   return secret ? fieldText(readable(secret), ["data", key]) : "";
 }
 
-/** The stored values that give a field this text. */
-function giving(kept: readonly KeptValue[], { field, text }: { field: string; text: string }) {
-  return kept.flatMap((it) => {
-    const place = it.places?.find((place) => place.field === field);
-    const gives =
-      it.function === lookedUp
-        ? it.value === stringifyJson(text)
-        : place?.text === endOf(text.trim());
-    return place && gives ? { isOurs: it.function !== lookedUp && !it.found && !place.pinned } : [];
-  });
+/** The stored values of a field, the newest first. */
+function holdersOf(kept: readonly KeptValue[], field: string) {
+  return kept.flatMap((value) =>
+    (value.places ?? [])
+      .filter((it) => it.field === field && !it.input)
+      .map((place) => ({ value, place })),
+  );
 }
 
-/** Before a delete: adds what the Secrets hold and no stored value gives. */
+function gives({ value, place }: PlacedValue, text: string): boolean {
+  if (value.function === lookedUp) return value.value === stringifyJson(text);
+  return place.whole ? place.text === endOf(text.trim()) : contains(text, place.text);
+}
+
+function latestIn(kept: readonly KeptValue[], field: string): PlacedValue[] {
+  const all = holdersOf(kept, field);
+  return all.filter(({ place }) => place.together === all[0]?.place.together);
+}
+
+/** Before Secrets are deleted: adds what they hold and the newest stored values do not give. */
 export async function withLiveValues(stored: Json[], read: ReadSecrets): Promise<Json[]> {
   const kept = openKept(stored);
-  const unknown = (await readKeys(kept, read)).filter((it) => giving(kept, it).length === 0);
+  const unknown = (await readKeys(kept, read)).filter(
+    ({ field, text }) => text && !latestIn(kept, field).every((it) => gives(it, text)),
+  );
   return [...unknown.map(({ field, text }) => seenIn(field, text)), ...stored];
+}
+
+/** What stands in `now` where `password` stands in `old`, if the word before it tells. Else empty. */
+function inPlaceOf(password: string, old: string, now: string): string {
+  const [before = "", after = ""] = old.split(password);
+  const key = keyPattern(before);
+  const [match, other] = key ? now.matchAll(new RegExp(key, "gu")) : [];
+  const rest = match && !other ? now.slice(match.index + match[0].length) : "";
+  return rest.split(after[0] ?? "\n")[0] ?? "";
 }
 
 /** An old render with the passwords that others have set since. `later` are the renders that may be live. */
@@ -63,14 +88,38 @@ export async function withPasswordsOfOthers(
   { stored, later }: { stored: Json[]; later: readonly Render[] },
   read: ReadSecrets,
 ): Promise<Render> {
-  const kept = openKept(stored);
-  const changes = (await readKeys(openKept(render.state?.randomValues), read)).flatMap((key) => {
+  const [kept, own] = [openKept(stored), openKept(render.state?.randomValues)];
+  const changes = (await readKeys(own, read)).flatMap((key) => {
     const old = keyIn(objectsOf(render), key);
-    const sources = giving(kept, key);
-    const isOurs = sources[0]
-      ? sources.some((it) => it.isOurs)
-      : later.some((it) => keyIn(objectsOf(it), key) === key.text);
-    return old.length >= shortestFound && old !== key.text && !isOurs ? { old, now: key.text } : [];
+    const { value: seen } = latestIn(kept, key.field)[0] ?? {};
+    const text = key.text || (seen?.function === lookedUp ? textOf(parseJson(seen.value)) : "");
+    const sources = holdersOf(kept, key.field).filter((it) => gives(it, text));
+    const isOurs = ({ value, place }: PlacedValue) =>
+      value.function !== lookedUp && !value.found && !place.pinned;
+    const wasRendered = later.some((it) => keyIn(objectsOf(it), key) === text);
+    const [before, since] = [own, kept].map((it) => latestIn(it, key.field)[0]?.place);
+    const isOtherAccount = before?.whole && since?.names && !equalJson(before.names, since.names);
+    if (!text || old === text || old.length < shortestFound || isOtherAccount) return [];
+    const parts = latestIn(own, key.field).filter(
+      ({ value, place }) => !place.whole && value.function !== lookedUp,
+    );
+    if (parts.length === 0)
+      return (sources[0] ? sources.some(isOurs) : wasRendered) ? [] : { old, now: text };
+    if (wasRendered && sources.every(isOurs)) return [];
+    const found = parts
+      .map(({ place }) => place.text)
+      .filter((it) => it.length >= shortestFound && old.includes(it) !== contains(text, it))
+      // The revision that a take-over imports has Helm's objects, and the values that we have found.
+      .map((it) =>
+        old.includes(it)
+          ? { old: it, now: inPlaceOf(it, old, text) }
+          : { old: inPlaceOf(it, text, old), now: it },
+      )
+      .filter(({ now }) => !sources.some((it) => isOurs(it) && it.place.text === now));
+    // Where the password cannot be told from the rest, the whole key stays as it is.
+    return found.every((it) => it.old.length >= shortestFound && it.now)
+      ? found
+      : { old, now: text };
   });
   if (changes.length === 0) return render;
   const swap = (text: string) =>
