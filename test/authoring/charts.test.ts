@@ -114,3 +114,22 @@ test("a values.cue does not make a module of a chart", async () => {
   });
   expect((await shell.objects("web -f web/values.cue"))[0].data).toEqual({ count: "x5" });
 });
+
+test("a pull of a chart replaces no file", async () => {
+  const shell = await sourceShell({ files: chartFiles("c", { "values.yaml": "a: 1\n" }) });
+  await shell.output("mod build c -o c.tgz");
+  for (const [dir, name] of [
+    ["one", "values.yaml"],
+    ["two", "templates/a.yaml"],
+  ]) {
+    shell.write({ [`${dir}/${name}`]: "mine" });
+    expect(await shell.run(`mod pull c.tgz -o ${dir}`)).toContain(`${name} is there already`);
+    expect([shell.read(`${dir}/${name}`), readdirSync(shell.path(dir)).length]).toEqual([
+      "mine",
+      1,
+    ]);
+  }
+  shell.write({ "three/notes.txt": "mine" });
+  await shell.output("mod pull c.tgz -o three");
+  expect(shell.read("three/values.yaml")).toBe("a: 1\n");
+});

@@ -28,7 +28,7 @@ export function pullModule(location: SourceLocation, target: string, outer: Rend
       throw new UserError({ code: "FILE", message: `${target} holds a chart already`, fix });
     }
     const files = await archiveFiles(chart.archive, chart.label, context);
-    await installFiles({ target }, context, (dir) => {
+    await installFiles({ target, keepFiles: true }, context, (dir) => {
       for (const [name, content] of files) {
         mkdirSync(dirname(join(dir, name)), { recursive: true });
         writeFileSync(join(dir, name), content);

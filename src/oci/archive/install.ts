@@ -22,6 +22,8 @@ export interface Installation {
    * a package's old and new definitions never unify.
    */
   replacePackages?: boolean;
+  /** Refuses to replace any file. */
+  keepFiles?: boolean;
 }
 
 const notUndone = "NOT_UNDONE";
@@ -37,7 +39,7 @@ interface Move {
  * any failure, none. It never writes through a symbolic link that it finds below the target.
  */
 export async function installFiles(
-  { target, replacePackages = false }: Installation,
+  { target, replacePackages = false, keepFiles }: Installation,
   context: Pick<Context, "cwd" | "signal" | "emit">,
   fill: (dir: string) => Promise<void> | void,
 ): Promise<void> {
@@ -61,6 +63,8 @@ export async function installFiles(
     }
     const isPackage = (folder: string) => replacePackages && folder !== root;
     const moves = planMoves(fresh, existing, isPackage, shown);
+    const taken = keepFiles && moves.find(({ to }) => lstatSync(to, { throwIfNoEntry: false }));
+    if (taken) throw inTheWay(shown(taken.to), "there already", "a new file");
     applyMoves(moves, stage);
     for (const { from, to } of moves) {
       if (!from) context.emit(notice(`removed ${shown(to)}, which its package no longer has`));
