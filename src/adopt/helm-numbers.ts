@@ -60,14 +60,28 @@ export async function restoreNumberTypes(
     const keep = group.length === 1 || best.distance === Infinity;
     if (keep && other.distance < best.distance) best = other;
     else flip(group);
-    if (!matters || group.length === 1) return;
-    await improve(group.slice(0, group.length >> 1));
-    await improve(group.slice(group.length >> 1));
+    if (matters) for (const half of halves(group)) await improve(half);
+  };
+  // A whole group may have changed to mend a failure. Each number that can goes back to a file's type.
+  const revert = async (group: readonly WholeNumber[]): Promise<void> => {
+    flip(group);
+    const other = await attempt();
+    if (other.distance <= best.distance) return void (best = other);
+    flip(group);
+    for (const half of halves(group)) await revert(half);
   };
   // A render that fails shows nothing of the other numbers.
   if (best.distance === Infinity) await improve(numbers);
+  const changed = numbers.filter(({ type, text }) => type && type !== usualType(text));
+  if (changed[0]) await revert(changed);
   if (best.distance < Infinity) await improve(numbers);
   return mergedCue(await mergeLayers([layer], {}, context), { types: true });
+}
+
+function halves<T>(group: readonly T[]): T[][] {
+  return group.length > 1
+    ? [group.slice(0, group.length >> 1), group.slice(group.length >> 1)]
+    : [];
 }
 
 function wholeNumbers(node: ValueNode): WholeNumber[] {

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { configMapText, sourceShell, typesChart } from "../render/sources/support.js";
+import { chartFiles, configMapText, sourceShell, typesChart } from "../render/sources/support.js";
 import { testCluster } from "../support/bed/index.js";
 
 const files = {
@@ -43,3 +43,20 @@ test.each(["each value", "only the Secret"])(
     }
   },
 );
+
+test("a number that nothing shows keeps a file's type, although another must be an int64", async () => {
+  const bed = await testCluster();
+  const template = configMapText("a", 'same: "{{ eq .Values.b 3 }} {{ eq .Values.y2 4 }}"');
+  const shell = await sourceShell({
+    files: {
+      ...chartFiles("c", { "templates/a.yaml": template }),
+      "v.yaml": "a: 5000000\nc: 1\nz: 2\n",
+    },
+    env: bed.env,
+  });
+  await shell.program("helm", "install app ./c -f v.yaml --set b=3,y2=4");
+  await shell.output("apply app ./c --from-helm");
+  expect(await shell.output("inspect values app")).toBe(
+    "values: {\n\ta: 5000000\n\tb: 3 // int64\n\tc: 1\n\ty2: 4 // int64\n\tz: 2\n}\n",
+  );
+});
