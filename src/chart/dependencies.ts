@@ -94,7 +94,7 @@ async function fetchDependency(
     : repository;
   if (!base) throw missing(`there is no repository named ${alias}`, 'add it with "helm repo add"');
   const fixed = /^v?\d+\.\d+\.\d+([-+][\w.+-]+)?$/.test(version);
-  const location = { url: chartAddress(base, name), version, fixed };
+  const location = { url: chartAddress(base, name), version, fixed, savedAs: alias };
   const fetch = base.startsWith("oci://")
     ? (await import("./registry.js")).fetchFromRegistry
     : (await import("./repository.js")).fetchFromRepository;

@@ -24,9 +24,16 @@ export function chartAddress(repository: string, chart: string): string {
 /** `NAME/CHART` is a chart of a saved repository, unless there is such a path. */
 export async function withSavedRepository(url: string, context: Pick<Context, "cwd" | "env">) {
   const [, name, chart] = /^(\w[\w.-]*)\/([\w.-]+)$/.exec(url) ?? [];
-  if (!chart || existsSync(resolve(context.cwd, url))) return url;
+  if (!name || !chart || existsSync(resolve(context.cwd, url))) return { url };
   const saved = (await helmRepositories(context)).find((it) => it.name === name);
-  return saved ? chartAddress(saved.url, chart) : url;
+  if (saved) return { url: chartAddress(saved.url, chart), savedAs: name };
+  if (existsSync(resolve(context.cwd, name))) return { url };
+  const fix = `no chart repository is named ${name} either; name a directory, oci://HOST/PATH or helm+https://REPOSITORY/${chart}`;
+  throw new UserError({
+    code: "MODULE_NOT_FOUND",
+    message: `module not found at path ${url}`,
+    fix,
+  });
 }
 
 /** What "helm repo add" has stored. */

@@ -41,12 +41,14 @@ function cutOut(text: string, chart: string): { text: string; names: string[] } 
     .map(([, it = ""]) => it.replace(/^"|"$/g, ""));
   const position = names.indexOf(chart);
   if (position < 0)
-    return text.includes(`${chart}:`) || text.includes(`${chart}":`)
+    return [":", '":', "':", " :"].some((it) => text.includes(chart + it))
       ? undefined
       : { text: "{}", names };
   const block = text.slice(start).slice(keys[position]?.index, keys[position + 1]?.index);
   if (!/^\n.*\n {2}- /.test(block) || /: [&*]\w/.test(block.replace(/\n {5}.*/g, "")))
     return undefined;
+  // Such as an entry in flow style, a quoted key, or a comment.
+  if (/.\n(?! {5}| {4}- | {2}[- ] \w+:(\s|$)| *\r?(\n|$))/s.test(block)) return undefined;
   const fields = block.split(/(?=\n {2}[- ] [^\s-])/).map((field, index) => {
     if (index === 0 || /^\n.{4}(version|urls|digest):/.test(field)) return field;
     return field.startsWith("\n  -") ? "\n  -" : "";

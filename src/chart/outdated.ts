@@ -31,7 +31,7 @@ export function dropOutdated(
   context: Pick<Context, "emit">,
 ): void {
   const { files, label, dir } = chart;
-  const locked = dependencies[0] ? lockedDependencies(files, label, folder) : [];
+  const locked = subcharts[0] ? lockedDependencies(files, label, folder) : [];
   for (const subchart of subcharts) {
     const { name, version } = subchart;
     const packed = subchart.folder.endsWith(`${unpackedMark}/`);
@@ -39,7 +39,7 @@ export function dropOutdated(
     const at = { file: shownFile(label, subchart.folder).replace(/\/$/, "") };
     const uses = dependencies.filter((it) => it.name === name);
     const wanted = uses.flatMap((it) => (entriesFor(it, locked)[0] ? entriesFor(it, locked) : it));
-    const leftOver = dir && packed && locked.length > 0;
+    const leftOver = dir && locked.some((it) => packed || it.name === name);
     if (uses[0] ? wanted.some((it) => fits(version, it)) : !leftOver) continue;
     const asked = wanted.map((it) => it.version).join(" and ") || "no such subchart";
     const message = `this is ${name} ${version}, but the chart asks for ${asked}`;

@@ -24,10 +24,11 @@ import { chooseVersion } from "./versions.js";
 /** A run reads each index once, however many charts it takes from it. */
 const indexesInRun = () => new Map<string, Promise<string>>();
 
-type Address = Pick<SourceLocation, "url" | "creds" | "passCredentials">;
+type Address = Pick<SourceLocation, "url" | "creds" | "passCredentials" | "savedAs">;
 
 /** Where a chart's index is and how to reach it, by the address and by what "helm repo add" has stored. */
-async function locate({ url: address, creds, passCredentials }: Address, context: RenderContext) {
+async function locate(location: Address, context: RenderContext) {
+  const { url: address, creds, passCredentials, savedAs } = location;
   const url = parseAddress(address.replace(/^helm\+/, ""));
   url.pathname = url.pathname.replace(/\/+$/, "");
   const [chart = "", name] = [url.pathname.split("/").at(-1), `helm+${shownAddress(url)}`];
@@ -39,7 +40,7 @@ async function locate({ url: address, creds, passCredentials }: Address, context
     const own = URL.canParse(it.url) && new URL(chartAddress(it.url, chart).replace("helm+", ""));
     return own && shownAddress(own) === shownAddress(url) ? { ...it, own } : [];
   });
-  const entry = saved.find((it) => it.creds) ?? saved[0];
+  const entry = saved.find((it) => (savedAs ? it.name === savedAs : it.creds)) ?? saved[0];
   const index = new URL(`index.yaml${url.search || (entry?.own.search ?? "")}`, url);
   const login = creds ?? credsIn(url) ?? entry?.creds ?? (entry && credsIn(entry.own));
   const access: ServerAccess = {
@@ -55,10 +56,11 @@ async function locate({ url: address, creds, passCredentials }: Address, context
 export async function listChart(location: Address, context: RenderContext): Promise<IndexEntry[]> {
   const { chart, index, access } = await locate(location, context);
   const indexes = context.scope.shared(indexesInRun);
+  // A server may show each login another index.
+  const key = `${index.href} ${access.authorization}`;
   const text =
-    indexes.get(index.href) ??
-    download(index, { access, limit: limits.replyBytes }, context).then(String);
-  indexes.set(index.href, text);
+    indexes.get(key) ?? download(index, { access, limit: limits.replyBytes }, context).then(String);
+  indexes.set(key, text);
   const { entries, names } = readIndex(await text, chart, shownAddress(index));
   if (entries.length > 0) return entries;
   const guess = nearest(chart, names);

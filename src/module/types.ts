@@ -17,6 +17,8 @@ export interface SourceLocation {
   creds?: string;
   /** A repository's login also goes to the server that its index names for the archive. */
   passCredentials?: boolean;
+  /** The entry of Helm's repositories.yaml that the user named. Several may have one address. */
+  savedAs?: string;
   verify?: VerifyOptions;
 }
 

@@ -139,6 +139,11 @@ test("a registry gives what helm pushed, with the login of helm registry login",
 test.each([
   "apiVersion: v1\nentries:\n  a: []\n  web:\n  - annotations:\n      version: 9\n    urls:\n    - w.tgz\n    version: 1.10\n  z:\n  - version: 2\ngenerated: now\n",
   "entries:\n    web:\n      - {version: 1.10, urls: [w.tgz]}\n",
+  "entries:\n  web:\n  - {version: 1.10, urls: [w.tgz]}\n",
+  "entries:\n  web:\n  - name: web\n  - {version: 1.10,\n    urls: [w.tgz]}\n",
+  'entries:\n  web:\n  - name: web\n    "version": 1.10\n    urls: [w.tgz]\n',
+  "entries:\n  web:\n  -   version: 1.10\n      urls: [w.tgz]\n",
+  "entries:\n  a: []\n  'web':\n  - version: 1.10\n    urls: [w.tgz]\n",
   '{"entries": {"web": [{"version": "1.10", "urls": ["w.tgz"]}]}}',
 ])("an index is read in any layout: %j", (text) => {
   expect(readIndex(text, "web", "index.yaml").entries).toEqual([{ version: "1.10", url: "w.tgz" }]);

@@ -158,3 +158,47 @@ test("an outdated archive in charts/ is replaced, and an outdated folder is refu
   shell.write(chartFiles("own/charts/web", {}, "1.2.0"));
   expect(await shell.run("build a own")).toMatch(/asks for 1\.1\.0[^]*v1\.2\.0[^]*\[exit 0\]/);
 });
+
+test("a repository's name chooses its login among the entries of one address", async () => {
+  const { shell, file, version } = await packed("1.0.0");
+  const guarded = (it) =>
+    it.headers.authorization === `Basic ${btoa("me:pass-word")}` ? file(it) : { status: 401 };
+  const [archives, server] = [await serve(guarded), await serve(guarded)];
+  await shell.program("helm", `repo index repo --url ${archives.origin}`);
+  const url = server.origin;
+  const repositories = [
+    { name: "old", url, username: "former", password: "expired" },
+    { name: "new", url, username: "me", password: "pass-word", pass_credentials_all: true },
+    { name: "open", url },
+  ];
+  shell.write({ "repositories.yaml": JSON.stringify({ repositories }) });
+  Object.assign(shell.env, {
+    TIMONI_CACHING: "false",
+    HELM_REPOSITORY_CONFIG: shell.path("repositories.yaml"),
+  });
+  expect(await version("new/web")).toBe("v1.0.0");
+  expect(await shell.output("mod list new/web")).toContain("1.0.0");
+  await shell.output("mod pull new/web -o pulled");
+  for (const it of ["@new", "alias:new"]) {
+    const needs = `dependencies: [{name: web, version: 1.0.0, repository: "${it}"}]`;
+    shell.write({ "top/Chart.yaml": `apiVersion: v2\nname: top\nversion: 1.0.0\n${needs}\n` });
+    expect(await version("top")).toBe("v1.0.0");
+  }
+  expect(await shell.run("build a open/web")).toContain("401");
+  expect(server.requests.at(-1).headers.authorization).toBeUndefined();
+});
+
+test.each(["archive", "folder"])(
+  "the last dependency's leftover %s gets a warning",
+  async (kind) => {
+    const { shell } = await packed("1.0.0");
+    const archive = { "top/charts/web-1.0.0.tgz": readFileSync(shell.path("repo/web-1.0.0.tgz")) };
+    shell.write({
+      ...chartFiles("top"),
+      ...(kind === "folder" ? chartFiles("top/charts/web") : archive),
+    });
+    expect(await shell.exec("build a top")).toMatchObject({ code: 0, stderr: "" });
+    shell.write({ "top/Chart.lock": "dependencies:\n- {name: web, version: 1.0.0}\n" });
+    expect(await shell.run("build a top")).toMatch(/asks for no such subchart[^]*\[exit 0\]/);
+  },
+);

@@ -37,9 +37,9 @@ export async function listVersions(
   context: RenderContext,
 ): Promise<Listed[]> {
   const { creds, limit, withDigest } = options;
-  const url = await withSavedRepository(options.url, context);
+  const { url, savedAs } = await withSavedRepository(options.url, context);
   if (url.startsWith("helm+")) {
-    const entries = await listChart({ url, creds }, context);
+    const entries = await listChart({ url, creds, savedAs }, context);
     const digests = new Map(withDigest ? entries.map((it) => [it.version, it.digest]) : []);
     const versions = sortChartVersions(entries.map((it) => it.version));
     const shown = firstOf(versions, limit, "versions", context);

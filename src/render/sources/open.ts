@@ -30,7 +30,7 @@ export async function byType<T>(
   context: RenderContext,
   open: (type: SourceType, request: SourceRequest, context: RenderContext) => Promise<T>,
 ): Promise<T> {
-  const request = { ...given, url: await withSavedRepository(given.url, context) };
+  const request = { ...given, ...(await withSavedRepository(given.url, context)) };
   const type = request.type ?? (await detectType(request.url, context.cwd));
   if (type) return open(type, request, context);
   // Only the notices of the attempt that counts are shown.
