@@ -1,5 +1,7 @@
+import { UserError } from "../../../base/errors.js";
 import { SourceFiles } from "../../../engine/charts/files.js";
 import { readChartValues, type ValuesRequest } from "../../../engine/charts/helm.js";
+import { parseYamlFiles } from "../../../engine/charts/yaml.js";
 import type { RenderContext } from "../../../engine/context.js";
 import type { ValueNode, ValuesLayer } from "../../../engine/cue/layer.js";
 import type { Assignment, Reader, ValuesInput, ValuesTarget } from "../../../values/input.js";
@@ -7,7 +9,7 @@ import { type LoadedLayers, loadLayers } from "../../../values/load.js";
 import { formatPath, readPath, type ValuePath } from "../../../values/path.js";
 import { type SourceDocument, treeLayer } from "../../../values/pending.js";
 import { fileText, readBytes } from "../../../values/source.js";
-import { mayCache, mergedJson, mergeLayers, unwrapped } from "../merged-values.js";
+import { mayCache, type Merged, mergeLayers, unwrapped } from "../merged-values.js";
 
 // Helm's own code reads a chart's values files and flags. What it refuses is read as for any source.
 
@@ -18,7 +20,8 @@ export async function loadChartLayers(
   { ownsValuesKey, ...target }: ValuesTarget & { ownsValuesKey: boolean },
   context: RenderContext,
 ): Promise<LoadedLayers> {
-  const readDocument = (it: SourceDocument) => fileLayer(it, ownsValuesKey, context);
+  const readDocument = async (it: SourceDocument) =>
+    (await fileLayer(it, ownsValuesKey, context)) ?? refuseAtHelmsLine(it, context);
   const { layers, problems } = await loadLayers(input, { ...target, readDocument }, context);
   // Helm has no --unset, so no flag moves past one.
   let unsets = 0;
@@ -63,8 +66,7 @@ async function flagLayer(
   if (flag === "unset" || (rest.startsWith("=") && /(^|\.)"/.test(key))) return undefined;
   const escapes = isOneValue && flag !== "set-literal" && !rest.startsWith("={");
   const line = escapes ? key + rest.replace(/\\?,|\\./gs, (it) => it.replace(/^,/, "\\,")) : text;
-  const earlier = await mergeLayers(below.layers, below, context);
-  const base = mergedJson(earlier, ({ text }) => (text === "null" ? text : "0"));
+  const base = shapeOf(await mergeLayers(below.layers, below, context));
   const root = await read({ flag, text: line, base }, below.layers, context);
   if (!root) return undefined;
 
@@ -87,6 +89,34 @@ async function flagLayer(
   };
   await complete(root, []);
   return treeLayer({ origin: `--${flag}`, ...traits }, root);
+}
+
+/**
+ * The bridge takes a null in a list, and an empty list, for the flag's own. So these are given as
+ * nested lists, into which a flag can index just as well.
+ */
+function shapeOf({ fields, items, text }: Merged, inList = false): string {
+  if (items?.[0]) return `[${items.map((it) => shapeOf(it, true)).join()}]`;
+  if (!fields) return items || (inList && text === "null") ? "[[[0]]]" : "0";
+  return `{${[...fields].map(([name, it]) => `${JSON.stringify(name)}:${shapeOf(it)}`).join()}}`;
+}
+
+/** If neither parser reads a file, ours may stop at another line, which Helm reads well. */
+async function refuseAtHelmsLine(document: SourceDocument, context: RenderContext) {
+  if (document.format !== "yaml" || document.under?.length) return undefined;
+  const { origin: file, text } = document;
+  const { parseData } = await import("../../../values/formats/parse.js");
+  await parseData({ ...document, format: "yaml" }, "ytt").catch(async (ours: unknown) => {
+    const files = new SourceFiles(file, new Map([["values", Buffer.from(text)]]));
+    const fault = (await parseYamlFiles(files, {}, context, false)).find((it) => it.error);
+    // Helm's other messages may quote a value.
+    const [, offset, cause] = /^yaml: line (\d+): (.*)/.exec(fault?.error ?? "") ?? [];
+    if (!fault || !cause || !(ours instanceof UserError)) return;
+    const line = fault.line + Number(offset) - 1;
+    // Helm often names the line before the fault.
+    if (ours.at?.line === line || ours.at?.line === line + 1) return;
+    throw new UserError({ code: ours.code, at: { file, line }, message: `invalid YAML: ${cause}` });
+  });
 }
 
 async function read(

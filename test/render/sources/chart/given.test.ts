@@ -16,6 +16,10 @@ test.each([
   { line: "--set a=1,b=x\\,y,c={1,z}" },
   { line: "--set-literal a=x,y --set-string b=1,a=2 --set b=3,c=4 --set-json c=5,d=6" },
   { line: "-f v --set l[1].b=2,l[0].a=", file: "l: [{a: 1}, {a: 1}]" },
+  {
+    line: "-f v --set l[0][1]=x,l[1].a=y,l[3][0][1]=z,e[1]=1,f[0][0]=2,g[0].a=3",
+    file: "l: [null, null, null, null]\ne: []\nf: []\ng: []",
+  },
   { line: "-f v", file: 'l: [\n"a",\n"b"\n]\nm:\n  x: {\n    "a": 1\n}\n' },
   { line: "-f v", file: 'm:\n  x: "one\n  two"# note\nk: 1\nk: 2\n---\nm: {on: off}\n' },
 ])("$line means what it means in the real helm", async ({ line, file = "" }) => {
@@ -60,6 +64,25 @@ test("each value keeps its origin, also in YAML that only Helm reads", async () 
     `);
   expect(await run("build app c -f bad.yaml")).toMatch(/bad.yaml:\d+:\d+: invalid YAML/);
 });
+
+test("a null in a list, and an empty list, keep their origin past another --set", async () => {
+  const { output } = await typesShell({ "v.yaml": "e: []\nk: [null]\nl: [null, 1]\n" });
+  expect(await output("mod show values c --explain -f v.yaml --set l[1]=2")).toBe(
+    "e: [] # v.yaml:1\nk:\n  - null # v.yaml:2\nl:\n  - null # v.yaml:3\n  - 2 # --set l[1], overrides 1 (v.yaml:3)\n",
+  );
+});
+
+test.each(["", "z: 1\n---\n"])(
+  "an error in a file is not put on a line that Helm reads: %j",
+  async (before) => {
+    const text = `${before}m:\n  x: "one\n  two"\na: 1\nb: made-up: 2\n`;
+    const shown = await (await typesShell({ "v.yaml": text })).run("build app c -f v.yaml");
+    expect(shown).toContain(
+      `v.yaml:${before ? 7 : 5}: invalid YAML: mapping values are not allowed`,
+    );
+    expect(shown).not.toContain("made-up");
+  },
+);
 
 test("a repeated build takes its values from the cache, and starts no engine", async () => {
   const { built } = await typesShell({ "v.yaml": "l: [1, 2]\n" });
