@@ -15,7 +15,7 @@ import { phase } from "../store/context.js";
 import { readRecord } from "../store/records.js";
 import { type Installed, readInstalled } from "../store/state.js";
 import type { BuildRequest } from "./build.js";
-import { checkHelmLine, type HelmLine } from "./helm-line.js";
+import { checkHelmLine, checkHelmVariables, type HelmLine } from "./helm-line.js";
 import { type ActionContext, openInstance } from "./open-instance.js";
 import type { instanceApplyTable } from "./options.js";
 
@@ -77,6 +77,8 @@ export async function apply(
     });
   };
   const installed = await reading;
+  const isChart = () => !!source.helm || installed.record?.module.type === "chart";
+  await checkHelmVariables(request, isChart, outer);
   if (helm && source.helm) checkHelmLine({ ...helm, ...request }, { source, ...installed }, outer);
   let rendered = await render(
     installed,

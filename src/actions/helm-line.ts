@@ -1,8 +1,9 @@
 import { warning } from "../base/context.js";
 import { UserError } from "../base/errors.js";
+import { chooseNamespace } from "../kube/context.js";
 import type { Source } from "../render/source.js";
 import { type InstanceRecord, neverInstalled } from "../store/record.js";
-import type { ActionContext } from "./open-instance.js";
+import type { ActionContext, InstanceName } from "./open-instance.js";
 
 /** What an apply was asked in Helm's words. */
 export interface HelmLine {
@@ -12,24 +13,43 @@ export interface HelmLine {
   keepsDefaults: boolean;
 }
 
-type Request = { name: string; namespace?: string; force?: boolean };
+type Request = { name: string; force?: boolean };
+
+const refuse = (message: string, fix: string) => new UserError({ code: "USAGE", message, fix });
+
+/** Refuses to change a chart's instance if Helm would go to another place, or as another user. */
+export async function checkHelmVariables(
+  { namespace }: InstanceName,
+  isChart: () => boolean | Promise<boolean>,
+  context: ActionContext,
+): Promise<void> {
+  const { helmEnv = {}, kube } = context;
+  const current = async () => {
+    const { currentContext, readKubeconfigs } = await import("../kube/config/kubeconfig.js");
+    return currentContext(await readKubeconfigs(kube, context));
+  };
+  for (const [variable, flag, given, used] of [
+    ["HELM_KUBECONTEXT", "--kube-context", kube.context, current],
+    ["HELM_NAMESPACE", "--namespace", namespace, () => chooseNamespace("", context)],
+    ["HELM_KUBEAPISERVER", "--kube-server", kube.server],
+    ["HELM_KUBECAFILE", "--kube-certificate-authority", kube.certificateAuthority],
+    ["HELM_KUBETLS_SERVER_NAME", "--kube-tls-server-name", kube.tlsServerName],
+    ["HELM_KUBETOKEN", "--kube-token", kube.token],
+    ["HELM_KUBEASUSER", "--kube-as", kube.as],
+    ["HELM_KUBEASGROUPS", "--kube-as-group", kube.asGroups?.[0]],
+  ] as const) {
+    const value = helmEnv[variable];
+    if (value && !given && value !== (await used?.()) && (await isChart()))
+      throw refuse(`${variable} is set, but is not read`, `pass ${flag}, or unset the variable`);
+  }
+}
 
 /** Refuses what Helm would refuse, and what would do more here than in Helm. */
 export function checkHelmLine(
-  { verb, install, keepsDefaults, name, namespace, force }: HelmLine & Request,
+  { verb, install, keepsDefaults, name, force }: HelmLine & Request,
   { source, record }: { source: Source; record: InstanceRecord | undefined },
-  { env, kube, emit }: ActionContext,
+  { emit }: ActionContext,
 ): void {
-  const refuse = (message: string, fix: string) => new UserError({ code: "USAGE", message, fix });
-  for (const [variable, flag, given] of [
-    ["HELM_NAMESPACE", "--namespace", namespace],
-    ["HELM_KUBECONTEXT", "--kube-context", kube.context],
-    ["HELM_KUBEAPISERVER", "--kube-server", kube.server],
-    ["HELM_KUBEASUSER", "--kube-as", kube.as],
-  ] as const) {
-    if (env[variable] && !given)
-      throw refuse(`${variable} is set, but is not read`, `pass ${flag}`);
-  }
   if (force) {
     const message =
       "Helm's --force deletes no object, but ours recreates what cannot be changed in place";

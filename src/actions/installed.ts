@@ -11,14 +11,24 @@ import type { DeleteResult } from "../deploy/types.js";
 import { connect } from "../kube/context.js";
 import { maskAllValues, maskedObjects } from "../render/mask.js";
 import { printedObjects } from "../render/types.js";
+import { phase } from "../store/context.js";
+import { readRecord } from "../store/records.js";
+import { checkHelmVariables } from "./helm-line.js";
 import { type ActionContext, type InstanceName, openInstance } from "./open-instance.js";
 
 // The use cases on an installed instance, which need no source.
 
+async function openForChange(request: InstanceName, outer: ActionContext) {
+  const { key, context } = await openInstance(request, outer);
+  const record = () => phase(context, "reading the record", (it) => readRecord(key, it));
+  await checkHelmVariables(request, async () => (await record())?.module.type === "chart", outer);
+  return { key, context };
+}
+
 type RollbackRequest = InstanceName & Policy & { revision?: number };
 
 export async function rollback(request: RollbackRequest, outer: ActionContext) {
-  const { key, context } = await openInstance(request, outer);
+  const { key, context } = await openForChange(request, outer);
   return deployInstance(
     "rollback",
     await rollbackMember({ ...key, revision: request.revision }, context),
@@ -30,13 +40,13 @@ export async function remove(
   request: InstanceName & OptionValues<typeof deleteTable>,
   outer: ActionContext,
 ) {
-  const { key, context } = await openInstance(request, outer);
+  const { key, context } = await openForChange(request, outer);
   const member = await storedMember(key, () => ({}), context);
   return deployInstance<DeleteResult>("delete", member, request);
 }
 
 export async function test(request: InstanceName, outer: ActionContext) {
-  const { key, context } = await openInstance(request, outer);
+  const { key, context } = await openForChange(request, outer);
   return testInstance(key, context);
 }
 

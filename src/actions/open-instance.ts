@@ -7,8 +7,8 @@ import { phase } from "../store/context.js";
 import { checkInstanceKey, type InstanceKey } from "../store/instance.js";
 import { readRecord } from "../store/records.js";
 
-/** What the command and the library give to an action on an instance. */
-export type ActionContext = FleetContext<InstanceEvent>;
+/** What the command and the library give to an action on an instance. Only the command has `helmEnv`. */
+export type ActionContext = FleetContext<InstanceEvent> & { helmEnv?: FleetContext["env"] };
 
 export interface InstanceName {
   name: string;

@@ -41,12 +41,13 @@ export function parseCommandLine(
   }
 
   const globals = root.valuesOf(globalFlags);
+  const advise = (word: string) => inPlaceOfHelms(word, wordsOf(node).join(" "));
   const error =
     unknownWord !== undefined
-      ? unknownCommand(unknownWord, node, node.parent ? undefined : inPlaceOfHelms(unknownWord))
+      ? unknownCommand(unknownWord, node, advise(unknownWord))
       : (root.fault ??
         node.fault ??
-        flagError(code, bare, known) ??
+        flagError(code, bare, known, advise) ??
         (globals.help ? undefined : argumentError(code, node, args)));
   return { node, args, flags: node.valuesOf(own), globals, error };
 }
@@ -57,12 +58,18 @@ function flagError(
   code: string | undefined,
   bare: readonly string[],
   known: readonly Flag<unknown>[],
+  advise: (word: string) => string | undefined,
 ) {
+  const last = bare.at(-1);
+  // Helm's --verify takes no argument.
   if (code === "commander.optionMissingArgument")
-    return usageError(`flag needs an argument: ${bare.at(-1)}`);
+    return usageError(
+      `flag needs an argument: ${last}`,
+      last === "--verify" ? advise(last) : undefined,
+    );
   const [typed] = bare;
   if (typed === undefined) return undefined;
-  const fix = inPlaceOfHelms(typed);
+  const fix = advise(typed);
   if (!typed.startsWith("--"))
     return usageError(`unknown shorthand flag: '${typed.slice(1)}'`, fix);
   const guess = nearest(

@@ -1,6 +1,7 @@
 import { pick } from "../../base/options.js";
 import { deleteTable } from "../../deploy/policy.js";
 import { defineCommand, usageError } from "../args/command.js";
+import { withHelmsValues } from "../args/helm-words.js";
 import { deleteFlags } from "../args/run-flags.js";
 import type { Host } from "../host.js";
 
@@ -15,7 +16,7 @@ export const deleteCommand = defineCommand({
     { about: "See what would be deleted", run: "timoni delete app -n apps --dry-run" },
   ],
   missing: "name is required",
-  flags: deleteFlags,
+  flags: withHelmsValues(deleteFlags),
   async run({ args: [name = "", module], flags }, host) {
     if (module !== undefined) await checkIsModule(module, host);
     const { remove } = await import("../../actions/installed.js");
@@ -24,7 +25,7 @@ export const deleteCommand = defineCommand({
     const { instance, context, conclude } = forInstance(name, host, flags);
     const request = { ...instance, ...pick(deleteTable, flags) };
     await confirmDeletion(
-      (policy, emit) => remove({ ...request, ...policy }, { ...host, emit }),
+      (policy, emit) => remove({ ...request, ...policy }, { ...context, emit }),
       flags,
       host,
     );

@@ -1,20 +1,14 @@
 import { chartAddress } from "../../chart/helm-config.js";
 import { defineCommand, usageError } from "../args/command.js";
-import { boolFlag, choiceFlag, type Flag, parseBool, stringFlag } from "../args/flags.js";
+import { boolFlag, choiceFlag, stringFlag } from "../args/flags.js";
+import { withHelmsValues } from "../args/helm-words.js";
 import { diffFailureCode } from "../args/run-flags.js";
 import { applyFlags, runApply } from "./apply.js";
-
-/** A boolean that also takes Helm's words for on and off. */
-function withWords(flag: Flag<boolean>, on: RegExp, off: RegExp): Flag<boolean> {
-  return { ...flag, read: (text) => on.test(text) || (!off.test(text) && parseBool(text)) };
-}
 
 const anyway = (name: string) => boolFlag(name, "Changes nothing here.", { hidden: true });
 
 const flags = {
-  ...applyFlags,
-  dryRun: withWords(applyFlags.dryRun, /^(server|client)$/, /^none$/),
-  wait: withWords(applyFlags.wait, /^(watcher|legacy)$/, /^hookOnly$/),
+  ...withHelmsValues(applyFlags),
   install: boolFlag("install", "Install a chart if its instance does not exist.", { short: "i" }),
   repo: stringFlag("repo", "The repository that has the chart.", { placeholder: "url" }),
   devel: boolFlag("devel", "Without --version, take pre-releases too."),

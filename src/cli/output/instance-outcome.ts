@@ -10,7 +10,7 @@ import { logPlan, Review } from "./review.js";
 export function forInstance(name: string, host: Host, flags: DiffFlags = {}) {
   const log = host.log.scope(`i:${name}`);
   const review = new Review(flags, host);
-  const context = { ...host, emit: instanceReporter(log, review) };
+  const context = { ...host, helmEnv: host.env, emit: instanceReporter(log, review) };
 
   /** Prints a run's result, also when it fails, and gives the exit code. */
   const conclude = async (run: Promise<RunResult | DeleteResult>): Promise<number> => {

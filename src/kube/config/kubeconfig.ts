@@ -63,7 +63,7 @@ export function ambientPaths(
 
 /** The named context, else the current one; undefined if there is neither. */
 export function chooseContext(files: readonly Section[], wanted = ""): Section | undefined {
-  const name = wanted || files.map((file) => file.text("current-context")).find(Boolean);
+  const name = wanted || currentContext(files);
   if (!name) return undefined;
   const context = findEntry(files, "context", name);
   if (context) return context;
@@ -73,6 +73,10 @@ export function chooseContext(files: readonly Section[], wanted = ""): Section |
     message: `context "${name}" does not exist${files.length > 0 ? ` in ${listFiles(files)}` : ": there is no kubeconfig"}`,
     fix: similar ? `did you mean "${similar}"?` : contextAdvice(files),
   });
+}
+
+export function currentContext(files: readonly Section[]): string | undefined {
+  return files.map((file) => file.text("current-context")).find(Boolean);
 }
 
 /** Follows the context to its cluster and its user. */

@@ -1,5 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
+import { parse } from "yaml";
+import { deleteInstance } from "../../../src/index.js";
 import { chartFiles, configMapText, sourceShell } from "../../render/sources/support.js";
 import { testCluster } from "../../support/bed/index.js";
 import { configMap, job } from "../../support/bed/manifests.js";
@@ -44,6 +46,50 @@ test("for a chart, install and upgrade follow Helm's rules", async () => {
   expect(await text()).toBe("usual of 1.1.0");
 });
 
+test("no command changes a chart's instance while a variable of Helm's points elsewhere", async () => {
+  const { shell, bed, text } = await chartShell();
+  await shell.output("install app web");
+  await shell.output("upgrade app web --set word=own");
+  const refuses = async (line, variable, flag) => {
+    const { code, stderr } = await shell.exec(line, { env: { [variable]: "made-up" } });
+    expect(stderr, line).toMatch(new RegExp(`${variable} is set[^]*pass ${flag},`));
+    expect([code, stderr.includes("made-up")]).toEqual([1, false]);
+  };
+  for (const line of ["install b web", "apply app web --set word=x", "rollback app", "test app"])
+    await refuses(line, "HELM_NAMESPACE", "--namespace");
+  for (const [variable, flag] of Object.entries({
+    HELM_NAMESPACE: "--namespace",
+    HELM_KUBECONTEXT: "--kube-context",
+    HELM_KUBEAPISERVER: "--kube-server",
+    HELM_KUBECAFILE: "--kube-certificate-authority",
+    HELM_KUBETLS_SERVER_NAME: "--kube-tls-server-name",
+    HELM_KUBETOKEN: "--kube-token",
+    HELM_KUBEASUSER: "--kube-as",
+    HELM_KUBEASGROUPS: "--kube-as-group",
+  }))
+    await refuses("uninstall app", variable, flag);
+  expect(await text()).toBe("own of 1.0.0");
+
+  const kubeconfig = parse(readFileSync(bed.env.KUBECONFIG, "utf8"));
+  const env = { HELM_NAMESPACE: bed.namespace, HELM_KUBECONTEXT: kubeconfig["current-context"] };
+  await shell.output("rollback app 0 --wait=watcher --dry-run=none", { env });
+  expect(await text()).toBe("usual of 1.0.0");
+  const other = { HELM_NAMESPACE: "other" };
+  await shell.output(`upgrade app web --set word=new -n ${bed.namespace}`, { env: other });
+  await shell.output("uninstall app --dry-run=server --wait=hookOnly");
+  expect(await text()).toBe("new of 1.0.0");
+  await deleteInstance({ name: "app", cwd: shell.dir, env: { ...shell.env, ...other } });
+  expect(await text()).toBeUndefined();
+});
+
+test("Helm's variables mean nothing to a module", async () => {
+  const { output, applying, ns } = await instanceShell();
+  const env = { HELM_NAMESPACE: "other", HELM_KUBECONTEXT: "other", HELM_KUBETOKEN: "made-up" };
+  for (const name of ["a", "b"]) await output(applying([configMap(ns, name)]), { env });
+  for (const verb of ["rollback", "test", "uninstall"]) await output(`${verb} app`, { env });
+  expect(await output("list")).not.toContain("app");
+});
+
 test("--atomic goes back, and --from-helm needs no --install", async () => {
   const { shell, bed, text } = await chartShell();
   await shell.program("helm", "install app web");
@@ -81,15 +127,34 @@ test("for a module, both are still other names of apply", async () => {
   expect(await output("list")).toContain("app");
 });
 
-test.each(["install", "upgrade"])("each flag of helm %s is taken or explained", async (verb) => {
+test.each([
+  ..."install upgrade template rollback uninstall test list history status version"
+    .split(" ")
+    .map((it) => [it, it]),
+  ["upgrade", "apply"],
+  ["get values", "inspect values"],
+  ["lint", "mod vet"],
+  ["package", "mod build"],
+  ["pull", "mod pull"],
+  ["push", "mod push"],
+  ["show values", "mod show config"],
+  ["search repo", "mod list"],
+  ["create", "mod init"],
+  ["registry login", "registry login"],
+  ["completion bash", "completion bash"],
+])("each flag of helm %s is taken by %s, or gets advice that works", async (verb, ours) => {
   const shell = await sourceShell();
-  const flags = (await shell.program("helm", `${verb} --help`)).match(/(?<=^ +(-., )?)--[\w-]+/gm);
-  expect(flags).toContain("--create-namespace");
+  const help = await shell.program("helm", `${verb} --help`);
+  const flags = help.match(/(?<=^ +(-., )?)--[\w-]+|(?<=^ +)-\w(?=, )/gm);
+  expect(flags).toContain("--kube-context");
+  const isUnknown = (stderr) => /unknown (shorthand )?flag/.test(stderr);
+  const attempt = async (flag) => (await shell.exec(`${ours} --help ${flag}=true`)).stderr;
   const unexplained = [];
-  for (const flag of flags.filter((it) => !/^--(set-|skip-schema)/.test(it))) {
-    const { stderr } = await shell.exec(`${verb} --help ${flag}=true`);
-    if (/unknown flag/.test(stderr) && !/fix: (?!did you mean)/.test(stderr))
-      unexplained.push(flag);
+  for (const flag of flags) {
+    const stderr = await attempt(flag);
+    if (!isUnknown(stderr)) continue;
+    const [fix, other] = /fix: (?!did you mean)(?:use (-[\w-]+))?/.exec(stderr) ?? [];
+    if (!fix || (other && isUnknown(await attempt(other)))) unexplained.push(flag);
   }
   expect(unexplained).toEqual([]);
 });
@@ -99,6 +164,13 @@ test.each([
   ["repo add x https://charts.example.com", "helm+https://"],
   ["dependency build", "timoni mod build"],
   ["package web --version 1.0.0", "timoni mod build"],
+  ["hist app", "timoni history"],
+  ["inspect readme web", "timoni mod show readme"],
+  ["list -a", "all instances are listed"],
+  ["rollback app --cleanup-on-fail", "leave it out"],
+  ["upgrade app web --verify", "--verify cosign"],
+  ["template app nope/web", "no chart repository is named nope"],
+  ["mod list nope/web", "no chart repository is named nope"],
   ["lint web", "timoni mod vet"],
   ["upgrade app web --post-renderer x", "--patch"],
   ["install -g web", "give a name"],
