@@ -18,10 +18,18 @@ import { type ActionContext, type InstanceName, openInstance } from "./open-inst
 
 // The use cases on an installed instance, which need no source.
 
-async function openForChange(request: InstanceName, outer: ActionContext) {
+async function openForChange(
+  request: InstanceName & Pick<Policy, "deleteData">,
+  outer: ActionContext,
+) {
   const { key, context } = await openInstance(request, outer);
   const record = () => phase(context, "reading the record", (it) => readRecord(key, it));
-  await checkHelmVariables(request, async () => (await record())?.module.type === "chart", outer);
+  // What a deleted instance has left does not tell its type.
+  const mayBeChart = async () => {
+    const found = await record();
+    return found ? found.module.type === "chart" : request.deleteData === true;
+  };
+  await checkHelmVariables(request, mayBeChart, outer);
   return { key, context };
 }
 

@@ -198,9 +198,9 @@ export function settleRetired(
   });
 }
 
-/** Whether some of the objects were taken from the instance's own release. */
-export function isStillHelms(taken: readonly TakenOver[] = [], instance: InstanceKey): boolean {
-  return taken.some(({ former }) => former && sameInstance(releaseOf(former), instance));
+/** Whether the object was taken from the instance's own release. */
+export function isFromRelease({ former }: TakenOver, instance: InstanceKey): boolean {
+  return former !== undefined && sameInstance(releaseOf(former), instance);
 }
 
 /** The release that Helm has marked an object with. */

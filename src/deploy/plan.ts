@@ -1,4 +1,3 @@
-import { isStillHelms } from "../adopt/helm-release.js";
 import type { ReplacedRelease } from "../adopt/helm.js";
 import { isCrd, type KubeObject, type ObjectRef, refOf } from "../base/data/object.js";
 import type { Order } from "../base/graph.js";
@@ -120,7 +119,7 @@ export function planTurn(
   return { ...turn, operations: plan(subject, goal).filter((it) => it !== false) };
 }
 
-interface Subject extends InstanceKey, Pick<Turn, "part" | "installed">, Pick<Member, "awaited"> {
+interface Subject extends Pick<Turn, "part" | "installed">, Pick<Member, "awaited"> {
   target: Target;
   sets: readonly ApplySet[];
   /** The objects that leave the instance. */
@@ -185,10 +184,7 @@ function planEnd({ target, refs }: Subject): Planned {
   return [{ type: "remove", moment: "last", refs }, retire, { type: "settle" }];
 }
 
-function planDeletion(
-  { part, target, installed, refs, ...key }: Subject,
-  { policy }: Goal,
-): Planned {
+function planDeletion({ part, target, installed, refs }: Subject, { policy }: Goal): Planned {
   const { record, state } = installed;
   const remove = { type: "remove", moment: part === "first" ? "first" : "last", refs } as const;
   if (policy.keepObjects) return [{ type: "begin" }, { type: "release", refs }, { type: "forget" }];
@@ -196,8 +192,8 @@ function planDeletion(
   // The record stays if an earlier attempt at the install has left objects in it.
   if (target.undoes?.record) return [restore, remove];
   // After a take-over that has failed, the objects go back to Helm and keep running.
-  const stays = target.undoes || isStillHelms(state.takenOver, key);
-  const hooks = policy.noHooks || stays ? undefined : (state.hooks ?? []);
+  const hooks =
+    policy.noHooks || target.undoes || state.takingOver ? undefined : (state.hooks ?? []);
   const starts = part !== "rest";
   return [
     starts && target.keepCopy !== undefined && { type: "save-copy" },

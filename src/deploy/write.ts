@@ -1,4 +1,4 @@
-import { confirmRelease, isStillHelms, settleRetired } from "../adopt/helm-release.js";
+import { confirmRelease, isFromRelease, settleRetired } from "../adopt/helm-release.js";
 import { formatRef, isNamespace, isSecret, kindKey, type KubeObject } from "../base/data/object.js";
 import { errorMessage, hasCode, ifUserError, UserError } from "../base/errors.js";
 import { sleep } from "../base/time.js";
@@ -261,7 +261,8 @@ export class Writer implements Effects {
     const { run } = this;
     await settleValues(this.#work, this.report, run);
     if (stored.state.source && !run.policy.keepObjects) {
-      const givenBack = isStillHelms([...borrowedBy(this.#work).values()], run.instance);
+      const borrowed = target.restoring ? [...borrowedBy(this.#work).values()] : [];
+      const givenBack = borrowed.some((it) => !it.owner && isFromRelease(it, run.instance));
       await unlessItFails(settleRetired({ givenBack }, run), run);
     }
     await phase(run, "removing the record", (run) => this.#journal.finish(run));

@@ -53,6 +53,8 @@ export interface State {
   hasRandomValues?: true;
   /** Objects to give back rather than delete, since their take-over is not complete. */
   takenOver?: TakenOver[];
+  /** Helm still has the release that the instance is taking over. */
+  takingOver?: boolean;
   /** The hooks for a delete and a test. */
   hooks?: Hook[];
   /** The Jobs and Pods that hooks may have left. */

@@ -1,5 +1,5 @@
 import { recoverRender } from "../../adopt/go-timoni.js";
-import { isStillHelms } from "../../adopt/helm-release.js";
+import { isFromRelease } from "../../adopt/helm-release.js";
 import { once } from "../../base/concurrency.js";
 import { notice, warning } from "../../base/context.js";
 import { ifUserError } from "../../base/errors.js";
@@ -34,7 +34,6 @@ import {
   type Revision,
   type RevisionBody,
   type RevisionHead,
-  type TakenOver,
 } from "../../store/revision.js";
 import { timestamp } from "../../store/secret.js";
 import { saveRecord, type State, stateAfter, stateBetween } from "../../store/state.js";
@@ -126,7 +125,8 @@ export class Journal {
         result.previousRevision = this.#current = first;
         result.effects.lastGood = saved ? lastGood(stored.revisions)?.revision : undefined;
       }
-      const next = { ...this.#state(), takenOver: found.takenOver };
+      const takingOver = target.replaces !== undefined || stored.state.takingOver;
+      const next = { ...this.#state(), takenOver: found.takenOver, takingOver };
       const state = stateBetween(stored.state, next, this.#installing);
       const { bundle, annotations } = record && !this.#installing ? record : target;
       this.#stage = "begun";
@@ -203,15 +203,18 @@ export class Journal {
     });
     // A take-over is complete only when Helm no longer has the object, nor the record as pending.
     const ids = idsOf(pending);
-    const open = idsOf(stored.state.takenOver?.map(({ ref }) => ref) ?? []);
-    const isHelms = (it: TakenOver) =>
-      (target.replaces || (target.restoring && open.has(inventoryId(it.ref)))) &&
-      isStillHelms([it], key);
+    const takingOver =
+      target.replaces !== undefined || (target.restoring && stored.state.takingOver);
     const takenOver = [...borrowedBy(this.work).values()].filter(
-      (it) => ids.has(inventoryId(it.ref)) || isHelms(it),
+      (it) => ids.has(inventoryId(it.ref)) || (takingOver && isFromRelease(it, key)),
     );
     await this.#write(
-      { ...target, data, state: { ...this.#state(), takenOver }, revision: result.revision },
+      {
+        ...target,
+        data,
+        state: { ...this.#state(), takenOver, takingOver },
+        revision: result.revision,
+      },
       run,
     );
     this.#stage = "finished";

@@ -62,5 +62,6 @@ export async function settleRecord(work: Work, run: InstanceRun): Promise<void> 
       (!target.replaces && idsOf(record.inventory).has(inventoryId(ref))),
   );
   const data = withPending(record, record.data.instance, { ...record, inventory });
-  await saveRecord(stored, { ...record, data, state: { ...state, takenOver } }, run);
+  const takingOver = state.takingOver && !target.replaces;
+  await saveRecord(stored, { ...record, data, state: { ...state, takenOver, takingOver } }, run);
 }
