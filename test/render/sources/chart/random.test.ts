@@ -449,6 +449,8 @@ ${secretText('crt: {{ $cert.Cert | quote }}\nkey: {{ $cert.Key | quote }}\nhash:
 });
 
 test.each([
+  "'{host: {{ .Values.host }}, password: \"{{ randAlpha 1 }}{{ randAlphaNum 9 }}\"}'",
+  '"{{ .Values.host }} key={{ randAlpha 8 }}{{ randNumeric 8 }} end"',
   '"Server={{ .Values.host }};User Id=sa;Password={{ randAlphaNum 12 }}"',
   '"jdbc:postgresql://{{ .Values.host }}/app?user=app&password={{ randAlphaNum 12 }}"',
   '{{ toJson (dict "host" .Values.host "password" (randAlphaNum 12)) | quote }}',

@@ -72,6 +72,7 @@ export function describeSpot(
           : "[A-Za-z\\d]+",
     );
   return {
+    start,
     section,
     // A number there is most likely a position.
     label: [section, ...(own[0] ? own : right)]

@@ -184,11 +184,13 @@ function readBack(
   // The start of its line may have changed, as a host before a password does.
   for (const anchor of isAnchored ? (["before", "key"] as const) : []) {
     if (!spot[anchor] || search(`${spot[anchor]}([^\\s,;]+)`).length === 0) continue;
-    const alike = neighbours.filter(
+    const others = distinct([...neighbours, use], (it) => String(it.spot.start));
+    const alike = others.filter(
       (it) => it.spot[anchor] === spot[anchor] && it.spot.section === spot.section,
     );
+    alike.sort((a, b) => a.spot.start - b.spot.start);
     const matches = search(`${spot[anchor]}([^\\s,;]{4,}?)(?=${spot.after})`);
-    const sharesLabel = neighbours.some((it) => it !== use && it.place.label === place.label);
+    const sharesLabel = others.some((it) => it !== use && it.place.label === place.label);
     const isClear =
       matches.length === alike.length && !(sharesLabel && (isReordered || anchor === "key"));
     return { found: isClear ? matches[alike.indexOf(use)]?.[1] : undefined, resembles: true };
@@ -224,9 +226,13 @@ export function chooseValue(
   if (found.length === 0 || kindOf(call) === "time")
     return live ?? newest(matches.map((it) => it.last));
   // A transformed value is tried as it stands, which is right if it was only cut or put in one case.
-  const parts = partsOf(call).map(
-    (_, part) => found.find(({ use }) => (use.part ?? 0) === part)?.found ?? "",
-  );
+  const parts = partsOf(call).map(({ length }, part) => {
+    const { use, found: text = "" } = found.find(({ use }) => (use.part ?? 0) === part) ?? {};
+    if (use?.offset === undefined) return text;
+    // The last call of a word takes all the rest, which may be longer if it was set by hand.
+    const end = use.offset + length;
+    return text.slice(use.offset, end < use.place.text.length ? end : undefined);
+  });
   const stored = kept.find((it) => kindOf(it) === kindOf(call) && partsOf(it)[0] === parts[0]);
   return stored ?? { ...withParts(call, parts), arguments: "" };
 }

@@ -42,6 +42,8 @@ export interface Use {
   spot: ReturnType<typeof describeSpot>;
   /** Which of `partsOf` stands there. Absent if the template has transformed the value. */
   part?: number;
+  /** Where it starts in a word that several calls make up. */
+  offset?: number;
   /** The field holds it in base64. */
   encoded?: boolean;
   /** The value is transformed, and reaches nothing else that lasts. */
@@ -229,13 +231,18 @@ function findUse(
     const start = other.indexOf(sought);
     const text = partsOf(call)[part]?.trim() ?? "";
     const stable = new Set(wordsOf(real.replaceAll(text, " ")));
-    const spot = describeSpot(other, [start, start + sought.length], stable, listed);
+    let [from, to] = [start, start + sought.length];
+    const isRandom = (at: number) => real.length === other.length && real[at] !== other[at];
+    while (isRandom(from - 1)) from--;
+    while (isRandom(to)) to++;
+    const spot = describeSpot(other, [from, to], stable, listed);
     const whole = other.trim() === sought;
     return {
       call,
       field,
       part,
       encoded,
+      offset: to - from > sought.length ? start - from : undefined,
       spot,
       place: placeOf(
         field,
@@ -270,9 +277,12 @@ function transformedUse(
     listed,
   );
   const longest = own.map(([word]) => word).sort((a, b) => b.length - a.length)[0] ?? "";
+  const offset = [...first].findIndex((char, at) => char !== alone.other[start + at]);
+  const [value = ""] = partsOf(call);
   return {
     call,
     field,
+    offset: !whole && first !== value && first.startsWith(value, offset) ? offset : undefined,
     spot,
     place: placeOf(
       field,
