@@ -1,6 +1,6 @@
 import { mapConcurrently, once } from "../base/concurrency.js";
 import { notice } from "../base/context.js";
-import { dig, stringifyJson } from "../base/data/json.js";
+import { stringifyJson } from "../base/data/json.js";
 import type { KubeObject } from "../base/data/object.js";
 import { firstFew, UserError } from "../base/errors.js";
 import { SourceFiles } from "../engine/charts/files.js";
@@ -22,7 +22,7 @@ import type { InstanceKey } from "../store/instance.js";
 import { digestOf } from "../store/secret.js";
 import { formatPath } from "../values/path.js";
 import { addInferred } from "../values/telltales.js";
-import { controllerOf, helmReleaseLabels } from "./controllers.js";
+import { leaveFlux } from "./controllers.js";
 import { restoreNumberTypes } from "./helm-numbers.js";
 import { findRelease, type HelmRelease, type ReleaseHead } from "./helm-release.js";
 import { leafPaths, releaseLayer, unsetPaths } from "./helm-values.js";
@@ -39,24 +39,25 @@ export interface ReplacedRelease extends ReleaseHead {
   controller?: string;
 }
 
+type ChartApply = InstanceRequest & { remembered: Remembered };
+
 /** Renders an instance that a Helm release may stand in the place of. */
 export async function renderOverRelease(
   source: Source,
-  request: InstanceRequest & { remembered: Remembered },
+  request: ChartApply,
   context: ChartContext,
 ): Promise<Rendered & { replaces?: ReplacedRelease; releaseMissing?: true }> {
   const fromHelm = source.helm?.takeOver ?? false;
-  const { remembered } = request;
-  const { installed } = remembered;
-  const { inherited = [], helmRevision } = (remembered.state ?? {}) as Partial<ChartState>;
+  const { remembered, earlierValues } = request;
   const release = await phase(context, "looking for a Helm release", (it) =>
-    findRelease(request, { orRetired: fromHelm && installed, anywhere: fromHelm }, it),
+    findRelease(request, { orRetired: fromHelm && remembered.installed, anywhere: fromHelm }, it),
   );
   const given = once(() => readValues(source, request, { ...context, emit() {} }));
-  const unset = async (paths: readonly string[][]) =>
-    paths.length > 0 ? unsetPaths(paths, await given(), context) : [];
+  const inherits = earlierValues !== "reset";
+  const notGiven = async (paths: readonly string[][] = []) =>
+    inherits && paths.length > 0 ? unsetPaths(paths, await given(), context) : [];
   if (!release) {
-    const lost = request.earlierValues === "reset" ? [] : await unset(inherited);
+    const lost = await notGiven((remembered.state as Partial<ChartState> | undefined)?.inherited);
     if (lost.length > 0) throw lostValuesError(request, lost);
     return { ...(await renderInstance(source, request, context)), releaseMissing: true };
   }
@@ -66,75 +67,105 @@ export async function renderOverRelease(
   const controller = await leaveFlux(released, release, context);
   const failed = await mapConcurrently(release.failed, 1, async (revision) => {
     const render = await readManifest({ ...release, ...revision }, request, context);
-    for (const text of releaseLayer(revision.values, objectsOf(render)).secrets)
-      addInferred(text, context.scope.secrets);
-    return render;
+    return { render, ...releaseLayer(revision.values, objectsOf(render)) };
   });
-  const inherits = request.earlierValues !== "reset";
   const { layer, secrets } = releaseLayer(release.values, objectsOf(released));
-  for (const text of secrets) addInferred(text, context.scope.secrets);
-  const base = [...(inherits ? [layer] : []), ...(request.values.base ?? [])];
-  const asRelease = (revision: number) =>
-    installed
-      ? undefined
-      : { isInstall: !release.installed, isUpgrade: release.installed, revision };
-  released.values = await restoreNumberTypes(
+  for (const text of [...secrets, ...failed.flatMap((it) => it.secrets)])
+    addInferred(text, context.scope.secrets);
+  const typing = {
+    release: releaseAt(release.renderedAs, release, request),
+    ...request,
+    layer,
+    released,
+  };
+  released.values = await restoreNumberTypes(source, typing, context);
+
+  const values = {
+    ...request.values,
+    base: [...(inherits ? [layer] : []), ...(request.values.base ?? [])],
+  };
+  const rendered = await renderAfter(
     source,
-    { release: asRelease(release.renderedAs), ...request, layer, released },
+    { ...request, values },
+    { release, released },
     context,
   );
+  const { render } = rendered;
+  const state = render.state as ChartState;
+  const inherited = await notGiven(leafPaths(release.values));
+  if (inherited.length > 0) state.inherited = inherited;
+  if (release.retired) {
+    const [now, before] = [render, remembered].map((it) =>
+      it.values?.replace(/ \/\/ \w+64$/gm, ""),
+    );
+    if (earlierValues === "guard" && now !== before && (await given()).length === 0)
+      throw noValuesError(request.name);
+    return rendered;
+  }
+
+  const { storedIn, revision, status, managers } = release;
+  state.helmRevision = revision;
+  context.emit(notice(`taking over revision ${revision} of the Helm release ${request.name}`));
+  const imported = release.installed
+    ? asRevision(released, { release, render, secrets })
+    : undefined;
+  const objects = [released, ...failed.map((it) => it.render)].flatMap(({ sets }) =>
+    objectsOf({ sets }),
+  );
+  const head = { storedIn, revision, status, managers };
+  return { ...rendered, replaces: { ...head, render: imported, objects, controller } };
+}
+
+/** What templates see until the instance is installed. From then on its own state says. */
+function releaseAt(revision: number, { installed }: HelmRelease, { remembered }: ChartApply) {
+  return remembered.installed
+    ? undefined
+    : { isInstall: !installed, isUpgrade: installed, revision };
+}
+
+/** The release's number, and values that exist to differ, move on only if an object differs. */
+async function renderAfter(
+  source: Source,
+  request: ChartApply,
+  { release, released }: { release: HelmRelease; released: Render },
+  context: ChartContext,
+): Promise<Rendered> {
+  const { remembered } = request;
   // Helm may have upgraded the release since an attempt that did not complete the take-over.
-  const isNewToUs = !installed || (!release.retired && release.revision !== helmRevision);
-  const renderWith = (holdReleased: boolean, emit: RenderContext["emit"]) => {
+  const isNewToUs =
+    !remembered.installed ||
+    (!release.retired && release.revision !== remembered.state?.helmRevision);
+  const renderWith = (holdReleased: boolean, emit = context.emit) => {
     // The first attempt imports the release as a revision ahead of its own.
     const revision = Math.max(remembered.revision, release.installed ? 2 : 1);
-    const known = {
-      ...remembered,
-      revision,
-      ...(isNewToUs && {
-        released: objectsOf(released),
-        releasedValues: release.values,
-        holdReleased,
-      }),
-    };
-    const values = { ...request.values, base };
+    const former = { released: objectsOf(released), releasedValues: release.values, holdReleased };
+    const known = { ...remembered, revision, ...(isNewToUs && former) };
+    const as = releaseAt(
+      holdReleased ? release.renderedAs : release.revision + 1,
+      release,
+      request,
+    );
     return renderInstance(
       source,
-      {
-        release: asRelease(holdReleased ? release.renderedAs : release.revision + 1),
-        ...request,
-        remembered: known,
-        values,
-      },
+      { release: as, ...request, remembered: known },
       { ...context, emit },
     );
   };
-  // The release's number, and values that exist to differ, move on only if anything else differs.
-  const mayHold = isNewToUs && release.status === "deployed";
-  let rendered = await renderWith(mayHold, context.emit);
+  if (!isNewToUs || release.status !== "deployed") return renderWith(false);
+  const held = await renderWith(true);
   const known = new Set(objectsOf(released).map(digestOf));
-  const own = objectsOf({ sets: rendered.render.sets.filter(({ shared }) => !shared) });
-  const holds = mayHold && own.every((it) => known.has(digestOf(it)));
-  if (mayHold && !holds) rendered = await renderWith(false, () => {});
+  const own = objectsOf({ sets: held.render.sets.filter(({ shared }) => !shared) });
+  if (!own.every((it) => known.has(digestOf(it)))) return renderWith(false, () => {});
+  if (!remembered.installed)
+    (held.render.state as ChartState).offset += release.revision - release.renderedAs;
+  return held;
+}
 
-  const { render } = rendered;
-  const ownState = render.state as ChartState;
-  if (holds && !installed) ownState.offset += release.revision - release.renderedAs;
-  const paths = inherits ? await unset(leafPaths(release.values)) : [];
-  if (paths.length > 0) ownState.inherited = paths;
-  const withoutTypes = (values = "") => values.replace(/ \/\/ \w+64$/gm, "");
-  if (
-    release.retired &&
-    request.earlierValues === "guard" &&
-    withoutTypes(render.values) !== withoutTypes(remembered.values)
-  ) {
-    if ((await given()).length === 0) throw noValuesError(request.name);
-  }
-  if (release.retired) return rendered;
-  ownState.helmRevision = release.revision;
-  context.emit(
-    notice(`taking over revision ${release.revision} of the Helm release ${request.name}`),
-  );
+/** The release as the revision to import, with the secrets that `render` has shown. */
+function asRevision(
+  released: Render,
+  { release, render, secrets }: { release: HelmRelease; render: Render; secrets: string[] },
+): Render {
   // After a rollback to it, an apply must still find the random values.
   const state: SourceState = { ...render.state, revision: release.revision, digest: "" };
   // A failed upgrade may have replaced passwords, which a rollback must then restore.
@@ -145,14 +176,7 @@ export async function renderOverRelease(
     // The release may have fields that the chart no longer renders.
     ...fieldsHolding(objectsOf(released), searchFor([...secrets, ...hashes])),
   ];
-  const maskedValues = maskAllValues(released.values);
-  const { storedIn, revision, status, managers } = release;
-  const imported = release.installed
-    ? { ...released, state, secretFields, maskedValues }
-    : undefined;
-  const objects = [released, ...failed].flatMap(({ sets }) => objectsOf({ sets }));
-  const head = { storedIn, revision, status, managers };
-  return { ...rendered, replaces: { ...head, render: imported, objects, controller } };
+  return { ...released, state, secretFields, maskedValues: maskAllValues(released.values) };
 }
 
 /** What `sha256sum`, `sha1sum`, `sha512sum`, `bcrypt` and `htpasswd` give, but no image's digest. */
@@ -189,36 +213,6 @@ function checkRelease(
       `let Helm finish, or end that state with "helm rollback ${name} ${Math.max(revision - 1, 1)}"`,
     );
   }
-}
-
-/** Refuses a release that Flux would install again, and takes Flux's labels off any other. */
-async function leaveFlux(released: Render, { retired }: HelmRelease, context: ChartContext) {
-  const objects = objectsOf(released);
-  const managed = objects.find(({ metadata }) => metadata.labels?.[helmReleaseLabels[0] ?? ""]);
-  if (!managed) return undefined;
-  const controller = controllerOf(managed);
-  const [name = "", namespace = ""] = helmReleaseLabels.map((it) => managed.metadata.labels?.[it]);
-  for (const { metadata } of objects) {
-    const others = Object.entries(metadata.labels ?? {}).filter(
-      ([key]) => !helmReleaseLabels.includes(key),
-    );
-    metadata.labels = others[0] && Object.fromEntries(others);
-  }
-  if (retired) return controller;
-  const live = await phase(context, "reading the HelmRelease", async ({ cluster, signal }) => {
-    const kind = { group: "helm.toolkit.fluxcd.io", kind: "HelmRelease" };
-    const served = await cluster.preferredResource(kind, { signal });
-    return served && cluster.get({ ...served, namespace, name }, { signal });
-  });
-  if (live && dig(live, "spec", "suspend") !== true) {
-    throw new UserError({
-      code: "HELM_RELEASE",
-      message: `the Helm release is managed by ${controller}, which would install it again`,
-      fix: `run "flux -n ${namespace} suspend helmrelease ${name}" first`,
-    });
-  }
-  if (live) context.emit(notice(`after the take-over, delete ${controller} without resuming it`));
-  return controller;
 }
 
 function lostValuesError({ name, namespace }: InstanceKey, paths: readonly string[][]): UserError {

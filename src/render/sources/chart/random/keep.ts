@@ -6,6 +6,7 @@ import { mergedJson } from "../../merged-values.js";
 import type { ChartRun } from "../run.js";
 import { contains } from "./fields.js";
 import { listsIn } from "./labels.js";
+import type { LiveFields } from "./live.js";
 import { chooseValue, isCredential, type Match, matchUses } from "./match.js";
 import { pinFields } from "./pins.js";
 import { type Keeping, refusal, requireKept } from "./refusals.js";
@@ -71,24 +72,10 @@ export async function settle(
     };
     const offers = new Map(calls.map((call) => [call, offerFor(call)]));
     const remade = calls.filter((it) => isComputed(it) && !isKept(it));
-    /** Whether a hash or certificate from the cluster stays, although it cannot be checked against its inputs. */
-    const isTrusted = (call: RandomValue, offer: RandomValue) =>
-      matches.some(({ use, found, last }) => {
-        if (use.call !== call || !found || !isComputed(call)) return false;
-        const isLost = (it: Match) =>
-          it.use.place.input && it.use.field === use.field && !it.live && !it.last;
-        if (offer.value === call.value) return true;
-        // It is Helm's own, and was made from a value that is nowhere, such as a CA that only signs.
-        if (live.isReleased(use.field, found))
-          return matches.some(isLost) && isForSameNames(offer, call);
-        if (kindOf(call) === "certificate") return !last || isForSameNames(last.value, call);
-        return last?.value.arguments === call.arguments;
-      });
-    const trusted = [...offers].flatMap(([call, offer]) =>
-      offer && isTrusted(call, offer) ? call : [],
-    );
+    const trusted = calls.filter((call) => isTrusted(call, offers.get(call), matches, live));
     // A certificate's inputs include its CA, so only a render with all the offers tells them.
-    const probed = trusted[0] && (await probe(run)(calls.map((it) => offers.get(it) ?? it)));
+    const isNew = trusted.some((it) => offers.get(it)?.value !== it.value);
+    const probed = isNew ? await probe(run)(calls.map((it) => offers.get(it) ?? it)) : undefined;
     for (const call of trusted) {
       const { arguments: inputs } =
         probed?.draws?.find((it) => callOf(it) === callOf(call)) ?? call;
@@ -118,6 +105,28 @@ export async function settle(
       },
     );
   }
+}
+
+/** Whether a hash or certificate from the cluster stays, although it cannot be checked against its inputs. */
+function isTrusted(
+  call: RandomValue,
+  offer: RandomValue | undefined,
+  matches: readonly Match[],
+  live: LiveFields,
+): boolean {
+  if (!offer || !isComputed(call)) return false;
+  return matches.some(({ use, found, last }) => {
+    if (use.call !== call || !found) return false;
+    if (offer.value === call.value) return true;
+    // Helm's own stays if it was made from a value that is nowhere, such as a CA that only signs.
+    const isLost = (it: Match) =>
+      it.use.place.input && it.use.field === use.field && !it.live && !it.last;
+    if (live.isReleased(use.field, found))
+      return matches.some(isLost) && isForSameNames(offer, call);
+    // One from elsewhere stays while ours would.
+    if (kindOf(call) === "certificate") return !last || isForSameNames(last.value, call);
+    return last?.value.arguments === call.arguments;
+  });
 }
 
 function isForSameNames(found: RandomValue, fresh: RandomValue): boolean {
