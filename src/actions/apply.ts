@@ -12,6 +12,7 @@ import type { GeneratedMode } from "../render/generated/types.js";
 import type { CrdFinder } from "../render/patches/crds.js";
 import { openSource } from "../render/sources/open.js";
 import { phase } from "../store/context.js";
+import { neverInstalled } from "../store/record.js";
 import { readRecord } from "../store/records.js";
 import { type Installed, readInstalled } from "../store/state.js";
 import type { BuildRequest } from "./build.js";
@@ -46,10 +47,14 @@ export async function apply(
   const { key, context } = await opening;
   const generatedValues = new GeneratedValues(request);
   const findCrd: CrdFinder = (object) => servedCrd(object, context);
+  // Helm's upgrade with no values keeps the last ones.
+  const isBare = !values.files?.length && !values.assignments?.length;
+  const keepsLast = helm && source.helm && isBare && !request.resetValues;
   const render = async (
     installed: Installed,
     placeholders: boolean,
-    reuse = request.reuseValues,
+    reuse = request.reuseValues ||
+      (keepsLast && hasOwnValues(installed) && !neverInstalled(installed.record)),
   ): ReturnType<typeof renderForCluster> => {
     const base = reuse ? await reusedLayers(installed, context) : [];
     const generated: GeneratedMode = {
@@ -71,11 +76,8 @@ export async function apply(
       installed,
       { ...outer, ...context },
     ).catch((error: unknown) => {
-      // Helm's upgrade with no values keeps the last ones.
-      const isBare =
-        hasCode(error, "VALUES_MISSING") ||
-        (hasCode(error, "HELM_VALUES") && !values.files?.length && !values.assignments?.length);
-      if (!helm || reuse || !isBare) throw error;
+      // To Helm, an empty file is no values either.
+      if (!helm || reuse || !hasCode(error, "VALUES_MISSING")) throw error;
       return render(installed, placeholders, true);
     });
   };

@@ -1,5 +1,5 @@
 import { mapConcurrently, once } from "../base/concurrency.js";
-import { notice } from "../base/context.js";
+import { notice, warning } from "../base/context.js";
 import { stringifyJson } from "../base/data/json.js";
 import type { KubeObject } from "../base/data/object.js";
 import { firstFew, UserError } from "../base/errors.js";
@@ -13,7 +13,6 @@ import { extractObjects } from "../render/objects.js";
 import { type InstanceRequest, type Rendered, renderInstance } from "../render/pipeline.js";
 import { fieldsHolding, searchFor } from "../render/secret-fields.js";
 import type { Source } from "../render/source.js";
-import { noValuesError } from "../render/sources/chart/source.js";
 import { itemsOf, plainOutput } from "../render/sources/plain-objects.js";
 import { objectsOf, type Render, type SourceState } from "../render/types.js";
 import { readValues } from "../render/values.js";
@@ -21,6 +20,7 @@ import { type ClusterContext, phase } from "../store/context.js";
 import type { InstanceKey } from "../store/instance.js";
 import { digestOf } from "../store/secret.js";
 import { formatPath } from "../values/path.js";
+import { reusedOrigin } from "../values/reuse.js";
 import { addInferred } from "../values/telltales.js";
 import { leaveFlux } from "./controllers.js";
 import { restoreNumberTypes } from "./helm-numbers.js";
@@ -54,12 +54,22 @@ export async function renderOverRelease(
   );
   const given = once(() => readValues(source, request, { ...context, emit() {} }));
   const inherits = earlierValues !== "reset";
-  const notGiven = async (paths: readonly string[][] = []) =>
-    inherits && paths.length > 0 ? unsetPaths(paths, await given(), context) : [];
+  const notGiven = async (paths: readonly string[][] = [], orReused = false) =>
+    inherits && paths.length > 0
+      ? unsetPaths(
+          paths,
+          (await given()).filter((it) => orReused || it.origin !== reusedOrigin),
+          context,
+        )
+      : [];
   if (!release) {
-    const lost = await notGiven((remembered.state as Partial<ChartState> | undefined)?.inherited);
+    const earlier = (remembered.state as Partial<ChartState> | undefined)?.inherited;
+    const lost = await notGiven(earlier, true);
     if (lost.length > 0) throw lostValuesError(request, lost);
-    return { ...(await renderInstance(source, request, context)), releaseMissing: true };
+    return {
+      ...withInherited(await renderInstance(source, request, context), await notGiven(earlier)),
+      releaseMissing: true,
+    };
   }
 
   const released = await readManifest(release, request, context);
@@ -84,36 +94,47 @@ export async function renderOverRelease(
     ...request.values,
     base: [...(inherits ? [layer] : []), ...(request.values.base ?? [])],
   };
-  const rendered = await renderAfter(
+  const { isHeld, ...rendered } = await renderAfter(
     source,
     { ...request, values },
     { release, released },
     context,
   );
   const { render } = rendered;
-  const state = render.state as ChartState;
-  const inherited = await notGiven(leafPaths(release.values));
-  if (inherited.length > 0) state.inherited = inherited;
-  if (release.retired) {
-    const [now, before] = [render, remembered].map((it) =>
-      it.values?.replace(/ \/\/ \w+64$/gm, ""),
-    );
-    if (earlierValues === "guard" && now !== before && (await given()).length === 0)
-      throw noValuesError(request.name);
-    return rendered;
-  }
+  withInherited(rendered, await notGiven(leafPaths(release.values)));
+  if (release.retired) return rendered;
 
   const { storedIn, revision, status, managers } = release;
-  state.helmRevision = revision;
+  (render.state as ChartState).helmRevision = revision;
   context.emit(notice(`taking over revision ${revision} of the Helm release ${request.name}`));
+  const isAsReleased =
+    render.module.version === release.chart.version &&
+    render.values === released.values &&
+    !request.patches?.length;
+  if (isAsReleased && isHeld === false) {
+    const message =
+      "the chart's version and the values are those of the release, but its objects differ";
+    context.emit(
+      warning(message, { fix: "see --diff; give what a post-renderer has changed as --patch" }),
+    );
+  }
+  // Hooks may differ by their random names alone.
+  const unchanged = isAsReleased && isHeld === true;
+  if (unchanged && rendered.external) rendered.external.unchanged = true;
   const imported = release.installed
-    ? asRevision(released, { release, render, secrets })
+    ? asRevision(released, { release, render, secrets, unchanged })
     : undefined;
   const objects = [released, ...failed.map((it) => it.render)].flatMap(({ sets }) =>
     objectsOf({ sets }),
   );
   const head = { storedIn, revision, status, managers };
   return { ...rendered, replaces: { ...head, render: imported, objects, controller } };
+}
+
+/** Notes the values that only the release has given. */
+function withInherited<T extends Rendered>(rendered: T, paths: string[][]): T {
+  if (paths.length > 0) (rendered.render.state as ChartState).inherited = paths;
+  return rendered;
 }
 
 /** What templates see until the instance is installed. From then on its own state says. */
@@ -129,7 +150,7 @@ async function renderAfter(
   request: ChartApply,
   { release, released }: { release: HelmRelease; released: Render },
   context: ChartContext,
-): Promise<Rendered> {
+): Promise<Rendered & { isHeld?: boolean }> {
   const { remembered } = request;
   // Helm may have upgraded the release since an attempt that did not complete the take-over.
   const isNewToUs =
@@ -155,19 +176,24 @@ async function renderAfter(
   const held = await renderWith(true);
   const known = new Set(objectsOf(released).map(digestOf));
   const own = objectsOf({ sets: held.render.sets.filter(({ shared }) => !shared) });
-  if (!own.every((it) => known.has(digestOf(it)))) return renderWith(false, () => {});
+  if (!own.every((it) => known.has(digestOf(it))))
+    return { ...(await renderWith(false, () => {})), isHeld: false };
   if (!remembered.installed)
     (held.render.state as ChartState).offset += release.revision - release.renderedAs;
-  return held;
+  return { ...held, isHeld: true };
 }
 
 /** The release as the revision to import, with the secrets that `render` has shown. */
 function asRevision(
   released: Render,
-  { release, render, secrets }: { release: HelmRelease; render: Render; secrets: string[] },
+  about: { release: HelmRelease; render: Render; secrets: string[]; unchanged: boolean },
 ): Render {
+  const { release, render, secrets, unchanged } = about;
   // After a rollback to it, an apply must still find the random values.
-  const state: SourceState = { ...render.state, revision: release.revision, digest: "" };
+  const state: SourceState = {
+    ...render.state,
+    ...(!unchanged && { revision: release.revision, digest: "" }),
+  };
   // A failed upgrade may have replaced passwords, which a rollback must then restore.
   if (release.status !== "deployed") delete state.randomValues;
   const hashes = secrets.length > 0 ? hashesOnlyIn(released, render) : [];
@@ -176,7 +202,8 @@ function asRevision(
     // The release may have fields that the chart no longer renders.
     ...fieldsHolding(objectsOf(released), searchFor([...secrets, ...hashes])),
   ];
-  return { ...released, state, secretFields, maskedValues: maskAllValues(released.values) };
+  const { hooks } = unchanged ? render : released;
+  return { ...released, hooks, state, secretFields, maskedValues: maskAllValues(released.values) };
 }
 
 /** What `sha256sum`, `sha1sum`, `sha512sum`, `bcrypt` and `htpasswd` give, but no image's digest. */

@@ -24,12 +24,14 @@ export interface Target {
   replaces?: ReplacedRelease;
   /** Helm could have installed the source, and no release of the instance's name was found. */
   releaseMissing?: true;
-  /** It differs from what is installed only in being an upgrade, so no hook is due. */
+  /** It differs from what is installed only in being an upgrade or by chance, so no hook is due. */
   unchanged?: boolean;
   /** The render has placeholders where a real run generates values. */
   placeholders?: boolean;
   /** It goes back to an earlier state: it recreates no data, and gives back what was taken over. */
   restoring?: boolean;
+  /** A deletion that gives the instance's Helm release its objects back. */
+  backToHelm?: boolean;
   /** The revision that `render` comes from. */
   restored?: number;
   /** The run that it undoes. Only what that run created is deleted. */

@@ -193,7 +193,9 @@ function planDeletion({ part, target, installed, refs }: Subject, { policy }: Go
   if (target.undoes?.record) return [restore, remove];
   // After a take-over that has failed, the objects go back to Helm and keep running.
   const hooks =
-    policy.noHooks || target.undoes || state.takingOver ? undefined : (state.hooks ?? []);
+    policy.noHooks || target.undoes || target.backToHelm || state.takingOver
+      ? undefined
+      : (state.hooks ?? []);
   const starts = part !== "rest";
   return [
     starts && target.keepCopy !== undefined && { type: "save-copy" },

@@ -54,7 +54,6 @@ export async function renderForCluster(
   const randomValues = source.readsCluster ? await randomValuesOf(request, state, context) : [];
   const remembered: Remembered = {
     module: record?.module,
-    values: record?.values,
     objects: listedObjects(record),
     installed: !neverInstalled(record),
     settled: record !== undefined && !record.run,

@@ -1,4 +1,4 @@
-import { confirmRelease, isFromRelease, settleRetired } from "../adopt/helm-release.js";
+import { confirmRelease, settleRetired } from "../adopt/helm-release.js";
 import { formatRef, isNamespace, isSecret, kindKey, type KubeObject } from "../base/data/object.js";
 import { errorMessage, hasCode, ifUserError, UserError } from "../base/errors.js";
 import { sleep } from "../base/time.js";
@@ -35,7 +35,7 @@ import {
 import { appliedBy, type Operation } from "./plan.js";
 import { letGo } from "./removal/give-back.js";
 import { definedKind } from "./removal/protection.js";
-import { borrowedBy, type RetainedUpdate } from "./removal/prune.js";
+import type { RetainedUpdate } from "./removal/prune.js";
 import { awaitRemoval, removeObjects } from "./removal/remove.js";
 import { type Removal, writes } from "./removal/rules.js";
 import type { Change, InstanceRun } from "./types.js";
@@ -261,9 +261,7 @@ export class Writer implements Effects {
     const { run } = this;
     await settleValues(this.#work, this.report, run);
     if (stored.state.source && !run.policy.keepObjects) {
-      const borrowed = target.restoring ? [...borrowedBy(this.#work).values()] : [];
-      const givenBack = borrowed.some((it) => !it.owner && isFromRelease(it, run.instance));
-      await unlessItFails(settleRetired({ givenBack }, run), run);
+      await unlessItFails(settleRetired({ givenBack: target.backToHelm === true }, run), run);
     }
     await phase(run, "removing the record", (run) => this.#journal.finish(run));
     const terminating = await removeObjects([this.#ownNamespace], this.report, run);

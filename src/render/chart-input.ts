@@ -19,8 +19,6 @@ export interface ClusterView {
 export interface Remembered {
   /** The module in its record, if it has one. */
   module?: ModuleReference;
-  /** The values in its record, as CUE. */
-  values?: string;
   /** The objects that its record lists. */
   objects?: readonly ObjectRef[];
   /** `installed`: a run has succeeded. `settled`: the last one did. */

@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import { dig, isObject, type Json } from "../base/data/json.js";
 import { isSecret, type KubeObject } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
@@ -9,9 +10,11 @@ import type { ValuePath } from "../values/path.js";
 import { treeLayer } from "../values/pending.js";
 import { schemaAt } from "../values/schema.js";
 import { hasMarks, rootsOf } from "../values/secrets.js";
-import * as telltales from "../values/telltales.js";
+import type { ExternalInputs } from "./chart-input.js";
 import type { RenderTarget, Source } from "./source.js";
+import { isHashedIn } from "./sources/chart/random/values.js";
 import { rootsOf as plainRootsOf } from "./sources/merged-values.js";
+import * as telltales from "../values/telltales.js";
 
 // A flag, a variable or a plain file does not say which of its values are secret. Their names do,
 // and so does what the render puts into Secrets.
@@ -31,11 +34,19 @@ export interface InferredSecrets {
 /** Finds the secrets among an instance's values, and tells the run. A failed render has no `objects`. */
 export async function inferSecrets(
   source: Source,
-  request: { target: RenderTarget; layers: readonly ValuesLayer[]; objects: readonly KubeObject[] },
+  request: {
+    target: RenderTarget;
+    layers: readonly ValuesLayer[];
+    objects: readonly KubeObject[];
+    external?: ExternalInputs;
+  },
   context: RenderContext,
 ): Promise<InferredSecrets> {
-  const { target, objects } = request;
-  const isTelling = secretTest(objects);
+  const { target, objects, external } = request;
+  const isShown = secretTest(objects);
+  const isTelling = (given: Given) =>
+    isShown(given) ||
+    (!telltales.isCommonWord(given.text) && isHashedIn(external?.randomValues ?? [], given.text));
   const texts = new Set<string>();
   const layers: ValuesLayer[] = [];
   let schema: ValuesSchema | undefined;
@@ -90,6 +101,9 @@ export function secretTest(objects: readonly KubeObject[]): (given: Given) => bo
     // A template may quote the text, encode it for a URL, or indent its lines.
     const forms = [text, JSON.stringify(text).slice(1, -1), ...telltales.unmistakableParts(text)];
     forms.push(encodeURIComponent(Buffer.from(text).toString()));
+    forms.push(
+      ...["sha1", "sha256", "sha512"].map((it) => createHash(it).update(text).digest("hex")),
+    );
     return forms.some((form) => payload.includes(form.trim().toLowerCase()));
   };
 }

@@ -56,9 +56,9 @@ export async function renderInstance(
   // Patches may hold secrets too, so they are traced with the values.
   const layers = [...patchLayers, ...valuesLayers];
   // A build that succeeds prints its objects as they are, and so is spared this.
-  const infer = async (objects: readonly KubeObject[]) => {
+  const infer = async (objects: readonly KubeObject[], external?: ExternalInputs) => {
     const { inferSecrets } = await import("./infer-secrets.js");
-    return inferSecrets(source, { target: input, layers, objects }, context);
+    return inferSecrets(source, { target: input, layers, objects, external }, context);
   };
   const renderWith = async (
     layers: readonly ValuesLayer[],
@@ -98,7 +98,10 @@ export async function renderInstance(
     const again = (changed: ValuesLayer[]) => renderWith(changed, () => {});
     throw await concealError(error, { layers: marked, again }, context);
   });
-  const rendered = { ...first, inferSecrets: once(() => infer(objectsOf(first.render))) };
+  const rendered = {
+    ...first,
+    inferSecrets: once(() => infer(objectsOf(first.render), first.external)),
+  };
   checkActions(rendered.origins, context.emit);
   if (generated) rendered.render.generated = generated;
 

@@ -7,7 +7,7 @@ import type { ValuePath } from "./path.js";
 import { treeLayer } from "./pending.js";
 import { structOf, treeOfEntries } from "./tree.js";
 
-const origin = "--reuse-values";
+export const reusedOrigin = "--reuse-values";
 
 /** The values that a record stores as CUE text, as data. What is not concrete is left out. */
 export async function readRecordedValues(values: string, context: EngineContext) {
@@ -24,12 +24,12 @@ export async function reusedLayer(
   context: EngineContext,
 ): Promise<ValuesLayer> {
   // The record holds whole lists, which must not be merged with the source's again.
-  const traits = { origin, transient: true, lists: "replace" } as const;
+  const traits = { origin: reusedOrigin, transient: true, lists: "replace" } as const;
   if (masked === undefined) {
     return { ...traits, content: { format: "cue", text: `values: ${values}` } };
   }
   const treeOf = async (text: string) =>
-    (await evaluateTree(requestFor(text), { file: origin }, context)) ?? structOf([]);
+    (await evaluateTree(requestFor(text), { file: reusedOrigin }, context)) ?? structOf([]);
   const shown = await treeOf(masked).catch((error: unknown) => {
     // Masking can break the syntax. Every value is then taken to be secret.
     if (!(error instanceof UserError) || context.signal.aborted) throw error;
@@ -41,7 +41,9 @@ export async function reusedLayer(
 /** The layer, if one is needed, that takes these fields out of the reused values again. */
 export function withoutFields(paths: readonly ValuePath[]): ValuesLayer[] {
   const entries = paths.map((path) => ({ path, value: { kind: "unset" } as const }));
-  return entries.length > 0 ? [treeLayer({ origin }, treeOfEntries(entries, undefined))] : [];
+  return entries.length > 0
+    ? [treeLayer({ origin: reusedOrigin }, treeOfEntries(entries, undefined))]
+    : [];
 }
 
 function markSecrets(node: ValueNode, shown: ValueNode | undefined): ValueNode {

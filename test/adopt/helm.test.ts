@@ -85,11 +85,8 @@ test("after a failure with --rollback-on-failure, Helm still works", async () =>
   expect((await state()).template.spec.containers[0].image).toBe("web:3");
 });
 
-test("a pending release, and a random value that would change, are refused", async () => {
-  const { bed, run } = await released(",rolling=true");
-  expect(await run("apply app ./web --from-helm")).toMatch(
-    /would replace a credential.*\n.*Deployment\S+:spec.template.metadata.annotations.token\n/,
-  );
+test("a pending release is refused", async () => {
+  const { bed, run } = await released();
   const stored = await bed.get("v1", "Secret", "sh.helm.release.v1.app.v1");
   await bed.patch(stored, { metadata: { labels: { status: "pending-upgrade" } } });
   expect(await run("apply app ./web --from-helm")).toContain("is pending-upgrade");
@@ -337,13 +334,16 @@ test("a bundle's rollback gives a release whose install had failed back to Helm"
   await bed.patch(stored, { metadata: { labels: { status: "failed" } } });
   const name = uniqueName();
   const instance = (url) => `module: url: "file://${url}", namespace: "${bed.namespace}"`;
-  write({ "first.yaml": configMapText("first") });
+  write({
+    "first.yaml": configMapText("first"),
+    "web/templates/wipe.yaml": `${configMapText("wiped")}  annotations: {helm.sh/hook: pre-delete}`,
+  });
   for (const more of [{}, { app: instance("web") }]) {
     write({ "b.cue": bundleText(name, { first: instance("first.yaml"), ...more }) });
     await output("bundle apply -f b.cue --from-helm");
   }
   await output(`bundle rollback ${name}`);
-  expect(await helm("list -q")).toBe("app\n");
+  expect([await helm("list -q"), await names(bed)]).toEqual(["app\n", ["extra", "first"]]);
   await output("bundle apply -f b.cue --from-helm");
 });
 
@@ -359,8 +359,8 @@ test("no values after a take-over neither drop later ones nor refuse Helm's upgr
     "upgrade app ./web",
   ])
     await output(line);
+  expect(await run("upgrade app ./web --set tag=2")).toMatch(/would lose values[^]*\[exit 1\]/);
   await output("apply app ./web --from-helm --set tag=2");
-  expect(await run("apply app ./web --from-helm")).toMatch(/--reuse-values[^]*\[exit 1\]/);
   await output("upgrade app ./web --from-helm");
   expect(await shown()).toBe("ahoy web:2");
   await output("apply app ./web --set tag=3 --unset greeting");
@@ -420,4 +420,75 @@ test("neither a rollback by Helm nor an object of its install alone makes a take
   expect(await number()).toBe("4");
   await output("delete app");
   expect(await names(bed)).toEqual(["upgraded"]);
+});
+
+test("what kubectl has added under Helm stays, also at later upgrades", async () => {
+  const { bed, output } = await released();
+  const path = await bed.pathOf(await bed.get("v1", "Secret", "login"));
+  await bed.api.patch(`${path}?fieldManager=kubectl-patch`, { stringData: { added: "by hand" } });
+  for (const flags of ["--from-helm", "--reuse-values --set tag=2"])
+    await output(`apply app ./web ${flags}`);
+  expect((await bed.get("v1", "Secret", "login")).data.added).toBe(btoa("by hand"));
+});
+
+test("random names of hooks, numbers in a text and hashed IDs change nothing, nor does an upgrade after a rollback", async () => {
+  const { bed, helm, output, write, state } = await released(",rolling=true");
+  write({
+    "web/templates/a.yaml": configMapText(
+      "ids",
+      'cron: "{{ randInt 0 59 }} 3 * * *"\n  id: {{ uuidv4 | replace "-" "" | quote }}',
+    ),
+    "web/templates/hook.yaml": `${configMapText("hook-{{ randAlpha 5 | lower }}")}  annotations: {helm.sh/hook: pre-upgrade}`,
+  });
+  await helm("upgrade app ./web --reuse-values --no-hooks");
+  const all = async () => [
+    await state(),
+    await names(bed),
+    (await bed.get("v1", "ConfigMap", "ids")).data,
+  ];
+  const before = await all();
+  for (const line of ["apply app ./web --from-helm", "rollback app 1", "upgrade app ./web"]) {
+    await output(line);
+    expect(await all(), line).toEqual(before);
+  }
+  await output("apply app ./web --reuse-values --set tag=2");
+  expect((await all())[2]).toEqual(before[2]);
+});
+
+test("objects that the release's chart and values do not give are pointed out", async () => {
+  const { run, write } = await released();
+  write({ "web/templates/a.yaml": configMapText("extra", "a: before the post-renderer") });
+  expect(await run("apply app ./web --from-helm --dry-run")).toMatch(
+    /its objects differ\n.*--patch/,
+  );
+  expect(await run("apply app ./web --from-helm --dry-run --set tag=2")).not.toContain("--patch");
+});
+
+test("a delete leaves Helm's claim that was retained once, and the passwords of Helm's install", async () => {
+  const bed = await testCluster();
+  const template = `${configMapText("a")}{{ if .Values.claim }}
+---
+{apiVersion: v1, kind: PersistentVolumeClaim, metadata: {name: data}, spec: {accessModes: [ReadWriteOnce], resources: {requests: {storage: 1Gi}}}}
+{{ end }}{{ if .Release.IsInstall }}
+---
+{apiVersion: v1, kind: Secret, metadata: {name: once}, stringData: {password: "{{ randAlpha 12 }}"}}
+{{ end }}`;
+  const { output, program } = await sourceShell({
+    files: chartFiles("c", { "templates/a.yaml": template }),
+    env: bed.env,
+  });
+  const state = async () => [
+    (await bed.get("v1", "PersistentVolumeClaim", "data")).metadata.uid,
+    (await bed.get("v1", "Secret", "once")).data,
+  ];
+  await program("helm", "install app ./c --set claim=true");
+  const before = await state();
+  for (const line of [
+    "apply app ./c --from-helm --set claim=false",
+    "apply app ./c --set claim=true",
+    "delete app",
+    "apply app ./c --set claim=true",
+  ])
+    await output(line);
+  expect(await state()).toEqual(before);
 });

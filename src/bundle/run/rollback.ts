@@ -1,3 +1,4 @@
+import { isFromRelease } from "../../adopt/helm-release.js";
 import { mapConcurrently } from "../../base/concurrency.js";
 import { notice, warning } from "../../base/context.js";
 import { distinct } from "../../base/data/collections.js";
@@ -9,6 +10,7 @@ import { restoreTarget } from "../../deploy/rollback.js";
 import { markOf, unsavedRunAnnotation } from "../../store/bundle-marks.js";
 import type { BundleRun, RunChange } from "../../store/bundle-runs.js";
 import { phase } from "../../store/context.js";
+import { bodiesFrom } from "../../store/history.js";
 import { instanceId, type InstanceKey, sameInstance } from "../../store/instance.js";
 import { openPrunedCopy } from "../../store/pruned.js";
 import type { Stored } from "../../store/state.js";
@@ -77,7 +79,7 @@ export async function rollbackGoal(
       `run ${start.run} is the bundle's first${cluster ? ` on cluster ${cluster}` : ""}, so there is nothing to roll back to`,
       cluster
         ? `select the other clusters with --runtime-cluster; "timoni bundle delete" with --runtime-cluster ${cluster} deletes it there`
-        : `"timoni bundle delete ${bundle}" deletes it`,
+        : `"timoni bundle delete ${bundle}" deletes it, with all that it has taken over; "timoni rollback NAME" takes back one instance`,
     );
   }
   const copies = found.copies.filter(
@@ -128,7 +130,9 @@ export async function rollbackGoal(
         if (!record.run && !revisions.some((it) => it.revision === change.revision)) {
           throw refusal(`the revision that says what "${name}" took over is no longer kept`, fix);
         }
-        return { bundle, restoring: true };
+        const taken = bodiesFrom(stored).flatMap((it) => it.takenOver);
+        const backToHelm = taken.some((it) => !it.owner && isFromRelease(it, change));
+        return { bundle, restoring: true, backToHelm };
       }
       // An earlier attempt at this rollback may have outlasted the revision that it restored.
       const to = revisions.find(

@@ -9,12 +9,15 @@ import { createPlanner, planStep, type Step } from "../operations/step.js";
 import { appliedBy, setsOf, type Turn } from "../plan.js";
 import { ContentsReader } from "../removal/contents.js";
 import { droppedBy } from "../removal/crd-change.js";
-import { mayHoldData } from "../removal/protection.js";
+import { isCustom, mayHoldData } from "../removal/protection.js";
 import type { InstanceRun } from "../types.js";
 import type { Session } from "../work.js";
 import type { Check, Obstacle } from "./obstacle.js";
 
-/** Plans ahead of their turn the steps that may lose data: changes to CRDs, and forced ones. */
+/**
+ * Plans ahead of their turn the steps that may lose data: changes to CRDs, and forced ones. So too
+ * those that follow a hook, since a migration must not run for objects that the schema refuses.
+ */
 export const checkData: Check = async (turns, session, context) => {
   // A rollback leaves such objects as they are.
   const applying = turns.filter(({ target }) => !target?.restoring);
@@ -31,7 +34,12 @@ async function checkTurn(turn: Turn, session: Session, run: InstanceRun): Promis
   const all = appliedBy(turn).filter((it) => !isMarked(it, "one-off"));
   const reader = new ContentsReader(run);
   const risks = await mapConcurrently(all, parallelRequests, (it) => isRisky(it, reader, run));
-  const risky = new Set(all.filter((_, at) => risks[at]));
+  const hasHooks =
+    !run.policy.dryRun &&
+    turn.operations.some((it) => it.type === "hooks" && it.event.startsWith("pre-"));
+  const risky = new Set(
+    all.filter((it, at) => risks[at] || (hasHooks && !isCustom(refOf(it)) && !isCrd(refOf(it)))),
+  );
   if (risky.size === 0) return [];
 
   const sets = setsOf(target).map((set) => {
@@ -60,7 +68,10 @@ async function isRisky(
   return live !== undefined && droppedBy(object, live) !== undefined;
 }
 
-function obstacleIn({ ref, desired, live, error }: Step, { name }: Turn): Obstacle | undefined {
+function obstacleIn(
+  { ref, desired, live, error, flawed }: Step,
+  { name }: Turn,
+): Obstacle | undefined {
   if (!error) return undefined;
   const { code, fix } = error;
   const stored = live && isCrd(ref) ? droppedBy(desired, live)?.stored.join(", ") : undefined;
@@ -69,6 +80,6 @@ function obstacleIn({ ref, desired, live, error }: Step, { name }: Turn): Obstac
     const notes = ["keep that version until it has left status.storedVersions"];
     return { code: "CRD_CHANGE", certain: true, message, notes, fix };
   }
-  if (!hasCode(error, "CRD_CHANGE", "DATA_LOSS")) return undefined;
+  if (!flawed && !hasCode(error, "CRD_CHANGE", "DATA_LOSS")) return undefined;
   return { code, certain: true, message: `${name}: ${error.message}`, fix };
 }

@@ -76,17 +76,21 @@ export interface LeftAlone {
   sent: KubeObject;
   /** Places that must not be taken from their managers. */
   paths: FieldPath[];
+  /** Those of them that the source leaves empty, and a controller has filled in. */
+  filledIn: FieldPath[];
   /** Fields that count for nothing in a comparison. */
   ignored: PathPattern[];
   /** Whether an entry of `managedFields` gives up all other fields. */
   isTakenOver(entry: JsonObject): boolean;
+  /** Whether it is kubectl's, and its fields stay for good because they have stayed under Helm. */
+  isKept(entry: JsonObject): boolean;
 }
 
 /** Decides which fields of an existing object an apply leaves as they are. */
 export function leaveAlone(
   desired: KubeObject,
   live: KubeObject,
-  { autoscaled, helmManagers = [] }: { autoscaled: boolean; helmManagers?: readonly string[] },
+  { autoscaled, helmManagers }: { autoscaled: boolean; helmManagers?: readonly string[] },
 ): LeftAlone {
   const kind = kindKey(refOf(desired));
   const entries = managedFields(live);
@@ -95,7 +99,15 @@ export function leaveAlone(
   const isTheirs = (path: FieldPath) => fieldsAt(others, live, path) !== undefined;
   const inLive = (patterns: PathPattern[] = []) => patterns.flatMap((it) => findPaths(it, live));
 
-  const isTakenOver = (entry: JsonObject) => givesUpFields(entry, live, helmManagers);
+  const isKept = ({ manager, subresource }: JsonObject) =>
+    Boolean(
+      helmManagers &&
+      releaseOf(live) &&
+      !subresource &&
+      /^kubectl(?!-rollout)/.test(textOf(manager)),
+    );
+  const isTakenOver = (entry: JsonObject) =>
+    !isKept(entry) && givesUpFields(entry, live, helmManagers ?? []);
   const ignored = ignoredIn(desired, live, isTheirs);
   // The server stores `stringData` as `data`, so that is where a key's live value is.
   const stored = storedSecret(desired) as KubeObject;
@@ -127,7 +139,14 @@ export function leaveAlone(
     if (value === undefined || !other) return value;
     return !mine || (isLeaf(mine) && isLeaf(other)) ? undefined : dropFields(value, other, mine);
   });
-  return { sent, paths: [...paths, ...carriedItems(desired, live)], ignored, isTakenOver };
+  return {
+    sent,
+    paths: [...paths, ...carriedItems(desired, live)],
+    filledIn,
+    ignored,
+    isTakenOver,
+    isKept,
+  };
 }
 
 /** `result` with the ignored fields as they are in `live`: a webhook may rewrite them at each write. */

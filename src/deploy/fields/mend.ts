@@ -1,5 +1,5 @@
 import { distinct } from "../../base/data/collections.js";
-import { dig, equalJson, type Json, stringifyJson } from "../../base/data/json.js";
+import { dig, equalJson, type Json, listOf, stringifyJson, textOf } from "../../base/data/json.js";
 import { formatRef, type KubeObject, refOf } from "../../base/data/object.js";
 import type { UserError } from "../../base/errors.js";
 import { isRefusal } from "../../kube/api/errors.js";
@@ -34,11 +34,14 @@ interface Flaw {
 
 /** What must go from an object. Of variables with one name the last counts, and of ports the first. */
 function surplus({ text, isDuplicate, find }: Flaw, object: KubeObject): FieldPath[] {
-  return !isDuplicate
-    ? find(object)
-    : isVariable(text)
-      ? find(object).slice(0, -1)
-      : find(object).slice(1);
+  const all = find(object);
+  if (!isDuplicate || !isVariable(text)) return all.slice(Number(isDuplicate));
+  // A variable that stands between them may refer to an earlier one.
+  const list = listOf(valueAt(object, all[0]?.slice(0, -1) ?? []));
+  const above = stringifyJson(list.slice(0, Number(all.at(-1)?.at(-1)) + 1));
+  return above.includes(`$(${textOf(dig(valueAt(object, all[0] ?? []), "name"))})`)
+    ? []
+    : all.slice(0, -1);
 }
 
 function isVariable(text: string): boolean {
@@ -136,7 +139,7 @@ export function withoutCarried(
       );
     // A port's other name may be in use, so it goes only if it has gone already, or for a rollback.
     const mayGo = !isDuplicate || isVariable(text) || restoring || present.length === 1;
-    if (!wanted[0] || !(isRunning || (isKnown && mayGo))) return [];
+    if (!wanted[0] || !(isRunning || (isKnown && mayGo && surplus(flaw, object)[0]))) return [];
     const listed = [...carriedBy(object), text].sort().join("\n");
     object = withoutPaths(object, isRunning ? wanted : surplus(flaw, object));
     object = withMetadata(object, "annotations", { [carriedAnnotation]: listed });
@@ -150,7 +153,8 @@ export function withoutCarried(
 /** For the fix of an error: the patch that removes what the server has refused. */
 export function patchAgainst(object: KubeObject, refusal: UserError): string | undefined {
   const paths = flawsIn(refusal).flatMap((flaw) => surplus(flaw, object));
-  if (paths.length === 0) return undefined;
+  if (flawsIn(refusal).length === 0) return undefined;
+  if (paths.length === 0) return "correct the source, or remove that with --patch";
   const patch = paths
     .map((path) => pointerTo(object, path))
     .sort((a, b) => b.localeCompare(a, "en", { numeric: true }))

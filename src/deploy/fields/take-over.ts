@@ -84,7 +84,15 @@ export function planTakeOver(
   if (isLeaf(fields) && annotations.length + emptied.length === 0 && !migrate) return undefined;
 
   const others = shares.flatMap(({ entry, kept }) =>
-    isLeaf(kept) ? [] : [{ ...entry, fieldsV1: kept }],
+    isLeaf(kept)
+      ? []
+      : [
+          {
+            ...entry,
+            ...(left.isKept(entry) && { manager: `kept-${textOf(entry.manager)}` }),
+            fieldsV1: kept,
+          },
+        ],
   );
   const patch: Json[] = [
     ...annotations.map((key) => ({

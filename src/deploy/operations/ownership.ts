@@ -240,7 +240,9 @@ export async function readCurrentState(
         claim.kind === "taken" &&
         !input.peers.includes(claim.owner) &&
         !(target.bundle && target.bundle === (await retainedFor(claim.owner, run)));
-      if (wasThereBefore(live) || isStrangers)
+      // A take-over may have retained Helm's claim, which has Helm's annotations until it is rendered.
+      const wasHelms = isStorage(ref) && !known.has(inventoryId(ref)) && releaseOf(live);
+      if (wasThereBefore(live) || isStrangers || wasHelms)
         set.objects[index] = withMetadata(object, "annotations", { [adoptedAnnotation]: "true" });
     }
     rightsMayGrow ||= set.objects.some(({ kind }) => kind.endsWith("RoleBinding"));

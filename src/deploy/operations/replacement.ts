@@ -5,6 +5,7 @@ import { UserError } from "../../base/errors.js";
 import { ApiError, isRefusal, type StatusCause, tolerate } from "../../kube/api/errors.js";
 import type { ReadContext } from "../../store/context.js";
 import { digestOf } from "../../store/secret.js";
+import { leaveAlone } from "../fields/left-alone.js";
 import { carriedItems } from "../fields/mend.js";
 import { askApply } from "../fields/stale.js";
 import { exceedsQuota, fitsWithout } from "./quota.js";
@@ -35,6 +36,15 @@ export async function checkReplacement(
       message,
       fix: "remove the duplicates with --patch",
     });
+  }
+  const filled = leaveAlone(desired, live, { autoscaled: false }).filledIn.map((path) =>
+    path.join("."),
+  );
+  if (filled.length > 0) {
+    const message = `it cannot be changed in place, and a new one would lack what a controller has put in ${filled.join(", ")}`;
+    const fix =
+      "leave it as it was; or, if the controller fills it in again, delete it with kubectl";
+    return new UserError({ code: "DATA_LOSS", message, fix });
   }
   const isService = desired.apiVersion === "v1" && desired.kind === "Service";
   const probe = isService ? withoutHeld(desired, live) : desired;

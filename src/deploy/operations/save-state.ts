@@ -1,6 +1,6 @@
 import { notice, warning } from "../../base/context.js";
 import { equalJson, type Json } from "../../base/data/json.js";
-import { formatRef } from "../../base/data/object.js";
+import { formatRef, kindKey } from "../../base/data/object.js";
 import { UserError } from "../../base/errors.js";
 import { ApiError, isRefusal, tolerate } from "../../kube/api/errors.js";
 import type { GeneratedValue } from "../../render/generated/types.js";
@@ -91,12 +91,14 @@ export async function warnOfFormerValues({ target }: Work, run: InstanceRun): Pr
 }
 
 /** Before Secrets are deleted: stores the passwords in them that were changed by hand. */
-export async function saveLiveValues({ stored }: Work, outer: InstanceRun): Promise<void> {
-  if (!stored.state.hasRandomValues) return;
+export async function saveLiveValues({ stored, target }: Work, outer: InstanceRun): Promise<void> {
+  const pending = stored.state.source && !target.render ? (stored.record?.pending ?? []) : [];
+  const unrendered = pending.filter((it) => kindKey(it) === "/Secret");
+  if (!stored.state.hasRandomValues && unrendered.length === 0) return;
   await phase(outer, "storing the generated values", async (run) => {
     const { randomValues } = await readRandomValues(run.instance, run);
     await keepRandomValues(
-      await withLiveValues(randomValues, (it) => readSecrets(it, run)),
+      await withLiveValues(randomValues, unrendered, (it) => readSecrets(it, run)),
       false,
       run,
     );

@@ -57,6 +57,8 @@ export interface Step extends Pick<Change, "reason" | "takenFrom" | "unchecked" 
   takeOver?: TakeOver;
   /** The refusal of a webhook that the run may yet repair. The object is written after the rest. */
   blocked?: UserError;
+  /** It is refused for an unknown field or a duplicate. */
+  flawed?: boolean;
   /** What a real run fails with. */
   error?: UserError;
 }
@@ -195,15 +197,12 @@ async function decide(
   const step = (action: Step["action"], more?: Partial<Step>): Step => {
     return { ...subject, action, result, ...more };
   };
-  const refuse = (cause: UserError, fix = patchAgainst(desired, cause)) => {
+  const refuse = (cause: UserError, fix = patchAgainst(desired, cause) ?? cause.fix) => {
     const error = requestError(desired, { request: "dry-run", cause, fix });
     const reason = fix ? `${error.message}; ${fix}` : error.message;
     // No take-over cures these, and it would make the duplicates ours to remove.
-    return step("refused", {
-      error,
-      reason,
-      takeOver: patchAgainst(desired, cause) ? undefined : takeOver,
-    });
+    const flawed = patchAgainst(desired, cause) !== undefined;
+    return step("refused", { error, reason, flawed, takeOver: flawed ? undefined : takeOver });
   };
   const anew = (reason: string) =>
     step("recreated", { reason, takeOver: undefined, result: undefined });

@@ -179,3 +179,41 @@ test("an empty map whose defaults Helm has managed is no drift after a take-over
   expect(await run("apply app ./c --from-helm")).toContain("[exit 0]");
   expect(await run("apply app ./c --diff")).toContain("[exit 0]");
 });
+
+test("a duplicate variable that another refers to is not dropped", async () => {
+  const lines =
+    "env: [{name: A, value: a}, {name: URL, value: 'db://$(A)'}, {name: A, value: 'v{{ .Values.v }}'}]";
+  const { run, output, program, container } = await chartWith(deployment(lines));
+  await program("helm", "install app ./c --server-side=false --set v=1");
+  await output("apply app ./c --from-helm");
+  const before = await container();
+  expect(await run("apply app ./c --set v=2 --rollback-on-failure")).toMatch(
+    /duplicate entries[^]*\[exit 1\]/,
+  );
+  expect(await container()).toEqual(before);
+});
+
+test("an unknown field is refused before a hook runs", async () => {
+  const hook =
+    "{apiVersion: v1, kind: ConfigMap, metadata: {name: migrated, annotations: {helm.sh/hook: pre-upgrade}}}";
+  const { bed, run, output, write } = await chartWith(deployment(""), { "templates/h.yaml": hook });
+  await output("apply app ./c");
+  write({ "c/templates/a.yaml": deployment("bogus: 1") });
+  expect(await run("apply app ./c")).toMatch(/--patch: .*bogus[^]*\[exit 1\]/);
+  expect(await bed.get("v1", "ConfigMap", "migrated")).toBeUndefined();
+});
+
+test("--force does not recreate an object that a controller has filled in", async () => {
+  const secret = (type) =>
+    `{apiVersion: v1, kind: Secret, type: ${type}, metadata: {name: s}, stringData: {tls.crt: "", tls.key: ""}}`;
+  const { bed, run, output, write } = await chartWith(secret("Opaque"));
+  await output("apply app ./c");
+  const { data } = await bed.patch(await bed.get("v1", "Secret", "s"), {
+    stringData: { "tls.key": "filled" },
+  });
+  write({ "c/templates/a.yaml": secret("kubernetes.io/tls") });
+  expect(await run("apply app ./c --force")).toMatch(
+    /a controller has put in data.tls.key[^]*kubectl[^]*\[exit 1\]/,
+  );
+  expect((await bed.get("v1", "Secret", "s")).data).toEqual(data);
+});

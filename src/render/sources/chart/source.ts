@@ -128,7 +128,7 @@ export function chartSource(
 }
 
 /** Helm keeps a release's values in this case, so its users expect no reset. */
-export function noValuesError(name: string): UserError {
+function noValuesError(name: string): UserError {
   return new UserError({
     code: "VALUES_MISSING",
     message: `instance "${name}" was last applied with values, and this upgrade gives none`,

@@ -510,3 +510,49 @@ test.each([
     expect(await apply({ db: "three" })).toEqual({ a: byHand("three") });
   },
 );
+
+test("a rollback restores the accounts of a field in which one password is not ours", async () => {
+  const { bed, shell, apply, data } = await chartBed(inOneField("{{ . }}={{ randAlphaNum 16 }}"));
+  await shell.program("helm", "install app ./c --set users={alice,bob}");
+  const first = await apply({}, "--from-helm");
+  await apply({ users: ["eve", "bob"] });
+  await shell.output("rollback app");
+  expect(await data()).toEqual(first);
+  const byHand = ({ all }) => all.replace(/bob=\w+/, "bob=changed-by-hand");
+  const stringData = { all: byHand(await apply({ users: ["eve", "bob"] })) };
+  await bed.patch(await bed.get("v1", "Secret", "s"), { stringData });
+  await shell.output("rollback app 2");
+  expect(await data()).toEqual({ all: byHand(first) });
+});
+
+test("a value that reaches a Secret only as a hash is masked", async () => {
+  const basic = (user) => `${user}: {{ print "${user}:" .Values.logins.${user} | b64enc }}`;
+  const { run } = await chartBed(
+    `${secretText('a: {{ htpasswd "ann" .Values.logins.ann | quote }}\nb: {{ sha256sum .Values.logins.bob | quote }}')}---
+${configMapText("probe", `${basic("ann")}\n  ${basic("bob")}`)}`,
+  );
+  expect(await run({ logins: { ann: "Heron<4711", bob: "Otter-0815" } }, "--diff")).toMatch(
+    /ann: .?\*\*\*.*\n.*bob: .?\*\*\*/,
+  );
+});
+
+test("of two CAs without keys, a refusal names the one that must sign, and a bought certificate is not replaced", async () => {
+  const pair = (name, host) =>
+    `{{ $ca := genCA "${name}" 365 }}{{ $cert := genSignedCert ${host} nil nil 365 $ca }}
+${secretText("ca: {{ $ca.Cert | quote }}\ncrt: {{ $cert.Cert | quote }}\nkey: {{ $cert.Key | quote }}", name)}`;
+  const { bed, shell, apply, run, data, field } = await chartBed(
+    `${pair("s", ".Values.host")}---\n${pair("inner", '"db"')}`,
+    "host: web",
+  );
+  await shell.program("helm", "install app ./c");
+  await apply({}, "--from-helm");
+  expect((await run({ host: "shop" })).match(/--regenerate \S+/g)).toEqual([
+    `--regenerate ${field("ca")}`,
+  ]);
+  await apply({}, `--regenerate ${field("ca")}`);
+  const { crt, key } = await data("inner");
+  await bed.patch(await bed.get("v1", "Secret", "s"), { stringData: { crt, key } });
+  await apply();
+  expect(await run({ host: "shop" })).toContain("would replace a credential");
+  expect(await data()).toMatchObject({ crt, key });
+});

@@ -41,6 +41,7 @@ export async function settle(
     !equalJson(accountsIn(releasedValues), accountsIn(parseJson(mergedJson(input.given))));
   const tried = new Set<string>();
   const found = new Set(kept.flatMap((it) => (it.found ? it.value : [])));
+  const foreign = new Set(kept.flatMap((it) => (it.foreign ? it.value : [])));
   for (let pass = 1, run = first; ; pass++) {
     const calls = run.result.draws ?? [];
     const trace = await traceRandomValues(run.result, input, probe(run));
@@ -79,7 +80,15 @@ export async function settle(
     for (const call of trusted) {
       const { arguments: inputs } =
         probed?.draws?.find((it) => callOf(it) === callOf(call)) ?? call;
-      offers.set(call, { ...call, ...offers.get(call), arguments: inputs });
+      const offer = { ...call, ...offers.get(call), arguments: inputs };
+      offers.set(call, offer);
+      const isHelms = ({ use, found = "" }: Match) =>
+        use.call === call && live.isReleased(use.field, found);
+      const issuers = [offer, call].map((it) => certificateOf(it)?.issuer);
+      const isAlike = issuers[0]
+        ? issuers[0] === issuers[1] && isForSameNames(offer, call)
+        : offer.value === call.value;
+      if (!isAlike && !matches.some(isHelms)) foreign.add(offer.value);
     }
     const attempt = (call: RandomValue) =>
       `${callOf(call)} ${stringifyJson(offers.get(call) ?? {})}`;
@@ -90,16 +99,26 @@ export async function settle(
     });
     if (due.length === 0 || pass === mostPasses) {
       if (input.cluster) requireKept(pinFields(matches, live.text), due, keeping);
-      return { run, trace, found };
+      return { run, trace, found, foreign };
     }
     for (const call of due) tried.add(attempt(call));
     run = await render([...calls.flatMap((it) => offers.get(it) ?? []), ...remade]).catch(
       (error: unknown) => {
         const keyless = trace.uses.filter(({ call }) => lacksKey(offers.get(call) ?? call));
         if (keyless.length === 0 || !hasCode(error, "INVALID_CHART")) throw error;
+        const outdated = calls.flatMap((call) => {
+          const offer = offers.get(call);
+          return offer && kindOf(call) === "certificate" && !isForSameNames(offer, call)
+            ? offer
+            : [];
+        });
+        const needed = keyless.filter(({ call }) => {
+          const ca = certificateOf(offers.get(call) ?? call);
+          return ca && outdated.some((it) => certificateOf(it)?.verify(ca.publicKey));
+        });
         throw refusal(
           "a certificate must be made anew, and the key of its CA is not known",
-          keyless,
+          needed[0] ? needed : keyless,
           keeping,
         );
       },
@@ -131,11 +150,16 @@ function isTrusted(
 
 function isForSameNames(found: RandomValue, fresh: RandomValue): boolean {
   if (kindOf(fresh) !== "certificate") return fresh.function !== "encryptAES";
+  const [theirs, ours] = [found, fresh].map(certificateOf);
+  return theirs?.subject === ours?.subject && theirs?.subjectAltName === ours?.subjectAltName;
+}
+
+/** What the cluster has may be no certificate. */
+function certificateOf(value: RandomValue): X509Certificate | undefined {
   try {
-    const [theirs, ours] = [found, fresh].map((it) => new X509Certificate(partsOf(it)[0] ?? ""));
-    return theirs?.subject === ours?.subject && theirs?.subjectAltName === ours?.subjectAltName;
+    return new X509Certificate(partsOf(value)[0] ?? "");
   } catch {
-    return false;
+    return undefined;
   }
 }
 

@@ -173,11 +173,12 @@ function readBack(
         (!text.includes(",") || /Ascii|shuffle/.test(use.call.function) ? text : "") || undefined,
       resembles: true,
     };
+  const isNumber = kindOf(use.call) === "number";
   const search = (pattern: string) =>
     [...text.matchAll(new RegExp(pattern, "gmu"))].filter(
       ({ index, 0: line, 1: value = "" }) =>
         sectionAt(text, index + line.length - value.length) === spot.section &&
-        !contains(field.other, value) &&
+        (isNumber || !contains(field.other, value)) &&
         !present.some((it) => contains(value, it.place.text)),
     );
   const isAnchored = spot.before !== "^" || !text.includes("\n");
@@ -189,7 +190,9 @@ function readBack(
       (it) => it.spot[anchor] === spot[anchor] && it.spot.section === spot.section,
     );
     alike.sort((a, b) => a.spot.start - b.spot.start);
-    const matches = search(`${spot[anchor]}([^\\s,;]{4,}?)(?=${spot.after})`);
+    const matches = search(
+      `${spot[anchor]}(${isNumber ? "\\d+" : "[^\\s,;]{4,}?"})(?=${spot.after})`,
+    );
     const sharesLabel = others.some((it) => it !== use && it.place.label === place.label);
     const isClear =
       matches.length === alike.length && !(sharesLabel && (isReordered || anchor === "key"));

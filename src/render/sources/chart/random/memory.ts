@@ -36,12 +36,13 @@ export function openKept(stored: Json | undefined): KeptValue[] {
 
 /** The values of a render with their places, and then the earlier ones. */
 export function valuesToKeep(
-  { run, trace, found }: Settled,
+  { run, trace, found, foreign }: Settled,
   earlier: readonly KeptValue[],
 ): KeptValue[] {
   const used = (run.result.draws ?? []).map((call) => ({
     ...call,
     ...(found.has(call.value) && { found: true as const }),
+    ...(foreign.has(call.value) && { foreign: true as const }),
     places: trace.uses.filter((it) => it.call === call).map((it) => it.place),
   }));
   const stored = new Set(

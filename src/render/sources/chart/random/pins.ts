@@ -1,12 +1,19 @@
 import { groupBy } from "../../../../base/data/collections.js";
-import { isSecret } from "../../../../base/data/object.js";
+import { formatRef, refOf } from "../../../../base/data/object.js";
 import type { ChartResult } from "../../../../engine/charts/helm.js";
-import { decoded, type Field, objectFields, objectsIn, withField } from "./fields.js";
+import {
+  decoded,
+  type Field,
+  isSecretField,
+  objectFields,
+  objectsIn,
+  withField,
+} from "./fields.js";
 import type { Match } from "./match.js";
-import { endOf, isComputed, type KeptValue } from "./values.js";
+import { endOf, isComputed, type KeptValue, kindOf } from "./values.js";
 
 // A template may hash or cut a value, so that no value would give what the cluster has. If the result
-// is all that a key of a Secret holds, and the value feeds nothing else, the key keeps its text.
+// is all that a field holds, and the value feeds nothing else, the field keeps its text.
 
 /** Marks the places whose fields keep their text, and returns the other matches. */
 export function pinFields(matches: readonly Match[], liveText: (field: Field) => string): Match[] {
@@ -18,11 +25,17 @@ export function pinFields(matches: readonly Match[], liveText: (field: Field) =>
         last,
       },
     ] = same as [Match];
-    const canPin = same.every(({ use }) => use.isOnly && use.place.whole && !isComputed(use.call));
-    const { object, path, stableName } = field;
-    if (!canPin || !isSecret(object) || path[0] !== "data" || stableName !== object.metadata.name)
-      return same;
-    const theirs = liveText(field);
+    const canPin = same.every(
+      ({ use }) =>
+        use.isOnly &&
+        use.place.whole &&
+        !isComputed(use.call) &&
+        (isSecretField(field) || kindOf(use.call) === "text"),
+    );
+    const { object, stableName } = field;
+    if (!canPin || stableName !== object.metadata.name) return same;
+    // Outside a secret, a change by hand is drift.
+    const theirs = last && !isSecretField(field) ? "" : liveText(field);
     const before = (live ?? (theirs ? undefined : last))?.place;
     const text = theirs || before?.pinned?.text;
     if (!text || text === field.text || /[\s,]/.test(text + field.text) || isBinary(text))
@@ -48,9 +61,10 @@ export function withPins(
     ),
   );
   if (pins.size === 0) return documents;
+  const heads = new Set([...pins.keys()].map((field) => field.replace(/:.*/s, "")));
   return documents.map((document) => {
     const [object] = objectsIn({ documents: [document] }, namespace);
-    return (object && isSecret(object) ? objectFields(object) : []).reduce(
+    return (object && heads.has(formatRef(refOf(object))) ? objectFields(object) : []).reduce(
       (sum, { name, path }) => {
         const text = pins.get(name);
         return text === undefined ? sum : withField(sum, path, text);

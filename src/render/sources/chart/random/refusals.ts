@@ -74,7 +74,13 @@ export function requireKept(
       !contains(use.field.text, found.trim()) &&
       !keeping.live.isReleased(use.field, found),
   );
-  refuse("the chart would replace a credential that is in use", [...replaced, ...foreign]);
+  refuse("the chart would replace a credential that is in use", [
+    ...replaced,
+    ...foreign,
+    ...matches.filter(
+      ({ use, live }) => live?.value.foreign && live.value.value !== use.call.value,
+    ),
+  ]);
   const { name, remembered } = keeping.input;
   const lost = credentials.filter((it) => remembered?.randomValuesLost && !it.taken && !it.last);
   refuse(

@@ -66,6 +66,7 @@ export interface Settled {
   trace: Trace;
   /** The values that were read from the cluster. */
   found: ReadonlySet<string>;
+  foreign: ReadonlySet<string>;
 }
 
 /** Renders with these values. Undefined if the chart refuses them. */

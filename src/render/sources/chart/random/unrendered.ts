@@ -8,8 +8,9 @@ import {
   textOf,
 } from "../../../../base/data/json.js";
 import { type KubeObject, type ObjectRef, refKey, refOf } from "../../../../base/data/object.js";
+import { UserError } from "../../../../base/errors.js";
 import { objectsOf, type Render } from "../../../types.js";
-import { contains, decoded, fieldText, readable } from "./fields.js";
+import { contains, decoded, fieldText, objectFields, readable } from "./fields.js";
 import { keyPattern } from "./labels.js";
 import type { PlacedValue } from "./match.js";
 import { openKept, seenIn } from "./memory.js";
@@ -64,13 +65,27 @@ function latestIn(kept: readonly KeptValue[], field: string): PlacedValue[] {
   return all.filter(({ place }) => place.together === all[0]?.place.together);
 }
 
-/** Before Secrets are deleted: adds what they hold and the newest stored values do not give. */
-export async function withLiveValues(stored: Json[], read: ReadSecrets): Promise<Json[]> {
+/**
+ * Before Secrets are deleted: adds what they hold and the newest stored values do not give. `unrendered`
+ * are those that Helm has made at its install, of which no value is known.
+ */
+export async function withLiveValues(
+  stored: Json[],
+  unrendered: ObjectRef[],
+  read: ReadSecrets,
+): Promise<Json[]> {
   const kept = openKept(stored);
-  const unknown = (await readKeys(kept, read)).filter(
+  const changed = (await readKeys(kept, read)).filter(
     ({ field, text }) => text && !latestIn(kept, field).every((it) => gives(it, text)),
   );
-  return [...unknown.map(({ field, text }) => seenIn(field, text)), ...stored];
+  const unknown = (await read(unrendered))
+    .flatMap((it) => (it ? objectFields(readable(it)) : []))
+    .filter(({ name, path }) => path[0] === "data" && holdersOf(kept, name).length === 0);
+  return [
+    ...changed.map(({ field, text }) => seenIn(field, text)),
+    ...unknown.map(({ name, text }) => seenIn(name, text)),
+    ...stored,
+  ];
 }
 
 /** What stands in `now` where `password` stands in `old`, if the word before it tells. Else empty. */
@@ -80,6 +95,19 @@ function inPlaceOf(password: string, old: string, now: string): string {
   const [match, other] = key ? now.matchAll(new RegExp(key, "gu")) : [];
   const rest = match && !other ? now.slice(match.index + match[0].length) : "";
   return rest.split(after[0] ?? "\n")[0] ?? "";
+}
+
+function isOurs({ value, place }: PlacedValue): boolean {
+  return value.function !== lookedUp && !value.found && !place.pinned;
+}
+
+function told(field: string, old: string, now: string) {
+  if (old.length >= shortestFound && now) return { old, now };
+  throw new UserError({
+    code: "RANDOM_VALUE",
+    message: `a password in ${field} was changed by hand, and cannot be told from the text around it`,
+    fix: "apply the former chart and values instead, or first undo that change",
+  });
 }
 
 /** An old render with the passwords that others have set since. `later` are the renders that may be live. */
@@ -94,8 +122,6 @@ export async function withPasswordsOfOthers(
     const { value: seen } = latestIn(kept, key.field)[0] ?? {};
     const text = key.text || (seen?.function === lookedUp ? textOf(parseJson(seen.value)) : "");
     const sources = holdersOf(kept, key.field).filter((it) => gives(it, text));
-    const isOurs = ({ value, place }: PlacedValue) =>
-      value.function !== lookedUp && !value.found && !place.pinned;
     const wasRendered = later.some((it) => keyIn(objectsOf(it), key) === text);
     const [before, since] = [own, kept].map((it) => latestIn(it, key.field)[0]?.place);
     const isOtherAccount = before?.whole && since?.names && !equalJson(before.names, since.names);
@@ -105,21 +131,30 @@ export async function withPasswordsOfOthers(
     );
     if (parts.length === 0)
       return (sources[0] ? sources.some(isOurs) : wasRendered) ? [] : { old, now: text };
-    if (wasRendered && sources.every(isOurs)) return [];
-    const found = parts
-      .map(({ place }) => place.text)
-      .filter((it) => it.length >= shortestFound && old.includes(it) !== contains(text, it))
+    const made = kept.filter((it) => it.function !== lookedUp);
+    const newer = (wasRendered ? sources : [...sources, ...latestIn(made, key.field)]).filter(
+      ({ value, place }) =>
+        value.function !== lookedUp && !parts.some((it) => it.place.text === place.text),
+    );
+    return parts.flatMap((part) => {
+      const { text: password, label, names } = part.place;
+      const isSame = ({ place }: PlacedValue) =>
+        place.label === label || (!parts[1] && !(names && place.names));
+      const heir = newer.find((it) => isSame(it) && gives(it, text));
+      if (password.length < shortestFound || (old.includes(password) && contains(text, password)))
+        return [];
+      if (heir)
+        return isOurs(heir) || !old.includes(password)
+          ? []
+          : { old: password, now: heir.place.text };
       // The revision that a take-over imports has Helm's objects, and the values that we have found.
-      .map((it) =>
-        old.includes(it)
-          ? { old: it, now: inPlaceOf(it, old, text) }
-          : { old: inPlaceOf(it, text, old), now: it },
-      )
-      .filter(({ now }) => !sources.some((it) => isOurs(it) && it.place.text === now));
-    // Where the password cannot be told from the rest, the whole key stays as it is.
-    return found.every((it) => it.old.length >= shortestFound && it.now)
-      ? found
-      : { old, now: text };
+      if (!old.includes(password))
+        return text.includes(password) && !isOurs(part)
+          ? told(key.field, inPlaceOf(password, text, old), password)
+          : [];
+      const hasLeft = wasRendered || !latestIn(made, key.field).some(isSame);
+      return hasLeft ? [] : told(key.field, password, inPlaceOf(password, old, text));
+    });
   });
   if (changes.length === 0) return render;
   const swap = (text: string) =>

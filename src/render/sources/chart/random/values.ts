@@ -1,5 +1,11 @@
 import { createHash, randomInt } from "node:crypto";
-import { isObject, parseJson, stringifyJson, textOf } from "../../../../base/data/json.js";
+import {
+  isObject,
+  parseJson,
+  stringifyJson,
+  textOf,
+  unicodeEscape,
+} from "../../../../base/data/json.js";
 import type { RandomValue } from "../../../../engine/charts/helm.js";
 
 /** Where a random value stands in the objects. */
@@ -29,6 +35,8 @@ export type KeptValue = RandomValue & {
   places?: RandomPlace[];
   /** It was read from the cluster, and not made by us. */
   found?: true;
+  /** It is a hash or certificate that the chart has not made. */
+  foreign?: true;
   /** The last render did not ask for it. */
   unused?: true;
 };
@@ -112,4 +120,16 @@ export function standInFor(random: RandomValue): RandomValue {
     return changed === text ? `${text}x` : changed;
   };
   return withParts(random, partsOf(random).map(change));
+}
+
+/** Whether `htpasswd` or `bcrypt` has made one of these from the text. The bridge hashes arguments as Go's JSON. */
+export function isHashedIn(values: readonly RandomValue[], text: string): boolean {
+  return values.some(({ function: name, value, arguments: inputs }) => {
+    if (name !== "htpasswd" && name !== "bcrypt") return false;
+    const given = name === "bcrypt" ? [text] : [textOf(parseJson(value)).split(":")[0], text];
+    const json = given.map(
+      (it) => `${JSON.stringify(it).replace(/[<>&\u2028\u2029]/g, unicodeEscape)}\n`,
+    );
+    return createHash("sha256").update(json.join("")).digest("hex").slice(0, 24) === inputs;
+  });
 }
