@@ -1,6 +1,13 @@
 import { mapConcurrently } from "../../base/concurrency.js";
-import { formatRef, isCrd, type KubeObject, refOf } from "../../base/data/object.js";
+import {
+  formatRef,
+  isCrd,
+  type KubeObject,
+  type ObjectRef,
+  refOf,
+} from "../../base/data/object.js";
 import { hasCode } from "../../base/errors.js";
+import { isBuiltIn } from "../../kube/api/discovery-table.js";
 import { parallelRequests, unlessItFails } from "../../store/context.js";
 import { isMarked } from "../../store/instance.js";
 import { readCurrentState } from "../operations/ownership.js";
@@ -9,7 +16,7 @@ import { createPlanner, planStep, type Step } from "../operations/step.js";
 import { appliedBy, setsOf, type Turn } from "../plan.js";
 import { ContentsReader } from "../removal/contents.js";
 import { droppedBy } from "../removal/crd-change.js";
-import { isCustom, mayHoldData } from "../removal/protection.js";
+import { mayHoldData } from "../removal/protection.js";
 import type { InstanceRun } from "../types.js";
 import type { Session } from "../work.js";
 import type { Check, Obstacle } from "./obstacle.js";
@@ -38,7 +45,7 @@ async function checkTurn(turn: Turn, session: Session, run: InstanceRun): Promis
     !run.policy.dryRun &&
     turn.operations.some((it) => it.type === "hooks" && it.event.startsWith("pre-"));
   const risky = new Set(
-    all.filter((it, at) => risks[at] || (hasHooks && !isCustom(refOf(it)) && !isCrd(refOf(it)))),
+    all.filter((it, at) => risks[at] || (hasHooks && hasFixedSchema(refOf(it)))),
   );
   if (risky.size === 0) return [];
 
@@ -52,6 +59,11 @@ async function checkTurn(turn: Turn, session: Session, run: InstanceRun): Promis
     unlessItFails(planStep(it, planner, run), run),
   );
   return steps.flatMap((step) => (step && obstacleIn(step, turn)) ?? []);
+}
+
+/** A hook or an earlier instance may yet change a CRD. CRDs themselves are too large to send for this. */
+function hasFixedSchema(ref: ObjectRef): boolean {
+  return isBuiltIn(ref.group) && !isCrd(ref);
 }
 
 async function isRisky(
