@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { bundleText } from "../bundle/support.js";
 import { chartFiles, configMapText, sourceShell } from "../render/sources/support.js";
 import { testCluster, uniqueName } from "../support/bed/index.js";
-import { configMap, job, widgetDefinition } from "../support/bed/manifests.js";
+import { configMap, deployment, job, widgetDefinition } from "../support/bed/manifests.js";
 import { names } from "../deploy/support.js";
 
 const files = chartFiles("web", {
@@ -429,6 +429,29 @@ test("what kubectl has added under Helm stays, also at later upgrades", async ()
   for (const flags of ["--from-helm", "--reuse-values --set tag=2"])
     await output(`apply app ./web ${flags}`);
   expect((await bed.get("v1", "Secret", "login")).data.added).toBe(btoa("by hand"));
+});
+
+test("what kubectl had set before Helm goes when the chart drops it", async () => {
+  const bed = await testCluster();
+  const object = deployment(bed.namespace, "web");
+  const plain = JSON.stringify(object);
+  Object.assign(object.spec.template.spec.containers[0], {
+    env: [{ name: "DEBUG", value: "1" }],
+    ports: [{ containerPort: 80 }],
+  });
+  await bed.api.post(
+    `${await bed.pathOf({ ...object, metadata: {} })}?fieldManager=kubectl-create`,
+    object,
+  );
+  const files = chartFiles("c", { "templates/a.yaml": JSON.stringify(object) });
+  const { output, program, write } = await sourceShell({ files, env: bed.env });
+  await program("helm", "install app ./c --take-ownership");
+  await output("apply app ./c --from-helm");
+  write({ "c/templates/a.yaml": plain });
+  await output("apply app ./c");
+  const [{ env, ports }] = (await bed.get("apps/v1", "Deployment", "web")).spec.template.spec
+    .containers;
+  expect([env, ports]).toEqual([undefined, undefined]);
 });
 
 test("random names of hooks, numbers in a text and hashed IDs change nothing, nor does an upgrade after a rollback", async () => {

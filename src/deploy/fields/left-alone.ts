@@ -82,7 +82,7 @@ export interface LeftAlone {
   ignored: PathPattern[];
   /** Whether an entry of `managedFields` gives up all other fields. */
   isTakenOver(entry: JsonObject): boolean;
-  /** Whether it is kubectl's, and its fields stay for good because they have stayed under Helm. */
+  /** Whether it is kubectl's at a take-over. What it has added has stayed under Helm, and stays for good. */
   isKept(entry: JsonObject): boolean;
 }
 
@@ -106,8 +106,7 @@ export function leaveAlone(
       !subresource &&
       /^kubectl(?!-rollout)/.test(textOf(manager)),
     );
-  const isTakenOver = (entry: JsonObject) =>
-    !isKept(entry) && givesUpFields(entry, live, helmManagers ?? []);
+  const isTakenOver = (entry: JsonObject) => givesUpFields(entry, live, helmManagers ?? []);
   const ignored = ignoredIn(desired, live, isTheirs);
   // The server stores `stringData` as `data`, so that is where a key's live value is.
   const stored = storedSecret(desired) as KubeObject;

@@ -24,6 +24,7 @@ import {
   uniteFields,
 } from "../../kube/fields/managed.js";
 import { type FieldPath, pointerTo, stepsIn, valueAt } from "../../kube/fields/path.js";
+import { storedSecret } from "./compare.js";
 import { estimateApply } from "./estimate.js";
 import type { LeftAlone } from "./left-alone.js";
 
@@ -119,7 +120,8 @@ export function planTakeOver(
 function share(entry: JsonObject, live: KubeObject, left: LeftAlone, stale: readonly FieldPath[]) {
   const all = fieldsOf([entry]);
   if (entry.subresource) return { given: {}, kept: all };
-  const { inside: theirs, outside: rest } = splitFields(all, live, left.paths);
+  const added = left.isKept(entry) ? droppedPaths(all, live, storedSecret(left.sent)) : [];
+  const { inside: theirs, outside: rest } = splitFields(all, live, [...left.paths, ...added]);
   if (left.isTakenOver(entry)) return { given: rest, kept: theirs };
   const dropped = isUnknownManager(entry) ? droppedByUser(all, live, left.sent) : [];
   const { inside: given, outside } = splitFields(rest, live, [...stale, ...dropped]);
