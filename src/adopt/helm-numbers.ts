@@ -1,3 +1,4 @@
+import { halves } from "../base/data/collections.js";
 import { isObject, type Json, textOf } from "../base/data/json.js";
 import { isSecret, type KubeObject } from "../base/data/object.js";
 import { UserError } from "../base/errors.js";
@@ -76,12 +77,6 @@ export async function restoreNumberTypes(
   if (changed[0]) await revert(changed);
   if (best.distance < Infinity) await improve(numbers);
   return mergedCue(await mergeLayers([layer], {}, context), { types: true });
-}
-
-function halves<T>(group: readonly T[]): T[][] {
-  return group.length > 1
-    ? [group.slice(0, group.length >> 1), group.slice(group.length >> 1)]
-    : [];
 }
 
 function wholeNumbers(node: ValueNode): WholeNumber[] {

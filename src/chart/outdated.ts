@@ -38,7 +38,10 @@ export function dropOutdated(
     if (dir && !packed) dropOutdated(chart, subchart, context);
     const at = { file: shownFile(label, subchart.folder).replace(/\/$/, "") };
     const uses = dependencies.filter((it) => it.name === name);
-    const wanted = uses.flatMap((it) => (entriesFor(it, locked)[0] ? entriesFor(it, locked) : it));
+    const wanted = uses.flatMap((it) => {
+      const entries = entriesFor(it, locked);
+      return entries[0] ? entries : it;
+    });
     const leftOver = dir && locked.some((it) => packed || it.name === name);
     if (uses[0] ? wanted.some((it) => fits(version, it)) : !leftOver) continue;
     const asked = wanted.map((it) => it.version).join(" and ") || "no such subchart";

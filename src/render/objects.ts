@@ -6,7 +6,7 @@ import { limitError, limits } from "../base/limits.js";
 import { mask } from "../base/secrets.js";
 import { checkObject } from "../validate/identity.js";
 import type { ObjectOrigin, SourceOutput } from "./source.js";
-import type { ApplySet } from "./types.js";
+import { type ApplySet, cutToStem } from "./types.js";
 
 interface Options {
   emit: (notice: Notice) => void;
@@ -63,7 +63,7 @@ export function extractObjects(
 /** `stems` counts the hooks of each kind and `generateName`. */
 function nameHook(object: Json, stems: Map<string, number>): void {
   const metadata = dig(object, "metadata");
-  const stem = textOf(dig(metadata, "generateName")).slice(0, 58);
+  const stem = cutToStem(dig(metadata, "generateName"));
   const isHook = ["helm.sh/hook", "action.timoni.sh/hook"].some((it) =>
     dig(metadata, "annotations", it),
   );

@@ -86,11 +86,16 @@ export function objectsOf({ sets, hooks = [] }: Pick<Render, "sets" | "hooks">):
   return [...sets.flatMap(({ objects }) => objects), ...hooks.map(({ object }) => object)];
 }
 
+/** The server cuts a `generateName`, to leave room for five more characters. */
+export function cutToStem(generateName: Json | undefined): string {
+  return textOf(generateName).slice(0, 58);
+}
+
 /** A hook with `generateName` gets its name when it runs. Until then it has this stem, and `xxxxx`. */
 export function generatedStem({
   metadata: { name, generateName },
 }: KubeObject): string | undefined {
-  const stem = textOf(generateName).slice(0, 58);
+  const stem = cutToStem(generateName);
   return stem && name.startsWith(stem) && /^x+\d*$/.test(name.slice(stem.length))
     ? stem
     : undefined;

@@ -14,3 +14,10 @@ export function groupBy<T>(items: readonly T[], keyOf: (item: T) => string | num
 export function distinct<T>(items: readonly T[], keyOf: (item: T) => string): T[] {
   return [...new Map(items.map((item) => [keyOf(item), item])).values()];
 }
+
+/** Nothing for a group that cannot be divided. */
+export function halves<T>(group: readonly T[]): T[][] {
+  return group.length > 1
+    ? [group.slice(0, group.length >> 1), group.slice(group.length >> 1)]
+    : [];
+}

@@ -152,8 +152,9 @@ export function withoutCarried(
 
 /** For the fix of an error: the patch that removes what the server has refused. */
 export function patchAgainst(object: KubeObject, refusal: UserError): string | undefined {
-  const paths = flawsIn(refusal).flatMap((flaw) => surplus(flaw, object));
-  if (flawsIn(refusal).length === 0) return undefined;
+  const flaws = flawsIn(refusal);
+  if (flaws.length === 0) return undefined;
+  const paths = flaws.flatMap((flaw) => surplus(flaw, object));
   if (paths.length === 0) return "correct the source, or remove that with --patch";
   const patch = paths
     .map((path) => pointerTo(object, path))

@@ -197,11 +197,13 @@ async function decide(
   const step = (action: Step["action"], more?: Partial<Step>): Step => {
     return { ...subject, action, result, ...more };
   };
-  const refuse = (cause: UserError, fix = patchAgainst(desired, cause) ?? cause.fix) => {
+  const refuse = (cause: UserError, given?: string) => {
+    const patch = patchAgainst(desired, cause);
+    const fix = given ?? patch ?? cause.fix;
     const error = requestError(desired, { request: "dry-run", cause, fix });
     const reason = fix ? `${error.message}; ${fix}` : error.message;
     // No take-over cures these, and it would make the duplicates ours to remove.
-    const flawed = patchAgainst(desired, cause) !== undefined;
+    const flawed = patch !== undefined;
     return step("refused", { error, reason, flawed, takeOver: flawed ? undefined : takeOver });
   };
   const anew = (reason: string) =>

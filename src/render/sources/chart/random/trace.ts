@@ -1,5 +1,5 @@
 import { mapConcurrently } from "../../../../base/concurrency.js";
-import { distinct, groupBy } from "../../../../base/data/collections.js";
+import { distinct, groupBy, halves } from "../../../../base/data/collections.js";
 import { equalJson, parseJson, stringifyJson } from "../../../../base/data/json.js";
 import type { KubeObject } from "../../../../base/data/object.js";
 import type { ChartResult, RandomValue } from "../../../../engine/charts/helm.js";
@@ -113,8 +113,7 @@ export async function traceRandomValues(
     const reached = fields.filter((it) => !existsToDiffer(it, isTime));
     if (reached.length === 0 && !fed.some(matters) && !refused) return;
     if (second) {
-      const halves = [group.slice(0, group.length >> 1), group.slice(group.length >> 1)];
-      const parts = 2 * reached.length > group.length ? group.map((it) => [it]) : halves;
+      const parts = 2 * reached.length > group.length ? group.map((it) => [it]) : halves(group);
       return void (await mapConcurrently(parts, 2, (part) => divide(part, isTime)));
     }
     if (refused) reached.push(...holding(call, objects));
